@@ -1,0 +1,22 @@
+from .minkowski.measure import (
+    eigenvalue_ratio,
+    minkowski_quantities,
+    minkowski_tensor,
+    quadratic_normal_tensor,
+    surface_area,
+)
+from .minkowski.quantities import MinkowskiQuantities
+from .minkowski.steps import gradient, smooth
+
+__version__: str
+
+__all__ = [
+    "MinkowskiQuantities",
+    "eigenvalue_ratio",
+    "gradient",
+    "minkowski_quantities",
+    "minkowski_tensor",
+    "quadratic_normal_tensor",
+    "smooth",
+    "surface_area",
+]

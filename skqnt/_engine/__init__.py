@@ -1,0 +1,1 @@
+"""Options, gray levels, blocks, tiles, boundaries and threads, for every topic."""

@@ -1,0 +1,135 @@
+"""Judge gray values by a sample: are they fractions, and where are the two phases?"""
+
+import numpy as np
+
+from .._kernels.planes import Array
+from .alerts import warn
+from .survey import Survey
+
+_BINS = 1024
+_NOISE_WIDTHS = 3.5  # From a phase's level to the ramp: 2 voxels in 10,000 lie beyond.
+_NARROWEST = 0.05  # The least half-width of the ramp, as a share of the contrast.
+
+
+def why_not_fractions(survey: Survey, full: float) -> str | None:
+    """Return what speaks against reading ``value / full`` as a volume fraction.
+
+    Fractions are 0 or 1 except along interfaces, and vary smoothly across those.
+    """
+    if survey.sample.dtype.kind != "f" and survey.high < full / 2:
+        return f"its highest value is {survey.high} of {full:g}"
+    if survey.sample.size < 512:  # Too few for statistics.
+        return None
+    values = survey.sample.astype(np.float32) / np.float32(full)
+    edges = np.linspace(0.05, 0.95, 6, dtype=np.float32)
+    above = np.array([values.size] + [np.count_nonzero(values > edge) for edge in edges] + [0])
+    empty, *bands, solid = -np.diff(above)
+    if empty + solid < 0.15 * values.size:
+        return "few voxels are empty or full"
+    peak = int(np.argmax(bands))
+    if bands[peak] > max(3 * solid, 2 * min(bands[: peak + 1]), 500):
+        return "its bright phase is not at full value"
+
+    steps = np.diff(values, axis=1)
+    before, after = steps[:, :-1], steps[:, 1:]
+    small = (np.abs(before) < 0.25) & (np.abs(after) < 0.25)
+    if np.count_nonzero(small & (before * after < -1e-5)) > 0.08 * values.size:
+        return "its phases are noisy"
+    middle = values[:, 1:-1]
+    plateaus = (before == 0) & (after == 0) & (middle > edges[0]) & (middle <= edges[-1])
+    if np.count_nonzero(plateaus) > max(0.4 * sum(bands), 3 * solid):
+        return "it has flat regions between empty and full"
+    return None
+
+
+def find_ramp(sample: Array, lowest: float, highest: float) -> tuple[float, float]:
+    """Return a ramp around the middle of two phases that leaves out their noise."""
+    centers, counts = _histogram(sample, lowest, highest)
+    best = None
+    # Lower powers of the counts let Otsu's threshold find an ever rarer phase.
+    for power in (1.0, 0.5, 0.25):
+        split = _otsu(centers, counts**power)
+        dark, dark_noise = _phase(centers[:split], counts[:split])
+        bright, bright_noise = _phase(-centers[split:][::-1], counts[split:][::-1])
+        bright = -bright
+        between = counts[(centers >= dark) & (centers <= bright)]
+        fit = (dark, bright, max(dark_noise, bright_noise))
+        best = best or fit
+        if _has_valley(between):
+            best = fit
+            break
+    else:
+        warn(
+            "in_range='auto' found no two distinct phases in the gray values, so the "
+            "result is doubtful; check the histogram and pass in_range=(low, high)"
+        )
+    assert best is not None
+    dark, bright, noise = best
+    half = max((bright - dark) / 2 - _NOISE_WIDTHS * noise, _NARROWEST * (bright - dark))
+    return (dark + bright) / 2 - half, (dark + bright) / 2 + half
+
+
+def _histogram(sample: Array, lowest: float, highest: float) -> tuple[Array, Array]:
+    """Return the mean value and the count of each bin, without stray extreme values."""
+    values = sample.ravel().astype(np.float64)
+    strays = values.size // 100_000
+    low, high = np.partition(values, [strays, -1 - strays])[[strays, -1 - strays]]
+    if low == high:  # The sample missed the second phase.
+        values, low, high = np.append(values, [lowest, highest]), lowest, highest
+    values = values[(values >= low) & (values <= high)]
+    width = (high - low) / (_BINS - 1)
+    if sample.dtype.kind != "f":
+        width = np.ceil(width)
+    bins = ((values - low) / width + 0.5).astype(np.intp)
+    counts = np.bincount(bins).astype(np.float64)
+    means = np.bincount(bins, values) / np.maximum(counts, 1)
+    return np.where(counts > 0, means, low + width * np.arange(len(counts))), counts
+
+
+def _otsu(centers: Array, weights: Array) -> int:
+    """Return the first bin above Otsu's threshold."""
+    from skimage.filters import threshold_otsu
+
+    ranks = np.arange(len(centers))
+    return int(threshold_otsu(hist=(weights, ranks))) + 1
+
+
+def _phase(centers: Array, counts: Array) -> tuple[float, float]:
+    """Return the level and noise of the phase at the low end of a histogram.
+
+    Voxels on interfaces fill the inner flank, so the level is the mode, and the
+    noise is read from the outer flank.
+    """
+    cumulative = np.cumsum(counts)
+    # The narrowest run of bins that holds 40 % of the voxels is a robust mode.
+    stops = np.searchsorted(cumulative, cumulative - counts + 0.4 * cumulative[-1])
+    starts = np.flatnonzero((stops < len(counts)) & (counts > 0))
+    stops = stops[starts]
+    density = (cumulative[stops] - cumulative[starts] + counts[starts]) / (stops - starts + 1)
+    start, stop = starts[np.argmax(density)], stops[np.argmax(density)] + 1
+    level = float(np.average(centers[start:stop], weights=counts[start:stop]))
+    outer = centers <= level + 1e-9 * abs(level)
+    depths, shares = level - centers[outer], np.cumsum(counts[outer]) / counts[outer].sum()
+    # On one flank of a normal distribution, 31.7 % lie beyond one standard deviation.
+    noise = depths[np.searchsorted(shares, 0.317)]
+    if start == 0 and counts[0] > 0.3 * cumulative[-1]:
+        # A clipped phase has no outer flank. Noise shows in how little of it is clipped.
+        noise = _clipped_noise(centers, counts)
+    return level, float(max(noise, 0.0))
+
+
+def _clipped_noise(centers: Array, counts: Array) -> float:
+    """Return the noise of a phase that piles up in the first bin."""
+    quarter = max(len(counts) // 4, 1)
+    near, far = counts[1 : quarter + 1], counts[quarter + 1 :]
+    # Interfaces spread over all gray values. Noise is what stands out near the level.
+    excess = near.sum() - 2 * far.sum()
+    if excess < 0.1 * counts[0]:
+        return 0.0
+    return float(np.sqrt(np.average((centers[1 : quarter + 1] - centers[0]) ** 2, weights=near)))
+
+
+def _has_valley(counts: Array) -> bool:
+    """Tell whether a histogram dips between its two ends."""
+    parts = [part.mean() for part in np.array_split(counts, min(len(counts), 7))]
+    return len(parts) > 2 and bool(min(parts[1:-1]) < 0.9 * min(parts[0], parts[-1]))

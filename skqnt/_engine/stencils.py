@@ -1,0 +1,114 @@
+"""Turn the filter and difference options into what the kernels apply."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._kernels.differences import Differences
+from .._kernels.filters import IDENTITY, RUNS, SEPARABLE, TAPS, Filter
+from .._kernels.planes import Array, Ring
+from .options import Options
+
+# Up to this size a ball's voxels are added one by one, beyond it run by run.
+_MOST_TAPS = 60
+
+
+def lifted(values: Any, fill: Any) -> Any:
+    """Return one value per axis of a volume: a 2D image is a volume of one plane."""
+    return (fill,) * (3 - len(values)) + tuple(values)
+
+
+class Rings:
+    """Hands out the planes of a worker's buffer."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def take(self, depth: int = 1) -> Ring:
+        """Reserve a ring of `depth` planes."""
+        self.count += depth
+        return Ring(self.count - depth, depth)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The weights of a filter, as `Filter` describes them."""
+
+    kind: int
+    radius: tuple[int, int, int]
+    weights: Array
+    table: Array
+
+    @property
+    def cost(self) -> int:
+        """The number of terms per voxel."""
+        return self.table.size + 3 * self.weights.shape[1]
+
+    def place(
+        self, rings: Rings, margin: tuple[int, int, int], history: int, depth: int, dtype: Any
+    ) -> Filter:
+        """Reserve the filter's planes. Its input keeps `history` and its output `depth`."""
+        planes = 2 * self.radius[0] + 1
+        if self.kind == IDENTITY:
+            source = target = rings.take(max(history, depth))
+        else:
+            source = rings.take(max(history, planes if self.kind == TAPS else 1))
+            target = rings.take(depth)
+        rows = rings.take({SEPARABLE: 1, RUNS: self.radius[2] + 1}.get(self.kind, 0))
+        stack = rings.take(planes if self.kind in (SEPARABLE, RUNS) else 0)
+        weights = self.weights.astype(dtype)
+        return Filter(
+            self.kind, self.radius, margin, weights, self.table, source, target, rows, stack
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def make_stencil(filter: str | None, sigma: tuple[float, ...]) -> Stencil:
+    """Return the ball, the Gaussian, or no filter."""
+    sigma = lifted(sigma, 0.0)
+    no_table = np.zeros((0, 3), np.int64)
+    # The factor keeps voxels at exactly sigma inside the ball, whatever the rounding.
+    reach = [4 * s + 0.5 if filter == "gaussian" else s * (1 + 1e-12) for s in sigma]
+    radius: Any = tuple(int(r) for r in reach)
+    if filter is None or not any(radius):
+        return Stencil(IDENTITY, (0, 0, 0), np.ones((3, 1)), no_table)
+
+    weights = np.ones((3, max(2 * max(radius) + 2, _MOST_TAPS)))
+    if filter == "gaussian":
+        for row, r, s in zip(weights, radius, sigma, strict=True):
+            bell = np.exp(-0.5 * (np.arange(-r, r + 1) / (s if r else 1)) ** 2)
+            row[: 2 * r + 1] = bell / bell.sum()
+        return Stencil(SEPARABLE, radius, weights, no_table)
+
+    grid = np.ix_(*(np.arange(-r, r + 1) / (s or 1) for r, s in zip(radius, reach, strict=True)))
+    inside = grid[0] ** 2 + grid[1] ** 2 + grid[2] ** 2 <= 1
+    weights[0] = 1 / inside.sum()
+    if inside.sum() <= _MOST_TAPS:
+        return Stencil(TAPS, radius, weights, np.ascontiguousarray(np.argwhere(inside) - radius))
+    return Stencil(RUNS, radius, weights, (inside.sum(axis=2, dtype=np.int64) - 1) // 2)
+
+
+def precision(options: Options, shape: tuple[int, ...]) -> type:
+    """Return float32, unless the filter may flatten the image to near its rounding."""
+    if max(options.sigma) > 3:
+        return np.float64
+    periodic = options.mode in ("wrap", "reflect", "mirror")
+    cramped = any(1 < n < 4 * sigma for n, sigma in zip(shape, options.sigma, strict=True))
+    return np.float64 if periodic and cramped else np.float32
+
+
+def make_differences(options: Options, unit: float | None = None) -> Differences:
+    """Return the scheme for gradients per `unit` length.
+
+    By default that is the shortest voxel edge, which keeps the kernels' numbers
+    near one whatever the spacing.
+    """
+    ahead, behind = int(options.gradient != "backward"), int(options.gradient != "forward")
+    unit = unit or min(options.spacing)
+    return Differences(
+        lifted([ahead] * options.ndim, 0),
+        lifted([behind] * options.ndim, 0),
+        lifted([unit / length / (ahead + behind) for length in options.spacing], 0.0),
+    )

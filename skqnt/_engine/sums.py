@@ -1,0 +1,78 @@
+"""Sum a task over the whole image, or over the cells of a grid."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels import sweep
+from .._kernels.planes import Array
+from .blocks import Block, Cover, map_blocks
+from .options import Image
+from .stencils import lifted
+from .tiles import NO_CUT, Pass
+
+
+def sum_cells(
+    plan: Pass, image: Image, mask: Image | None, cuts: Sequence[Array], closed: bool
+) -> Array:
+    """Return the sums of each cell between the sorted `cuts` of each axis.
+
+    With `closed`, ``mode='constant'`` also sums the voxels beyond the edge that the
+    filter spreads the surface to. They count toward the nearest cell.
+    """
+    options = plan.options
+    closed = closed and options.mode == "constant"
+    overhang = plan.halo if closed else (0,) * options.ndim
+    cover = Cover(tuple(image.shape), plan.halo, overhang, options.mode)
+    sums = np.zeros([len(axis) + 1 for axis in cuts] + [plan.task.width])
+    function = functools.partial(_sum_block, plan, cuts)
+    for cells, part in map_blocks(function, image, mask, cover, options, "Measuring"):
+        sums[cells] += part
+    return sums
+
+
+def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Array:
+    """Return the sums of the whole image."""
+    no_cuts = [np.zeros(0, np.int64)] * plan.options.ndim
+    return sum_cells(plan, image, mask, no_cuts, closed).reshape(plan.task.width)
+
+
+def _sum_block(
+    plan: Pass, cuts: Sequence[Array], block: Block
+) -> tuple[tuple[slice, ...], Array]:
+    """Return the cells that a block touches, and its share of their sums."""
+    box, halo = lifted(block.box, (0, 1)), lifted(plan.halo, 0)
+    cuts = lifted(cuts, np.zeros(0, np.int64))
+    edges = plan.tile_edges(lifted([stop - start for start, stop in block.box], 1))
+    # Pieces are what is left when both the tiles and the cells cut the block.
+    inner = [c[(c > start) & (c < stop)] - start for c, (start, stop) in zip(cuts, box, strict=True)]
+    pieces = [np.union1d(*pair) for pair in zip(edges, inner, strict=True)]
+    counts = [len(axis) - 1 for axis in pieces]
+    strides = (counts[1] * counts[2], counts[2], 1)
+
+    tiles = np.zeros([len(axis) - 1 for axis in edges] + [sweep.COLUMNS], np.int64)
+    kernel_cuts = np.full((3, max(counts) + 1), NO_CUT)
+    tiles[..., sweep.LABEL] = plan.reading.label or 0
+    for axis in range(3):
+        along = np.moveaxis(tiles, axis, 2)
+        first = np.searchsorted(pieces[axis], edges[axis][:-1])
+        along[..., sweep.START + axis] = edges[axis][:-1] + halo[axis]
+        along[..., sweep.SHAPE + axis] = np.diff(edges[axis])
+        along[..., sweep.ROW] += first * strides[axis]
+        along[..., sweep.CUT + axis] = first
+        kernel_cuts[axis, : counts[axis]] = pieces[axis][1:] + halo[axis]
+    tiles = tiles.reshape(-1, sweep.COLUMNS)
+    sums = plan.run(block, tiles, math.prod(counts), kernel_cuts, strides[:2])
+
+    sums = sums.reshape(*counts, plan.task.width)
+    cells = []
+    for axis in range(3):
+        if counts[axis] > len(inner[axis]) + 1:
+            starts = np.searchsorted(pieces[axis], np.append(0, inner[axis]))
+            sums = np.add.reduceat(sums, starts, axis=axis)
+        first_cell = int(np.searchsorted(cuts[axis], box[axis][0], side="right"))
+        cells.append(slice(first_cell, first_cell + sums.shape[axis]))
+    ndim = plan.options.ndim
+    return tuple(cells[-ndim:]), sums.reshape(sums.shape[-ndim - 1 :])

@@ -1,0 +1,150 @@
+"""Set up the fused pass for one block, and run it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._kernels import sweep
+from .._kernels.filters import Filter
+from .._kernels.lanes import WIDTH
+from .._kernels.loading import DTYPES, OUTSIDE, Source
+from .._kernels.planes import Array, Triple, layout
+from . import threads
+from .blocks import Block, Excerpt
+from .boundaries import ZERO
+from .gray import AS_MASK, Reading
+from .options import Options
+from .stencils import Rings, Stencil, lifted, make_stencil
+
+#: A cut that no tile reaches.
+NO_CUT = np.iinfo(np.int64).max // 2
+
+_BATCH_TERMS = 1 << 35  # About a tenth of a second of work between two looks at Ctrl-C.
+_BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
+
+
+class Task(Protocol):
+    """What to compute from the smoothed image."""
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """How far from a voxel the smoothed image is read, on each image axis."""
+
+    @property
+    def width(self) -> int:
+        """The number of sums."""
+
+    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
+        """Reserve planes and return the kernel's task, for a block that starts at `origin`."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    """All that a block needs to know of a call. It is sent to dask workers."""
+
+    task: Task
+    options: Options
+    reading: Reading
+    dtype: type
+
+    @property
+    def stencil(self) -> Stencil:
+        """The first filter."""
+        return make_stencil(self.options.filter, self.options.sigma)
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        """How far from a voxel the image is read, on each image axis."""
+        radius = self.stencil.radius[-self.options.ndim :]
+        return tuple(r + reach for r, reach in zip(radius, self.task.reach, strict=True))
+
+    def tile_edges(self, shape: Triple) -> list[Array]:
+        """Cut a block evenly into tiles whose planes stay in the cache."""
+        halo = lifted(self.halo, 0)
+        largest = (
+            max(64, 16 * halo[0]),
+            min(max(32, 6 * halo[1]), 128) if self.options.ndim == 3 else 128,
+            512 if max(halo) <= 3 else 256,
+        )
+        edges = []
+        for length, limit, unit in zip(shape, largest, (1, 1, WIDTH), strict=True):
+            # Some slack, so that an overhang does not make a further tile.
+            count = math.ceil(length / (1.15 * limit))
+            step = unit * math.ceil(length / count / unit)
+            edges.append(np.append(np.arange(0, length, step), length))
+        return edges
+
+    def run(
+        self,
+        block: Block,
+        tiles: Array,
+        rows: int,
+        cuts: Array | None = None,
+        row_strides: tuple[int, int] = (0, 0),
+    ) -> Array:
+        """Return `rows` rows of sums. Tiles and cuts count from the corner of the halo."""
+        halo, reach = lifted(self.halo, 0), lifted(self.task.reach, 0)
+        rings = Rings()
+        filter = self.stencil.place(rings, reach, halo[0] + 1, 3, self.dtype)
+        corner = lifted([start for start, _ in block.box], 0)
+        origin: Any = tuple(start - h for start, h in zip(corner, halo, strict=True))
+        task = self.task.place(rings, filter, origin)
+        mask_ring = rings.take(0 if block.mask is None else 1)
+
+        depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
+        plane_size = layout(height, width, halo[1], halo[2])[1]
+        size = rings.count * plane_size
+        fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
+        workers = max(min(block.workers, fitting), 1)
+        image = _source(block.image, self.reading)
+        job = sweep.Sweep(
+            task=task,
+            image=image,
+            mask=image if block.mask is None else _source(block.mask, AS_MASK),
+            masked=block.mask is not None,
+            filter=filter,
+            halo=halo,
+            mask_ring=mask_ring,
+            tiles=tiles,
+            cuts=np.full((3, 1), NO_CUT) if cuts is None else cuts,
+            row_strides=row_strides,
+            sums=np.zeros((rows, self.task.width)),
+            buffers=_aligned_zeros(workers, size, self.dtype),
+            taps=np.zeros((workers, 2 * max(halo) + 128), np.int64),
+            queue=threads.new_queue(),
+        )
+        terms = (depth + 2 * halo[0]) * plane_size * (self.stencil.cost + 8 * rings.count)
+        variant = f"{type(task).__name__}_{np.dtype(self.dtype)}"
+        threads.run(job, variant, len(tiles), workers, _BATCH_TERMS // terms + 1)
+        return job.sums
+
+
+def _source(excerpt: Excerpt, reading: Reading) -> Source:
+    data = excerpt.data
+    offsets = np.zeros((3, max(map(len, excerpt.indices))), np.int64)
+    for row, indices, stride in zip(
+        offsets[-data.ndim :], excerpt.indices, data.strides, strict=True
+    ):
+        row[: len(indices)] = np.where(indices == ZERO, OUTSIDE, indices * stride)
+
+    columns = excerpt.indices[-1]
+    start = stop = 0
+    if data.strides[-1] == data.itemsize:
+        breaks = np.flatnonzero((np.diff(columns) != 1) | (columns[:-1] == ZERO)) + 1
+        edges = np.concatenate([[0], breaks, [len(columns)]])
+        longest = np.argmax(np.diff(edges))
+        start, stop = edges[longest : longest + 2].tolist()
+
+    kind = 0 if data.dtype == bool else [np.dtype(d) for d in DTYPES].index(data.dtype)
+    floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
+    ramp = (reading.low, reading.scale, floor, ceiling)
+    return Source(data.ctypes.data, kind, offsets, start, stop, reading.label is not None, *ramp)
+
+
+def _aligned_zeros(rows: int, size: int, dtype: type) -> Array:
+    """Return zeros whose rows start on a cache line."""
+    flat: Array = np.zeros(rows * size + WIDTH, dtype)
+    skip = -flat.ctypes.data % 64 // flat.itemsize
+    return flat[skip : skip + rows * size].reshape(rows, size)

@@ -1,0 +1,1 @@
+"""Compiled loops. They know nothing of options or boundaries and never allocate."""

@@ -1,0 +1,66 @@
+"""Find an image's lowest and highest value, and whether it has any other."""
+
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import intrinsic
+
+from .lanes import Typed
+from .planes import Array
+from .workers import claim, register_job
+
+#: The bytes of a tile: it is read twice, the second time from the cache.
+TILE_BYTES = 1 << 17
+
+
+class Extremes(NamedTuple):
+    """A job on the flat array `values`, in tiles of `tile_size`.
+
+    Each tile's row of `ranks` gets its extremes, as by `_rank`. ``varied[0]`` is
+    set once a tile has three values.
+    """
+
+    values: Array
+    tile_size: int
+    ranks: Array
+    varied: Array
+    queue: Array
+
+
+@intrinsic
+def _rank(typing: Any, value: Any) -> Typed:
+    """Return an integer that sorts as `value` does, with NaN beyond infinity.
+
+    That of a float is the bits of its magnitude, with its sign. Integer minima
+    vectorize without the flags that would make NaN undefined.
+    """
+    if isinstance(value, types.Integer):
+        return value(value), lambda context, builder, signature, args: args[0]
+    integer = types.Integer.from_bitwidth(value.bitwidth)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], context.get_value_type(integer))
+        magnitude = builder.and_(bits, bits.type(integer.maxval))
+        negative = builder.icmp_signed("<", bits, bits.type(0))
+        return builder.select(negative, builder.neg(magnitude), bits)
+
+    return integer(value), generate
+
+
+@register_job(Extremes)
+def _find_extremes(job: Extremes, worker: int) -> None:
+    while True:
+        number = claim(job.queue)
+        if number >= job.queue[1]:
+            return
+        values = job.values[number * job.tile_size : (number + 1) * job.tile_size]
+        low = high = _rank(values[0])
+        for i in range(len(values)):
+            low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
+        job.ranks[number, 0], job.ranks[number, 1] = low, high
+        if not job.varied[0]:
+            between = False
+            for i in range(len(values)):
+                between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
+            if between:
+                job.varied[0] = True

@@ -1,0 +1,144 @@
+"""Convolve a stream of planes.
+
+Every filter is a few weighted sums of shifted planes. Each voxel sees the same
+operations in the same order, so a flat region stays exactly flat.
+"""
+
+from typing import NamedTuple
+
+from .compiler import helper
+from .lanes import WIDTH, broadcast, load, multiply_add, store
+from .planes import Array, Ring, Tile, Triple, plane, span
+
+IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
+
+
+class Filter(NamedTuple):
+    """A filter from the ring `source` to the ring `target`.
+
+    - `TAPS` adds the voxels at the offsets in the rows of `table`, times
+      ``weights[0]``. The source ring holds ``2 * radius[0] + 1`` planes or more.
+    - `SEPARABLE` convolves each axis with its row of `weights`.
+    - `RUNS` adds, for each ``(dz, dy)``, the voxels within ``table[dz, dy]`` along x
+      (``weights[1]`` is all ones), and scales by ``weights[0, 0]``. A ball then
+      costs its cross-section, not its volume.
+
+    The result covers the tile and `margin` voxels around it.
+    """
+
+    kind: int
+    radius: Triple
+    margin: Triple
+    weights: Array
+    table: Array
+    source: Ring
+    target: Ring
+    rows: Ring  # Results of the pass along x.
+    stack: Ring  # Planes that wait for the pass along z.
+
+
+@helper
+def combine(
+    tile: Tile,
+    buffer: Array,
+    target: int,
+    taps: Array,
+    weights: Array,
+    count: int,
+    margin_y: int,
+    margin_x: int,
+) -> None:
+    """Set a plane to the weighted sum of the `count` planes that start at `taps`."""
+    start, stop = span(tile, margin_y, margin_x)
+    rows = 1
+    if tile.pitch > 2 * (tile.width + 2 * margin_x + WIDTH):  # Mostly halo: go by rows.
+        rows = tile.height + 2 * margin_y
+        stop -= (rows - 1) * tile.pitch
+    zero = broadcast(buffer, 0)
+    for row in range(rows):
+        i, end = start + row * tile.pitch, stop + row * tile.pitch
+        while i + 7 * WIDTH < end:
+            a = b = c = d = e = f = g = h = zero
+            for k in range(count):
+                at, weight = taps[k] + i, weights[k]
+                a = multiply_add(load(buffer, at), weight, a)
+                b = multiply_add(load(buffer, at + WIDTH), weight, b)
+                c = multiply_add(load(buffer, at + 2 * WIDTH), weight, c)
+                d = multiply_add(load(buffer, at + 3 * WIDTH), weight, d)
+                e = multiply_add(load(buffer, at + 4 * WIDTH), weight, e)
+                f = multiply_add(load(buffer, at + 5 * WIDTH), weight, f)
+                g = multiply_add(load(buffer, at + 6 * WIDTH), weight, g)
+                h = multiply_add(load(buffer, at + 7 * WIDTH), weight, h)
+            at = target + i
+            store(buffer, at, a)
+            store(buffer, at + WIDTH, b)
+            store(buffer, at + 2 * WIDTH, c)
+            store(buffer, at + 3 * WIDTH, d)
+            store(buffer, at + 4 * WIDTH, e)
+            store(buffer, at + 5 * WIDTH, f)
+            store(buffer, at + 6 * WIDTH, g)
+            store(buffer, at + 7 * WIDTH, h)
+            i += 8 * WIDTH
+        while i < end:
+            a = zero
+            for k in range(count):
+                a = multiply_add(load(buffer, taps[k] + i), weights[k], a)
+            store(buffer, target + i, a)
+            i += WIDTH
+
+
+@helper
+def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
+    """Add the source plane `z` to the sums of all planes whose ball it cuts."""
+    radius_z, radius_y, radius_x = filter.radius
+    margin_z, margin_y, margin_x = filter.margin
+    source, ones = plane(tile, filter.source, z), filter.weights[1]
+    for half in range(radius_x + 1):
+        taps[0] = plane(tile, filter.rows, half - 1) if half else source
+        taps[1], taps[2] = source - half, source + half
+        run, count = plane(tile, filter.rows, half), 3 if half else 1
+        combine(tile, buffer, run, taps, ones, count, margin_y + radius_y, margin_x)
+    for out in range(max(z - radius_z, -margin_z), min(z + radius_z + 1, tile.depth + margin_z)):
+        taps[0] = plane(tile, filter.stack, out)
+        count = 1 if out < z + radius_z else 0
+        for dy in range(-radius_y, radius_y + 1):
+            half = filter.table[z - out + radius_z, dy + radius_y]
+            if half >= 0:
+                taps[count] = plane(tile, filter.rows, half) + dy * tile.pitch
+                count += 1
+        combine(tile, buffer, plane(tile, filter.stack, out), taps, ones, count, margin_y, margin_x)
+
+
+@helper
+def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
+    """Take in the source plane `z`, and complete the target plane ``z - radius[0]``."""
+    radius_z, radius_y, radius_x = filter.radius
+    margin_z, margin_y, margin_x = filter.margin
+    if filter.kind == SEPARABLE:
+        source, rows = plane(tile, filter.source, z), plane(tile, filter.rows, 0)
+        count = 2 * radius_x + 1
+        for k in range(count):
+            taps[k] = source + k - radius_x
+        combine(tile, buffer, rows, taps, filter.weights[2], count, margin_y + radius_y, margin_x)
+        count = 2 * radius_y + 1
+        for k in range(count):
+            taps[k] = rows + (k - radius_y) * tile.pitch
+        stacked = plane(tile, filter.stack, z)
+        combine(tile, buffer, stacked, taps, filter.weights[1], count, margin_y, margin_x)
+    elif filter.kind == RUNS:
+        _add_runs(filter, tile, buffer, taps, z)
+
+    out = z - radius_z
+    if filter.kind == IDENTITY or out < -margin_z:
+        return
+    if filter.kind == TAPS:
+        count = len(filter.table)
+        for k in range(count):
+            taps[k] = plane(tile, filter.source, out + filter.table[k, 0])
+            taps[k] += filter.table[k, 1] * tile.pitch + filter.table[k, 2]
+    else:
+        count = 2 * radius_z + 1 if filter.kind == SEPARABLE else 1
+        for k in range(count):
+            taps[k] = plane(tile, filter.stack, out + k - count // 2)
+    target = plane(tile, filter.target, out)
+    combine(tile, buffer, target, taps, filter.weights[0], count, margin_y, margin_x)

@@ -1,0 +1,63 @@
+"""Where the planes of a tile lie in a worker's flat buffer.
+
+A tile is streamed plane by plane. Each stage keeps its last few planes in a ring.
+All planes of a tile share one layout: the voxel ``(y, x)`` lies ``y * pitch + x``
+after the plane's origin, for halo voxels with negative coordinates too. A stencil
+is thus a list of offsets, and a pass over a plane is one flat loop.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+from .compiler import inlined
+from .lanes import WIDTH
+
+Array: TypeAlias = NDArray[Any]
+Triple: TypeAlias = tuple[int, int, int]
+
+
+class Ring(NamedTuple):
+    """`depth` consecutive planes of the buffer, used in turn."""
+
+    first: int
+    depth: int
+
+
+class Tile(NamedTuple):
+    """A box of the block, and the layout of its planes."""
+
+    z: int
+    y: int
+    x: int
+    depth: int
+    height: int
+    width: int
+    pitch: int
+    plane_size: int
+    origin: int
+
+
+def layout(height: int, width: int, halo_y: int, halo_x: int) -> Triple:
+    """Return the pitch, plane size and origin for a tile. All are vector aligned."""
+    pitch = (width + 2 * halo_x + WIDTH - 1) & -WIDTH
+    slack = (2 * halo_x + 2 * WIDTH - 1) & -WIDTH
+    # An odd number of cache lines spreads the planes of a ring over the cache's sets.
+    plane_size = ((height + 2 * halo_y) * pitch + 2 * slack) | WIDTH
+    return pitch, plane_size, slack + halo_y * pitch
+
+
+compiled_layout = inlined(layout)
+
+
+@inlined
+def plane(tile: Tile, ring: Ring, z: int) -> int:
+    """Return the index of the voxel ``(z, 0, 0)`` of a ring."""
+    return tile.origin + (ring.first + z % ring.depth) * tile.plane_size
+
+
+@inlined
+def span(tile: Tile, margin_y: int, margin_x: int) -> tuple[int, int]:
+    """Return the aligned range of offsets that covers a plane and a margin around it."""
+    start = -margin_y * tile.pitch + (-margin_x & -WIDTH)
+    return start, (tile.height + margin_y - 1) * tile.pitch + tile.width + margin_x

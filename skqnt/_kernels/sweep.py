@@ -1,0 +1,121 @@
+"""The fused pass: load, filter and reduce each tile, plane by plane.
+
+What is computed from the smoothed planes is up to a task, a named tuple that
+registers a body for `reduce_patch` and, if it has stages of its own, `prepare_plane`.
+"""
+
+from typing import Any, NamedTuple
+
+from .compiler import Dispatch, inlined
+from .filters import Filter, filter_plane
+from .lanes import WIDTH, Lanes, first_lanes, load
+from .loading import Source, load_plane
+from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
+from .workers import claim, register_job
+
+#: The columns of `Sweep.tiles`: start, shape, label, first row of `Sweep.sums`,
+#: and the index of the first cut beyond the start on each axis.
+START, SHAPE, LABEL, ROW, CUT, COLUMNS = 0, 3, 6, 7, 8, 11
+
+# A patch adds no more than this many float32 terms per lane before going to float64.
+_PATCH_VECTORS = 128
+
+
+class Sweep(NamedTuple):
+    """A job for the workers.
+
+    The sorted rows of `cuts` divide the tiles into cells. Each cell has a row of
+    `sums` to itself, so no result depends on the worker that computed it.
+    """
+
+    task: Any
+    image: Source
+    mask: Source
+    masked: bool
+    filter: Filter
+    halo: Triple
+    mask_ring: Ring
+    tiles: Array
+    cuts: Array
+    row_strides: tuple[int, int]
+    sums: Array
+    buffers: Array
+    taps: Array
+    queue: Array
+
+
+class Patch(NamedTuple):
+    """A rectangle of one plane, in the coordinates of its tile."""
+
+    z: int
+    top: int
+    bottom: int
+    left: int
+    right: int
+    mask: int  # The origin of the mask's plane, or -1.
+
+
+def prepare_plane(task: Any, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
+    """Run a task's own stages, now that the smoothed plane `z` is there."""
+
+
+def reduce_patch(task: Any, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
+    """Add the terms of a patch to `sums`."""
+
+
+register_preparation = Dispatch(prepare_plane).register
+register_reduction = Dispatch(reduce_patch).register
+
+
+@inlined
+def counted(buffer: Array, patch: Patch, i: int, x: int) -> Lanes:
+    """Flag the lanes at offset `i` and column `x` that lie in the patch and the mask."""
+    inside = first_lanes(patch.right - x)
+    if patch.mask >= 0:
+        return inside & (load(buffer, patch.mask + i) > 0)
+    return inside
+
+
+@register_job(Sweep)
+def _sweep(job: Sweep, worker: int) -> None:
+    buffer, taps = job.buffers[worker], job.taps[worker]
+    halo_z, halo_y, halo_x = job.halo
+    while True:
+        number = claim(job.queue)
+        if number >= job.queue[1]:
+            return
+        spec = job.tiles[number]
+        depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
+        pitch, plane_size, origin = compiled_layout(height, width, halo_y, halo_x)
+        z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
+        tile = Tile(z0, y0, x0, depth, height, width, pitch, plane_size, origin)
+        mask = plane(tile, job.mask_ring, 0) if job.masked else -1
+        cell_z = 0
+        for lead in range(-halo_z, depth + halo_z):
+            raw = plane(tile, job.filter.source, lead)
+            load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo_y, halo_x)
+            filter_plane(job.filter, tile, buffer, taps, lead)
+            prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
+            z = lead - halo_z
+            if z < 0:
+                continue
+            if job.masked:
+                none = z - z  # Not the literal 0, for which numba would compile anew.
+                load_plane(job.mask, none, tile, buffer, mask, z, none, none)
+            if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
+                cell_z += 1
+            left, cell_x = 0, 0
+            while left < width:
+                right = min(job.cuts[2, spec[CUT + 2] + cell_x] - x0, width)
+                most_rows = max(_PATCH_VECTORS * WIDTH // (right - left + WIDTH - 1), 1)
+                top, cell_y = 0, 0
+                while top < height:
+                    cut = job.cuts[1, spec[CUT + 1] + cell_y] - y0
+                    bottom = min(cut, height, top + most_rows)
+                    row = cell_z * job.row_strides[0] + cell_y * job.row_strides[1] + cell_x
+                    patch = Patch(z, top, bottom, left, right, mask)
+                    reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])
+                    top = bottom
+                    cell_y += bottom == cut
+                left = right
+                cell_x += 1

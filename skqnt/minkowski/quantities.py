@@ -1,0 +1,105 @@
+"""The result of a measurement."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._engine.alerts import warn
+from .._engine.tensors import eigensystem, normalized, smallest_over_largest
+from .._kernels.planes import Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MinkowskiQuantities:
+    """The result of `minkowski_quantities`.
+
+    Lengths are in the units of `spacing`, and components in array-axis order.
+    Without surface, `tensor` is zero and what derives from it is NaN.
+
+    Attributes
+    ----------
+    volume : float
+        The volume of the phase; its area in 2D.
+    volume_fraction : float
+        `volume` over the volume of the image, or of the mask.
+    surface_area : float
+        The area of the interface; its length in 2D.
+    specific_surface_area : float
+        `surface_area` over the volume of the image, or of the mask.
+    tensor : ndarray, shape (ndim, ndim)
+        The Minkowski tensor W₁^{0,2}.
+    qnt : ndarray, shape (ndim, ndim)
+        The quadratic normal tensor, `tensor` over its trace.
+    eigvals : ndarray, shape (ndim,)
+        The eigenvalues of `qnt`, descending.
+    eigvecs : ndarray, shape (ndim, ndim)
+        Its eigenvectors as columns, each with its largest component positive.
+    beta : float
+        The smallest eigenvalue over the largest: 1 is isotropic.
+    in_range : tuple of float
+        The gray values that were read as empty and as full.
+    """
+
+    volume: Any
+    volume_fraction: Any
+    surface_area: Any
+    specific_surface_area: Any
+    tensor: Array
+    qnt: Array
+    eigvals: Array
+    eigvecs: Array
+    beta: Any
+    in_range: tuple[float, float]
+
+    def __repr__(self) -> str:
+        lines = [f"{type(self).__name__}("]
+        for field in fields(self):
+            prefix, value = f"    {field.name}=", getattr(self, field.name)
+            if isinstance(value, float):
+                text = f"{value:.6g}"
+            elif isinstance(value, tuple) and isinstance(value[0], float):
+                text = f"({value[0]:.6g}, {value[1]:.6g})"
+            elif isinstance(value, tuple):
+                text = "(" + ", ".join(f"<{len(axis)} values>" for axis in value) + ")"
+            elif np.ndim(self.volume):
+                text = f"<array of shape {value.shape}>"
+            else:
+                # Rounding noise would force scientific notation on all entries.
+                value = np.where(np.abs(value) < 1e-7 * np.abs(value).max(), 0.0, value)
+                text = np.array2string(value, precision=4, separator=", ", prefix=prefix)
+            lines.append(f"{prefix}{text},")
+        return "\n".join([*lines, ")"])
+
+
+def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:
+    """Return the fields that follow from volumes, tensors and the measured `extent`."""
+    area = surface_area_of(tensor)
+    qnt = normalized(tensor)
+    eigvals, eigvecs = eigensystem(qnt)
+    eigvals = np.maximum(eigvals, 0.0)
+    with np.errstate(invalid="ignore"):  # An empty mask.
+        fraction, specific_area = volume / extent, area / extent
+    results = {
+        "volume": volume,
+        "volume_fraction": fraction,
+        "surface_area": area,
+        "specific_surface_area": specific_area,
+        "tensor": tensor,
+        "qnt": qnt,
+        "eigvals": eigvals,
+        "eigvecs": eigvecs,
+        "beta": smallest_over_largest(eigvals),
+    }
+    return {name: value if np.ndim(value) else float(value) for name, value in results.items()}
+
+
+def surface_area_of(tensor: Array) -> Array:
+    """Return the surface area that belongs to W₁^{0,2}."""
+    return np.asarray(tensor.shape[-1] * np.trace(tensor, axis1=-2, axis2=-1))
+
+
+def warn_if_no_surface(tensor: Array) -> None:
+    """Warn once if there is no surface at all."""
+    if not tensor.any():
+        warn("the image has no surface where it is measured, so the QNT and beta are NaN")

@@ -1,0 +1,127 @@
+"""The steps of the algorithm as arrays, for looking at."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.fields import place_field
+from .._engine.gray import read_fractions
+from .._engine.options import (
+    SCHEMES,
+    Image,
+    InRange,
+    Options,
+    check_choice,
+    check_image,
+    check_options,
+)
+from .._engine.stencils import Rings, make_differences
+from .._engine.sums import sum_image
+from .._engine.tiles import Pass
+from .._kernels.fields import SmoothedField
+from .._kernels.filters import Filter
+from .._kernels.planes import Array, Triple
+
+
+def smooth(
+    image: Image,
+    *,
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    mode: str = "nearest",
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return the image as volume fractions, filtered as the estimators do.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Read as in `minkowski_quantities`, except that values which cannot be
+        fractions are filtered as they are.
+    filter, sigma, mode, in_range, workers, progress
+        As in `minkowski_quantities`. The default is the ball of radius 1.2.
+
+    Returns
+    -------
+    smoothed : ndarray of float64
+        Of the image's shape.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> skqnt.smooth(np.pad([[True]], 1)).round(2)
+    array([[0. , 0.2, 0. ],
+           [0.2, 0.2, 0.2],
+           [0. , 0.2, 0. ]])
+    """
+    return np.asarray(_step(differentiate=False, **locals())[0])
+
+
+def gradient(
+    image: Image,
+    *,
+    scheme: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return the finite-difference gradient of an image, without filtering it.
+
+    The gradient points into the phase, against the outward normal.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Read as in `smooth`, whose result it usually is.
+    scheme : {'central', 'forward', 'backward'}, optional
+        The finite differences.
+    spacing, mode, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    gradient : ndarray of float64, shape (ndim, *image.shape)
+        The derivative along each array axis, in the order of `numpy.gradient`.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> skqnt.gradient(np.array([[0, 0, 1, 1]]), spacing=0.5)[1]
+    array([[0., 1., 1., 0.]])
+    """
+    keywords = dict(locals())
+    keywords["gradient"] = check_choice("scheme", keywords.pop("scheme"), SCHEMES)
+    return _step(differentiate=True, filter=None, **keywords)
+
+
+@dataclass(frozen=True)
+class _StepTask:
+    options: Options
+    differentiate: bool
+    values: Array
+    width = 0
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        return (1,) * self.options.ndim
+
+    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
+        scheme = make_differences(self.options, unit=1.0)
+        field = place_field(self.values, rings, origin)
+        return SmoothedField(scheme, filter.target, self.differentiate, field)
+
+
+def _step(image: Image, differentiate: bool, **keywords: Any) -> Array:
+    image = check_image(image)
+    options = check_options(len(image.shape), **keywords)
+    reading = read_fractions(image, options, strict=False)
+    values = np.empty((options.ndim if differentiate else 1, *image.shape))
+    plan = Pass(_StepTask(options, differentiate, values), options, reading, np.float64)
+    sum_image(plan, image, None, closed=False)
+    return values
