@@ -1,3 +1,4 @@
+from . import io, synthetic
 from .minkowski.measure import (
     eigenvalue_ratio,
     minkowski_quantities,
@@ -14,9 +15,11 @@ __all__ = [
     "MinkowskiQuantities",
     "eigenvalue_ratio",
     "gradient",
+    "io",
     "minkowski_quantities",
     "minkowski_tensor",
     "quadratic_normal_tensor",
     "smooth",
     "surface_area",
+    "synthetic",
 ]

@@ -184,10 +184,10 @@ def _block_shape(image: Image, mask: Image | None, cover: Cover, contiguous: boo
 
 def _memory_map(array: Any) -> np.memmap[Any, Any] | None:
     """Return the memory map that an array is a view of."""
-    while isinstance(array, np.ndarray):
+    while array is not None:
         if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
             return array
-        array = array.base
+        array = getattr(array, "base", None)
     return None
 
 

@@ -1,12 +1,13 @@
 """Decide, once for the whole image, how its values become volume fractions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .alerts import warn
 from .options import Image, Options
-from .phases import find_ramp, why_not_fractions
+from .phases import find_ramp, looks_like_labels, why_not_fractions
 from .survey import Survey, survey_image
 
 _ROUNDING = 1e-3  # How far floats may leave [0, 1]: one step of float16.
@@ -57,27 +58,51 @@ def read_fractions(image: Image, options: Options, strict: bool = True) -> Readi
         return AS_MASK
 
     survey = survey_image(image, options, _SAMPLE_TO_FIT if in_range else _SAMPLE_TO_CHECK)
-    within_unit = dtype.kind == "f" and survey.low >= -_ROUNDING and survey.high <= 1 + _ROUNDING
-    if survey.low == survey.high and not within_unit:
-        return _read_constant(survey.low, in_range == "auto")
-    if not survey.varied:
-        keep = within_unit and (in_range is None or survey.low == survey.high)
-        return Reading() if keep else _read_two_levels(survey)
-    if in_range == "auto":
-        return Reading(*find_ramp(survey.sample, survey.low, survey.high))
+    return _interpret(survey, dtype, in_range == "auto", strict)
 
-    if within_unit:
-        full = 1.0
-    elif dtype.kind == "u" and dtype.itemsize <= 2:
-        full = float(np.iinfo(dtype).max)
-    elif strict:
+
+def guess_range(image: Image, options: Options) -> tuple[str, tuple[float, float]]:
+    """Return what an image seems to be, and the `in_range` that measures it.
+
+    It is 'binary', 'fractions', 'labels' (all of which count as the phase) or 'raw'.
+    """
+    if image.dtype.kind == "b":
+        return "binary", AS_MASK.levels
+    survey = survey_image(image, options, _SAMPLE_TO_FIT)
+    full = _full_value(survey, image.dtype)
+    if not survey.varied or (full and not why_not_fractions(survey, full)):
+        kind = "fractions" if survey.varied else "binary"
+        return kind, _interpret(survey, image.dtype, auto=False, strict=False).levels
+    if looks_like_labels(survey):
+        return "labels", (float(survey.low), survey.low + 1.0)
+    return "raw", find_ramp(survey)
+
+
+def _full_value(survey: Survey, dtype: np.dtype[Any]) -> float | None:
+    """Return the value of a full voxel, if the dtype and the range give one."""
+    if dtype.kind == "f" and survey.low >= -_ROUNDING and survey.high <= 1 + _ROUNDING:
+        return 1.0
+    return float(np.iinfo(dtype).max) if dtype.kind == "u" and dtype.itemsize <= 2 else None
+
+
+def _interpret(survey: Survey, dtype: np.dtype[Any], auto: bool, strict: bool) -> Reading:
+    full = _full_value(survey, dtype)
+    if survey.low == survey.high:
+        return Reading() if full == 1 else _read_constant(survey.low, auto)
+    if not survey.varied:
+        return Reading() if full == 1 and not auto else _read_two_levels(survey)
+    if auto:
+        if looks_like_labels(survey) and (not full or why_not_fractions(survey, full)):
+            warn("in_range='auto' got what looks like labels; use regionprops or pass labels > 0")
+        return Reading(*find_ramp(survey))
+    if not strict:
+        return Reading(0.0, full) if full else Reading(clip=False)
+    if not full:
         raise ValueError(
             f"image has {dtype} values from {survey.low:g} to {survey.high:g}, "
             f"which are not volume fractions. {_ADVICE}"
         )
-    else:
-        return Reading(clip=False)
-    if strict and (reason := why_not_fractions(survey, full)):
+    if reason := why_not_fractions(survey, full):
         warn(
             f"image does not look like volume fractions: {reason}. It is read as "
             f"in_range=(0, {full:g}); pass that if it is right. {_ADVICE}"

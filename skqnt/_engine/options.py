@@ -134,7 +134,7 @@ def _check_in_range(in_range: Any) -> InRange:
         return None
     if isinstance(in_range, str) and in_range == "auto":
         return "auto"
-    if not isinstance(in_range, Collection) or isinstance(in_range, str) or len(in_range) != 2:
+    if np.shape(np.asarray(in_range, object)) != (2,):
         raise ValueError(f"in_range must be None, 'auto' or (low, high), got {in_range!r}")
     low, high = check_per_axis("in_range", in_range, 2)
     if low == high:

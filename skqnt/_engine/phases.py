@@ -42,29 +42,40 @@ def why_not_fractions(survey: Survey, full: float) -> str | None:
     return None
 
 
-def find_ramp(sample: Array, lowest: float, highest: float) -> tuple[float, float]:
+def looks_like_labels(survey: Survey) -> bool:
+    """Tell whether an image consists of flat regions of several whole numbers."""
+    values = survey.sample
+    middle = (values[:, 1:] > survey.low) & (values[:, 1:] < survey.high)
+    flat = np.count_nonzero(middle & (values[:, 1:] == values[:, :-1]))
+    plenty = np.count_nonzero(middle) > 0.2 * np.count_nonzero(values == survey.high)
+    whole = values.dtype.kind != "f" or not (values % 1).any()
+    # Noise and blur mostly step to the next gray level; labels meet in any order.
+    steps = np.abs(np.diff(values.astype(np.float64), axis=1))
+    jumps = np.count_nonzero(steps == 1) <= 0.7 * np.count_nonzero(steps) or survey.high <= 4
+    return bool(whole and plenty and jumps and flat > 0.6 * np.count_nonzero(middle))
+
+
+def find_ramp(survey: Survey) -> tuple[float, float]:
     """Return a ramp around the middle of two phases that leaves out their noise."""
-    centers, counts = _histogram(sample, lowest, highest)
-    best = None
+    centers, counts = _histogram(survey.sample, survey.low, survey.high)
+    fits = []
     # Lower powers of the counts let Otsu's threshold find an ever rarer phase.
     for power in (1.0, 0.5, 0.25):
-        split = _otsu(centers, counts**power)
+        split = _otsu(counts**power)
         dark, dark_noise = _phase(centers[:split], counts[:split])
         bright, bright_noise = _phase(-centers[split:][::-1], counts[split:][::-1])
         bright = -bright
         between = counts[(centers >= dark) & (centers <= bright)]
-        fit = (dark, bright, max(dark_noise, bright_noise))
-        best = best or fit
+        fits.append((dark, bright, max(dark_noise, bright_noise)))
         if _has_valley(between):
-            best = fit
+            dark, bright, noise = fits[-1]
             break
     else:
         warn(
             "in_range='auto' found no two distinct phases in the gray values, so the "
             "result is doubtful; check the histogram and pass in_range=(low, high)"
         )
-    assert best is not None
-    dark, bright, noise = best
+        dark, bright, noise = fits[0]
     half = max((bright - dark) / 2 - _NOISE_WIDTHS * noise, _NARROWEST * (bright - dark))
     return (dark + bright) / 2 - half, (dark + bright) / 2 + half
 
@@ -86,11 +97,11 @@ def _histogram(sample: Array, lowest: float, highest: float) -> tuple[Array, Arr
     return np.where(counts > 0, means, low + width * np.arange(len(counts))), counts
 
 
-def _otsu(centers: Array, weights: Array) -> int:
+def _otsu(weights: Array) -> int:
     """Return the first bin above Otsu's threshold."""
     from skimage.filters import threshold_otsu
 
-    ranks = np.arange(len(centers))
+    ranks = np.arange(len(weights))
     return int(threshold_otsu(hist=(weights, ranks))) + 1
 
 

@@ -65,7 +65,7 @@ class Pass:
         halo = lifted(self.halo, 0)
         largest = (
             max(64, 16 * halo[0]),
-            min(max(32, 6 * halo[1]), 128) if self.options.ndim == 3 else 128,
+            min(max(64, 6 * halo[1]), 128) if self.options.ndim == 3 else 128,
             512 if max(halo) <= 3 else 256,
         )
         edges = []

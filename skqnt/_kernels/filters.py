@@ -7,7 +7,7 @@ operations in the same order, so a flat region stays exactly flat.
 from typing import NamedTuple
 
 from .compiler import helper
-from .lanes import WIDTH, broadcast, load, multiply_add, store
+from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
 from .planes import Array, Ring, Tile, Triple, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
@@ -49,6 +49,7 @@ def combine(
     margin_x: int,
 ) -> None:
     """Set a plane to the weighted sum of the `count` planes that start at `taps`."""
+    keep_compact()
     start, stop = span(tile, margin_y, margin_x)
     rows = 1
     if tile.pitch > 2 * (tile.width + 2 * margin_x + WIDTH):  # Mostly halo: go by rows.
@@ -90,6 +91,7 @@ def combine(
 @helper
 def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     """Add the source plane `z` to the sums of all planes whose ball it cuts."""
+    keep_compact()
     radius_z, radius_y, radius_x = filter.radius
     margin_z, margin_y, margin_x = filter.margin
     source, ones = plane(tile, filter.source, z), filter.weights[1]
@@ -112,6 +114,7 @@ def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) ->
 @helper
 def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     """Take in the source plane `z`, and complete the target plane ``z - radius[0]``."""
+    keep_compact()
     radius_z, radius_y, radius_x = filter.radius
     margin_z, margin_y, margin_x = filter.margin
     if filter.kind == SEPARABLE:

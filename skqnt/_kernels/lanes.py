@@ -295,3 +295,30 @@ def as_real(typing: Any, value: Any, buffer: Any) -> Typed:
         return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value, buffer), generate
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Typed:
+    """Ask for a memory address to be brought into the cache. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.none(types.intp), generate
+
+
+@intrinsic
+def keep_compact(typing: Any) -> Typed:
+    """Stop LLVM from unrolling and vectorizing the calling function's loops.
+
+    Loops over vectors gain nothing from it, and take twice as long to compile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
+
+    return types.none(), generate

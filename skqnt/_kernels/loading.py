@@ -10,8 +10,10 @@ from .lanes import (
     Lanes,
     as_real,
     broadcast,
+    keep_compact,
     maximum,
     minimum,
+    prefetch,
     read,
     read_one,
     store,
@@ -69,9 +71,11 @@ def _load_rows(
     buffer: Array,
     target: int,
     address: int,
+    ahead: int,
     halo_y: int,
     halo_x: int,
 ) -> None:
+    keep_compact()
     stop = tile.width + halo_x
     left = max(source.run_start - tile.x, -halo_x)
     right = min(source.run_stop - tile.x, stop)
@@ -90,7 +94,9 @@ def _load_rows(
         x = left
         while x < right:
             at = min(x, last)
-            values = read(address + offset + run + at * itemsize, dtype)
+            at_byte = address + offset + run + at * itemsize
+            prefetch(at_byte + ahead)
+            values = read(at_byte, dtype)
             store(buffer, row + at, _fraction(values, source, label, buffer))
             x = (x + WIDTH) & -WIDTH
         x = -halo_x if left > -halo_x else right
@@ -118,7 +124,8 @@ def load_plane(
     """Write the plane `z` of a tile, with its halo, to the plane at `target`."""
     offset = source.offsets[0, tile.z + z]
     address = 0 if offset == OUTSIDE else source.address + offset
-    rest = (source, label, tile, buffer, target, address, halo_y, halo_x)
+    ahead = source.offsets[0, min(tile.z + z + 1, source.offsets.shape[1] - 1)] - offset
+    rest = (source, label, tile, buffer, target, address, ahead, halo_y, halo_x)
     if source.kind == 0:
         _load_rows(np.uint8, 1, *rest)
     elif source.kind == 1:

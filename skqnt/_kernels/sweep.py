@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .compiler import Dispatch, inlined
 from .filters import Filter, filter_plane
-from .lanes import WIDTH, Lanes, first_lanes, load
+from .lanes import WIDTH, Lanes, first_lanes, keep_compact, load
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
 from .workers import claim, register_job
@@ -18,7 +18,7 @@ from .workers import claim, register_job
 START, SHAPE, LABEL, ROW, CUT, COLUMNS = 0, 3, 6, 7, 8, 11
 
 # A patch adds no more than this many float32 terms per lane before going to float64.
-_PATCH_VECTORS = 128
+_PATCH_VECTORS = 256
 
 
 class Sweep(NamedTuple):
@@ -78,6 +78,7 @@ def counted(buffer: Array, patch: Patch, i: int, x: int) -> Lanes:
 
 @register_job(Sweep)
 def _sweep(job: Sweep, worker: int) -> None:
+    keep_compact()
     buffer, taps = job.buffers[worker], job.taps[worker]
     halo_z, halo_y, halo_x = job.halo
     while True:

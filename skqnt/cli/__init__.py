@@ -1,0 +1,5 @@
+"""The ``skqnt`` command."""
+
+from .command import main
+
+__all__ = ["main"]

@@ -1,0 +1,104 @@
+"""The command's flags."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+
+_LIST_FLAGS = ("--spacing", "--sigma", "--in-range", "--shape", "--threshold")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"skqnt: error: {message} (see skqnt --help)\n")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Return the flags, or exit with one line on what is wrong with them."""
+    parser = _Parser(
+        prog="skqnt",
+        description="Measure the volume, surface area and quadratic normal tensor (QNT) of "
+        "scans. Vectors, tensors and lists of numbers are in array-axis order: slice, row, column.",
+        allow_abbrev=False,
+    )
+    add: Any = parser.add_argument
+    add("files", nargs="*", metavar="SCAN", help="TIFF, PNG, .npy, raw, zarr, MetaImage, NRRD, "
+        "or a folder of slices")  # fmt: skip
+    add("--demo", action="store_true", help="measure a generated body, beside the exact answer")
+    add("--version", action="version", version=f"skqnt {__version__}")
+
+    group = parser.add_argument_group("gray values (a raw scan is read as --in-range auto)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--threshold", type=float, metavar="T", help="measure the voxels above T")
+    add("--in-range", type=_range, metavar="LOW HIGH", help="the values of empty and full, or auto")
+    add("--labels", action="store_true", help="measure each region of a label image")
+
+    add = parser.add_argument_group("measurement").add_argument
+    add("--spacing", type=_numbers, metavar="H", help="voxel size, or one per axis "
+        "(default: the file's, or 1)")  # fmt: skip
+    add("--unit", help="the unit of the voxel size, for the report")
+    add("--method", choices=["gradient", "projection"],
+        help="default: gradient, and projection for --labels")  # fmt: skip
+    add("--filter", choices=["auto", "ball", "gaussian", "none"], default="auto")
+    add("--sigma", type=_numbers, help="the filter's width in voxels")
+    add("--gradient", choices=["central", "forward", "backward"], default="central")
+    add("--mode", choices=["nearest", "wrap", "reflect", "mirror", "constant"],
+        help="beyond the edge (default: nearest, and constant for --labels)")  # fmt: skip
+    add("--properties", type=lambda text: text.split(","), metavar="A,B",
+        help="the columns for --labels")  # fmt: skip
+    add("--workers", type=int, metavar="N", help="threads (default: all cores)")
+
+    add = parser.add_argument_group("raw files").add_argument
+    add("--shape", type=_shape, metavar="N N N", help="slowest axis first")
+    add("--dtype", help="such as uint8, or '>u2' for big-endian")
+    add("--offset", type=int, default=0, metavar="BYTES", help="the size of a header to skip")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON: an object, or for several scans a list")
+    add("--csv", metavar="FILE", help="write one row per scan, or with --labels per region")
+    add("--plot", metavar="FILE", help="save a summary figure of one scan")
+
+    args = parser.parse_intermixed_args(_join_lists(argv))
+    if bool(args.files) == args.demo:
+        parser.error("give either one or more scans, or --demo")
+    if args.plot and (len(args.files) > 1 or args.labels):
+        parser.error("--plot takes one scan, without --labels")
+    if args.properties and not args.labels:
+        parser.error("--properties needs --labels")
+    if args.demo and (args.labels or args.spacing):
+        parser.error("--demo takes neither --labels nor --spacing")
+    return args
+
+
+def _join_lists(argv: Sequence[str]) -> list[str]:
+    """Attach the numbers after a flag to it, so that a file name or a minus may follow."""
+    joined: list[str] = []
+    for word in argv:
+        flag, equals, _ = (joined[-1] if joined else "").partition("=")
+        full = flag == "--threshold" and equals
+        if flag in _LIST_FLAGS and not full and all(map(_NUMBER.fullmatch, word.split(","))):
+            joined[-1] += ("," if equals else "=") + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def _numbers(text: str) -> Any:
+    try:
+        values = tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers, got {text!r}") from None
+    return values if len(values) > 1 else values[0]
+
+
+def _range(text: str) -> Any:
+    return text if text == "auto" else _numbers(text)
+
+
+def _shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+(,\d+){1,2}", text):
+        raise argparse.ArgumentTypeError(f"expected 2 or 3 whole numbers, got {text!r}")
+    return tuple(int(part) for part in text.split(","))

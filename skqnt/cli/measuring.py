@@ -1,0 +1,88 @@
+"""Measure one scan as the flags say, into a record of plain values."""
+
+import dataclasses
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .._engine.gray import guess_range
+from .._engine.options import check_options, check_spacing
+from ..io import Scan, read
+from ..minkowski.measure import minkowski_quantities
+
+Record = dict[str, Any]
+
+
+def open_scan(file: str, args: Namespace) -> Scan:
+    """Read a scan. A voxel size from the flags replaces the file's, and so its unit."""
+    image, spacing, unit = read(file, shape=args.shape, dtype=args.dtype, offset=args.offset)
+    if args.spacing is not None:
+        spacing, unit = check_spacing(args.spacing, len(image.shape)), None
+    if args.unit and spacing is None:
+        raise ValueError("--unit needs --spacing, as the file states no voxel size")
+    if args.unit and unit and args.unit != unit:
+        raise ValueError(f"the file's voxel size is in {unit}; give --spacing in {args.unit} too")
+    return Scan(image, spacing, args.unit or unit)
+
+
+def measure_scan(file: str, scan: Scan, args: Namespace) -> Record:
+    """Return the whole-image quantities."""
+    image, keywords = scan.image, _keywords(scan, args, "gradient", "nearest")
+    if args.threshold is not None:
+        reading, in_range = "threshold", None
+        image = _Above(image, args.threshold)
+    elif args.in_range is not None:
+        reading, in_range = "auto" if args.in_range == "auto" else "given", args.in_range
+    else:
+        kind, in_range = guess_range(image, check_options(len(image.shape), **keywords))
+        reading = "auto" if kind == "raw" else kind
+    result = minkowski_quantities(image, in_range=in_range, **keywords)
+    record = _describe(file, scan, keywords) | {"reading": reading, "threshold": args.threshold}
+    record |= dataclasses.asdict(result)
+    return record if args.threshold is None else record | {"in_range": None}
+
+
+def _keywords(scan: Scan, args: Namespace, method: str, mode: str) -> dict[str, Any]:
+    return {
+        "method": args.method or method,
+        "filter": None if args.filter == "none" else args.filter,
+        "sigma": args.sigma,
+        "gradient": args.gradient,
+        "spacing": scan.spacing,
+        "mode": args.mode or mode,
+        "workers": args.workers,
+        "progress": sys.stderr.isatty(),
+    }
+
+
+def _describe(file: str, scan: Scan, keywords: dict[str, Any]) -> Record:
+    options = check_options(len(scan.image.shape), **keywords)
+    return {
+        "file": file,
+        "shape": tuple(scan.image.shape),
+        "dtype": scan.image.dtype.name,
+        "spacing": options.spacing,
+        "unit": "voxel" if scan.spacing is None else scan.unit,
+        **{key: getattr(options, key) for key in ("method", "filter", "sigma", "gradient", "mode")},
+    }
+
+
+class _Above:
+    """``image > threshold``, computed block by block."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, image: Any, threshold: float) -> None:
+        if not math.isfinite(threshold):
+            raise ValueError(f"--threshold must be finite, got {threshold}")
+        self._image, self._threshold = image, threshold
+        self.shape, self.chunks, self.base = image.shape, getattr(image, "chunks", None), image
+
+    def __getitem__(self, key: Any) -> Any:
+        values = np.asarray(self._image[key])
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            raise ValueError("image holds NaN or infinity; it accepts finite values only")
+        return values > self._threshold

@@ -1,0 +1,93 @@
+"""Slow, obvious float64 versions of the kernels, and small tools for the tests."""
+
+import subprocess
+import sys
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+MODES = ["nearest", "wrap", "reflect", "mirror", "constant"]
+PAD = {"nearest": "edge", "reflect": "symmetric", "mirror": "reflect"}
+
+
+def blobs(shape, seed=0, sigma=2.0):
+    noise = np.random.default_rng(seed).standard_normal(shape, dtype=np.float32)
+    return ndimage.gaussian_filter(noise, sigma, mode="wrap") > 0
+
+
+def gray_blobs(shape, seed=0):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal(shape), 2.0)
+    return np.clip(0.5 + noise / noise.std(), 0, 1)
+
+
+def error(measured, expected):
+    return np.linalg.norm(np.ravel(measured - expected)) / np.linalg.norm(np.ravel(expected))
+
+
+def run_python(code, **keywords):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **keywords
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def filter_kernel(filter, sigma, ndim):
+    sigma = np.broadcast_to(0.0 if filter is None else sigma, ndim)
+    if filter == "gaussian":
+        radius = (4 * sigma + 0.5).astype(int)
+        return ndimage.gaussian_filter(np.pad(np.ones((1,) * ndim), np.c_[radius, radius]), sigma,
+                                       mode="constant")
+    grid = np.ix_(*(np.arange(-int(s), int(s) + 1) / (s or 1) for s in sigma))
+    inside = sum(axis**2 for axis in grid) <= 1 + 1e-12
+    return inside / inside.sum()
+
+
+def smoothed(image, filter, sigma, mode, margin):
+    """The extended and filtered image, with `margin` more voxels on each side."""
+    kernel = filter_kernel(filter, sigma, image.ndim)
+    widths = [(n // 2 + margin,) * 2 for n in kernel.shape]
+    padded = np.pad(image.astype(float), widths, PAD.get(mode, mode))
+    if kernel.size < 100:
+        inner = tuple(slice(n // 2, m - n // 2) for n, m in zip(kernel.shape, padded.shape, strict=True))
+        return ndimage.convolve(padded, kernel)[inner]
+    return signal.fftconvolve(padded, kernel, "valid")
+
+
+def differences(values, scheme="central", spacing=1.0):
+    """The periodic gradient."""
+    ahead, behind = int(scheme != "backward"), int(scheme != "forward")
+    steps = np.broadcast_to(spacing, values.ndim) * (ahead + behind)
+    return np.stack(
+        [(np.roll(values, -ahead, a) - np.roll(values, behind, a)) / h for a, h in enumerate(steps)]
+    )
+
+
+def crop(values, margin, ndim):
+    return values[(..., *[slice(margin, -margin)] * ndim)]
+
+
+def dyad_sum(gradient, spacing=1.0):
+    ndim = len(gradient)
+    gradient = gradient.reshape(ndim, -1)
+    normal = gradient / (np.sqrt((gradient * gradient).sum(axis=0)) + 1e-100)
+    return normal @ gradient.T * np.prod(np.broadcast_to(spacing, ndim)) / ndim
+
+
+def minkowski_tensor(
+    image, filter="ball", sigma=1.2, gradient="central", spacing=1.0, mode="nearest", mask=True
+):
+    if mode == "constant":
+        image = np.pad(image, int(4 * np.max(sigma)) + 3)
+    values = smoothed(image, filter, sigma, mode, 1)
+    return dyad_sum(crop(differences(values, gradient, spacing), 1, image.ndim) * mask, spacing)
+
+
+def fft_pipeline(image, filter="ball", sigma=1.2, gradient="central"):
+    """The paper's Algorithms 1 and 2."""
+    kernel = filter_kernel(filter, sigma, image.ndim)
+    wrapped = np.zeros(image.shape)
+    places = [(np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, image.shape, strict=True)]
+    np.add.at(wrapped, np.ix_(*places), kernel)
+    spectrum = fft.rfftn(image.astype(float), workers=-1) * fft.rfftn(wrapped, workers=-1)
+    return dyad_sum(differences(fft.irfftn(spectrum, image.shape, workers=-1), gradient))
