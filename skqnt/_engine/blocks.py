@@ -202,3 +202,6 @@ def _with_progress(boxes: list[Box], title: str) -> Iterator[Box]:
     from tqdm import tqdm
 
     yield from tqdm(boxes, desc=title, unit="block")
+
+
+map_blocks_here = map_blocks

@@ -186,3 +186,9 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> Image | None:
     if tuple(mask.shape) != tuple(shape):
         raise ValueError(f"mask must have the image's shape {shape}, got {mask.shape}")
     return mask
+
+
+def check_call(image: Any, mask: Any = None, **keywords: Any) -> tuple[Image, Image | None, Options]:
+    """Check the arguments that the whole-image functions share."""
+    image = check_image(image)
+    return image, check_mask(mask, image.shape), check_options(len(image.shape), **keywords)

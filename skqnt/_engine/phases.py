@@ -67,7 +67,9 @@ def find_ramp(survey: Survey) -> tuple[float, float]:
         bright = -bright
         between = counts[(centers >= dark) & (centers <= bright)]
         fits.append((dark, bright, max(dark_noise, bright_noise)))
-        if _has_valley(between):
+        # Thin bodies make a shoulder rather than a peak, but one far from the other phase.
+        least_noise = max(min(dark_noise, bright_noise), np.ptp(centers) / (len(centers) - 1))
+        if _has_valley(between) or bright - dark > 7 * least_noise:
             dark, bright, noise = fits[-1]
             break
     else:
@@ -119,6 +121,8 @@ def _phase(centers: Array, counts: Array) -> tuple[float, float]:
     density = (cumulative[stops] - cumulative[starts] + counts[starts]) / (stops - starts + 1)
     start, stop = starts[np.argmax(density)], stops[np.argmax(density)] + 1
     level = float(np.average(centers[start:stop], weights=counts[start:stop]))
+    # Without a peak the mode drifts up the inner flank.
+    level = min(level, float(centers[np.searchsorted(cumulative, cumulative[-1] / 2)]))
     outer = centers <= level + 1e-9 * abs(level)
     depths, shares = level - centers[outer], np.cumsum(counts[outer]) / counts[outer].sum()
     # On one flank of a normal distribution, 31.7 % lie beyond one standard deviation.

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels.differences import Differences
 from .._kernels.filters import IDENTITY, RUNS, SEPARABLE, TAPS, Filter
+from .._kernels.lanes import WIDTH
 from .._kernels.planes import Array, Ring
 from .options import Options
 
@@ -21,10 +22,16 @@ def lifted(values: Any, fill: Any) -> Any:
 
 
 class Rings:
-    """Hands out the planes of a worker's buffer."""
+    """Hands out the parts of a worker's buffer."""
 
     def __init__(self) -> None:
         self.count = 0
+        self.vectors = 0
+
+    def take_vectors(self, count: int) -> int:
+        """Reserve single vectors, which precede the planes, and return the first's index."""
+        self.vectors += count
+        return (self.vectors - count) * WIDTH
 
     def take(self, depth: int = 1) -> Ring:
         """Reserve a ring of `depth` planes."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import sweep
 from .._kernels.planes import Array
-from .blocks import Block, Cover, map_blocks
+from .blocks import Block, Cover, map_blocks, map_blocks_here
 from .options import Image
 from .stencils import lifted
 from .tiles import NO_CUT, Pass
@@ -37,6 +37,14 @@ def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Arr
     """Return the sums of the whole image."""
     no_cuts = [np.zeros(0, np.int64)] * plan.options.ndim
     return sum_cells(plan, image, mask, no_cuts, closed).reshape(plan.task.width)
+
+
+def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
+    """Run a task that writes to an array. That is in this process, so no block leaves it."""
+    cover = Cover(tuple(image.shape), plan.halo, (0,) * plan.options.ndim, plan.options.mode)
+    function = functools.partial(_sum_block, plan, [np.zeros(0, np.int64)] * plan.options.ndim)
+    for _ in map_blocks_here(function, image, mask, cover, plan.options, "Computing"):
+        pass
 
 
 def _sum_block(

@@ -79,3 +79,13 @@ def check_tensors(name: str, tensor: Any) -> Array:
     if (skew > 1e-3 * np.abs(defined).max(axis=(-2, -1), initial=0)).any():
         raise ValueError(f"{name} must be symmetric")
     return tensors
+
+
+def check_unit_tensors(name: str, tensor: Any) -> Array:
+    """Check for positive semi-definite tensors of trace 1, and remove rounding from the trace."""
+    tensors = check_tensors(name, tensor)
+    values = eigensystem(tensors)[0]
+    # The slack lets diag(0.33, 0.33, 0.33) pass.
+    if (np.abs(values.sum(axis=-1) - 1) > 0.02).any() or (values < -1e-3).any():
+        raise ValueError(f"{name} must be positive semi-definite with trace 1")
+    return normalized(tensors)

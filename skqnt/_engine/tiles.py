@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._kernels import sweep
+from .._kernels.fields import Field
 from .._kernels.filters import Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import DTYPES, OUTSIDE, Source
@@ -95,7 +96,7 @@ class Pass:
 
         depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
         plane_size = layout(height, width, halo[1], halo[2])[1]
-        size = rings.count * plane_size
+        size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
         workers = max(min(block.workers, fitting), 1)
         image = _source(block.image, self.reading)
@@ -107,6 +108,7 @@ class Pass:
             filter=filter,
             halo=halo,
             mask_ring=mask_ring,
+            first_plane=rings.vectors * WIDTH,
             tiles=tiles,
             cuts=np.full((3, 1), NO_CUT) if cuts is None else cuts,
             row_strides=row_strides,
@@ -119,6 +121,11 @@ class Pass:
         variant = f"{type(task).__name__}_{np.dtype(self.dtype)}"
         threads.run(job, variant, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
+
+
+def place_field(values: Array, rings: Rings, origin: Triple) -> Field:
+    """Return the kernel's view of an output array of shape ``(component, *image.shape)``."""
+    return Field(values if values.ndim == 4 else values[:, None], origin, rings.take_vectors(1))
 
 
 def _source(excerpt: Excerpt, reading: Reading) -> Source:

@@ -14,7 +14,7 @@ class Field(NamedTuple):
 
     values: Array
     origin: Triple
-    spare: Ring
+    spare: int
 
 
 class SmoothedField(NamedTuple):
@@ -32,12 +32,11 @@ def write(
 ) -> None:
     """Write the lanes inside the patch, starting `at` a component, row and column."""
     component, y, x = at
-    spare = plane(tile, field.spare, 0)
-    store(buffer, spare, values)
+    store(buffer, field.spare, values)
     z = field.origin[0] + tile.z + patch.z
     y, start = field.origin[1] + tile.y + y, field.origin[2] + tile.x + x
     for lane in range(min(WIDTH, patch.right - x)):
-        field.values[component, z, y, start + lane] = buffer[spare + lane]
+        field.values[component, z, y, start + lane] = buffer[field.spare + lane]
 
 
 @register_reduction(SmoothedField)

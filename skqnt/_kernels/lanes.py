@@ -151,6 +151,12 @@ def inverse_sqrt(typing: Any, a: Any) -> Typed:
 
 
 @intrinsic
+def absolute(typing: Any, a: Any) -> Typed:
+    """Return the magnitude of each lane."""
+    return _lanewise(lambda at, a: _call(at, "fabs", a.type, [a]), a)
+
+
+@intrinsic
 def total(typing: Any, a: Any) -> Typed:
     """Add up the lanes in float64, pairwise."""
 

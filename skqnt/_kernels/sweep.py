@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .compiler import Dispatch, inlined
 from .filters import Filter, filter_plane
-from .lanes import WIDTH, Lanes, first_lanes, keep_compact, load
+from .lanes import WIDTH, Lanes, first_lanes, broadcast, keep_compact, load, store, total
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
 from .workers import claim, register_job
@@ -35,6 +35,7 @@ class Sweep(NamedTuple):
     filter: Filter
     halo: Triple
     mask_ring: Ring
+    first_plane: int
     tiles: Array
     cuts: Array
     row_strides: tuple[int, int]
@@ -76,6 +77,20 @@ def counted(buffer: Array, patch: Patch, i: int, x: int) -> Lanes:
     return inside
 
 
+@inlined
+def accumulate(buffer: Array, first: int, k: int, terms: Lanes) -> None:
+    """Add to the `k`-th of the vectors at `first`: for more sums than there are registers."""
+    store(buffer, first + k * WIDTH, load(buffer, first + k * WIDTH) + terms)
+
+
+@inlined
+def drain(buffer: Array, first: int, k: int) -> float:
+    """Return the total of an accumulated vector, and clear it."""
+    lanes = load(buffer, first + k * WIDTH)
+    store(buffer, first + k * WIDTH, broadcast(buffer, 0))
+    return total(lanes)  # type: ignore[no-any-return]
+
+
 @register_job(Sweep)
 def _sweep(job: Sweep, worker: int) -> None:
     keep_compact()
@@ -89,7 +104,7 @@ def _sweep(job: Sweep, worker: int) -> None:
         depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
         pitch, plane_size, origin = compiled_layout(height, width, halo_y, halo_x)
         z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
-        tile = Tile(z0, y0, x0, depth, height, width, pitch, plane_size, origin)
+        tile = Tile(z0, y0, x0, depth, height, width, pitch, plane_size, origin + job.first_plane)
         mask = plane(tile, job.mask_ring, 0) if job.masked else -1
         cell_z = 0
         for lead in range(-halo_z, depth + halo_z):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.gray import read_fractions
-from .._engine.options import Image, InRange, check_image, check_mask, check_options
+from .._engine.options import Image, InRange, check_call
 from .._engine.stencils import precision
 from .._engine.sums import sum_image
 from .._engine.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
@@ -98,7 +98,7 @@ def minkowski_quantities(
     warn_if_no_surface(tensor)
     extent = math.prod(np.shape(image)) * plan.options.voxel_volume
     if mask is not None:
-        extent = float(_measure(mask, None, filter=None, spacing=spacing, workers=workers)[0])
+        extent = float(_measure(image=mask, filter=None, spacing=spacing, workers=workers)[0])
     return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=plan.reading.levels)
 
 
@@ -248,10 +248,8 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     return beta if beta.ndim else float(beta)
 
 
-def _measure(image: Image, mask: Image | None, **keywords: Any) -> tuple[Array, Array, Pass]:
-    image = check_image(image)
-    options = check_options(len(image.shape), **keywords)
-    mask = check_mask(mask, image.shape)
+def _measure(**keywords: Any) -> tuple[Array, Array, Pass]:
+    image, mask, options = check_call(**keywords)
     task = NormalTensorTask(options)
     plan = Pass(task, options, read_fractions(image, options), precision(options, image.shape))
     return *task.finish(sum_image(plan, image, mask, closed=True)), plan

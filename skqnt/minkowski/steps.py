@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.fields import place_field
 from .._engine.gray import read_fractions
 from .._engine.options import (
     SCHEMES,
     Image,
     InRange,
     Options,
+    check_call,
     check_choice,
-    check_image,
-    check_options,
 )
 from .._engine.stencils import Rings, make_differences
-from .._engine.sums import sum_image
-from .._engine.tiles import Pass
+from .._engine.sums import fill_field
+from .._engine.tiles import Pass, place_field
 from .._kernels.fields import SmoothedField
 from .._kernels.filters import Filter
 from .._kernels.planes import Array, Triple
@@ -117,11 +115,10 @@ class _StepTask:
         return SmoothedField(scheme, filter.target, self.differentiate, field)
 
 
-def _step(image: Image, differentiate: bool, **keywords: Any) -> Array:
-    image = check_image(image)
-    options = check_options(len(image.shape), **keywords)
+def _step(differentiate: bool, **keywords: Any) -> Array:
+    image, _, options = check_call(**keywords)
     reading = read_fractions(image, options, strict=False)
     values = np.empty((options.ndim if differentiate else 1, *image.shape))
     plan = Pass(_StepTask(options, differentiate, values), options, reading, np.float64)
-    sum_image(plan, image, None, closed=False)
+    fill_field(plan, image, None)
     return values

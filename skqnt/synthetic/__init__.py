@@ -1,6 +1,25 @@
 """Generated microstructures whose true values are known."""
 
 from .bodies import ball, box, cylinder, ellipsoid, torus
+from .fibers import FiberComposite, Fibers, fiber_composite
+from .grains import sand_grain
+from .packing import PackingError
 from .results import Body, Exact
+from .sand import SandCore, sand_core
 
-__all__ = ["Body", "Exact", "ball", "box", "cylinder", "ellipsoid", "torus"]
+__all__ = [
+    "Body",
+    "Exact",
+    "FiberComposite",
+    "Fibers",
+    "PackingError",
+    "SandCore",
+    "ball",
+    "box",
+    "cylinder",
+    "ellipsoid",
+    "fiber_composite",
+    "sand_core",
+    "sand_grain",
+    "torus",
+]

@@ -29,3 +29,11 @@ def check_lengths(name: str, value: Any, count: int) -> tuple[float, ...]:
 def check_length(name: str, value: Any) -> float:
     """Check for one positive number."""
     return check_lengths(name, value, 1)[0]
+
+
+def check_fraction(name: str, value: Any, allow_zero: bool = False) -> float:
+    """Check for a share of the volume."""
+    (share,) = check_per_axis(name, value, 1)
+    if not 0 <= share < 1 or (share == 0 and not allow_zero):
+        raise ValueError(f"{name} must lie between 0 and 1, got {value!r}")
+    return share

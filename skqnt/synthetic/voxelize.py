@@ -59,8 +59,7 @@ def voxelize(
         )
 
     image = np.zeros(shape, bool if depth == 1 else np.float32)
-    within = (np.arange(depth) + 0.5) / depth - 0.5
-    subvoxels = np.array(list(itertools.product(within, repeat=ndim))) * steps @ rotation
+    subvoxels = subvoxel_offsets(depth, ndim) * steps @ rotation
     indices = np.moveaxis(np.indices((1, *shape[1:])), 0, -1)[0]
     first_plane = (indices * steps - center) @ rotation
     for index, plane in enumerate(image):
@@ -72,6 +71,17 @@ def voxelize(
             plane[cut] = (solid.distance(points[cut][:, None] + subvoxels) <= 0).mean(axis=1)
     exact = Exact.from_dyads(solid.volume, rotation @ solid.dyads @ rotation.T)
     return Body(image, tuple(steps.tolist()), exact, center, rotation)
+
+
+def subvoxel_offsets(depth: int, ndim: int) -> Array:
+    """Return the centers of a voxel's sub-voxels, in voxels from its own center."""
+    within = (np.arange(depth) + 0.5) / depth - 0.5
+    return np.array(list(itertools.product(within, repeat=ndim)))
+
+
+def as_fractions(counts: Array, depth: int) -> Array:
+    """Turn float32 counts of sub-voxels into an image, in place unless it is binary."""
+    return counts > 0 if depth == 1 else np.divide(counts, depth**counts.ndim, out=counts)
 
 
 def _check_rotation(rotation: Any, ndim: int) -> Array:

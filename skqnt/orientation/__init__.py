@@ -1,0 +1,1 @@
+"""Fiber orientation: from the structure tensor, and from the QNT."""

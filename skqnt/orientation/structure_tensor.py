@@ -1,0 +1,138 @@
+"""Fiber orientation by the structure-tensor method."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.alerts import warn
+from .._engine.options import Image, InRange, check_call
+from .._engine.sums import fill_field, sum_image
+from .._kernels.planes import Array
+from .task import plan_structure
+
+
+class OrientationField(NamedTuple):
+    """The result of `orientation_field`.
+
+    Attributes
+    ----------
+    directions : ndarray of float32, shape (*image.shape, ndim)
+        Unit vectors in array-axis order, each with its largest component positive.
+        Zero where no single direction stands out, and outside the mask.
+    coherence : ndarray of float32, shape image.shape
+        From 0 (no direction) to 1 (no change along it): the gap between the structure
+        tensor's two smallest eigenvalues, over the sum of its smallest and largest.
+    """
+
+    directions: Array
+    coherence: Array
+
+
+def structure_tensor_orientation(
+    image: Image,
+    *,
+    window_sigma: ArrayLike = 3.0,
+    order: int = 2,
+    weight: str = "uniform",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return the fiber-orientation tensor by the structure-tensor method.
+
+    The image is filtered and differentiated, and the gradient's dyad is averaged in
+    a Gaussian window. A voxel's fiber direction is the eigenvector of the smallest
+    eigenvalue. Where that eigenvalue is repeated, all its directions count equally.
+    Where the tensor vanishes, the voxel is left out.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Any gray values: neither their scale nor their offset matters.
+    window_sigma : float or sequence of float, optional
+        The window's standard deviation in voxels; about one fiber diameter or less.
+    order : {2, 4}, optional
+        The order of the tensor.
+    weight : {'uniform', 'image'}, optional
+        Count all voxels alike, or each by its fiber fraction. Real scans need
+        'image', since noise between the fibers has directions too. The image is then
+        read as in `minkowski_quantities`, so a raw scan needs `in_range`.
+    filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+        As in `minkowski_quantities`. The first filter is the ball of radius 1.2.
+
+    Returns
+    -------
+    orientation : ndarray, shape ``(ndim,) * order``
+        The mean of p ⊗ p or p ⊗ p ⊗ p ⊗ p over the directions p, in array-axis order.
+        NaN, with a warning, if no voxel has a direction.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> z, y, x = np.indices((16, 16, 16)) - 7.5
+    >>> skqnt.structure_tensor_orientation(z**2 + x**2 < 9).diagonal().round(2) + 0
+    array([0., 1., 0.])
+    """
+    return _orientation(**locals())
+
+
+def orientation_field(
+    image: Image,
+    *,
+    window_sigma: ArrayLike = 3.0,
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> OrientationField:
+    """Return the fiber direction and its coherence at each voxel.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Any gray values.
+    window_sigma, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+        As in `structure_tensor_orientation`.
+
+    Returns
+    -------
+    field : OrientationField
+        A named tuple of `directions` and `coherence`.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> stripes = np.tile(np.sin(np.arange(20)), (30, 1))
+    >>> directions, coherence = skqnt.orientation_field(stripes)
+    >>> directions[15, 10].round(3) + 0, coherence[15, 10].round(3)
+    (array([1., 0.], dtype=float32), np.float32(1.0))
+    """
+    return _field(**locals())
+
+
+def _orientation(window_sigma: Any, order: int, weight: str, **keywords: Any) -> Array:
+    image, mask, options = check_call(**keywords)
+    task, plan = plan_structure(image, options, window_sigma, order, weight)
+    tensor = task.finish(sum_image(plan, image, mask, closed=False))
+    if np.isnan(tensor).any():
+        warn("no voxel has a direction where the image is measured, so the orientation is NaN")
+    return tensor
+
+
+def _field(window_sigma: Any, **keywords: Any) -> OrientationField:
+    image, mask, options = check_call(**keywords)
+    values = np.zeros((options.ndim + 1, *image.shape), np.float32)
+    fill_field(plan_structure(image, options, window_sigma, values=values)[1], image, mask)
+    return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])
