@@ -1,8 +1,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+import skqnt
 
 # The first example pays for compiling, so there is no deadline.
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -15,3 +18,17 @@ def data():
     if not os.environ.get("SKQNT_TEST_DATA"):
         pytest.skip("SKQNT_TEST_DATA does not name the folder of real scans")
     return Path(os.environ["SKQNT_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def real_fibers(data):
+    """The labels of 40 scanned fibers, and each one's end-to-end vector in array order."""
+    table = np.loadtxt(
+        data / "5_ROI_Segmented-FCPRev7.csv",
+        delimiter=",",
+        skiprows=5,
+        usecols=range(7),
+        encoding="latin-1",
+    )
+    labels = np.asarray(skqnt.io.read(data / "5_ROI_Segmented.mhd").image)
+    return labels, {int(row[0]): (row[4:] - row[1:4])[::-1] for row in table}

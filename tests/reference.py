@@ -91,3 +91,19 @@ def fft_pipeline(image, filter="ball", sigma=1.2, gradient="central"):
     np.add.at(wrapped, np.ix_(*places), kernel)
     spectrum = fft.rfftn(image.astype(float), workers=-1) * fft.rfftn(wrapped, workers=-1)
     return dyad_sum(differences(fft.irfftn(spectrum, image.shape, workers=-1), gradient))
+
+
+def structure_eigensystem(image, window_sigma=3.0, filter="ball", sigma=1.2, spacing=1.0,
+                          gradient="central", mode="nearest"):
+    """The ascending eigenvalues and the eigenvectors of each voxel's structure tensor."""
+    margin = int(4 * np.max(window_sigma) + 0.5) + 1
+    g = differences(smoothed(image, filter, sigma, mode, margin), gradient, spacing)
+    dyads = np.array([[ndimage.gaussian_filter(a * b, window_sigma) for a in g] for b in g])
+    return np.linalg.eigh(np.moveaxis(crop(dyads, margin, image.ndim), (0, 1), (-2, -1)))
+
+
+def orientation(image, order=2, weights=1.0, **options):
+    values, vectors = structure_eigensystem(image, **options)
+    p, w = vectors[..., 0].reshape(-1, image.ndim), (weights * (values[..., -1] > 0)).ravel()
+    subscripts = "n,ni,nj" if order == 2 else "n,ni,nj,nk,nl"
+    return np.einsum(subscripts, w, *[p] * order) / w.sum()

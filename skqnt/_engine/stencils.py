@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.differences import Differences
-from .._kernels.filters import IDENTITY, RUNS, SEPARABLE, TAPS, Filter
+from .._kernels.filters import IDENTITY, LOOK_AHEAD, RUNS, SEPARABLE, TAPS, Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.planes import Array, Ring
 from .options import Options
@@ -65,10 +65,10 @@ class Stencil:
             target = rings.take(depth)
         rows = rings.take({SEPARABLE: 1, RUNS: self.radius[2] + 1}.get(self.kind, 0))
         stack = rings.take(planes if self.kind in (SEPARABLE, RUNS) else 0)
-        weights = self.weights.astype(dtype)
-        return Filter(
-            self.kind, self.radius, margin, weights, self.table, source, target, rows, stack
-        )
+        looks_ahead = self.kind == SEPARABLE and self.radius[0] >= LOOK_AHEAD
+        partial = rings.take(LOOK_AHEAD - 1 if looks_ahead else 0)
+        placed = (source, target, rows, stack, partial)
+        return Filter(self.kind, self.radius, margin, self.weights.astype(dtype), self.table, *placed)
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,11 +82,13 @@ def make_stencil(filter: str | None, sigma: tuple[float, ...]) -> Stencil:
     if filter is None or not any(radius):
         return Stencil(IDENTITY, (0, 0, 0), np.ones((3, 1)), no_table)
 
-    weights = np.ones((3, max(2 * max(radius) + 2, _MOST_TAPS)))
+    weights = np.ones((2 + LOOK_AHEAD, max(2 * max(radius) + 2, _MOST_TAPS)))
     if filter == "gaussian":
-        for row, r, s in zip(weights, radius, sigma, strict=True):
+        for row, r, s in zip(weights[:3], radius, sigma, strict=True):
             bell = np.exp(-0.5 * (np.arange(-r, r + 1) / (s if r else 1)) ** 2)
             row[: 2 * r + 1] = bell / bell.sum()
+        for late in range(1, LOOK_AHEAD):
+            weights[2 + late, 1 : late + 1] = weights[0, :late][::-1]
         return Stencil(SEPARABLE, radius, weights, no_table)
 
     grid = np.ix_(*(np.arange(-r, r + 1) / (s or 1) for r, s in zip(radius, reach, strict=True)))

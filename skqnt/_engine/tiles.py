@@ -64,11 +64,10 @@ class Pass:
     def tile_edges(self, shape: Triple) -> list[Array]:
         """Cut a block evenly into tiles whose planes stay in the cache."""
         halo = lifted(self.halo, 0)
-        largest = (
-            max(64, 16 * halo[0]),
-            min(max(64, 6 * halo[1]), 128) if self.options.ndim == 3 else 128,
-            512 if max(halo) <= 3 else 256,
-        )
+        if halo[0] <= 3:  # Few planes are held, so they can be large.
+            largest = (64, max(64, 4 * halo[1]), 512)
+        else:
+            largest = (18 * halo[0], min(max(44, 3 * halo[1]), 128), 128)
         edges = []
         for length, limit, unit in zip(shape, largest, (1, 1, WIDTH), strict=True):
             # Some slack, so that an overhang does not make a further tile.

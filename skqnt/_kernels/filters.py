@@ -12,13 +12,17 @@ from .planes import Array, Ring, Tile, Triple, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
 
+#: The planes whose sums along z are begun together.
+LOOK_AHEAD = 4
+
 
 class Filter(NamedTuple):
     """A filter from the ring `source` to the ring `target`.
 
     - `TAPS` adds the voxels at the offsets in the rows of `table`, times
       ``weights[0]``. The source ring holds ``2 * radius[0] + 1`` planes or more.
-    - `SEPARABLE` convolves each axis with its row of `weights`.
+    - `SEPARABLE` convolves each axis with its row of `weights`. The row ``2 + n`` is
+      a one and the last n weights along z.
     - `RUNS` adds, for each ``(dz, dy)``, the voxels within ``table[dz, dy]`` along x
       (``weights[1]`` is all ones), and scales by ``weights[0, 0]``. A ball then
       costs its cross-section, not its volume.
@@ -35,6 +39,7 @@ class Filter(NamedTuple):
     target: Ring
     rows: Ring  # Results of the pass along x.
     stack: Ring  # Planes that wait for the pass along z.
+    partial: Ring  # Sums along z that `_look_ahead` began, or no planes.
 
 
 @helper
@@ -112,6 +117,37 @@ def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) ->
 
 
 @helper
+def _look_ahead(filter: Filter, tile: Tile, buffer: Array, taps: Array, out: int) -> None:
+    """Sum the stack for the plane `out`, and as far as it reaches for the next three.
+
+    The stack of a wide filter outgrows the cache. This reads it a quarter as often.
+    """
+    keep_compact()
+    weights = filter.weights[0]
+    start, stop = span(tile, filter.margin[1], filter.margin[2])
+    targets = (
+        plane(tile, filter.target, out),
+        plane(tile, filter.partial, 0),
+        plane(tile, filter.partial, 1),
+        plane(tile, filter.partial, 2),
+    )
+    zero = broadcast(buffer, 0)
+    for i in range(start, stop, 2 * WIDTH):
+        a = b = c = d = e = f = g = h = first = second = third = zero
+        for k in range(filter.stack.depth):
+            left, right = load(buffer, taps[k] + i), load(buffer, taps[k] + i + WIDTH)
+            weight = broadcast(buffer, weights[k])
+            a, b = multiply_add(left, weight, a), multiply_add(right, weight, b)
+            c, d = multiply_add(left, first, c), multiply_add(right, first, d)
+            e, f = multiply_add(left, second, e), multiply_add(right, second, f)
+            g, h = multiply_add(left, third, g), multiply_add(right, third, h)
+            first, second, third = weight, first, second
+        for k, (left, right) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+            store(buffer, targets[k] + i, left)
+            store(buffer, targets[k] + i + WIDTH, right)
+
+
+@helper
 def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     """Take in the source plane `z`, and complete the target plane ``z - radius[0]``."""
     keep_compact()
@@ -134,6 +170,7 @@ def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int)
     out = z - radius_z
     if filter.kind == IDENTITY or out < -margin_z:
         return
+    weights = filter.weights[0]
     if filter.kind == TAPS:
         count = len(filter.table)
         for k in range(count):
@@ -143,5 +180,13 @@ def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int)
         count = 2 * radius_z + 1 if filter.kind == SEPARABLE else 1
         for k in range(count):
             taps[k] = plane(tile, filter.stack, out + k - count // 2)
-    target = plane(tile, filter.target, out)
-    combine(tile, buffer, target, taps, filter.weights[0], count, margin_y, margin_x)
+        if filter.partial.depth:
+            late = (out + margin_z) % LOOK_AHEAD
+            if late == 0:
+                _look_ahead(filter, tile, buffer, taps, out)
+                return
+            # Go on from the partial sum, with the planes that have come since.
+            skipped = count - late - 1
+            taps[skipped] = plane(tile, filter.partial, late - 1)
+            taps, weights, count = taps[skipped:], filter.weights[2 + late], late + 1
+    combine(tile, buffer, plane(tile, filter.target, out), taps, weights, count, margin_y, margin_x)

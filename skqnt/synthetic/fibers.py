@@ -21,7 +21,8 @@ _paint_cylinders = entry(paint_cylinders)
 
 _STAGE = 0.05  # The volume fraction that is added at a time.
 _CLEARANCE = 0.01  # Fibers are pushed this many diameters farther apart than they must be.
-_MOST_FIBERS = 1_000_000
+_TRIALS = 200  # The places that are tried for each new fiber.
+_MOST_FIBERS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +105,8 @@ def fiber_composite(
 ) -> FiberComposite:
     """Make a periodic cell of cylinders that do not overlap.
 
-    Fibers are added in stages, with directions from an angular central Gaussian,
-    and after each stage migrate until they are apart, while their orientation
+    Fibers are added in stages, where there is most room, with directions from an
+    angular central Gaussian, and after each stage migrate until they are apart, while their orientation
     tensor is held. This is sequential addition and migration (Schneider, 2017).
 
     Parameters
@@ -174,7 +175,7 @@ def fiber_composite(
     placed = 0
     for total in np.linspace(0, count, stages + 1)[1:].round().astype(int):
         added = _with_moment(random.standard_normal((total - placed, 3)), target, 200)
-        packing.centers = np.vstack([packing.centers, random.random((len(added), 3)) * cell])
+        packing.centers = np.vstack([packing.centers, _roomy_places(packing, added, radius, random)])
         packing.rotations = np.vstack([packing.rotations, _as_frames(added)])
         packing.offsets, packing.radii = np.zeros((total, 1, 3)), np.full((total, 1), radius)
 
@@ -195,6 +196,34 @@ def fiber_composite(
     if miss > 0.01:
         warn(f"with {count} fibers the orientation is {miss:.1%} off the one asked for")
     return composite
+
+
+def _roomy_places(
+    packing: Packing, directions: Array, radius: float, random: np.random.Generator
+) -> Array:
+    """Return for each new fiber the least obstructed of many random places.
+
+    Dropped anywhere, fibers of aspect ratio 25 entangle and jam just below 20 %.
+    """
+    cell, half = packing.cell, packing.half_length
+    shape = np.ceil(cell / max(radius, 1.0)).astype(int)
+    step = cell / shape
+    crowding, unused = np.zeros(shape, np.float32), np.zeros(shape, np.int32)
+
+    def exclude(centers: Array, axes: Array) -> None:
+        size = (2 * radius, half + radius, tuple(step))
+        _paint_cylinders(centers, axes.copy(), *size, np.zeros((1, 3)), crowding, unused)
+
+    exclude(packing.centers, packing.rotations[:, :, 0])
+    stations = np.linspace(-half, half, min(math.ceil(half / radius), 200) + 1)[:, None]
+    places = np.empty_like(directions)
+    for k, direction in enumerate(directions):
+        trials = random.random((_TRIALS, 1, 3)) * cell
+        points = np.rint((trials + stations * direction) / step).astype(np.intp)
+        met = crowding.ravel()[np.ravel_multi_index(tuple(points.T), crowding.shape, mode="wrap")]
+        places[k] = trials[met.sum(axis=0).argmin(), 0]
+        exclude(places[k : k + 1], directions[k : k + 1])
+    return places
 
 
 def _with_moment(vectors: Array, target: Array, rounds: int) -> Array:

@@ -13,7 +13,7 @@ from .checks import check_length, check_shape
 from .results import Body
 from .voxelize import Solid, voxelize
 
-_SPHERES = 10
+_RINGS = (1, 5, 10)  # The spheres in the middle of a grain, and in two rings around it.
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def sand_grain(
     depth: int = 1,
     rng: int | np.random.Generator | None = None,
 ) -> Body:
-    """Make the image of a random grain: a non-convex clump of ten spheres.
+    """Make the image of a random grain: a non-convex clump of 16 spheres.
 
     Parameters
     ----------
@@ -98,13 +98,15 @@ def random_clump(random: np.random.Generator, beta: float | None = None) -> Clum
     """Return a clump of volume 1, whose spheres are spread until its QNT has the ratio `beta`."""
     beta = random.uniform(0.41, 0.65) if beta is None else beta
     while True:
-        angles = (np.arange(_SPHERES) + random.random(_SPHERES)) * 2 * np.pi / (_SPHERES - 1)
-        heights = random.normal(0, 0.15, _SPHERES)
+        angles = 2 * np.pi * np.concatenate(
+            [(np.arange(n) + random.uniform(0, 0.7, n)) / n for n in _RINGS]
+        )
+        distances = np.repeat([0, 0.5, 1], _RINGS) * random.uniform(0.7, 1, len(angles))
+        heights = random.normal(0, 0.05, len(angles))
         spokes = np.column_stack([np.cos(angles), random.uniform(0.5, 0.9) * np.sin(angles), heights])
-        spokes *= random.uniform(0.6, 1, (_SPHERES, 1))
-        radii = random.uniform(0.7, 0.95, _SPHERES)
-        spokes[0], radii[0] = 0, 1
-        low, high = 0.0, 1.5  # Farther out, a sphere would barely hold on to the middle one.
+        spokes *= distances[:, None]
+        radii = 1 - distances**2 * random.uniform(0.1, 0.4, len(angles))
+        low, high = 0.0, 1.6  # Farther out, the outer spheres would barely hold on.
         if _ratio(high * spokes, radii) < beta:
             break
     for _ in range(10):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,6 +15,7 @@ from .._kernels.planes import Array
 _repel = entry(repel)
 
 _SKIN = 0.5  # How far beyond contact neighbors are listed, in the largest radius.
+_STEP, _MOMENTUM = 0.05, 0.97  # Stable for some twenty contacts per body.
 _PATIENCE = 1500  # Steps within which the overlap must halve, or the packing is jammed.
 
 
@@ -38,7 +39,6 @@ class Packing:
     half_length: float = 0.0
     #: The work that is left, in evaluated pairs. It bounds the time without a clock.
     budget: float = 1.2e9
-    _neighbors: tuple[Array, Array] = field(init=False, repr=False)
 
     @property
     def levers(self) -> Array:
@@ -55,30 +55,31 @@ class Packing:
         skin = _SKIN * self.radii.max() * (2 if self.half_length else 1)
         inertia = np.repeat([1.0, max(extent, self.radii.max()) ** 2 / 3], 3)
         velocity = np.zeros((len(self.centers), 6))
-        travel, record, stalled, downhill = np.full(len(velocity), math.inf), math.inf, 0, 0
+        record, stalled, downhill = math.inf, 0, 0
+        neighbors, listed_at = self._list_neighbors(skin), (self.centers, self.rotations)
         while self.budget > 0 and stalled < _PATIENCE:
-            if travel.max() > skin / 2:
-                self._list_neighbors(skin)
-                travel[:] = 0
-            gaps, forces = self._forces(*self._neighbors)
-            if gaps.min(initial=0) >= -tolerance:
+            gaps, forces = self._forces(*neighbors)
+            apart = gaps.min(initial=0) >= -tolerance
+            travel = np.linalg.norm(self.centers - listed_at[0], axis=1)
+            travel += extent * np.linalg.norm(self.rotations - listed_at[1], axis=(1, 2))
+            # A slightly stale list does no harm on the way. The verdict needs a complete one.
+            if (travel.max() if apart else travel.mean()) > skin / 2 or travel.max() > 3 * skin:
+                neighbors, listed_at = self._list_neighbors(skin), (self.centers, self.rotations)
+                continue
+            if apart:
                 return True
+
             energy = float(np.square(np.minimum(gaps, 0)).sum())
             record, stalled = (energy, 0) if energy < record / 2 else (record, stalled + 1)
             downhill = downhill + 1 if (forces * velocity).sum() >= 0 else 0
-            velocity = velocity * min(downhill / (downhill + 3), 0.98) + 0.08 * forces / inertia
+            velocity = velocity * min(downhill / (downhill + 3), _MOMENTUM) + _STEP * forces / inertia
             reach = np.linalg.norm(velocity[:, :3], axis=1)
             reach += extent * np.linalg.norm(velocity[:, 3:], axis=1)
-            velocity *= np.minimum(1, skin / 4 / (reach + 1e-30))[:, None]
-
-            before = self.rotations
+            velocity *= np.minimum(1, skin / 2 / (reach + 1e-30))[:, None]
             self.centers = self.centers + velocity[:, :3]
-            self.rotations = Rotation.from_rotvec(velocity[:, 3:]).as_matrix() @ before
+            self.rotations = Rotation.from_rotvec(velocity[:, 3:]).as_matrix() @ self.rotations
             if constrain:
                 constrain()
-            turn = (self.rotations - before)[:, :, : 1 if self.half_length else 3]
-            travel += np.linalg.norm(velocity[:, :3], axis=1)
-            travel += extent * np.linalg.norm(turn, axis=(1, 2))
         return False
 
     def _forces(self, pairs: Array, shifts: Array) -> tuple[Array, Array]:
@@ -97,7 +98,7 @@ class Packing:
         self.budget -= len(pairs) + 15 * count + 8000
         return gaps, forces
 
-    def _list_neighbors(self, skin: float) -> None:
+    def _list_neighbors(self, skin: float) -> tuple[Array, Array]:
         """Find the pairs of parts within `skin` of contact, over all periodic images."""
         parts = self.radii.shape[1]
         beads = max(math.ceil(self.half_length / self.radii.max() / 2), 1)
@@ -125,4 +126,4 @@ class Packing:
         rows = np.column_stack([pairs[near], np.round(shifts[near] / self.cell).astype(np.int64)])
         rows = rows[np.lexsort(rows.T)]
         rows = rows[np.diff(rows, axis=0, prepend=-1).any(axis=1)]
-        self._neighbors = np.ascontiguousarray(rows[:, :2]), rows[:, 2:] * self.cell
+        return np.ascontiguousarray(rows[:, :2]), rows[:, 2:] * self.cell

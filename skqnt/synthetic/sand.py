@@ -43,7 +43,7 @@ class SandCore:
         The true values of `image`. They are known only without binder.
     exact_sand : Exact
         The true values of `sand`, by quadrature.
-    spheres : ndarray, shape (grains, 10, 4)
+    spheres : ndarray, shape (grains, 16, 4)
         The center and radius of each sphere of each grain, in voxels.
     """
 
