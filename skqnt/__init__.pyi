@@ -1,4 +1,5 @@
 from . import io, synthetic
+from .minkowski.family import minkowski_tensors
 from .minkowski.measure import (
     eigenvalue_ratio,
     minkowski_quantities,
@@ -9,7 +10,11 @@ from .minkowski.measure import (
 from .minkowski.quantities import MinkowskiQuantities
 from .minkowski.steps import gradient, smooth
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
-from .orientation.structure_tensor import OrientationField, orientation_field, structure_tensor_orientation
+from .orientation.structure_tensor import (
+    OrientationField,
+    orientation_field,
+    structure_tensor_orientation,
+)
 
 __version__: str
 
@@ -21,6 +26,7 @@ __all__ = [
     "io",
     "minkowski_quantities",
     "minkowski_tensor",
+    "minkowski_tensors",
     "orientation_field",
     "orientation_from_qnt",
     "qnt_from_orientation",

@@ -36,8 +36,9 @@ def filter_kernel(filter, sigma, ndim):
     sigma = np.broadcast_to(0.0 if filter is None else sigma, ndim)
     if filter == "gaussian":
         radius = (4 * sigma + 0.5).astype(int)
-        return ndimage.gaussian_filter(np.pad(np.ones((1,) * ndim), np.c_[radius, radius]), sigma,
-                                       mode="constant")
+        return ndimage.gaussian_filter(
+            np.pad(np.ones((1,) * ndim), np.c_[radius, radius]), sigma, mode="constant"
+        )
     grid = np.ix_(*(np.arange(-int(s), int(s) + 1) / (s or 1) for s in sigma))
     inside = sum(axis**2 for axis in grid) <= 1 + 1e-12
     return inside / inside.sum()
@@ -49,7 +50,9 @@ def smoothed(image, filter, sigma, mode, margin):
     widths = [(n // 2 + margin,) * 2 for n in kernel.shape]
     padded = np.pad(image.astype(float), widths, PAD.get(mode, mode))
     if kernel.size < 100:
-        inner = tuple(slice(n // 2, m - n // 2) for n, m in zip(kernel.shape, padded.shape, strict=True))
+        inner = tuple(
+            slice(n // 2, m - n // 2) for n, m in zip(kernel.shape, padded.shape, strict=True)
+        )
         return ndimage.convolve(padded, kernel)[inner]
     return signal.fftconvolve(padded, kernel, "valid")
 
@@ -93,8 +96,15 @@ def fft_pipeline(image, filter="ball", sigma=1.2, gradient="central"):
     return dyad_sum(differences(fft.irfftn(spectrum, image.shape, workers=-1), gradient))
 
 
-def structure_eigensystem(image, window_sigma=3.0, filter="ball", sigma=1.2, spacing=1.0,
-                          gradient="central", mode="nearest"):
+def structure_eigensystem(
+    image,
+    window_sigma=3.0,
+    filter="ball",
+    sigma=1.2,
+    spacing=1.0,
+    gradient="central",
+    mode="nearest",
+):
     """The ascending eigenvalues and the eigenvectors of each voxel's structure tensor."""
     margin = int(4 * np.max(window_sigma) + 0.5) + 1
     g = differences(smoothed(image, filter, sigma, mode, margin), gradient, spacing)

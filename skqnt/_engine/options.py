@@ -19,7 +19,7 @@ MODES = ("nearest", "wrap", "reflect", "mirror", "constant")
 SCHEMES = ("central", "forward", "backward")
 
 #: Each method's filter, and its best width.
-_METHODS = {"gradient": ("ball", 1.2)}
+_METHODS = {"gradient": ("ball", 1.2), "projection": ("gaussian", 1.5)}
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,9 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> Image | None:
     return mask
 
 
-def check_call(image: Any, mask: Any = None, **keywords: Any) -> tuple[Image, Image | None, Options]:
+def check_call(
+    image: Any, mask: Any = None, **keywords: Any
+) -> tuple[Image, Image | None, Options]:
     """Check the arguments that the whole-image functions share."""
     image = check_image(image)
     return image, check_mask(mask, image.shape), check_options(len(image.shape), **keywords)

@@ -47,15 +47,15 @@ def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
         pass
 
 
-def _sum_block(
-    plan: Pass, cuts: Sequence[Array], block: Block
-) -> tuple[tuple[slice, ...], Array]:
+def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[slice, ...], Array]:
     """Return the cells that a block touches, and its share of their sums."""
     box, halo = lifted(block.box, (0, 1)), lifted(plan.halo, 0)
     cuts = lifted(cuts, np.zeros(0, np.int64))
     edges = plan.tile_edges(lifted([stop - start for start, stop in block.box], 1))
     # Pieces are what is left when both the tiles and the cells cut the block.
-    inner = [c[(c > start) & (c < stop)] - start for c, (start, stop) in zip(cuts, box, strict=True)]
+    inner = [
+        c[(c > start) & (c < stop)] - start for c, (start, stop) in zip(cuts, box, strict=True)
+    ]
     pieces = [np.union1d(*pair) for pair in zip(edges, inner, strict=True)]
     counts = [len(axis) - 1 for axis in pieces]
     strides = (counts[1] * counts[2], counts[2], 1)

@@ -89,3 +89,20 @@ def check_unit_tensors(name: str, tensor: Any) -> Array:
     if (np.abs(values.sum(axis=-1) - 1) > 0.02).any() or (values < -1e-3).any():
         raise ValueError(f"{name} must be positive semi-definite with trace 1")
     return normalized(tensors)
+
+
+def positive_part(tensors: Array) -> Array:
+    """Remove negative eigenvalues, and scale the others so that the trace stays.
+
+    A tensor without a positive trace becomes zero; one without negative eigenvalues
+    is not touched.
+    """
+    values, vectors = np.linalg.eigh(tensors)
+    faulty = values[..., 0] < 0
+    values, vectors = values[faulty], vectors[faulty]
+    kept = np.maximum(values, 0)
+    kept *= (np.maximum(values.sum(axis=-1), 0) / np.maximum(kept.sum(axis=-1), 1e-300))[:, None]
+    mended = (vectors * kept[:, None]) @ vectors.swapaxes(-1, -2)
+    result = tensors.copy()
+    result[faulty] = (mended + mended.swapaxes(-1, -2)) / 2
+    return result

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,20 @@ _BATCH_TERMS = 1 << 35  # About a tenth of a second of work between two looks at
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
 
 
+class Site(NamedTuple):
+    """What a task builds on: the buffer, the first filter, and the block's image."""
+
+    rings: Rings
+    filter: Filter
+    source: Source
+    origin: Triple  # The image coordinates of the corner of the block's halo.
+
+    def field(self, values: Array) -> Field:
+        """Return the kernel's view of an output array of shape ``(component, *image.shape)``."""
+        volume = values if values.ndim == 4 else values[:, None]
+        return Field(volume, self.origin, self.rings.take_vectors(1))
+
+
 class Task(Protocol):
     """What to compute from the smoothed image."""
 
@@ -37,8 +51,8 @@ class Task(Protocol):
     def width(self) -> int:
         """The number of sums."""
 
-    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
-        """Reserve planes and return the kernel's task, for a block that starts at `origin`."""
+    def place(self, site: Site) -> Any:
+        """Reserve planes and return the kernel's task."""
 
 
 @dataclass(frozen=True)
@@ -87,10 +101,12 @@ class Pass:
         """Return `rows` rows of sums. Tiles and cuts count from the corner of the halo."""
         halo, reach = lifted(self.halo, 0), lifted(self.task.reach, 0)
         rings = Rings()
-        filter = self.stencil.place(rings, reach, halo[0] + 1, 3, self.dtype)
+        # The raw planes are kept from the lead to one behind the plane that is reduced.
+        filter = self.stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
         corner = lifted([start for start, _ in block.box], 0)
         origin: Any = tuple(start - h for start, h in zip(corner, halo, strict=True))
-        task = self.task.place(rings, filter, origin)
+        image = _source(block.image, self.reading)
+        task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
 
         depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
@@ -98,7 +114,6 @@ class Pass:
         size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
         workers = max(min(block.workers, fitting), 1)
-        image = _source(block.image, self.reading)
         job = sweep.Sweep(
             task=task,
             image=image,
@@ -120,11 +135,6 @@ class Pass:
         variant = f"{type(task).__name__}_{np.dtype(self.dtype)}"
         threads.run(job, variant, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
-
-
-def place_field(values: Array, rings: Rings, origin: Triple) -> Field:
-    """Return the kernel's view of an output array of shape ``(component, *image.shape)``."""
-    return Field(values if values.ndim == 4 else values[:, None], origin, rings.take_vectors(1))
 
 
 def _source(excerpt: Excerpt, reading: Reading) -> Source:

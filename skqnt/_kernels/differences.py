@@ -1,10 +1,12 @@
 """Finite differences on a ring of planes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from .compiler import inlined
-from .lanes import Lanes, load
+from .lanes import Lanes, inverse_sqrt, load, where
 from .planes import Array, Ring, Tile, Triple, plane
+
+Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
 #: Added to a squared length before dividing by its root. Far below any gradient
 #: of fractions in voxel units, far above the smallest float32.
@@ -34,12 +36,41 @@ def neighbors(scheme: Differences, tile: Tile, ring: Ring, z: int) -> tuple[int,
 
 
 @inlined
-def gradient(
-    scheme: Differences, buffer: Array, around: tuple[int, ...], i: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the gradient at offset `i`, given the result of `neighbors`."""
+def steps(buffer: Array, around: tuple[int, ...], i: int) -> Vector:
+    """Return the plain differences at offset `i`, given the result of `neighbors`."""
     return (
-        (load(buffer, around[0] + i) - load(buffer, around[1] + i)) * scheme.factors[0],
-        (load(buffer, around[2] + i) - load(buffer, around[3] + i)) * scheme.factors[1],
-        (load(buffer, around[4] + i) - load(buffer, around[5] + i)) * scheme.factors[2],
+        load(buffer, around[0] + i) - load(buffer, around[1] + i),
+        load(buffer, around[2] + i) - load(buffer, around[3] + i),
+        load(buffer, around[4] + i) - load(buffer, around[5] + i),
     )
+
+
+@inlined
+def per_length(scheme: Differences, d: Vector) -> Vector:
+    """Turn plain differences into a gradient."""
+    return d[0] * scheme.factors[0], d[1] * scheme.factors[1], d[2] * scheme.factors[2]
+
+
+@inlined
+def gradient(scheme: Differences, buffer: Array, around: tuple[int, ...], i: int) -> Vector:
+    """Return the gradient at offset `i`."""
+    return per_length(scheme, steps(buffer, around, i))  # type: ignore[no-any-return]
+
+
+@inlined
+def inner(a: Vector, b: Vector) -> Lanes:
+    """Return the scalar product."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def unit(a: Vector) -> Vector:
+    """Return the vector at length 1, or zero for zero."""
+    scale = inverse_sqrt(inner(a, a) + TINY)
+    return a[0] * scale, a[1] * scale, a[2] * scale
+
+
+@inlined
+def only(live: Lanes, a: Vector) -> Vector:
+    """Return the vector in the `live` lanes, and zero in the others."""
+    return where(live, a[0], 0), where(live, a[1], 0), where(live, a[2], 0)

@@ -27,9 +27,7 @@ class SmoothedField(NamedTuple):
 
 
 @inlined
-def write(
-    field: Field, tile: Tile, buffer: Array, patch: Patch, at: Triple, values: Lanes
-) -> None:
+def write(field: Field, tile: Tile, buffer: Array, patch: Patch, at: Triple, values: Lanes) -> None:
     """Write the lanes inside the patch, starting `at` a component, row and column."""
     component, y, x = at
     store(buffer, field.spare, values)

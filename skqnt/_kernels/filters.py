@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .compiler import helper
 from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
-from .planes import Array, Ring, Tile, Triple, plane, span
+from .planes import Array, Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
 
@@ -50,17 +50,29 @@ def combine(
     taps: Array,
     weights: Array,
     count: int,
-    margin_y: int,
-    margin_x: int,
+    margin: tuple[int, int],
+    filled: tuple[int, int],
 ) -> None:
-    """Set a plane to the weighted sum of the `count` planes that start at `taps`."""
+    """Set a plane to the weighted sum of the `count` planes that start at `taps`.
+
+    The sum is known to be zero outside the range of rows `filled`.
+    """
     keep_compact()
-    start, stop = span(tile, margin_y, margin_x)
-    rows = 1
-    if tile.pitch > 2 * (tile.width + 2 * margin_x + WIDTH):  # Mostly halo: go by rows.
-        rows = tile.height + 2 * margin_y
-        stop -= (rows - 1) * tile.pitch
     zero = broadcast(buffer, 0)
+    first, last = span(tile, *margin)
+    top, bottom = max(filled[0], -margin[0]), min(filled[1], tile.height + margin[0])
+    start = first + (top + margin[0]) * tile.pitch
+    stop = last - (tile.height + margin[0] - bottom) * tile.pitch
+    if top >= bottom:
+        start = stop = first
+    for i in range(first, start, WIDTH):
+        store(buffer, target + i, zero)
+    for i in range(stop & -WIDTH, last, WIDTH):
+        store(buffer, target + i, zero)
+    rows = 1
+    if tile.pitch > 2 * (tile.width + 2 * margin[1] + WIDTH):  # Mostly halo: go by rows.
+        rows = bottom - top
+        stop -= (rows - 1) * tile.pitch
     for row in range(rows):
         i, end = start + row * tile.pitch, stop + row * tile.pitch
         while i + 7 * WIDTH < end:
@@ -104,7 +116,9 @@ def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) ->
         taps[0] = plane(tile, filter.rows, half - 1) if half else source
         taps[1], taps[2] = source - half, source + half
         run, count = plane(tile, filter.rows, half), 3 if half else 1
-        combine(tile, buffer, run, taps, ones, count, margin_y + radius_y, margin_x)
+        combine(
+            tile, buffer, run, taps, ones, count, (margin_y + radius_y, margin_x), all_rows(tile)
+        )
     for out in range(max(z - radius_z, -margin_z), min(z + radius_z + 1, tile.depth + margin_z)):
         taps[0] = plane(tile, filter.stack, out)
         count = 1 if out < z + radius_z else 0
@@ -113,7 +127,8 @@ def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) ->
             if half >= 0:
                 taps[count] = plane(tile, filter.rows, half) + dy * tile.pitch
                 count += 1
-        combine(tile, buffer, plane(tile, filter.stack, out), taps, ones, count, margin_y, margin_x)
+        target = plane(tile, filter.stack, out)
+        combine(tile, buffer, target, taps, ones, count, (margin_y, margin_x), all_rows(tile))
 
 
 @helper
@@ -148,8 +163,13 @@ def _look_ahead(filter: Filter, tile: Tile, buffer: Array, taps: Array, out: int
 
 
 @helper
-def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
-    """Take in the source plane `z`, and complete the target plane ``z - radius[0]``."""
+def filter_plane(
+    filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int, filled: tuple[int, int]
+) -> None:
+    """Take in the source plane `z`, and complete the target plane ``z - radius[0]``.
+
+    The source plane is zero outside the range of rows `filled`.
+    """
     keep_compact()
     radius_z, radius_y, radius_x = filter.radius
     margin_z, margin_y, margin_x = filter.margin
@@ -158,12 +178,15 @@ def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int)
         count = 2 * radius_x + 1
         for k in range(count):
             taps[k] = source + k - radius_x
-        combine(tile, buffer, rows, taps, filter.weights[2], count, margin_y + radius_y, margin_x)
+        wider = (margin_y + radius_y, margin_x)
+        combine(tile, buffer, rows, taps, filter.weights[2], count, wider, filled)
+        if filled[0] < filled[1]:
+            filled = (filled[0] - radius_y, filled[1] + radius_y)
         count = 2 * radius_y + 1
         for k in range(count):
             taps[k] = rows + (k - radius_y) * tile.pitch
         stacked = plane(tile, filter.stack, z)
-        combine(tile, buffer, stacked, taps, filter.weights[1], count, margin_y, margin_x)
+        combine(tile, buffer, stacked, taps, filter.weights[1], count, (margin_y, margin_x), filled)
     elif filter.kind == RUNS:
         _add_runs(filter, tile, buffer, taps, z)
 
@@ -189,4 +212,5 @@ def filter_plane(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int)
             skipped = count - late - 1
             taps[skipped] = plane(tile, filter.partial, late - 1)
             taps, weights, count = taps[skipped:], filter.weights[2 + late], late + 1
-    combine(tile, buffer, plane(tile, filter.target, out), taps, weights, count, margin_y, margin_x)
+    target = plane(tile, filter.target, out)
+    combine(tile, buffer, target, taps, weights, count, (margin_y, margin_x), all_rows(tile))

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .differences import TINY, Differences, gradient, neighbors
-from .lanes import WIDTH, broadcast, inverse_sqrt, load, total, where
+from .differences import Differences, gradient, neighbors, only, unit
+from .lanes import WIDTH, broadcast, load, total, where
 from .planes import Array, Ring, Tile, plane
 from .sweep import Patch, counted, register_reduction
 
@@ -25,10 +25,8 @@ def _reduce(task: GradientSums, tile: Tile, buffer: Array, patch: Patch, sums: A
         for x in range(patch.left, patch.right, WIDTH):
             i = y * tile.pitch + x
             live = counted(buffer, patch, i, x)
-            gz, gy, gx = gradient(task.scheme, buffer, around, i)
-            gz, gy, gx = where(live, gz, 0), where(live, gy, 0), where(live, gx, 0)
-            scale = inverse_sqrt(gz * gz + TINY + gy * gy + gx * gx)
-            nz, ny, nx = gz * scale, gy * scale, gx * scale
+            gz, gy, gx = only(live, gradient(task.scheme, buffer, around, i))
+            nz, ny, nx = unit((gz, gy, gx))
             volume += where(live, load(buffer, raw + i), 0)
             zz += nz * gz
             yy += ny * gy

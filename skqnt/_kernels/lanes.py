@@ -206,6 +206,17 @@ def first_lanes(typing: Any, count: Any) -> Typed:
 
 
 @intrinsic
+def lane_numbers(typing: Any, buffer: Any) -> Typed:
+    """Return 0, 1, 2, ... in the dtype of `buffer`."""
+    lanes = LanesType(buffer.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_value_type(lanes)([float(lane) for lane in range(WIDTH)])
+
+    return lanes(buffer), generate
+
+
+@intrinsic
 def broadcast(typing: Any, buffer: Any, value: Any) -> Typed:
     """Repeat `value` in a vector of the dtype of `buffer`."""
     lanes = LanesType(buffer.dtype)

@@ -8,8 +8,10 @@ from .compiler import helper, inlined
 from .lanes import (
     WIDTH,
     Lanes,
+    any_lane,
     as_real,
     broadcast,
+    first_lanes,
     keep_compact,
     maximum,
     minimum,
@@ -74,7 +76,7 @@ def _load_rows(
     ahead: int,
     halo_y: int,
     halo_x: int,
-) -> None:
+) -> tuple[int, int]:
     keep_compact()
     stop = tile.width + halo_x
     left = max(source.run_start - tile.x, -halo_x)
@@ -83,6 +85,7 @@ def _load_rows(
     if left >= right or last < left:
         left = right = stop
     run = 0 if left == right else source.offsets[2, tile.x + left] - left * itemsize
+    top, bottom = tile.height + halo_y, -halo_y
     for y in range(-halo_y, tile.height + halo_y):
         row = target + y * tile.pitch
         offset = source.offsets[1, tile.y + y]
@@ -91,13 +94,14 @@ def _load_rows(
             for x in range(-halo_x, stop, WIDTH):
                 store(buffer, row + x, broadcast(buffer, 0))
             continue
-        x = left
+        x, found = left, broadcast(buffer, 0) > 0
         while x < right:
             at = min(x, last)
             at_byte = address + offset + run + at * itemsize
             prefetch(at_byte + ahead)
-            values = read(at_byte, dtype)
-            store(buffer, row + at, _fraction(values, source, label, buffer))
+            values = _fraction(read(at_byte, dtype), source, label, buffer)
+            store(buffer, row + at, values)
+            found = found | ((values != 0) & first_lanes(stop - at))
             x = (x + WIDTH) & -WIDTH
         x = -halo_x if left > -halo_x else right
         while x < stop:
@@ -105,9 +109,15 @@ def _load_rows(
             if column == OUTSIDE:
                 buffer[row + x] = 0
             else:
-                values = read_one(address + offset + column, dtype)
-                store_first(buffer, row + x, _fraction(values, source, label, buffer))
+                values = _fraction(
+                    read_one(address + offset + column, dtype), source, label, buffer
+                )
+                store_first(buffer, row + x, values)
+                found = found | (values != 0)
             x = right if x + 1 == left else x + 1
+        if any_lane(found):
+            top, bottom = min(top, y), y + 1
+    return top, bottom
 
 
 @helper
@@ -120,23 +130,25 @@ def load_plane(
     z: int,
     halo_y: int,
     halo_x: int,
-) -> None:
-    """Write the plane `z` of a tile, with its halo, to the plane at `target`."""
+) -> tuple[int, int]:
+    """Write the plane `z` of a tile, with its halo, to the plane at `target`.
+
+    Return a range of rows outside of which it is zero.
+    """
     offset = source.offsets[0, tile.z + z]
     address = 0 if offset == OUTSIDE else source.address + offset
     ahead = source.offsets[0, min(tile.z + z + 1, source.offsets.shape[1] - 1)] - offset
     rest = (source, label, tile, buffer, target, address, ahead, halo_y, halo_x)
     if source.kind == 0:
-        _load_rows(np.uint8, 1, *rest)
-    elif source.kind == 1:
-        _load_rows(np.uint16, 2, *rest)
-    elif source.kind == 2:
-        _load_rows(np.int16, 2, *rest)
-    elif source.kind == 3:
-        _load_rows(np.int32, 4, *rest)
-    elif source.kind == 4:
-        _load_rows(np.int64, 8, *rest)
-    elif source.kind == 5:
-        _load_rows(np.float32, 4, *rest)
-    else:
-        _load_rows(np.float64, 8, *rest)
+        return _load_rows(np.uint8, 1, *rest)
+    if source.kind == 1:
+        return _load_rows(np.uint16, 2, *rest)
+    if source.kind == 2:
+        return _load_rows(np.int16, 2, *rest)
+    if source.kind == 3:
+        return _load_rows(np.int32, 4, *rest)
+    if source.kind == 4:
+        return _load_rows(np.int64, 8, *rest)
+    if source.kind == 5:
+        return _load_rows(np.float32, 4, *rest)
+    return _load_rows(np.float64, 8, *rest)

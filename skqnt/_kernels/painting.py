@@ -114,7 +114,10 @@ def paint_grains(
                 elif near < margin or near + far < bridge + 2 * margin:
                     for sub in range(len(subvoxels)):
                         point = along((float(z), float(y), float(x)), 1.0, row(subvoxels, sub))
-                        a, b = _outside_grain(point, spheres, labels[0, z, y, x] - 1, cell), math.inf
+                        a, b = (
+                            _outside_grain(point, spheres, labels[0, z, y, x] - 1, cell),
+                            math.inf,
+                        )
                         if far < bridge + 3 * margin:
                             b = _outside_grain(point, spheres, labels[1, z, y, x] - 1, cell)
                         if min(a, b) <= 0:

@@ -61,3 +61,9 @@ def span(tile: Tile, margin_y: int, margin_x: int) -> tuple[int, int]:
     """Return the aligned range of offsets that covers a plane and a margin around it."""
     start = -margin_y * tile.pitch + (-margin_x & -WIDTH)
     return start, (tile.height + margin_y - 1) * tile.pitch + tile.width + margin_x
+
+
+@inlined
+def all_rows(tile: Tile) -> tuple[int, int]:
+    """Return a range of rows that includes any margin."""
+    return -tile.plane_size, tile.plane_size

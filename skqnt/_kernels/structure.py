@@ -20,7 +20,7 @@ from .lanes import (
     store,
     where,
 )
-from .planes import Array, Ring, Tile, plane, span
+from .planes import Array, Ring, Tile, all_rows, plane, span
 from .sweep import Patch, accumulate, counted, drain, register_preparation, register_reduction
 
 #: A trace below this vanishes. The weakest that one interface gives is about 1e-18.
@@ -63,7 +63,7 @@ def _average_dyads(task: Structure, tile: Tile, buffer: Array, taps: Array, z: i
     for k in range(6):
         if not task.is_2d or k in (1, 2, 5):
             component = Tile(*tile[:-1], tile.origin + k * step)
-            filter_plane(task.window, component, buffer, taps, z)
+            filter_plane(task.window, component, buffer, taps, z, all_rows(tile))
 
 
 @inlined
@@ -99,11 +99,19 @@ def _reduce(task: Structure, tile: Tile, buffer: Array, patch: Patch, sums: Arra
         for x in range(patch.left, patch.right, WIDTH):
             i = y * tile.pitch + x
             at = first + i
-            yy, xx, yx = load(buffer, at + step), load(buffer, at + 2 * step), load(buffer, at + 5 * step)
+            yy, xx, yx = (
+                load(buffer, at + step),
+                load(buffer, at + 2 * step),
+                load(buffer, at + 5 * step),
+            )
             if task.is_2d:  # The third axis gets the largest eigenvalue, and is never chosen.
                 zz, zy, zx = 2 * (yy + xx), zero, zero
             else:
-                zz, zy, zx = load(buffer, at), load(buffer, at + 3 * step), load(buffer, at + 4 * step)
+                zz, zy, zx = (
+                    load(buffer, at),
+                    load(buffer, at + 3 * step),
+                    load(buffer, at + 4 * step),
+                )
             trace = zz + yy + xx
             weight = load(buffer, raw + i) if task.weighted else zero + 1
             live = counted(buffer, patch, i, x) & (trace > _VANISHING) & (weight > 0)

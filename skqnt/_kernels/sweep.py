@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .compiler import Dispatch, inlined
 from .filters import Filter, filter_plane
-from .lanes import WIDTH, Lanes, first_lanes, broadcast, keep_compact, load, store, total
+from .lanes import WIDTH, Lanes, broadcast, first_lanes, keep_compact, load, store, total
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
 from .workers import claim, register_job
@@ -109,8 +109,8 @@ def _sweep(job: Sweep, worker: int) -> None:
         cell_z = 0
         for lead in range(-halo_z, depth + halo_z):
             raw = plane(tile, job.filter.source, lead)
-            load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo_y, halo_x)
-            filter_plane(job.filter, tile, buffer, taps, lead)
+            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo_y, halo_x)
+            filter_plane(job.filter, tile, buffer, taps, lead, filled)
             prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
             z = lead - halo_z
             if z < 0:

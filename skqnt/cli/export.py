@@ -45,7 +45,9 @@ def write_csv(path: str, records: list[Record]) -> None:
     """Write the table. A byte-order mark tells spreadsheets that accents are UTF-8."""
     text = to_csv(records)
     with replacing(path) as draft:
-        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+        draft.write_bytes(
+            text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+        )
 
 
 def check_output(path: str, inputs: Iterable[str]) -> None:

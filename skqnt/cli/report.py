@@ -53,7 +53,9 @@ def format_scan(record: Record) -> str:
         ("beta", measured("beta")),
     ]
     for axis, row in enumerate(record["qnt"]):
-        beside = f"    {'exact' if axis == 0 else '':5}{_vector(exact['qnt'][axis])}" if exact else ""
+        beside = (
+            f"    {'exact' if axis == 0 else '':5}{_vector(exact['qnt'][axis])}" if exact else ""
+        )
         rows.append(("" if axis else "QNT (axis order)", _vector(row) + beside))
     for rank, value in enumerate(record["eigvals"]):
         along = f"{value:7.4f} along {_vector(record['eigvecs'][:, rank])}"

@@ -68,7 +68,9 @@ def _finest_level(path: Path, group: Any, pyramid: dict[str, Any]) -> Scan:
     for axis in axes:
         if axis.get("type", "space") != "space":
             raise refuse_axes(path, axis["type"])
-    steps = level.get("coordinateTransformations", []) + pyramid.get("coordinateTransformations", [])
+    steps = level.get("coordinateTransformations", []) + pyramid.get(
+        "coordinateTransformations", []
+    )
     scales = [step["scale"] for step in steps if step["type"] == "scale"]
     sizes = np.prod(scales, axis=0).tolist() if scales else [None]
     return calibrated(group[level["path"]], sizes, [axis.get("unit") for axis in axes])

@@ -70,7 +70,9 @@ def read(
         scan = arrays.read_raw(path, shape, dtype, offset)
     else:
         known = " ".join(_READERS)
-        raise FileError(path, f"unknown format; known are {known}, and raw data with shape and dtype")
+        raise FileError(
+            path, f"unknown format; known are {known}, and raw data with shape and dtype"
+        )
     found = tuple(scan.image.shape)
     if len(found) not in (2, 3):
         raise FileError(path, f"has shape {found}, but must be 2D or 3D without color or time axes")

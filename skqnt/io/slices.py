@@ -64,7 +64,9 @@ def _numbered_slices(folder: Path) -> list[Path]:
     counted = zip(varying[0] if varying else [0] * len(paths), paths, strict=True)
     for (number, before), (following, after) in itertools.pairwise(counted):
         if following != number + 1:
-            fault = "a repeated slice number" if following == number else "a gap in the slice numbers"
+            fault = (
+                "a repeated slice number" if following == number else "a gap in the slice numbers"
+            )
             raise FileError(folder, f"has {fault}: {before.name} is followed by {after.name}")
     if len(numbered) > 1:
         warn(f"{folder}: left out {numbered[1][0][1].name}, which is not named like the slices")

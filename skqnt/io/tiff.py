@@ -106,7 +106,9 @@ def _check_page(path: Path, page: Any) -> None:
     check_holds(path, max(ends), page.parent.filehandle.size)
     key = page.keyframe
     claimed = math.prod(key.shape) * key.bitspersample // 8
-    check_holds(path, claimed, sum(page.databytecounts), _BEST_RATIO.get(key.compression, _ANY_RATIO))
+    check_holds(
+        path, claimed, sum(page.databytecounts), _BEST_RATIO.get(key.compression, _ANY_RATIO)
+    )
     if len(page.dataoffsets) < math.prod(key.chunked):
         raise FileError(path, "truncated, or its header is wrong: it lacks strips or tiles")
 

@@ -5,12 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.options import Options
-from .._engine.stencils import Rings, make_differences
-from .._engine.tensors import unpack
-from .._kernels.filters import Filter
+from .._engine.gray import read_fractions
+from .._engine.options import Image, Options
+from .._engine.stencils import (
+    box_stencil,
+    lifted,
+    make_differences,
+    make_stencil,
+    precision,
+    sharpening_stencil,
+)
+from .._engine.tensors import positive_part, unpack
+from .._engine.tiles import Pass, Site
 from .._kernels.gradient_sums import GradientSums
-from .._kernels.planes import Array, Triple
+from .._kernels.planes import Array
+from .._kernels.projection import Projection
+
+# The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
+# a little less measures better on tiny and on rough bodies.
+_SHARPENING = 0.15
+# The wide and the local normal count equally where the wide gradient has this share
+# of the local one's length. On a lone plane the share is about 0.7.
+_EVEN_SHARE = 0.51
+# The wide normal counts at most this many times as much as the local one. Their
+# staircase errors have opposite signs.
+_MOST_TRUST = 20.0
 
 
 @dataclass(frozen=True)
@@ -18,20 +37,66 @@ class NormalTensorTask:
     """Sums the fractions, and the dyads of the normals weighted by area."""
 
     options: Options
-    width = 7
+
+    @property
+    def width(self) -> int:
+        """The volume and six components."""
+        return 7
 
     @property
     def reach(self) -> tuple[int, ...]:
-        """One voxel, for the differences."""
-        return (1,) * self.options.ndim
+        """One voxel for the differences, or as many as the sharpened image's need."""
+        projects = self.options.method == "projection"
+        return tuple(2 if projects and radius == 0 else 1 for radius in self._radius)
 
-    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
+    @property
+    def support(self) -> tuple[int, ...]:
+        """How far from a body its surface adds to the sums."""
+        return tuple(2 if self.options.method == "projection" else r + 1 for r in self._radius)
+
+    @property
+    def _radius(self) -> tuple[int, ...]:
+        return make_stencil(self.options.filter, self.options.sigma).radius[-self.options.ndim :]
+
+    def place(self, site: Site) -> Any:
         """Return the kernel's task."""
-        return GradientSums(make_differences(self.options), filter.source, filter.target)
+        if self.options.method == "projection":
+            return self._projection(site)
+        return GradientSums(make_differences(self.options), site.filter.source, site.filter.target)
+
+    def _projection(self, site: Site) -> Projection:
+        ndim, raw, dtype = self.options.ndim, site.filter.source, site.filter.weights.dtype
+        margin = lifted([1] * ndim, 0)
+        return Projection(
+            make_differences(self.options),
+            raw,
+            site.filter.target,
+            box_stencil(ndim).place(site.rings, margin, raw, 2 * margin[0] + 1, dtype),
+            sharpening_stencil(ndim, _SHARPENING).place(
+                site.rings, margin, raw, 2 * margin[0] + 1, dtype
+            ),
+            2 * margin[0] - lifted(self.reach, 0)[0],
+            _EVEN_SHARE**-2,
+            _MOST_TRUST,
+        )
 
     def finish(self, sums: Array) -> tuple[Array, Array]:
         """Return the volume and W₁^{0,2} in physical units, from rows of sums."""
-        options = self.options
-        area_unit = options.voxel_volume / min(options.spacing)
-        tensor = unpack(sums[..., 1:], options.ndim) * (area_unit / options.ndim)
-        return np.asarray(sums[..., 0] * options.voxel_volume), tensor
+        return np.asarray(sums[..., 0] * self.options.voxel_volume), positive_part(
+            self.linear(sums)
+        )
+
+    def linear(self, sums: Array) -> Array:
+        """Return W₁^{0,2} as it was summed: additive, but perhaps slightly indefinite."""
+        return unpack(sums[..., 1:], self.options.ndim) * self.surface_unit
+
+    @property
+    def surface_unit(self) -> float:
+        """The factor from a sum over the surface to its Minkowski tensor."""
+        return self.options.voxel_volume / min(self.options.spacing) / self.options.ndim
+
+
+def plan_fractions(task: NormalTensorTask, image: Image) -> Pass:
+    """Return the pass that runs `task` on an image of two phases."""
+    options = task.options
+    return Pass(task, options, read_fractions(image, options), precision(options, image.shape))

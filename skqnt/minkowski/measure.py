@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.gray import read_fractions
 from .._engine.options import Image, InRange, check_call
-from .._engine.stencils import precision
 from .._engine.sums import sum_image
 from .._engine.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from .._engine.tiles import Pass
 from .._kernels.planes import Array
-from .estimators import NormalTensorTask
+from .estimators import NormalTensorTask, plan_fractions
 from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
 
 
@@ -46,7 +44,7 @@ def minkowski_quantities(
         'auto' is the ball for ``method='gradient'`` and otherwise the Gaussian.
     sigma : float or sequence of float, optional
         The filter's width in voxels, whatever `spacing` is: from 0 (no filter) to 64.
-        The default is the method's best, 1.2 for 'gradient'.
+        The default is the method's best, 1.2 for 'gradient' and 1.5 for 'projection'.
     gradient : {'central', 'forward', 'backward'}, optional
         The finite differences. One-sided ones are far less accurate.
     spacing : float or sequence of float, optional
@@ -224,7 +222,6 @@ def surface_area(
     return float(surface_area_of(_measure(**locals())[1]))
 
 
-
 def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     """Return β, the smallest eigenvalue over the largest, in magnitude.
 
@@ -251,5 +248,5 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
 def _measure(**keywords: Any) -> tuple[Array, Array, Pass]:
     image, mask, options = check_call(**keywords)
     task = NormalTensorTask(options)
-    plan = Pass(task, options, read_fractions(image, options), precision(options, image.shape))
+    plan = plan_fractions(task, image)
     return *task.finish(sum_image(plan, image, mask, closed=True)), plan

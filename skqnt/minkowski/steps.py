@@ -15,12 +15,11 @@ from .._engine.options import (
     check_call,
     check_choice,
 )
-from .._engine.stencils import Rings, make_differences
+from .._engine.stencils import make_differences
 from .._engine.sums import fill_field
-from .._engine.tiles import Pass, place_field
+from .._engine.tiles import Pass, Site
 from .._kernels.fields import SmoothedField
-from .._kernels.filters import Filter
-from .._kernels.planes import Array, Triple
+from .._kernels.planes import Array
 
 
 def smooth(
@@ -109,10 +108,10 @@ class _StepTask:
     def reach(self) -> tuple[int, ...]:
         return (1,) * self.options.ndim
 
-    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
+    def place(self, site: Site) -> Any:
         scheme = make_differences(self.options, unit=1.0)
-        field = place_field(self.values, rings, origin)
-        return SmoothedField(scheme, filter.target, self.differentiate, field)
+        field = site.field(self.values)
+        return SmoothedField(scheme, site.filter.target, self.differentiate, field)
 
 
 def _step(differentiate: bool, **keywords: Any) -> Array:

@@ -8,11 +8,10 @@ import numpy as np
 
 from .._engine.gray import read_contrast, read_fractions
 from .._engine.options import Image, Options, check_choice, check_sigma
-from .._engine.stencils import Rings, Stencil, make_differences, make_stencil
+from .._engine.stencils import Stencil, make_differences, make_stencil
 from .._engine.tensors import unpack
-from .._engine.tiles import Pass, place_field
-from .._kernels.filters import Filter
-from .._kernels.planes import Array, Triple
+from .._engine.tiles import Pass, Site
+from .._kernels.planes import Array
 from .._kernels.structure import Structure
 
 
@@ -41,8 +40,9 @@ class StructureTask:
         """Six components, and for the fourth order their products."""
         return 0 if self.values is not None else 6 if self.order == 2 else 27
 
-    def place(self, rings: Rings, filter: Filter, origin: Triple) -> Any:
+    def place(self, site: Site) -> Any:
         """Reserve the window's planes for six components."""
+        rings, filter = site.rings, site.filter
         before = rings.count
         window = self.window.place(rings, (0, 0, 0), 1, 1, filter.weights.dtype)
         stride = rings.count - before
@@ -58,7 +58,7 @@ class StructureTask:
             self.weighted,
             self.order == 4,
             rings.take_vectors(self.width),
-            place_field(values, rings, origin),
+            site.field(values),
         )
 
     def finish(self, sums: Array) -> Array:

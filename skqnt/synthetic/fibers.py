@@ -155,7 +155,9 @@ def fiber_composite(
     (gap,) = check_per_axis("min_distance", min_distance, 1)
     if gap < 0:
         raise ValueError(f"min_distance must not be negative, got {min_distance!r}")
-    target = check_unit_tensors("orientation", np.eye(3) / 3 if orientation is None else orientation)
+    target = check_unit_tensors(
+        "orientation", np.eye(3) / 3 if orientation is None else orientation
+    )
     if target.shape != (3, 3) or np.isnan(target).any():
         raise ValueError("orientation must be one finite 3 x 3 tensor")
     share = np.pi / 4 * diameter**2 * length / math.prod(shape)
@@ -175,7 +177,9 @@ def fiber_composite(
     placed = 0
     for total in np.linspace(0, count, stages + 1)[1:].round().astype(int):
         added = _with_moment(random.standard_normal((total - placed, 3)), target, 200)
-        packing.centers = np.vstack([packing.centers, _roomy_places(packing, added, radius, random)])
+        packing.centers = np.vstack(
+            [packing.centers, _roomy_places(packing, added, radius, random)]
+        )
         packing.rotations = np.vstack([packing.rotations, _as_frames(added)])
         packing.offsets, packing.radii = np.zeros((total, 1, 3)), np.full((total, 1), radius)
 

@@ -28,7 +28,10 @@ class Clump:
     def scaled(self, factor: float) -> "Clump":
         """Return the same shape, `factor` times as large."""
         return Clump(
-            self.centers * factor, self.radii * factor, self.volume * factor**3, self.dyads * factor**2
+            self.centers * factor,
+            self.radii * factor,
+            self.volume * factor**3,
+            self.dyads * factor**2,
         )
 
     @property
@@ -98,12 +101,16 @@ def random_clump(random: np.random.Generator, beta: float | None = None) -> Clum
     """Return a clump of volume 1, whose spheres are spread until its QNT has the ratio `beta`."""
     beta = random.uniform(0.41, 0.65) if beta is None else beta
     while True:
-        angles = 2 * np.pi * np.concatenate(
-            [(np.arange(n) + random.uniform(0, 0.7, n)) / n for n in _RINGS]
+        angles = (
+            2
+            * np.pi
+            * np.concatenate([(np.arange(n) + random.uniform(0, 0.7, n)) / n for n in _RINGS])
         )
         distances = np.repeat([0, 0.5, 1], _RINGS) * random.uniform(0.7, 1, len(angles))
         heights = random.normal(0, 0.05, len(angles))
-        spokes = np.column_stack([np.cos(angles), random.uniform(0.5, 0.9) * np.sin(angles), heights])
+        spokes = np.column_stack(
+            [np.cos(angles), random.uniform(0.5, 0.9) * np.sin(angles), heights]
+        )
         spokes *= distances[:, None]
         radii = 1 - distances**2 * random.uniform(0.1, 0.4, len(angles))
         low, high = 0.0, 1.6  # Farther out, the outer spheres would barely hold on.

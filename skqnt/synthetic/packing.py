@@ -72,7 +72,9 @@ class Packing:
             energy = float(np.square(np.minimum(gaps, 0)).sum())
             record, stalled = (energy, 0) if energy < record / 2 else (record, stalled + 1)
             downhill = downhill + 1 if (forces * velocity).sum() >= 0 else 0
-            velocity = velocity * min(downhill / (downhill + 3), _MOMENTUM) + _STEP * forces / inertia
+            velocity = (
+                velocity * min(downhill / (downhill + 3), _MOMENTUM) + _STEP * forces / inertia
+            )
             reach = np.linalg.norm(velocity[:, :3], axis=1)
             reach += extent * np.linalg.norm(velocity[:, 3:], axis=1)
             velocity *= np.minimum(1, skin / 2 / (reach + 1e-30))[:, None]

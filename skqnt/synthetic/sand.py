@@ -115,7 +115,9 @@ def sand_core(
     shapes = [random_clump(random).scaled(size) for _ in range(_SHAPES)]
     clumps = [shapes[k % _SHAPES] for k in range(count)]
     if 2 * max(clump.reach for clump in clumps) > min(shape):
-        raise ValueError(f"{count} grains are each wider than the cell {shape}; ask for more grains")
+        raise ValueError(
+            f"{count} grains are each wider than the cell {shape}; ask for more grains"
+        )
 
     packing = _contract(clumps, np.array(shape, float), sand_fraction, size, random)
     centers = packing.centers[:, None] % packing.cell + packing.levers

@@ -97,7 +97,9 @@ def test_steps(shape, mode):
     expected = ndimage.convolve(image, ball, mode=mode)
     np.testing.assert_allclose(skqnt.smooth(image, mode=mode), expected, atol=1e-12)
     for scheme, weights in [("central", [-0.5, 0, 0.5]), ("forward", [0, -1, 1])]:
-        expected = [ndimage.correlate1d(image, weights, a, mode=mode) / 4 for a in range(len(shape))]
+        expected = [
+            ndimage.correlate1d(image, weights, a, mode=mode) / 4 for a in range(len(shape))
+        ]
         measured = skqnt.gradient(image, scheme=scheme, spacing=4, mode=mode)
         np.testing.assert_allclose(measured, expected, atol=1e-12)
 

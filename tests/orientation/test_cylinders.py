@@ -35,7 +35,9 @@ def test_the_papers_isotropic_row():
 def test_one_cylinder(shape):
     body = skqnt.synthetic.cylinder(shape, diameter=4, length=22, rng=0)
     axis = body.rotation[:, 0]
-    np.testing.assert_allclose(skqnt.qnt_from_orientation(np.outer(axis, axis), 5.5), body.exact.qnt)
+    np.testing.assert_allclose(
+        skqnt.qnt_from_orientation(np.outer(axis, axis), 5.5), body.exact.qnt
+    )
 
 
 @given(st.integers(0, 99), st.sampled_from([2, 3]), st.sampled_from([0.2, 2, 25, np.inf]))

@@ -37,7 +37,9 @@ def test_quadrature_matches_closed_forms():
 def test_depth_is_the_mean_of_a_finer_binary_image():
     pose = {"diameter": 5, "length": 9, "direction": (1, 2, 3)}
     gray = synthetic.cylinder(14, center=(6.1, 6.6, 7.2), depth=3, **pose).image
-    fine = synthetic.cylinder(42, center=np.add((6.1, 6.6, 7.2), 1 / 3), spacing=1 / 3, **pose).image
+    fine = synthetic.cylinder(
+        42, center=np.add((6.1, 6.6, 7.2), 1 / 3), spacing=1 / 3, **pose
+    ).image
     np.testing.assert_allclose(gray, fine.reshape(14, 3, 14, 3, 14, 3).mean((1, 3, 5)), atol=1e-6)
 
 

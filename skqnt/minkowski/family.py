@@ -1,0 +1,83 @@
+"""The whole family of Minkowski tensors of an image."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.alerts import warn
+from .._engine.options import Image, InRange, check_call, check_choice, check_per_axis
+from .._engine.sums import sum_image
+from .estimators import plan_fractions
+from .kinds import FamilyTask, check_kinds
+
+
+def minkowski_tensors(
+    image: Image,
+    kinds: str | Iterable[str] | None = None,
+    *,
+    origin: ArrayLike | Literal["centroid"] = "centroid",
+    method: str = "projection",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Measure Minkowski scalars, vectors and tensors in one pass.
+
+    Keys and normalization are karambola's. In ``w{m}{r}{s}``, m picks the measure
+    (0 volume, 1 area, 2 mean and 3 Gaussian curvature), r is the rank in the position
+    and s the rank in the outward normal. Surface integrals are divided by ndim.
+    The manual's :ref:`table of keys <tensor-keys>` says what each means.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or with `in_range` a raw scan.
+    kinds : str or iterable of str, optional
+        The keys to compute. The default is the scalars ``w000``, ``w100``, ``w200``,
+        ``w300``, the vectors ``w010`` to ``w310``, and the matrices ``w020`` to
+        ``w320``, ``w102`` and ``w202``. There are also ``w103``, ``w104``, ``msm_ql``
+        and ``msm_wl``. In 2D, ``w3..`` and ``msm_wl`` do not exist. With
+        ``mode='wrap'``, those weighted by position do not.
+    origin : 'centroid' or sequence of float, optional
+        The point from which positions count: the phase's centroid, or coordinates in
+        the units of `spacing`, with the first voxel's center at zero.
+    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+        As in `minkowski_quantities`, but `method` defaults to 'projection'.
+
+    Returns
+    -------
+    tensors : dict
+        A float or a full array for each key, in array-axis order.
+
+    Examples
+    --------
+    ``w300`` is 4π/3 for each body, less 4π/3 for each hole through it:
+
+    >>> import numpy as np, skqnt
+    >>> ball = skqnt.synthetic.ball((40, 40, 40), diameter=30, depth=3).image
+    >>> round(skqnt.minkowski_tensors(ball)["w300"] / (4 * np.pi / 3), 1)
+    1.0
+    """
+    return _measure(**locals())
+
+
+def _measure(kinds: Any, origin: Any, **keywords: Any) -> dict[str, Any]:
+    image, mask, options = check_call(**keywords)
+    task = FamilyTask(options, check_kinds(kinds, options))
+    point = None
+    if isinstance(origin, str):
+        check_choice("origin (if not coordinates)", origin, ("centroid",))
+    else:
+        point = np.array(check_per_axis("origin", origin, options.ndim))
+    tensors = task.tensors(sum_image(plan_fractions(task, image), image, mask, closed=True), point)
+    if any(np.isnan(value).any() for value in tensors.values()):
+        warn("the image has no surface where it is measured, so msm_ql and msm_wl are NaN")
+    return {kind: value if value.ndim else float(value) for kind, value in tensors.items()}
