@@ -78,8 +78,10 @@ class Pass:
     def tile_edges(self, shape: Triple) -> list[Array]:
         """Cut a block evenly into tiles whose planes stay in the cache."""
         halo = lifted(self.halo, 0)
-        if halo[0] <= 3:  # Few planes are held, so they can be large.
+        if halo[0] <= 3:  # The fewer planes are held, the larger they can be.
             largest = (64, max(64, 4 * halo[1]), 512)
+        elif halo[0] <= 8:
+            largest = (128, 64, 256)
         else:
             largest = (18 * halo[0], min(max(44, 3 * halo[1]), 128), 128)
         edges = []

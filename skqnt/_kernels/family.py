@@ -4,7 +4,18 @@ from typing import NamedTuple
 
 from .compiler import helper, inlined
 from .differences import Vector, gradient, inner, neighbors, only, per_length, steps, unit
-from .lanes import WIDTH, Lanes, any_lane, broadcast, keep_compact, lane_numbers, load, store, where
+from .lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    broadcast,
+    keep_compact,
+    lane_numbers,
+    load,
+    opaque,
+    store,
+    where,
+)
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, plane
 from .projection import Projection, blended_normal, filter_locally
@@ -168,7 +179,7 @@ def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) 
     for x in range(patch.left, patch.right, WIDTH):
         top = -1  # The first row of this strip that holds anything.
         for y in range(patch.top, patch.bottom):
-            i = y * tile.pitch + x
+            i = opaque(y * tile.pitch + x)
             live = counted(buffer, patch, i, x)
             fraction = where(live, load(buffer, raw + i), 0)
             v = only(live, gradient(scheme, buffer, sharp, i))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .differences import Differences, gradient, neighbors, only, unit
-from .lanes import WIDTH, broadcast, load, total, where
+from .lanes import WIDTH, broadcast, load, opaque, total, where
 from .planes import Array, Ring, Tile, plane
 from .sweep import Patch, counted, register_reduction
 
@@ -23,7 +23,7 @@ def _reduce(task: GradientSums, tile: Tile, buffer: Array, patch: Patch, sums: A
     volume = zz = yy = xx = zy = zx = yx = broadcast(buffer, 0)
     for y in range(patch.top, patch.bottom):
         for x in range(patch.left, patch.right, WIDTH):
-            i = y * tile.pitch + x
+            i = opaque(y * tile.pitch + x)
             live = counted(buffer, patch, i, x)
             gz, gy, gx = only(live, gradient(task.scheme, buffer, around, i))
             nz, ny, nx = unit((gz, gy, gx))

@@ -339,3 +339,18 @@ def keep_compact(typing: Any) -> Typed:
         builder.function.attributes.add("noinline")
 
     return types.none(), generate
+
+
+@intrinsic
+def opaque(typing: Any, index: Any) -> Typed:
+    """Return an index unchanged, but hide from LLVM how it was computed.
+
+    LLVM would otherwise give each plane that a loop reads a counter of its own,
+    and run out of registers.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.asm(kind, "", "=r,0", args, side_effect=False)
+
+    return types.intp(types.intp), generate

@@ -8,10 +8,10 @@ from .compiler import helper, inlined
 from .lanes import (
     WIDTH,
     Lanes,
+    absolute,
     any_lane,
     as_real,
     broadcast,
-    first_lanes,
     keep_compact,
     maximum,
     minimum,
@@ -94,14 +94,14 @@ def _load_rows(
             for x in range(-halo_x, stop, WIDTH):
                 store(buffer, row + x, broadcast(buffer, 0))
             continue
-        x, found = left, broadcast(buffer, 0) > 0
+        x, peak = left, _fraction(read_one(source.address, dtype), source, label, buffer) * 0
         while x < right:
             at = min(x, last)
             at_byte = address + offset + run + at * itemsize
             prefetch(at_byte + ahead)
             values = _fraction(read(at_byte, dtype), source, label, buffer)
             store(buffer, row + at, values)
-            found = found | ((values != 0) & first_lanes(stop - at))
+            peak = maximum(peak, absolute(values))
             x = (x + WIDTH) & -WIDTH
         x = -halo_x if left > -halo_x else right
         while x < stop:
@@ -113,9 +113,9 @@ def _load_rows(
                     read_one(address + offset + column, dtype), source, label, buffer
                 )
                 store_first(buffer, row + x, values)
-                found = found | (values != 0)
+                peak = maximum(peak, absolute(values))
             x = right if x + 1 == left else x + 1
-        if any_lane(found):
+        if any_lane(peak > 0):
             top, bottom = min(top, y), y + 1
     return top, bottom
 

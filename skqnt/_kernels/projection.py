@@ -21,7 +21,7 @@ from .differences import (
     unit,
 )
 from .filters import Filter, filter_plane
-from .lanes import WIDTH, any_lane, broadcast, load, minimum, total, where
+from .lanes import WIDTH, any_lane, broadcast, load, minimum, opaque, total, where
 from .planes import Array, Ring, Tile, all_rows, plane
 from .sweep import Patch, counted, register_preparation, register_reduction
 
@@ -64,12 +64,11 @@ def blended_normal(task: Projection, wide: Vector, local: Vector) -> Vector:
     The wide filter gives the better normal on a lone, gently curved surface. Where
     a second surface is near, it cancels much of the gradient, and loses its say.
     """
-    say = task.trust * inner(wide, wide) / (inner(local, local) + TINY)
-    say = minimum(say, 100.0)
+    say = minimum(task.trust * inner(wide, wide) / (inner(local, local) + TINY), task.most_trust)
     say *= say
-    say = minimum(say * say, task.most_trust)
-    a, b = unit(per_length(task.scheme, wide)), unit(per_length(task.scheme, local))
-    return unit((say * a[0] + b[0], say * a[1] + b[1], say * a[2] + b[2]))  # type: ignore[no-any-return]
+    say *= say
+    blend = (say * wide[0] + local[0], say * wide[1] + local[1], say * wide[2] + local[2])
+    return unit(per_length(task.scheme, blend))  # type: ignore[no-any-return]
 
 
 @register_reduction(Projection)
@@ -81,7 +80,7 @@ def _reduce(task: Projection, tile: Tile, buffer: Array, patch: Patch, sums: Arr
     volume = zz = yy = xx = zy = zx = yx = broadcast(buffer, 0)
     for y in range(patch.top, patch.bottom):
         for x in range(patch.left, patch.right, WIDTH):
-            i = y * tile.pitch + x
+            i = opaque(y * tile.pitch + x)
             live = counted(buffer, patch, i, x)
             volume += where(live, load(buffer, raw + i), 0)
             v = only(live, gradient(task.scheme, buffer, sharp, i))

@@ -17,6 +17,7 @@ from .lanes import (
     load,
     maximum,
     minimum,
+    opaque,
     store,
     where,
 )
@@ -97,7 +98,7 @@ def _reduce(task: Structure, tile: Tile, buffer: Array, patch: Patch, sums: Arra
     writes = task.field.values.size > 0
     for y in range(patch.top, patch.bottom):
         for x in range(patch.left, patch.right, WIDTH):
-            i = y * tile.pitch + x
+            i = opaque(y * tile.pitch + x)
             at = first + i
             yy, xx, yx = (
                 load(buffer, at + step),

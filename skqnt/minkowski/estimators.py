@@ -27,9 +27,9 @@ _SHARPENING = 0.15
 # The wide and the local normal count equally where the wide gradient has this share
 # of the local one's length. On a lone plane the share is about 0.7.
 _EVEN_SHARE = 0.51
-# The wide normal counts at most this many times as much as the local one. Their
+# The wide gradient counts at most this many times as much as the local one. Their
 # staircase errors have opposite signs.
-_MOST_TRUST = 20.0
+_MOST_TRUST = 30.0
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class NormalTensorTask:
                 site.rings, margin, raw, 2 * margin[0] + 1, dtype
             ),
             2 * margin[0] - lifted(self.reach, 0)[0],
-            _EVEN_SHARE**-2,
-            _MOST_TRUST,
+            _EVEN_SHARE**-2.25,  # The kernel raises both to the fourth power.
+            _MOST_TRUST**0.25,
         )
 
     def finish(self, sums: Array) -> tuple[Array, Array]:
