@@ -1,5 +1,6 @@
 from . import io, synthetic
 from .minkowski.family import minkowski_tensors
+from .minkowski.maps import MinkowskiMap, minkowski_map
 from .minkowski.measure import (
     eigenvalue_ratio,
     minkowski_quantities,
@@ -10,27 +11,39 @@ from .minkowski.measure import (
 from .minkowski.quantities import MinkowskiQuantities
 from .minkowski.steps import gradient, smooth
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
+from .orientation.maps import OrientationMap, orientation_map
 from .orientation.structure_tensor import (
     OrientationField,
     orientation_field,
     structure_tensor_orientation,
 )
+from .regions.extra import extra_properties
+from .regions.region import Region, regionprops
+from .regions.table import regionprops_table
 
 __version__: str
 
 __all__ = [
+    "MinkowskiMap",
     "MinkowskiQuantities",
     "OrientationField",
+    "OrientationMap",
+    "Region",
     "eigenvalue_ratio",
+    "extra_properties",
     "gradient",
     "io",
+    "minkowski_map",
     "minkowski_quantities",
     "minkowski_tensor",
     "minkowski_tensors",
     "orientation_field",
     "orientation_from_qnt",
+    "orientation_map",
     "qnt_from_orientation",
     "quadratic_normal_tensor",
+    "regionprops",
+    "regionprops_table",
     "smooth",
     "structure_tensor_orientation",
     "surface_area",

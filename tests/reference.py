@@ -1,5 +1,6 @@
 """Slow, obvious float64 versions of the kernels, and small tools for the tests."""
 
+import math
 import subprocess
 import sys
 
@@ -117,3 +118,27 @@ def orientation(image, order=2, weights=1.0, **options):
     p, w = vectors[..., 0].reshape(-1, image.ndim), (weights * (values[..., -1] > 0)).ravel()
     subscripts = "n,ni,nj" if order == 2 else "n,ni,nj,nk,nl"
     return np.einsum(subscripts, w, *[p] * order) / w.sum()
+
+
+def grains(shape, count, seed=0):
+    """Touching grains: the Voronoi cells of random points, labeled from 1."""
+    seeds = np.zeros(math.prod(shape), np.int32)
+    seeds[np.random.default_rng(seed).choice(seeds.size, count, replace=False)] = range(1, count + 1)
+    seeds = seeds.reshape(shape)
+    nearest = ndimage.distance_transform_edt(seeds == 0, return_distances=False, return_indices=True)
+    return seeds[tuple(nearest)]
+
+
+def projection_fields(image, filter="gaussian", sigma=1.5, gradient="central", spacing=1.0,
+                      mode="nearest"):
+    """The outward normal, the sharp outward gradient, and the Jacobian of the wide normal."""
+    def unit(vectors):
+        return vectors / (np.linalg.norm(vectors, axis=0) + 1e-15)
+
+    raw, wide = smoothed(image, None, 0, mode, 2), smoothed(image, filter, sigma, mode, 2)
+    steps = np.broadcast_to(spacing, image.ndim)[(..., *[None] * image.ndim)]
+    a, b = differences(wide, gradient), differences(ndimage.uniform_filter(raw, 3), gradient)
+    say = np.minimum((a * a).sum(0) ** 4 / (((b * b).sum(0) + 1e-30) ** 4 * 0.51**9), 30)
+    sharp = differences(raw - 0.15 * ndimage.laplace(raw), gradient, spacing)
+    jacobian = np.array([differences(c, gradient, spacing) for c in unit(-a / steps)])
+    return (crop(f, 2, image.ndim) for f in (unit(-(say * a + b) / steps), -sharp, jacobian))

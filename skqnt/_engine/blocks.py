@@ -3,7 +3,7 @@
 import itertools
 import math
 import mmap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -54,21 +54,34 @@ class Cover:
         """Visit each voxel once, without a halo."""
         return cls(tuple(shape), (0,) * len(shape), (0,) * len(shape), "nearest")
 
-    def indices(self, box: Box, for_mask: bool = False) -> tuple[Array, ...]:
-        """Return the voxels that a box reads. Beyond the edge the mask continues."""
+    def axis_indices(self, axis: int, stretch: tuple[int, int], for_mask: bool) -> Array:
+        """Return the voxels that a stretch reads. Where the image is zero, the mask goes on."""
         mode = "nearest" if for_mask and self.mode == "constant" else self.mode
-        return tuple(
-            source_indices(start - halo, stop + halo, length, mode)
-            for (start, stop), halo, length in zip(box, self.halo, self.shape, strict=True)
-        )
+        halo = self.halo[axis]
+        return source_indices(stretch[0] - halo, stretch[1] + halo, self.shape[axis], mode)
+
+    def stretches(self, axis: int, inner_edges: Sequence[int]) -> list[tuple[int, int]]:
+        """Return the stretches of one axis between the given edges."""
+        overhang = self.overhang[axis]
+        return list(itertools.pairwise([-overhang, *inner_edges, self.shape[axis] + overhang]))
 
     def boxes(self, inner_edges: Sequence[Sequence[int]]) -> list[Box]:
         """Return the boxes between the given edges of each axis."""
-        axes = [
-            itertools.pairwise([-overhang, *edges, length + overhang])
-            for edges, length, overhang in zip(inner_edges, self.shape, self.overhang, strict=True)
-        ]
-        return list(itertools.product(*axes))
+        return list(itertools.product(*itertools.starmap(self.stretches, enumerate(inner_edges))))
+
+    def block(
+        self,
+        box: Box,
+        read: Callable[[int, tuple[Array, ...]], Excerpt],
+        masked: bool,
+        workers: int,
+    ) -> Block:
+        """Return a block. ``read(0, indices)`` reads the image, and ``read(1, ...)`` the mask."""
+        image, *mask = (
+            read(n, tuple(self.axis_indices(axis, part, n == 1) for axis, part in enumerate(box)))
+            for n in range(1 + masked)
+        )
+        return Block(box, image, mask[0] if masked else None, workers)
 
 
 def map_blocks(
@@ -78,26 +91,36 @@ def map_blocks(
     cover: Cover,
     options: Options,
     title: str,
-    contiguous: bool = False,
-) -> Iterator[Result]:
-    """Yield the result of `function` for each block, in a fixed order.
+) -> Iterable[Result]:
+    """Return the result of `function` for each block, in a fixed order.
 
-    Set `contiguous` if the function copies a block that is not.
+    For a dask array it runs on the active scheduler, so it must survive pickling.
     """
-    steps = _block_shape(image, mask, cover, contiguous)
+    if not hasattr(image, "__dask_graph__"):
+        return map_blocks_here(function, image, mask, cover, options, title)
+    from .chunked import map_chunks
+
+    return map_chunks(function, image, mask, cover, options, title)
+
+
+def map_blocks_here(
+    function: Callable[[Block], Result],
+    image: Image,
+    mask: Image | None,
+    cover: Cover,
+    options: Options,
+    title: str,
+) -> Iterator[Result]:
+    """Do as `map_blocks`, one block after another in this process."""
+    steps = _block_shape(image, mask, cover)
     boxes = cover.boxes([range(step, n, step) for step, n in zip(steps, cover.shape, strict=True)])
-    workers = count_workers(options.workers)
+    arrays, workers = (image, mask), count_workers(options.workers)
     for box in _with_progress(boxes, title) if options.progress else boxes:
         yield function(
-            Block(
-                box,
-                excerpt(image, cover.indices(box)),
-                None if mask is None else excerpt(mask, cover.indices(box, for_mask=True)),
-                workers,
-            )
+            cover.block(box, lambda n, at: excerpt(arrays[n], at), mask is not None, workers)
         )
-        _release_pages(image)
-        _release_pages(mask)
+        for array in arrays:
+            _release_pages(array)
 
 
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -115,18 +138,27 @@ def excerpt(image: Image, indices: tuple[Array, ...]) -> Excerpt:
     return assemble(lambda where: image[where], indices, image.dtype)
 
 
-def runs(indices: Array) -> list[slice]:
-    """Return the fewest slices that hold `indices`, and at least one voxel."""
-    needed = np.unique(indices[indices != ZERO]) if (indices != ZERO).any() else np.zeros(1, int)
-    parts = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1)
-    return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
+def runs(indices: Array, edges: Iterable[int] = ()) -> list[slice]:
+    """Return the fewest slices that hold `indices` and cross none of the `edges`."""
+    needed = np.unique(indices[indices != ZERO])
+    gaps = np.flatnonzero(needed[1:] - needed[:-1] > 1)
+    starts = [int(needed[0]), *needed[gaps + 1].tolist()]
+    stops = [*(needed[gaps] + 1).tolist(), int(needed[-1]) + 1]
+    return [
+        slice(*part)
+        for start, stop in zip(starts, stops, strict=True)
+        for part in itertools.pairwise([start, *(int(e) for e in edges if start < e < stop), stop])
+    ]
 
 
 def assemble(
-    read: Callable[[tuple[slice, ...]], Any], indices: tuple[Array, ...], dtype: np.dtype[Any]
+    read: Callable[[tuple[slice, ...]], Any],
+    indices: tuple[Array, ...],
+    dtype: np.dtype[Any],
+    edges: Sequence[Iterable[int]] = ((), (), ()),
 ) -> Excerpt:
-    """Build an excerpt from the boxes that `read` returns."""
-    slices = [runs(axis) for axis in indices]
+    """Build an excerpt from the boxes that `read` returns, which end at `edges`."""
+    slices = [runs(axis, cuts) for axis, cuts in zip(indices, edges, strict=False)]
     kept = [np.concatenate([np.arange(s.start, s.stop) for s in axis]) for axis in slices]
     local = tuple(
         np.where(axis == ZERO, ZERO, np.searchsorted(have, axis))
@@ -136,11 +168,9 @@ def assemble(
     if len(parts) == 1:
         return Excerpt(np.asarray(read(parts[0]), working_dtype(dtype)), local)
     data = np.empty([len(have) for have in kept], working_dtype(dtype))
-    for part in parts:
-        place = tuple(
-            slice(*np.searchsorted(have, [s.start, s.stop]))
-            for s, have in zip(part, kept, strict=True)
-        )
+    ends = (itertools.accumulate((s.stop - s.start for s in axis), initial=0) for axis in slices)
+    places = ([slice(*pair) for pair in itertools.pairwise(axis)] for axis in ends)
+    for part, place in zip(parts, itertools.product(*places), strict=True):
         data[place] = read(part)
     return Excerpt(data, local)
 
@@ -149,13 +179,13 @@ def _is_readable(image: Image) -> bool:
     return isinstance(image, np.ndarray) and working_dtype(image.dtype) == image.dtype
 
 
-def _block_shape(image: Image, mask: Image | None, cover: Cover, contiguous: bool) -> list[int]:
+def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
     """Halve the longest side until a block fits, keeping stored chunks and rows whole."""
     itemsize = working_dtype(image.dtype).itemsize
     in_memory = isinstance(image, np.ndarray) and _memory_map(image) is None
     if not in_memory or not (mask is None or isinstance(mask, np.ndarray)):
         budget = _READ_BYTES // itemsize
-    elif _is_readable(image) and (not contiguous or image.flags.forc):
+    elif _is_readable(image) and image.flags.forc and image.flags.aligned:
         budget = _VIEW_VOXELS
     else:
         budget = _COPY_BYTES // itemsize
@@ -202,6 +232,3 @@ def _with_progress(boxes: list[Box], title: str) -> Iterator[Box]:
     from tqdm import tqdm
 
     yield from tqdm(boxes, desc=title, unit="block")
-
-
-map_blocks_here = map_blocks

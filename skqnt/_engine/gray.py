@@ -128,5 +128,6 @@ def _read_constant(value: float, wants_phases: bool) -> Reading:
 
 def _read_two_levels(survey: Survey) -> Reading:
     # float64 cannot tell all 64-bit integers apart.
-    label = survey.high if survey.sample.dtype == np.int64 else None
+    is_wide = survey.sample.dtype.kind in "iu" and survey.sample.dtype.itemsize == 8
+    label = (survey.high + 2**63) % 2**64 - 2**63 if is_wide else None
     return Reading(float(survey.low), float(survey.high), label, binary=True)

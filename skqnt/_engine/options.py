@@ -155,7 +155,7 @@ def as_image(name: str, image: Any) -> Image:
         raise ValueError(f"{name} must be a rectangular array") from error
 
 
-def check_image(image: Any, name: str = "image") -> Image:
+def check_image(image: Any, name: str = "image", may_be_color: bool = True) -> Image:
     """Check that `image` is a real 2D or 3D array with at least one voxel."""
     image = as_image(name, image)
     shape = tuple(image.shape)
@@ -168,7 +168,8 @@ def check_image(image: Any, name: str = "image") -> Image:
         )
     if not all(length > 0 for length in shape):
         raise ValueError(f"{name} must not be empty or of unknown size, got shape {shape}")
-    if len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) >= 16 and image.dtype != bool:
+    has_channels = len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) >= 16
+    if has_channels and may_be_color and image.dtype != bool:
         warn(
             f"{name} of shape {shape} looks like an RGB(A) color image, but is measured "
             f"as a volume {shape[2]} voxels thick; convert color to gray first"

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import sweep
 from .._kernels.planes import Array
-from .blocks import Block, Cover, map_blocks, map_blocks_here
+from .blocks import Block, map_blocks, map_blocks_here
 from .options import Image
 from .stencils import lifted
 from .tiles import NO_CUT, Pass
@@ -19,13 +19,9 @@ def sum_cells(
 ) -> Array:
     """Return the sums of each cell between the sorted `cuts` of each axis.
 
-    With `closed`, ``mode='constant'`` also sums the voxels beyond the edge that the
-    filter spreads the surface to. They count toward the nearest cell.
+    Voxels beyond the edge, which `Pass.cover` explains, count toward the nearest cell.
     """
-    options = plan.options
-    closed = closed and options.mode == "constant"
-    overhang = plan.halo if closed else (0,) * options.ndim
-    cover = Cover(tuple(image.shape), plan.halo, overhang, options.mode)
+    options, cover = plan.options, plan.cover(image.shape, closed)
     sums = np.zeros([len(axis) + 1 for axis in cuts] + [plan.task.width])
     function = functools.partial(_sum_block, plan, cuts)
     for cells, part in map_blocks(function, image, mask, cover, options, "Measuring"):
@@ -41,7 +37,7 @@ def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Arr
 
 def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
     """Run a task that writes to an array. That is in this process, so no block leaves it."""
-    cover = Cover(tuple(image.shape), plan.halo, (0,) * plan.options.ndim, plan.options.mode)
+    cover = plan.cover(image.shape, closed=False)
     function = functools.partial(_sum_block, plan, [np.zeros(0, np.int64)] * plan.options.ndim)
     for _ in map_blocks_here(function, image, mask, cover, plan.options, "Computing"):
         pass

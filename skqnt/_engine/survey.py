@@ -36,7 +36,7 @@ def survey_image(image: Image, options: Options, sample_size: int = 0) -> Survey
     levels: set[Any] = set()
     varied = False
     function = functools.partial(_survey_block, rows)
-    parts = map_blocks(function, image, None, Cover.plain(shape), options, "Reading", True)
+    parts = map_blocks(function, image, None, Cover.plain(shape), options, "Reading")
     for extremes, block_varied, place, values in parts:
         if not np.isfinite(extremes).all():
             raise ValueError("image holds NaN or infinity; it accepts finite values only")

@@ -94,12 +94,13 @@ def check_unit_tensors(name: str, tensor: Any) -> Array:
 def positive_part(tensors: Array) -> Array:
     """Remove negative eigenvalues, and scale the others so that the trace stays.
 
-    A tensor without a positive trace becomes zero; one without negative eigenvalues
-    is not touched.
+    A tensor without a positive trace becomes zero; a positive definite one stays.
     """
-    values, vectors = np.linalg.eigh(tensors)
-    faulty = values[..., 0] < 0
-    values, vectors = values[faulty], vectors[faulty]
+    # Sylvester's criterion spares most tensors the eigensystem.
+    scaled = np.nan_to_num(normalized(tensors))
+    minors = [np.linalg.det(scaled[..., :n, :n]) for n in range(1, tensors.shape[-1] + 1)]
+    faulty = (np.min(minors, axis=0) <= 0) & tensors.any(axis=(-2, -1))
+    values, vectors = np.linalg.eigh(tensors[faulty])
     kept = np.maximum(values, 0)
     kept *= (np.maximum(values.sum(axis=-1), 0) / np.maximum(kept.sum(axis=-1), 1e-300))[:, None]
     mended = (vectors * kept[:, None]) @ vectors.swapaxes(-1, -2)

@@ -1,5 +1,6 @@
 """Set up the fused pass for one block, and run it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -13,7 +14,7 @@ from .._kernels.lanes import WIDTH
 from .._kernels.loading import DTYPES, OUTSIDE, Source
 from .._kernels.planes import Array, Triple, layout
 from . import threads
-from .blocks import Block, Excerpt
+from .blocks import Block, Cover, Excerpt
 from .boundaries import ZERO
 from .gray import AS_MASK, Reading
 from .options import Options
@@ -64,28 +65,41 @@ class Pass:
     reading: Reading
     dtype: type
 
-    @property
+    @functools.cached_property
     def stencil(self) -> Stencil:
         """The first filter."""
         return make_stencil(self.options.filter, self.options.sigma)
 
-    @property
+    @functools.cached_property
     def halo(self) -> tuple[int, ...]:
         """How far from a voxel the image is read, on each image axis."""
         radius = self.stencil.radius[-self.options.ndim :]
         return tuple(r + reach for r, reach in zip(radius, self.task.reach, strict=True))
 
-    def tile_edges(self, shape: Triple) -> list[Array]:
-        """Cut a block evenly into tiles whose planes stay in the cache."""
+    @property
+    def largest_tile(self) -> Triple:
+        """The shape of a tile whose planes stay in the cache."""
         halo = lifted(self.halo, 0)
         if halo[0] <= 3:  # The fewer planes are held, the larger they can be.
-            largest = (64, max(64, 4 * halo[1]), 512)
-        elif halo[0] <= 8:
-            largest = (128, 64, 256)
-        else:
-            largest = (18 * halo[0], min(max(44, 3 * halo[1]), 128), 128)
+            return (64, max(64, 4 * halo[1]), 512)
+        if halo[0] <= 8:
+            return (128, 64, 256)
+        return 18 * halo[0], min(max(44, 3 * halo[1]), 128), 128
+
+    def cover(self, shape: tuple[int, ...], closed: bool) -> Cover:
+        """Return what to visit.
+
+        With `closed`, ``mode='constant'`` includes the voxels beyond the edge that the
+        filter spreads the surface to.
+        """
+        overhangs = closed and self.options.mode == "constant"
+        overhang = self.halo if overhangs else (0,) * len(shape)
+        return Cover(tuple(shape), self.halo, overhang, self.options.mode)
+
+    def tile_edges(self, shape: Triple) -> list[Array]:
+        """Cut a block evenly into tiles."""
         edges = []
-        for length, limit, unit in zip(shape, largest, (1, 1, WIDTH), strict=True):
+        for length, limit, unit in zip(shape, self.largest_tile, (1, 1, WIDTH), strict=True):
             # Some slack, so that an overhang does not make a further tile.
             count = math.ceil(length / (1.15 * limit))
             step = unit * math.ceil(length / count / unit)
@@ -107,7 +121,7 @@ class Pass:
         filter = self.stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
         corner = lifted([start for start, _ in block.box], 0)
         origin: Any = tuple(start - h for start, h in zip(corner, halo, strict=True))
-        image = _source(block.image, self.reading)
+        image = make_source(block.image, self.reading)
         task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
 
@@ -119,7 +133,7 @@ class Pass:
         job = sweep.Sweep(
             task=task,
             image=image,
-            mask=image if block.mask is None else _source(block.mask, AS_MASK),
+            mask=image if block.mask is None else make_source(block.mask),
             masked=block.mask is not None,
             filter=filter,
             halo=halo,
@@ -139,7 +153,8 @@ class Pass:
         return job.sums
 
 
-def _source(excerpt: Excerpt, reading: Reading) -> Source:
+def make_source(excerpt: Excerpt, reading: Reading = AS_MASK) -> Source:
+    """Describe an excerpt to the kernels. It must outlive the description."""
     data = excerpt.data
     offsets = np.zeros((3, max(map(len, excerpt.indices))), np.int64)
     for row, indices, stride in zip(

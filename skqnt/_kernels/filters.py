@@ -67,7 +67,7 @@ def combine(
         start = stop = first
     for i in range(first, start, WIDTH):
         store(buffer, target + i, zero)
-    for i in range(stop & -WIDTH, last, WIDTH):
+    for i in range((stop + WIDTH - 1) & -WIDTH, last, WIDTH):
         store(buffer, target + i, zero)
     rows = 1
     if tile.pitch > 2 * (tile.width + 2 * margin[1] + WIDTH):  # Mostly halo: go by rows.

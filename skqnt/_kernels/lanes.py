@@ -354,3 +354,15 @@ def opaque(typing: Any, index: Any) -> Typed:
         return builder.asm(kind, "", "=r,0", args, side_effect=False)
 
     return types.intp(types.intp), generate
+
+
+@intrinsic
+def peek(typing: Any, address: Any, like: Any) -> Typed:
+    """Return the integer at a memory address, of the dtype of the array `like`, as int64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = context.get_value_type(like.dtype).as_pointer()
+        value = builder.load(builder.inttoptr(args[0], pointer), align=1)
+        return context.cast(builder, value, like.dtype, types.int64)
+
+    return types.int64(types.intp, like), generate

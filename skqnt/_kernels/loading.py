@@ -25,7 +25,17 @@ from .lanes import (
 from .planes import Array, Tile
 
 #: The dtypes that are read in place. `Source.kind` is an index into this tuple.
-DTYPES = (np.uint8, np.uint16, np.int16, np.int32, np.int64, np.float32, np.float64)
+DTYPES = (
+    np.uint8,
+    np.uint16,
+    np.int16,
+    np.uint32,
+    np.int32,
+    np.uint64,
+    np.int64,
+    np.float32,
+    np.float64,
+)
 
 #: The offset of a voxel that reads as zero.
 OUTSIDE = np.iinfo(np.int64).min
@@ -146,9 +156,13 @@ def load_plane(
     if source.kind == 2:
         return _load_rows(np.int16, 2, *rest)
     if source.kind == 3:
-        return _load_rows(np.int32, 4, *rest)
+        return _load_rows(np.uint32, 4, *rest)
     if source.kind == 4:
-        return _load_rows(np.int64, 8, *rest)
+        return _load_rows(np.int32, 4, *rest)
     if source.kind == 5:
+        return _load_rows(np.uint64, 8, *rest)
+    if source.kind == 6:
+        return _load_rows(np.int64, 8, *rest)
+    if source.kind == 7:
         return _load_rows(np.float32, 4, *rest)
     return _load_rows(np.float64, 8, *rest)

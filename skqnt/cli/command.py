@@ -52,7 +52,8 @@ def _run(args: Namespace) -> int:
             _complain(f"warning: {file}: {message}")
         records.append(record)
         if not args.json:
-            print(report.format_scan(record), flush=True)
+            show = report.format_regions if args.labels else report.format_scan
+            print(show(record), flush=True)
     if args.json and (records or len(files) > 1):
         print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
     if args.csv and records:
@@ -62,10 +63,10 @@ def _run(args: Namespace) -> int:
 
 def _measure(file: str, args: Namespace) -> dict[str, object]:
     from ..io import Scan
-    from .measuring import measure_scan, open_scan
+    from .measuring import measure_regions, measure_scan, open_scan
 
     if not args.demo:
-        return measure_scan(file, open_scan(file, args), args)
+        return (measure_regions if args.labels else measure_scan)(file, open_scan(file, args), args)
 
     from ..minkowski.measure import eigenvalue_ratio
     from ..synthetic import ellipsoid

@@ -12,8 +12,14 @@ from .._engine.gray import guess_range
 from .._engine.options import check_options, check_spacing
 from ..io import Scan, read
 from ..minkowski.measure import minkowski_quantities
+from ..regions.table import regionprops_table
 
 Record = dict[str, Any]
+
+_COLUMNS = (
+    *("label", "volume", "surface_area", "surface_area_contact", "sphericity", "beta"),
+    *("qnt", "qnt_eigvals", "qnt_eigvecs", "touches_border", "bbox"),
+)
 
 
 def open_scan(file: str, args: Namespace) -> Scan:
@@ -43,6 +49,15 @@ def measure_scan(file: str, scan: Scan, args: Namespace) -> Record:
     record = _describe(file, scan, keywords) | {"reading": reading, "threshold": args.threshold}
     record |= dataclasses.asdict(result)
     return record if args.threshold is None else record | {"in_range": None}
+
+
+def measure_regions(file: str, scan: Scan, args: Namespace) -> Record:
+    """Return the table of a label image."""
+    keywords = _keywords(scan, args, "projection", "constant")
+    table = regionprops_table(scan.image, properties=args.properties or _COLUMNS, **keywords)
+    if nested := [name for name, column in table.items() if column.dtype == object]:
+        raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
+    return _describe(file, scan, keywords) | {"regions": table}
 
 
 def _keywords(scan: Scan, args: Namespace, method: str, mode: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .measuring import Record
 
+_ROWS = 10
 _READINGS = {
     "binary": "two phases, {low:g} and {high:g}",
     "fractions": "volume fractions, from {low:g} to {high:g}",
@@ -62,6 +63,23 @@ def format_scan(record: Record) -> str:
         rows.append(("" if rank else "eigenvalues", along))
     lines = [f"  {name:<18}{text}".rstrip() for name, text in rows]
     return "\n".join([printable(record["file"]), *lines])
+
+
+def format_regions(record: Record) -> str:
+    """Return the first rows and the scalar columns of a table of regions."""
+    count = len(next(iter(record["regions"].values()), ()))
+    unit = printable(record["unit"] or "the unit of spacing")
+    lines = [f"{printable(record['file'])}: {count} regions, lengths in {unit}"]
+    scalars = {name: column for name, column in record["regions"].items() if "-" not in name}
+    columns = [
+        [name, *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in column[:_ROWS].tolist())]
+        for name, column in scalars.items()
+    ]
+    columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    lines += ["  " + "  ".join(row) for row in zip(*columns, strict=True)]
+    if count > _ROWS or len(scalars) < len(record["regions"]):
+        lines.append("  (--csv and --json give all rows and columns)")
+    return "\n".join(lines)
 
 
 def _joined(values: Any) -> str:

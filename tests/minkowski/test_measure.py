@@ -10,7 +10,7 @@ from skqnt import synthetic
 
 from ..reference import MODES, blobs, error
 
-METHODS = ["gradient"]
+METHODS = ["gradient", "projection"]
 methods, modes, seeds = st.sampled_from(METHODS), st.sampled_from(MODES), st.integers(0, 999)
 shapes = st.lists(st.integers(8, 22), min_size=2, max_size=3).map(tuple)
 

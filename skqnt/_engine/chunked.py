@@ -1,0 +1,187 @@
+"""Apply a function to the blocks of a dask array, on whichever scheduler is active.
+
+The inside of a chunk needs no neighbor, and is measured as soon as the chunk exists.
+Only the thin seams between chunks need several, and those get small copies. So no
+chunk waits in memory for its neighbors, in whatever order the scheduler works.
+"""
+
+import collections
+import contextlib
+import functools
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+
+from .._kernels.planes import Array
+from .blocks import Block, Box, Cover, Excerpt, Result, assemble, excerpt, runs
+from .boundaries import ZERO
+from .options import Image, Options
+
+_LEAST_VOXELS = 1 << 23  # Smaller chunks are merged: each task costs as much as a million.
+_MOST_VOXELS = 1 << 25  # Larger chunks are shared among several tasks.
+
+Pieces = dict[Box, Array]
+
+
+def map_chunks(
+    function: Callable[[Block], Result],
+    image: Image,
+    mask: Image | None,
+    cover: Cover,
+    options: Options,
+    title: str,
+) -> list[Result]:
+    """Return the result of `function` for each block, in a fixed order."""
+    chunks = _merged(image.chunks, cover.halo)
+    edges = [np.cumsum([0, *sizes]) for sizes in chunks]
+    graph: dict[Any, Any] = {}
+    names = [_add_array(graph, array, chunks) for array in (image, mask) if array is not None]
+    token = uuid.uuid4().hex
+
+    results: list[Any] = []
+    wanted = collections.defaultdict(set)
+    seams = collections.defaultdict(list)
+    inner_edges = _inner_edges(edges, cover)
+    needs = [_needs(cover, axis, inner_edges[axis], edges[axis]) for axis in range(len(edges))]
+    for box, parts in zip(cover.boxes(inner_edges), itertools.product(*needs), strict=True):
+        pieces = [tuple(zip(*piece, strict=True)) for piece in itertools.product(*parts)]
+        sources = sorted({chunk for chunk, _ in pieces})
+        corner = tuple(int(edge[i]) for edge, i in zip(edges, sources[0], strict=True))
+        if len(sources) == 1:
+            results.append((f"skqnt-inside-{token}", len(results)))
+            task = functools.partial(_measure_inside, function, cover, box, corner)
+            graph[results[-1]] = (task, *((name, *sources[0]) for name in names))
+            continue
+        seams[sources[0]].append((box, sources))
+        for chunk, piece in pieces:
+            wanted[chunk].add(piece)
+
+    for chunk, rims in wanted.items():
+        corner = tuple(int(edge[i]) for edge, i in zip(edges, chunk, strict=True))
+        task = functools.partial(_cut, sorted(rims), corner)
+        graph[f"skqnt-rim-{token}", *chunk] = (task, *((name, *chunk) for name in names))
+    for group in seams.values():
+        results.append((f"skqnt-seams-{token}", len(results)))
+        task = functools.partial(_measure_seams, function, cover, [box for box, _ in group], edges)
+        sources = sorted({chunk for _, chunks_of_box in group for chunk in chunks_of_box})
+        graph[results[-1]] = (task, *((f"skqnt-rim-{token}", *chunk) for chunk in sources))
+
+    graph[f"skqnt-{token}"] = (_concatenate, results)
+    keywords = {} if options.workers is None else {"num_workers": options.workers}
+    with _progress_bar(title) if options.progress else contextlib.nullcontext():
+        return list(Delayed(f"skqnt-{token}", graph).compute(**keywords))
+
+
+def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+    """Join neighboring chunks until they are thicker than their seams, and worth a task."""
+
+    def join(sizes: Sequence[int], least: int) -> tuple[int, ...]:
+        joined = [0]
+        for size in sizes:
+            joined[-1:] = [joined[-1] + size] if joined[-1] < least else [joined[-1], size]
+        return tuple(size for size in joined if size)
+
+    merged = [join(sizes, max(6 * reach, 1)) for sizes, reach in zip(chunks, halo, strict=True)]
+    while math.prod(map(max, merged)) < _LEAST_VOXELS and max(map(len, merged)) > 1:
+        axis = min(
+            (a for a, sizes in enumerate(merged) if len(sizes) > 1), key=lambda a: max(merged[a])
+        )
+        merged[axis] = join(merged[axis], max(merged[axis]) + 1)
+    return tuple(merged)
+
+
+def _add_array(graph: dict[Any, Any], array: Image, chunks: Any) -> str:
+    """Add an array's chunks to the graph, and return their name."""
+    if isinstance(array, np.ndarray):  # Views, where dask would copy the whole.
+        name = f"skqnt-mask-{uuid.uuid4().hex}"
+        places = np.ndindex(*map(len, chunks))
+        for place, where in zip(places, da.core.slices_from_chunks(chunks), strict=True):
+            graph[name, *place] = array[where]
+        return name
+    if not isinstance(array, da.Array):
+        array = da.from_array(array, chunks, name=False)
+    (array,) = dask.optimize(array.rechunk(chunks, method="tasks"))
+    graph.update(array.__dask_graph__())
+    return str(array.name)
+
+
+def _inner_edges(edges: list[Array], cover: Cover) -> list[list[int]]:
+    """Cut each axis where a block's halo begins to reach into the next chunk."""
+    largest = math.prod(int(np.diff(axis).max()) for axis in edges)
+    inner = []
+    for axis, (bounds, halo) in enumerate(zip(edges, cover.halo, strict=True)):
+        joints = bounds if cover.mode == "wrap" and len(bounds) > 2 else bounds[1:-1]
+        cuts = {*(joints - halo).tolist(), *(joints + halo).tolist()}
+        if axis == 0:
+            shares = math.ceil(largest / _MOST_VOXELS)
+            cuts.update(
+                np.linspace(bounds[:-1], bounds[1:], shares + 1)[1:-1].astype(int).ravel().tolist()
+            )
+        inner.append(sorted(cut for cut in cuts if 0 < cut < bounds[-1]))
+    return inner
+
+
+def _needs(
+    cover: Cover, axis: int, inner: list[int], edges: Array
+) -> list[list[tuple[int, tuple[int, int]]]]:
+    """Return, for each stretch of one axis, the chunks that it reads and their parts."""
+    needs = []
+    for stretch in cover.stretches(axis, inner):
+        slices = runs(cover.axis_indices(axis, stretch, for_mask=True), edges)
+        chunks = np.searchsorted(edges, [part.start for part in slices], side="right") - 1
+        needs.append([(int(c), (s.start, s.stop)) for c, s in zip(chunks, slices, strict=True)])
+    return needs
+
+
+def _measure_inside(
+    function: Callable[[Block], Result], cover: Cover, box: Box, corner: Any, *chunks: Any
+) -> list[Result]:
+    def read(number: int, indices: tuple[Array, ...]) -> Excerpt:
+        pairs = zip(indices, corner, strict=True)
+        local = tuple(np.where(axis == ZERO, ZERO, axis - start) for axis, start in pairs)
+        return excerpt(np.asarray(chunks[number]), local)
+
+    return [function(cover.block(box, read, len(chunks) > 1, workers=1))]
+
+
+def _cut(boxes: list[Box], corner: Any, *chunks: Any) -> list[Pieces]:
+    def where(box: Box) -> tuple[slice, ...]:
+        return tuple(slice(a - at, b - at) for (a, b), at in zip(box, corner, strict=True))
+
+    return [{box: np.array(chunk[where(box)]) for box in boxes} for chunk in chunks]
+
+
+def _measure_seams(
+    function: Callable[[Block], Result],
+    cover: Cover,
+    boxes: list[Box],
+    edges: list[Array],
+    *rims: list[Pieces],
+) -> list[Result]:
+    pools = [collections.ChainMap(*pieces) for pieces in zip(*rims, strict=True)]
+
+    def read(number: int, indices: tuple[Array, ...]) -> Excerpt:
+        pool = pools[number]
+        dtype = next(iter(pool.maps[0].values())).dtype
+        return assemble(
+            lambda where: pool[tuple((s.start, s.stop) for s in where)], indices, dtype, edges
+        )
+
+    return [function(cover.block(box, read, len(pools) > 1, workers=1)) for box in boxes]
+
+
+def _concatenate(lists: list[list[Result]]) -> list[Result]:
+    return [result for results in lists for result in results]
+
+
+def _progress_bar(title: str) -> Any:
+    from tqdm.dask import TqdmCallback
+
+    return TqdmCallback(desc=title)

@@ -1,0 +1,77 @@
+"""Find where each label lies, brick by brick."""
+
+from typing import NamedTuple
+
+from .lanes import peek
+from .loading import OUTSIDE, Source
+from .planes import Array
+from .workers import claim, register_job
+
+#: The columns of a piece: label, brick, voxel count, and the corners of its box.
+PIECE_LABEL, BRICK, COUNT, LOW, HIGH, PIECE_COLUMNS = 0, 1, 2, 3, 6, 9
+
+#: The slots of a worker's hash table: twice the voxels of the largest brick.
+SLOTS = 1 << 16
+
+
+class LabelScan(NamedTuple):
+    """A job that lists each label's piece of each brick, in no fixed order.
+
+    `like` has the image's dtype. ``found[0]`` counts the pieces, those that did not
+    fit in `pieces` too. Each worker has a zeroed row of `slots` and one of `drafts`.
+    """
+
+    image: Source
+    like: Array
+    bricks: Array
+    pieces: Array
+    found: Array
+    slots: Array
+    drafts: Array
+    queue: Array
+
+
+@register_job(LabelScan)
+def _scan(job: LabelScan, worker: int) -> None:
+    offsets, slots, drafts = job.image.offsets, job.slots[worker], job.drafts[worker]
+    while True:
+        number = claim(job.queue)
+        if number >= job.queue[1]:
+            return
+        brick, used = job.bricks[number], 0
+        for z in range(brick[0], brick[3]):
+            for y in range(brick[1], brick[4]):
+                if offsets[0, z] == OUTSIDE or offsets[1, y] == OUTSIDE:
+                    continue
+                row, x = job.image.address + offsets[0, z] + offsets[1, y], brick[2]
+                # A brick lies wholly inside or outside the image.
+                while x < brick[5] and offsets[2, x] != OUTSIDE:
+                    label, start = peek(row + offsets[2, x], job.like), x
+                    x += 1
+                    while x < brick[5] and peek(row + offsets[2, x], job.like) == label:
+                        x += 1
+                    if label == 0:
+                        continue
+                    slot = (label * 0x2545F4914F6CDD1D >> 40) & (SLOTS - 1)
+                    while slots[slot] and drafts[slots[slot] - 1, PIECE_LABEL] != label:
+                        slot = (slot + 1) & (SLOTS - 1)
+                    if not slots[slot]:
+                        draft, used = drafts[used], used + 1
+                        slots[slot] = used
+                        draft[PIECE_LABEL], draft[BRICK], draft[COUNT] = label, slot, 0
+                        draft[LOW], draft[LOW + 1], draft[LOW + 2] = z, y, start
+                        draft[HIGH + 1] = draft[HIGH + 2] = 0
+                    draft = drafts[slots[slot] - 1]
+                    draft[COUNT] += x - start
+                    draft[LOW + 1] = min(draft[LOW + 1], y)
+                    draft[LOW + 2] = min(draft[LOW + 2], start)
+                    draft[HIGH] = z + 1
+                    draft[HIGH + 1] = max(draft[HIGH + 1], y + 1)
+                    draft[HIGH + 2] = max(draft[HIGH + 2], x)
+        for k in range(used):
+            slots[drafts[k, BRICK]] = 0  # Until now this column held the draft's slot.
+            drafts[k, BRICK] = number
+            place = claim(job.found)
+            if place < len(job.pieces):
+                for column in range(PIECE_COLUMNS):
+                    job.pieces[place, column] = drafts[k, column]

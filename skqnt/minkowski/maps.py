@@ -1,0 +1,140 @@
+"""The Minkowski quantities of each window of an image."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.options import Image, InRange, Options, check_call, check_options
+from .._engine.sums import sum_cells
+from .._engine.tensors import positive_part
+from .._engine.windows import Windows
+from .._kernels.planes import Array
+from .estimators import NormalTensorTask, plan_fractions
+from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MinkowskiMap(MinkowskiQuantities):
+    """The result of `minkowski_map`.
+
+    It has the fields of `MinkowskiQuantities`, each but `in_range` with the grid of
+    windows as leading axes, and two more.
+
+    Attributes
+    ----------
+    centers : ndarray, shape (*grid, ndim)
+        In the units of `spacing`, with the first voxel's center at zero.
+    bounds : tuple of ndarray, each of shape (n, 2)
+        For each axis, each window's first voxel and the one past its last.
+    """
+
+    centers: Array
+    bounds: tuple[Array, ...]
+
+
+def minkowski_map(
+    image: Image,
+    window: Any,
+    *,
+    step: Any = None,
+    method: str = "gradient",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> MinkowskiMap:
+    """Measure volume, surface area and the QNT in each window of an image, in one pass.
+
+    A window's faces are no surface, and windows that do not overlap add up to the
+    whole image. A window without surface has a NaN QNT.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or with `in_range` a raw scan.
+    window : int or sequence of int or None
+        The windows' size in voxels, or one per axis, where None is the whole axis.
+        The last window of an axis ends with the image, and may be smaller.
+    step : int or sequence of int, optional
+        From one window's start to the next; by default `window`.
+    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    map : MinkowskiMap
+        The quantities with leading grid axes, and the windows' `centers`.
+
+    Examples
+    --------
+    A profile along the first axis:
+
+    >>> import numpy as np, skqnt
+    >>> plate = np.zeros((30, 20, 20), bool)
+    >>> plate[15:] = True
+    >>> profile = skqnt.minkowski_map(plate, (10, None, None))
+    >>> profile.volume_fraction.ravel(), profile.surface_area.ravel().round()
+    (array([0. , 0.5, 1. ]), array([  0., 400.,   0.]))
+    """
+    return _map(**locals())
+
+
+def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
+    image, mask, options = check_call(**keywords)
+    windows, tiling = (
+        Windows.regular(image.shape, window, step),
+        Windows.regular(image.shape, window),
+    )
+    task = NormalTensorTask(options)
+    plan = plan_fractions(task, image)
+    cuts = windows.cuts(tiling) if options.method == "projection" else windows.cuts()
+    cells = sum_cells(plan, image, mask, cuts, closed=True)
+    volume, tensor = task.finish(windows.add_up(cells, cuts))
+    if options.method == "projection":
+        balance = _balance(task.linear(tiling.add_up(cells, cuts)))
+        tensor = balance @ tensor @ balance
+        tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
+    warn_if_no_surface(tensor)
+    extent = windows.voxels() if mask is None else _count_mask(mask, windows, options)
+    return MinkowskiMap(
+        **derive(volume, tensor, extent * options.voxel_volume),
+        in_range=plan.reading.levels,
+        centers=windows.centers(options.spacing),
+        bounds=windows.bounds,
+    )
+
+
+def _count_mask(mask: Image, windows: Windows, options: Options) -> Array:
+    plain = check_options(options.ndim, filter=None, workers=options.workers)
+    cuts = windows.cuts()
+    cells = sum_cells(plan_fractions(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
+    return windows.add_up(cells[..., 0], cuts)
+
+
+def _balance(tensors: Array) -> Array:
+    """Return B such that B W B adds up to the whole over the windows' mended tensors W.
+
+    A window that only grazes a surface can have an indefinite projection sum. Mending
+    it changes the total. B undoes that, keeps each tensor positive semi-definite, and
+    is the identity if nothing was mended.
+    """
+    tensors = tensors.reshape(-1, *tensors.shape[-2:])
+    whole, mended = positive_part(tensors.sum(axis=0)), positive_part(tensors).sum(axis=0)
+    if np.abs(mended - whole).max() <= 1e-7 * np.trace(whole):
+        return np.eye(len(whole))
+    root, inverse_root = _power(mended, 0.5), _power(mended, -0.5)
+    return np.asarray(inverse_root @ _power(root @ whole @ root, 0.5) @ inverse_root)
+
+
+def _power(tensor: Array, exponent: float) -> Array:
+    """Return a power of a positive semi-definite tensor, on its range."""
+    values, vectors = np.linalg.eigh(tensor)
+    kept = values > (1e-9 if exponent < 0 else 0) * max(values[-1], 0)
+    return np.asarray(vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T)

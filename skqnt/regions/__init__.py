@@ -1,0 +1,1 @@
+"""Per-label measurements, shaped as in `skimage.measure`."""

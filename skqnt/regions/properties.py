@@ -1,0 +1,90 @@
+"""The properties that skqnt adds, computed for all regions at once."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .._engine.alerts import warn
+from .._engine.gray import Reading
+from .._engine.labeled import Labeled, measure_labels
+from .._engine.options import Image, Options, as_image, check_image, check_options
+from .._engine.stencils import precision
+from .._engine.tiles import Pass
+from .._kernels.planes import Array
+from ..minkowski.kinds import CONTACT_SHARE, KINDS, FamilyTask, objection
+from ..minkowski.quantities import derive
+
+#: Those that follow from W₁^{0,2}, with their names among the whole-image quantities.
+_FROM_TENSOR = {
+    "surface_area": "surface_area",
+    "minkowski_tensor": "tensor",
+    "qnt": "qnt",
+    "qnt_eigvals": "eigvals",
+    "qnt_eigvecs": "eigvecs",
+    "beta": "beta",
+}
+SURFACE = (*_FROM_TENSOR, "sphericity")
+NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
+#: scikit-image's own that the search for the labels gives for free, to the last bit.
+COUNTED = ("label", "area", "num_pixels", "bbox")
+
+
+def check_labels(label_image: Any, **keywords: Any) -> tuple[Image, Options]:
+    """Check a label image and the estimator's keywords."""
+    labels = as_image("label_image", label_image)
+    if labels.dtype.kind not in "iu":
+        raise TypeError(
+            f"label_image must hold integers, got dtype {labels.dtype}; label a binary image "
+            "with skimage.measure.label, or convert with astype(int)"
+        )
+    if len(labels.shape) not in (2, 3):  # The type of error is scikit-image's.
+        raise TypeError(f"label_image must be 2D or 3D, got shape {labels.shape}")
+    labels = check_image(labels, "label_image", may_be_color=False)
+    return labels, check_options(len(labels.shape), **keywords)
+
+
+def measure_properties(labels: Image, options: Options, names: Collection[str]) -> dict[str, Array]:
+    """Return a row per region of `names`, of what comes with them for free, and of `COUNTED`."""
+    kinds = [name for name in KINDS if name in names]
+    for kind in kinds:
+        if reason := objection(kind, options):
+            raise ValueError(reason)
+    wants_contact = "surface_area_contact" in names
+    wants_tensor = wants_contact or any(name in names for name in SURFACE)
+    kinds += ["w102"] * wants_tensor + [CONTACT_SHARE] * wants_contact
+    if not kinds:
+        return _counted(measure_labels(labels, options), labels.shape, options)
+
+    task = FamilyTask(options, tuple(kinds))
+    plan = Pass(task, options, Reading(label=0), precision(options, labels.shape))
+    found = measure_labels(labels, options, plan, task.support)
+    values = _counted(found, labels.shape, options) | task.tensors(found.sums)
+    if wants_tensor:
+        derived = derive(values["volume"], values["w102"], 1.0)
+        values |= {name: derived[field] for name, field in _FROM_TENSOR.items()}
+        values["sphericity"] = _sphericity(values["volume"], values["surface_area"], options.ndim)
+    if wants_contact:
+        values["surface_area_contact"] = values["surface_area"] * values.pop(CONTACT_SHARE)
+    if undefined := [name for name in names if np.isnan(values[name]).any()]:
+        warn(f"a region has no surface, so its {', '.join(undefined)} is NaN")
+    return values
+
+
+def _counted(found: Labeled, shape: tuple[int, ...], options: Options) -> dict[str, Array]:
+    low, high = found.boxes[:, 3 - len(shape) : 3], found.boxes[:, 6 - len(shape) :]
+    return {
+        "label": found.labels,
+        "num_pixels": found.counts,
+        "area": found.counts * options.voxel_volume,
+        "volume": found.counts * options.voxel_volume,
+        "bbox": np.hstack([low, high]),
+        "touches_border": ((low == 0) | (high == shape)).any(axis=1),
+    }
+
+
+def _sphericity(volume: Array, area: Array, ndim: int) -> Array:
+    area = np.where(area > 0, area, np.nan)
+    ratio = np.cbrt(36 * np.pi * volume**2) / area if ndim == 3 else 4 * np.pi * volume / area**2
+    # The area of a region of a few voxels can come out below its ball's.
+    return np.asarray(np.minimum(ratio, 1.0))

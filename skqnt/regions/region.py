@@ -1,0 +1,156 @@
+"""Region properties as one object per region."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from skimage import measure
+
+from .._engine.options import Image, Options
+from ..minkowski.kinds import check_kinds, objection, suggestion
+from .handoff import for_skimage, is_skimage_name, skimage_names
+from .properties import NEW, SURFACE, check_labels, measure_properties
+
+
+class _Columns:
+    """The new properties of all regions. Each is computed for all when one asks for it."""
+
+    def __init__(self, labels: Image, options: Options, shadowed: Iterable[str]) -> None:
+        self.labels, self.options = labels, options
+        self.values = measure_properties(labels, options, ())
+        self.names = [name for name in NEW if name not in set(shadowed)]
+
+    def get(self, name: str, row: int) -> Any:
+        if name not in self.values:
+            standard = check_kinds(None, self.options)
+            batch = SURFACE if name in SURFACE else standard if name in standard else (name,)
+            values = measure_properties(self.labels, self.options, batch)
+            if not all(np.array_equal(values[k], self.values[k]) for k in ("label", "area")):
+                raise RuntimeError(f"label_image was changed before {name} was first read")
+            self.values = values | self.values
+        value = self.values[name][row]
+        return value.copy() if value.ndim else value.item()
+
+
+class Region:
+    """One region of `regionprops`, with its properties as attributes and as keys."""
+
+    def __init__(self, theirs: Any, columns: _Columns, row: int) -> None:
+        self._theirs, self._columns, self._row = theirs, columns, row
+        self.label = int(columns.values["label"][row])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name in ("_theirs", "_columns"):  # While unpickling.
+            raise AttributeError(name)
+        if name in self._columns.names:
+            return self._columns.get(name, self._row)
+        try:
+            return getattr(self._theirs, name)
+        except AttributeError:
+            if is_skimage_name(name) or name in getattr(self._theirs, "_extra_properties", ()):
+                raise
+        raise AttributeError(f"no property {name!r}{suggestion(name, [*NEW, *skimage_names()])}")
+
+    def __getitem__(self, name: str) -> Any:
+        if name in ("label", "Label"):
+            return self.label
+        return self._theirs[name] if is_skimage_name(name) else getattr(self, name)
+
+    def __iter__(self) -> Iterator[str]:
+        options = self._columns.options
+        ours = (name for name in self._columns.names if not objection(name, options))
+        return iter([*self._theirs, *ours])
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self})
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._theirs == (other._theirs if isinstance(other, Region) else other))
+
+    def __repr__(self) -> str:
+        return f"<Region: label={self.label}, bbox={self.bbox}>"
+
+
+def regionprops(
+    label_image: Image,
+    intensity_image: Image | None = None,
+    cache: bool = True,
+    *,
+    extra_properties: Iterable[Callable[..., Any]] | None = None,
+    spacing: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    method: str = "projection",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    mode: str = "constant",
+    workers: int | None = None,
+    progress: bool = False,
+) -> list[Region]:
+    """Measure labeled regions.
+
+    This stands in for `skimage.measure.regionprops`, whose properties it serves
+    unchanged. Each region is a closed body of its own, whatever touches it.
+
+    Parameters
+    ----------
+    label_image : array_like of int, 2D or 3D
+        Labels above 0 are regions.
+    intensity_image, cache, extra_properties, spacing, offset
+        As in `skimage.measure.regionprops`.
+    method, filter, sigma, gradient, workers, progress
+        As in `minkowski_quantities`, but `method` defaults to 'projection'.
+    mode : str, optional
+        With 'constant' the image's edge closes a region. With 'wrap' a region that
+        crosses the edge is one body, for the new properties.
+
+    Returns
+    -------
+    regions : list of Region
+        By ascending label. A new property is computed when it is first read, for all
+        regions at once.
+
+    Notes
+    -----
+    The new properties are:
+
+    volume
+        The voxel count times the voxel's volume; the same as ``area``.
+    surface_area
+        The whole surface; the perimeter in 2D.
+    surface_area_contact
+        The part of it that faces other labels.
+    sphericity
+        ``(36 π V²)^(1/3) / S``, or in 2D the circularity ``4 π A / P²``; at most 1.
+    minkowski_tensor, qnt, qnt_eigvals, qnt_eigvecs, beta
+        As in `MinkowskiQuantities`. A fiber lies along the last eigenvector, and a
+        flake across the first.
+    touches_border
+        Whether a voxel lies at the image's edge.
+    w000 ... w320, w102, w202, w103, w104, msm_ql, msm_wl
+        The keys of `minkowski_tensors`, about the region's centroid.
+
+    Examples
+    --------
+    >>> import skqnt
+    >>> ball = skqnt.synthetic.ball((30, 30, 30), diameter=24).image
+    >>> (region,) = skqnt.regionprops(ball.astype(int))
+    >>> int(region.euler_number), round(region.sphericity, 1)
+    (1, 1.0)
+    """
+    estimator = {"method": method, "filter": filter, "sigma": sigma, "gradient": gradient}
+    labels, options = check_labels(
+        label_image, spacing=spacing, mode=mode, workers=workers, progress=progress, **estimator
+    )
+    extras = list(extra_properties or ())
+    columns = _Columns(np.asarray(labels), options, [function.__name__ for function in extras])
+    theirs = measure.regionprops(
+        for_skimage(columns.labels, columns.values["label"]),
+        None if intensity_image is None else np.asarray(intensity_image),
+        cache,
+        extra_properties=extras,
+        spacing=options.spacing if spacing is not None else None,
+        offset=offset,
+    )
+    return [Region(region, columns, row) for row, region in enumerate(theirs)]

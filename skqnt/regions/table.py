@@ -1,0 +1,112 @@
+"""Region properties as a table."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from skimage import measure
+
+from .._engine.options import Image
+from .._kernels.planes import Array
+from ..minkowski.kinds import suggestion
+from .handoff import for_skimage, is_skimage_name, skimage_names
+from .properties import COUNTED, NEW, check_labels, measure_properties
+
+_JOINT = "\0"  # Separates a property from its indices, and is in no property's name.
+
+
+def regionprops_table(
+    label_image: Image,
+    intensity_image: Image | None = None,
+    properties: Iterable[str] = ("label", "bbox"),
+    *,
+    cache: bool = True,
+    separator: str = "-",
+    extra_properties: Iterable[Callable[..., Any]] | None = None,
+    spacing: ArrayLike | None = None,
+    method: str = "projection",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    mode: str = "constant",
+    workers: int | None = None,
+    progress: bool = False,
+) -> dict[str, Array]:
+    """Measure labeled regions into a table that `pandas.DataFrame` accepts.
+
+    This stands in for `skimage.measure.regionprops_table`, and adds the properties
+    listed in `regionprops`. Those, and ``label``, ``area``, ``num_pixels`` and
+    ``bbox``, come from one parallel pass that reads a large image block by block.
+    For the others the image is loaded and handed to scikit-image.
+
+    Parameters
+    ----------
+    label_image : array_like of int, 2D or 3D
+        Labels above 0 are regions.
+    intensity_image : array_like, optional
+        For scikit-image's intensity properties.
+    properties : iterable of str, optional
+        What to compute.
+    cache, separator, extra_properties, spacing
+        As in `skimage.measure.regionprops_table`.
+    method, filter, sigma, gradient, mode, workers, progress
+        As in `regionprops`.
+
+    Returns
+    -------
+    table : dict of ndarray
+        A row per region, by ascending label. An array property has a column per
+        entry, named as ``qnt-0-1``.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> labels = np.zeros((20, 20, 40), int)
+    >>> labels[4:16, 4:16, 2:14], labels[8:12, 8:12, 16:38] = 1, 2
+    >>> table = skqnt.regionprops_table(labels, properties=("label", "area", "beta"))
+    >>> table["area"], table["beta"].round(1)
+    (array([1728.,  352.]), array([1. , 0.2]))
+    """
+    estimator = {"method": method, "filter": filter, "sigma": sigma, "gradient": gradient}
+    labels, options = check_labels(
+        label_image, spacing=spacing, mode=mode, workers=workers, progress=progress, **estimator
+    )
+    extras = {function.__name__: function for function in extra_properties or ()}
+    asked = [properties] if isinstance(properties, str) else list(properties)
+    # A script's own function keeps its meaning, though it is named like one of ours.
+    ours = [name for name in asked if name in COUNTED or (name in NEW and name not in extras)]
+    theirs = [name for name in asked if name not in ours]
+    for name in theirs:
+        if name not in list(extras) and not is_skimage_name(name):
+            hint = suggestion(name, [*NEW, *skimage_names(), *extras])
+            raise UnknownPropertyError(f"properties has the unknown name {name!r}{hint}")
+
+    values = measure_properties(labels, options, ours)
+    columns = {}
+    if theirs or extras or intensity_image is not None:
+        columns = measure.regionprops_table(
+            for_skimage(labels, values["label"]),
+            None if intensity_image is None else np.asarray(intensity_image),
+            theirs,
+            cache=cache,
+            separator=_JOINT,
+            extra_properties=list(extras.values()),
+            spacing=options.spacing if spacing is not None else None,
+        )
+    if "Label" in columns:  # A former name. scikit-image may have seen other numbers.
+        columns["Label"] = values["label"]
+
+    table = {}
+    for name in [*asked, *extras]:
+        if name in ours:
+            for index in np.ndindex(values[name].shape[1:]):
+                table[separator.join([name, *map(str, index)])] = values[name][:, *index].copy()
+        else:
+            own = {key: column for key, column in columns.items() if key.split(_JOINT)[0] == name}
+            table |= {key.replace(_JOINT, separator): column for key, column in own.items()}
+    return table
+
+
+class UnknownPropertyError(ValueError, AttributeError):
+    """A bad value, which scripts written for scikit-image catch as an AttributeError."""

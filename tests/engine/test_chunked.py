@@ -1,0 +1,136 @@
+import asyncio
+import os
+import time
+import tracemalloc
+
+import dask
+import dask.array as da
+import h5py
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+
+import skqnt
+from skqnt._engine import blocks, chunked
+
+from ..reference import MODES, blobs, error, grains
+
+SHAPE = (20, 26, 31)
+IMAGE, MASK, LABELS = blobs(SHAPE).astype(np.uint8) * 255, blobs(SHAPE, 1), grains(SHAPE, 7) % 7
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(chunked, "_LEAST_VOXELS", 0)
+    monkeypatch.setattr(chunked, "_MOST_VOXELS", 6000)
+    monkeypatch.setattr(blocks, "_READ_BYTES", 3000)
+
+
+@pytest.fixture(params=["dask", "dask unmerged", "zarr", "h5py", "memmap"])
+def store(request, tmp_path, monkeypatch):
+    """A function that puts an array into one kind of storage."""
+    if request.param == "dask unmerged":
+        monkeypatch.setattr(chunked, "_merged", lambda chunks, halo: chunks)
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+
+        def put(array):
+            name, chunks = os.urandom(4).hex(), (3, 13, 16)[-array.ndim :]
+            if request.param == "zarr":
+                return zarr.create_array({}, data=array, chunks=chunks)
+            if request.param == "h5py":
+                return file.create_dataset(name, data=array, chunks=chunks)
+            if request.param == "memmap":
+                np.save(tmp_path / name, array)
+                return np.load(tmp_path / f"{name}.npy", mmap_mode="r")
+            return da.from_array(array, chunks)
+
+        yield put
+
+
+@pytest.mark.parametrize("method", ["gradient", "projection"])
+@pytest.mark.parametrize("mode", MODES)
+def test_any_storage_equals_memory(store, method, mode):
+    options = {"method": method, "mode": mode}
+    expected = skqnt.minkowski_map(IMAGE, 11, mask=MASK, **options)
+    measured = skqnt.minkowski_map(store(IMAGE), 11, mask=store(MASK), **options)
+    assert type(measured.tensor) is np.ndarray
+    assert error(measured.tensor, expected.tensor) < 1e-5
+    assert error(measured.volume_fraction, expected.volume_fraction) < 1e-5
+
+    options["properties"] = ("label", "bbox", "area", "qnt", "surface_area_contact", "w200")
+    expected, measured = (skqnt.regionprops_table(a, **options) for a in (LABELS, store(LABELS)))
+    for name in expected:
+        np.testing.assert_allclose(measured[name], expected[name], rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda image: skqnt.structure_tensor_orientation(image, window_sigma=1, mask=MASK),
+        lambda image: skqnt.orientation_field(image, window_sigma=1).coherence,
+        lambda image: skqnt.minkowski_tensors(image)["w320"],
+        lambda image: skqnt.smooth(image),
+    ],
+)
+def test_other_functions(store, function):
+    assert error(function(store(IMAGE)), function(IMAGE)) < 1e-5
+
+
+def test_gray_values_are_read_once_for_the_whole_image(store):
+    image = IMAGE.astype(np.int16) - 900
+    image[:9] = image.max()
+    assert skqnt.surface_area(store(image)) == pytest.approx(skqnt.surface_area(image), rel=1e-6)
+    raw = image[10] + np.random.default_rng(0).normal(0, 12, SHAPE[1:])
+    ranges = [skqnt.minkowski_quantities(a, in_range="auto").in_range for a in (raw, store(raw))]
+    assert ranges[0] == ranges[1]
+
+
+def test_memory_does_not_grow_with_the_volume(monkeypatch):
+    monkeypatch.undo()
+    chunk = blobs((256, 256, 256), sigma=1)
+    volume = da.map_blocks(chunk.copy, chunks=((256,) * 4,) * 3, dtype=bool)
+    expected = 64 * skqnt.surface_area(chunk, mode="wrap", workers=1)
+    tracemalloc.start()
+    area = skqnt.surface_area(volume, mode="wrap", workers=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert area == pytest.approx(expected, rel=1e-6)
+    assert peak < volume.nbytes / 5
+
+
+def stall_once(chunk, flag, block_id=None):
+    if block_id == (1, 1, 1) and not flag.exists():
+        flag.with_suffix(".tmp").write_text(str(os.getpid()))
+        flag.with_suffix(".tmp").rename(flag)
+        time.sleep(600)
+    return chunk
+
+
+def test_distributed_cluster_survives_a_restart(tmp_path):
+    image, flag = blobs((60, 60, 60)), tmp_path / "stalled"
+    expected, lazy = skqnt.minkowski_tensor(image), da.from_array(image, 20)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        assert error(skqnt.minkowski_tensor(lazy), expected) < 1e-5
+        assert all(client.run(lambda: "skqnt._engine.tiles" in __import__("sys").modules).values())
+
+        def restart():
+            while not flag.exists():
+                time.sleep(0.05)
+            stalled = [a for a, pid in client.run(os.getpid).items() if str(pid) == flag.read_text()]
+            client.restart_workers(stalled)
+
+        async def both():
+            stalling = lazy.map_blocks(stall_once, flag, dtype=bool)
+            jobs = asyncio.to_thread(skqnt.minkowski_tensor, stalling), asyncio.to_thread(restart)
+            return await asyncio.gather(*jobs)
+
+        assert error(asyncio.run(both())[0], expected) < 1e-5
+
+
+def test_progress_and_the_synchronous_scheduler(capsys):
+    with dask.config.set(scheduler="synchronous"):
+        area = skqnt.surface_area(da.from_array(IMAGE, 10), progress=True)
+    assert area == pytest.approx(skqnt.surface_area(IMAGE))
+    assert "Measuring" in capsys.readouterr().err

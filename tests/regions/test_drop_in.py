@@ -1,0 +1,88 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from skimage import measure
+
+import skqnt
+
+from ..reference import grains
+
+LABELS = {2: grains((30, 40), 6) % 6 * 3, 3: grains((12, 14, 16), 5).astype(np.uint8) % 5}
+
+
+def surface_area(regionmask):
+    return -1.0
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+@pytest.mark.parametrize("options", [{}, {"spacing": 0.3, "separator": "_"}])
+def test_tables_equal_skimages(ndim, options):
+    labels = LABELS[ndim]
+    intensity = np.random.default_rng(0).random((*labels.shape, 2))
+    names = ["area_bbox", "centroid", "bbox", "intensity_mean", "area", "image", "label", "slice"]
+    names += ["num_pixels", "inertia_tensor", "max_intensity", "Area", "solidity"]
+    options = options | {"properties": names, "extra_properties": [surface_area]}
+    ours, theirs = (m.regionprops_table(labels, intensity, **options) for m in (skqnt, measure))
+    assert list(ours) == list(theirs)
+    for name in theirs:
+        assert ours[name].dtype == theirs[name].dtype
+        np.testing.assert_equal(ours[name].tolist(), theirs[name].tolist())
+
+
+def test_regions_behave_as_skimages():
+    options = {"spacing": (2, 2), "offset": (5, 7), "extra_properties": [surface_area]}
+    ours, theirs = (m.regionprops(LABELS[2], LABELS[2], **options) for m in (skqnt, measure))
+    for region, expected in zip(ours, theirs, strict=True):
+        assert region == expected and region.surface_area == -1
+        for name in expected:
+            np.testing.assert_equal(region[name], expected[name])
+    assert {name: ours[0][name] for name in ours[0]}["beta"] == ours[0].beta
+    assert pickle.loads(pickle.dumps(ours[1])).w200 == ours[1].w200
+
+
+def test_no_labels():
+    names = ("label", "area", "centroid", "qnt", "touches_border", "surface_area_contact", "msm_wl")
+    full = pd.DataFrame(skqnt.regionprops_table(LABELS[3], properties=names))
+    empty = pd.DataFrame(skqnt.regionprops_table(0 * LABELS[3], properties=names))
+    pd.testing.assert_frame_equal(empty, full.iloc[:0])
+    assert "qnt-0-1" in empty and skqnt.regionprops(0 * LABELS[3]) == []
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_extra_properties(ndim):
+    names, spacing = ("surface_area", "beta", "qnt", "w020"), (2, 1, 0.5)[:ndim]
+    extras = pickle.loads(pickle.dumps(skqnt.extra_properties(*names, spacing=spacing)))
+    theirs = measure.regionprops_table(LABELS[ndim], LABELS[ndim], [], extra_properties=extras)
+    ours = skqnt.regionprops_table(LABELS[ndim], properties=names, spacing=spacing)
+    pd.testing.assert_frame_equal(pd.DataFrame(theirs), pd.DataFrame(ours), rtol=1e-5, atol=1e-3)
+    with pytest.raises(ValueError, match="whole label image"):
+        skqnt.extra_properties("touches_border")
+
+
+def test_unknown_names_get_a_suggestion():
+    with pytest.raises(ValueError, match="did you mean 'sphericity'"):
+        skqnt.regionprops_table(LABELS[2], properties=["spericity"])
+    with pytest.raises(AttributeError, match="did you mean 'centroid'"):
+        _ = skqnt.regionprops(LABELS[2])[0].centriod
+    with pytest.raises(ValueError, match="did you mean 'beta'"):
+        skqnt.extra_properties("betta")
+
+
+@pytest.mark.parametrize("function", [skqnt.regionprops, skqnt.regionprops_table])
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [(LABELS[2] * 1.0, "integers"), (LABELS[2] > 0, "integers"), (LABELS[2] - 1, "negative")],
+)
+def test_bad_labels(function, labels, cause):
+    with pytest.raises((TypeError, ValueError), match=f"label_image.*{cause}"):
+        function(labels)
+
+
+def test_labels_changed_before_a_property_is_read():
+    labels = LABELS[2].copy()
+    regions = skqnt.regionprops(labels)
+    labels[labels == 3] = 0
+    with pytest.raises(RuntimeError, match="changed"):
+        _ = regions[1].beta
