@@ -123,15 +123,21 @@ def orientation(image, order=2, weights=1.0, **options):
 def grains(shape, count, seed=0):
     """Touching grains: the Voronoi cells of random points, labeled from 1."""
     seeds = np.zeros(math.prod(shape), np.int32)
-    seeds[np.random.default_rng(seed).choice(seeds.size, count, replace=False)] = range(1, count + 1)
+    seeds[np.random.default_rng(seed).choice(seeds.size, count, replace=False)] = range(
+        1, count + 1
+    )
     seeds = seeds.reshape(shape)
-    nearest = ndimage.distance_transform_edt(seeds == 0, return_distances=False, return_indices=True)
+    nearest = ndimage.distance_transform_edt(
+        seeds == 0, return_distances=False, return_indices=True
+    )
     return seeds[tuple(nearest)]
 
 
-def projection_fields(image, filter="gaussian", sigma=1.5, gradient="central", spacing=1.0,
-                      mode="nearest"):
-    """The outward normal, the sharp outward gradient, and the Jacobian of the wide normal."""
+def projection_fields(
+    image, filter="gaussian", sigma=1.5, gradient="central", spacing=1.0, mode="nearest"
+):
+    """The outward normal, the sharp outward gradient, the wide normal and its Jacobian."""
+
     def unit(vectors):
         return vectors / (np.linalg.norm(vectors, axis=0) + 1e-15)
 
@@ -140,5 +146,9 @@ def projection_fields(image, filter="gaussian", sigma=1.5, gradient="central", s
     a, b = differences(wide, gradient), differences(ndimage.uniform_filter(raw, 3), gradient)
     say = np.minimum((a * a).sum(0) ** 4 / (((b * b).sum(0) + 1e-30) ** 4 * 0.51**9), 30)
     sharp = differences(raw - 0.15 * ndimage.laplace(raw), gradient, spacing)
-    jacobian = np.array([differences(c, gradient, spacing) for c in unit(-a / steps)])
-    return (crop(f, 2, image.ndim) for f in (unit(-(say * a + b) / steps), -sharp, jacobian))
+    ahead, behind = int(gradient != "backward"), int(gradient != "forward")
+    w, size = unit(-a / steps), np.linalg.norm(a / steps, axis=0) + 1e-15
+    sizes = [(np.roll(size, -ahead, k) + np.roll(size, behind, k)) / 2 for k in range(image.ndim)]
+    jacobian = np.array([differences(c, gradient, spacing) for c in -a / steps]) / sizes
+    jacobian -= w[:, None] * np.einsum("i...,ij...->j...", w, jacobian)
+    return (crop(f, 2, image.ndim) for f in (unit(-(say * a + b) / steps), -sharp, w, jacobian))

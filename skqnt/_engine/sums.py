@@ -59,6 +59,7 @@ def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[s
     tiles = np.zeros([len(axis) - 1 for axis in edges] + [sweep.COLUMNS], np.int64)
     kernel_cuts = np.full((3, max(counts) + 1), NO_CUT)
     tiles[..., sweep.LABEL] = plan.reading.label or 0
+    tiles[..., sweep.CONTENT :] = np.repeat([-NO_CUT, NO_CUT], 3)
     for axis in range(3):
         along = np.moveaxis(tiles, axis, 2)
         first = np.searchsorted(pieces[axis], edges[axis][:-1])

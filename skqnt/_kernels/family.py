@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .compiler import helper, inlined
-from .differences import Vector, gradient, inner, neighbors, only, per_length, steps, unit
+from .differences import TINY, Vector, gradient, inner, neighbors, only, steps, unit
 from .lanes import (
     WIDTH,
     Lanes,
@@ -13,6 +13,7 @@ from .lanes import (
     lane_numbers,
     load,
     opaque,
+    sqrt,
     store,
     where,
 )
@@ -34,7 +35,8 @@ class Family(NamedTuple):
     """A task that adds to the sums named above.
 
     `orders` is the highest moment of each measure, or -1. A row of `monomials` has
-    the powers of the outward normal's components, and 1 to weigh by mean curvature.
+    the powers of the outward normal's components; those after the first
+    `plain_monomials` are weighted by mean curvature.
     Without `projects`, only the scheme and the rings of `estimator` are used.
     `foreground` reads 1 in any label; its ring has no planes if contact is not wanted.
     """
@@ -45,6 +47,7 @@ class Family(NamedTuple):
     curved: bool
     is_2d: bool
     monomials: Array
+    plain_monomials: int
     degree: int
     foreground: Source
     foreground_ring: Ring
@@ -63,39 +66,53 @@ def _prepare(task: Family, tile: Tile, buffer: Array, taps: Array, z: int) -> No
     if task.foreground_ring.depth and z >= -ahead:
         one = z - z + 1  # Not the literal, for which numba would compile anew.
         target = plane(tile, task.foreground_ring, z)
-        load_plane(task.foreground, one, tile, buffer, target, z, one, one)
+        load_plane(task.foreground, one, tile, buffer, target, z, (one, one))
 
 
 @inlined
-def _curvatures(
-    task: Family, tile: Tile, buffer: Array, planes: tuple[tuple[int, ...], ...], i: int
-) -> tuple[Lanes, Lanes]:
-    """Return the mean and Gaussian curvature from the Jacobian of the wide normal."""
+def _jacobian(
+    task: Family, tile: Tile, buffer: Array, planes: tuple[tuple[int, ...], ...], i: int, n: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """Return how the wide outward normal changes along z, y and x. `n` is the inward one."""
     scheme, (behind, here, ahead) = task.estimator.scheme, planes
-    rows = (
-        _change(gradient(scheme, buffer, ahead, i), gradient(scheme, buffer, behind, i)),
-        _change(
+    return (
+        _turn(
+            gradient(scheme, buffer, ahead, i),
+            gradient(scheme, buffer, behind, i),
+            n,
+            scheme.factors[0],
+        ),
+        _turn(
             gradient(scheme, buffer, here, i + tile.pitch * scheme.ahead[1]),
             gradient(scheme, buffer, here, i - tile.pitch * scheme.behind[1]),
+            n,
+            scheme.factors[1],
         ),
-        _change(
+        _turn(
             gradient(scheme, buffer, here, i + scheme.ahead[2]),
             gradient(scheme, buffer, here, i - scheme.behind[2]),
+            n,
+            scheme.factors[2],
         ),
     )
-    jz = per_length(scheme, (rows[0][0], rows[1][0], rows[2][0]))
-    jy = per_length(scheme, (rows[0][1], rows[1][1], rows[2][1]))
-    jx = per_length(scheme, (rows[0][2], rows[1][2], rows[2][2]))
-    mean = (jz[0] + jy[1] + jx[2]) * (1.0 if task.is_2d else 0.5)
-    diagonal = jz[0] * jy[1] + jz[0] * jx[2] + jy[1] * jx[2]
-    return mean, diagonal - (jz[1] * jy[0] + jz[2] * jx[0] + jy[2] * jx[1])
 
 
 @inlined
-def _change(ahead: Vector, behind: Vector) -> Vector:
-    """Return the difference of the outward normals that belong to two gradients."""
-    a, b = unit(ahead), unit(behind)
-    return b[0] - a[0], b[1] - a[1], b[2] - a[2]
+def _turn(ahead: Vector, behind: Vector, n: Vector, factor: float) -> Vector:
+    """Return the change between two gradients across `n`, over their mean length.
+
+    Unlike the change over the length in between, this is bounded inside thin bodies.
+    """
+    change = _sum_of(1.0, behind, -1.0, ahead)
+    scale = 2 * factor / (sqrt(inner(ahead, ahead) + TINY) + sqrt(inner(behind, behind)))
+    return _sum_of(scale, change, 0 - scale * inner(n, change), n)  # type: ignore[no-any-return]
+
+
+@inlined
+def _triple(a: Vector, b: Vector, c: Vector) -> Lanes:
+    """Return a · (b × c)."""
+    cross = (b[1] * c[2] - b[2] * c[1], b[2] * c[0] - b[0] * c[2], b[0] * c[1] - b[1] * c[0])
+    return inner(a, cross)
 
 
 @inlined
@@ -134,34 +151,37 @@ def _drain_moments(task: Family, buffer: Array, z: int, y: int, x: int, sums: Ar
 
 @inlined
 def _add_monomials(
-    task: Family, buffer: Array, n: Vector, v: Vector, area: Lanes, mean: Lanes
+    task: Family, buffer: Array, first: int, last: int, n: Vector, weight: Lanes, slope: Vector
 ) -> None:
-    """Accumulate |v| m(v / |v|) for each monomial m, linearized around n."""
-    # Tables of the powers of each component, and of their derivatives along v - area n.
+    """Accumulate, for some of the monomials m, ``weight m(n)`` plus m's change along `slope`."""
+    # Tables of the powers of each outward component, and of their changes.
     step = (task.degree + 1) * WIDTH
     for axis in range(3):
         at = task.powers + 2 * axis * step
-        outward, slope = 0 - n[axis], area * n[axis] - v[axis]
-        power, derivative = broadcast(buffer, 1), broadcast(buffer, 0)
+        power, change = broadcast(buffer, 1), broadcast(buffer, 0)
         for k in range(task.degree + 1):
             store(buffer, at + k * WIDTH, power)
-            store(buffer, at + k * WIDTH + step, derivative)
-            power, derivative = power * outward, derivative * outward + power * slope
-    for k in range(len(task.monomials)):
-        term, product = area, broadcast(buffer, 1)
+            store(buffer, at + k * WIDTH + step, change)
+            power, change = power * n[axis], change * n[axis] + power * slope[axis]
+    for k in range(first, last):
+        term, product = weight, broadcast(buffer, 1)
         for axis in range(3):
             at = task.powers + 2 * axis * step + task.monomials[k, axis] * WIDTH
             term = term * load(buffer, at) + product * load(buffer, at + step)
             product *= load(buffer, at)
-        term = term * mean if task.monomials[k, 3] else term
         accumulate(buffer, task.accumulators, 6 * MEASURES + 2 + k, term)
+
+
+@inlined
+def _sum_of(a: Lanes, u: Vector, b: Lanes, v: Vector) -> Vector:
+    return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
 
 
 @register_reduction(Family)
 def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
     keep_compact()
     estimator, z = task.estimator, patch.z
-    scheme, zero = estimator.scheme, broadcast(buffer, 0)
+    scheme = estimator.scheme
     wide = neighbors(scheme, tile, estimator.smooth, z)
     behind = neighbors(scheme, tile, estimator.smooth, z - scheme.behind[0])
     ahead = neighbors(scheme, tile, estimator.smooth, z + scheme.ahead[0])
@@ -196,14 +216,30 @@ def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) 
             else:
                 n = unit(v)
             n = only(live, n)
-            area, mean, gaussian = inner(n, v), zero, zero
+            area = inner(n, v)
+            # n and v point inward. The true normal leans from the outward one along `tangent`.
+            outward, tangent = (0 - n[0], 0 - n[1], 0 - n[2]), _sum_of(area, n, -1.0, v)
+            _add_moments(task, buffer, 1, area, y - top)
+            if task.plain_monomials:
+                _add_monomials(task, buffer, 0, task.plain_monomials, outward, area, tangent)
             if task.curved:
-                mean, gaussian = _curvatures(task, tile, buffer, (behind, wide, ahead), i)
-                mean, gaussian = where(live, mean, 0), where(live, gaussian, 0)
-            for measure, weight in enumerate((area, area * mean, area * gaussian)):
-                _add_moments(task, buffer, measure + 1, weight, y - top)
-            if len(task.monomials):
-                _add_monomials(task, buffer, n, v, area, mean)
+                w = unit(gradient(scheme, buffer, wide, i))
+                jz, jy, jx = _jacobian(task, tile, buffer, (behind, wide, ahead), i, w)
+                jz, jy, jx, w = only(live, jz), only(live, jy), only(live, jx), only(live, w)
+                share = 1.0 if task.is_2d else 0.5
+                mean = (jz[0] + jy[1] + jx[2]) * share
+                _add_moments(task, buffer, 2, area * mean, y - top)
+                # K dS as a flux free of divergence, so that its sum is the normal's degree.
+                flux = (_triple(w, jy, jx), _triple(w, jx, jz), _triple(w, jz, jy))
+                _add_moments(task, buffer, 3, inner(flux, v), y - top)
+                if len(task.monomials) > task.plain_monomials:
+                    # The lean adds its divergence to the curvature; this is that, by parts.
+                    turn = _sum_of(1.0, _sum_of(tangent[0], jz, tangent[1], jy), tangent[2], jx)
+                    slope = _sum_of(
+                        mean, tangent, -share, _sum_of(1.0, turn, 0 - inner(n, turn), n)
+                    )
+                    first, last = task.plain_monomials, len(task.monomials)
+                    _add_monomials(task, buffer, first, last, outward, area * mean, slope)
             if task.foreground_ring.depth:
                 # Of the faces that make up the label's gradient, those shared with another.
                 whole = inner(n, only(live, gradient(scheme, buffer, own, i)))

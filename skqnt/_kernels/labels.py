@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .lanes import peek
+from .lanes import keep_compact, peek, prefetch
 from .loading import OUTSIDE, Source
 from .planes import Array
 from .workers import claim, register_job
@@ -33,6 +33,7 @@ class LabelScan(NamedTuple):
 
 @register_job(LabelScan)
 def _scan(job: LabelScan, worker: int) -> None:
+    keep_compact()
     offsets, slots, drafts = job.image.offsets, job.slots[worker], job.drafts[worker]
     while True:
         number = claim(job.queue)
@@ -44,6 +45,10 @@ def _scan(job: LabelScan, worker: int) -> None:
                 if offsets[0, z] == OUTSIDE or offsets[1, y] == OUTSIDE:
                     continue
                 row, x = job.image.address + offsets[0, z] + offsets[1, y], brick[2]
+                if offsets[2, x] != OUTSIDE and z + 1 < brick[3]:
+                    below = row - offsets[0, z] + offsets[0, z + 1]
+                    for column in range(x, brick[5] + 7, 8):
+                        prefetch(below + offsets[2, min(column, brick[5] - 1)])
                 # A brick lies wholly inside or outside the image.
                 while x < brick[5] and offsets[2, x] != OUTSIDE:
                     label, start = peek(row + offsets[2, x], job.like), x

@@ -12,6 +12,7 @@ from .lanes import (
     any_lane,
     as_real,
     broadcast,
+    first_lanes,
     keep_compact,
     maximum,
     minimum,
@@ -22,7 +23,7 @@ from .lanes import (
     store_first,
     where,
 )
-from .planes import Array, Tile
+from .planes import Array, Tile, span
 
 #: The dtypes that are read in place. `Source.kind` is an index into this tuple.
 DTYPES = (
@@ -64,6 +65,15 @@ class Source(NamedTuple):
     ceiling: float
 
 
+class Area(NamedTuple):
+    """The rows and columns of a plane to read."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
 @inlined
 def _fraction(values: Lanes, source: Source, label: int, buffer: Array) -> Lanes:
     real = as_real(values, buffer)
@@ -84,46 +94,42 @@ def _load_rows(
     target: int,
     address: int,
     ahead: int,
-    halo_y: int,
-    halo_x: int,
+    area: Area,
 ) -> tuple[int, int]:
     keep_compact()
-    stop = tile.width + halo_x
-    left = max(source.run_start - tile.x, -halo_x)
-    right = min(source.run_stop - tile.x, stop)
+    left = max(source.run_start - tile.x, area.left)
+    right = min(source.run_stop - tile.x, area.right)
     last = source.run_stop - tile.x - WIDTH
     if left >= right or last < left:
-        left = right = stop
+        left = right = area.right
     run = 0 if left == right else source.offsets[2, tile.x + left] - left * itemsize
-    top, bottom = tile.height + halo_y, -halo_y
-    for y in range(-halo_y, tile.height + halo_y):
-        row = target + y * tile.pitch
-        offset = source.offsets[1, tile.y + y]
-        # A vector may spill into the next row, which is written after this one.
-        if offset == OUTSIDE or address == 0:
-            for x in range(-halo_x, stop, WIDTH):
-                store(buffer, row + x, broadcast(buffer, 0))
+    zero = _fraction(read_one(source.address, dtype), source, label, buffer) * 0
+    top, bottom = area.bottom, area.top
+    for y in range(area.top, area.bottom):
+        row, offset = target + y * tile.pitch, source.offsets[1, tile.y + y]
+        # A vector may spill zeros into the next row, which is written after this one.
+        if offset == OUTSIDE:
+            for x in range(area.left, area.right, WIDTH):
+                store(buffer, row + x, zero)
             continue
-        x, peak = left, _fraction(read_one(source.address, dtype), source, label, buffer) * 0
+        x, peak, start = left, zero, address + offset + run
         while x < right:
             at = min(x, last)
-            at_byte = address + offset + run + at * itemsize
-            prefetch(at_byte + ahead)
-            values = _fraction(read(at_byte, dtype), source, label, buffer)
+            prefetch(start + at * itemsize + ahead)
+            values = _fraction(read(start + at * itemsize, dtype), source, label, buffer)
+            values = where(first_lanes(area.right - at), values, 0)
             store(buffer, row + at, values)
             peak = maximum(peak, absolute(values))
             x = (x + WIDTH) & -WIDTH
-        x = -halo_x if left > -halo_x else right
-        while x < stop:
-            column = source.offsets[2, tile.x + x]
-            if column == OUTSIDE:
-                buffer[row + x] = 0
-            else:
+        x = area.left if left > area.left else right
+        while x < area.right:
+            column, values = source.offsets[2, tile.x + x], zero
+            if column != OUTSIDE:
                 values = _fraction(
                     read_one(address + offset + column, dtype), source, label, buffer
                 )
-                store_first(buffer, row + x, values)
-                peak = maximum(peak, absolute(values))
+            store_first(buffer, row + x, values)
+            peak = maximum(peak, absolute(values))
             x = right if x + 1 == left else x + 1
         if any_lane(peak > 0):
             top, bottom = min(top, y), y + 1
@@ -138,17 +144,29 @@ def load_plane(
     buffer: Array,
     target: int,
     z: int,
-    halo_y: int,
-    halo_x: int,
+    halo: tuple[int, int],
 ) -> tuple[int, int]:
-    """Write the plane `z` of a tile, with its halo, to the plane at `target`.
+    """Write the plane `z` of a tile, with a halo in y and x, to the plane at `target`.
 
     Return a range of rows outside of which it is zero.
     """
+    keep_compact()
+    whole = area = Area(-halo[0], tile.height + halo[0], -halo[1], tile.width + halo[1])
     offset = source.offsets[0, tile.z + z]
-    address = 0 if offset == OUTSIDE else source.address + offset
+    empty = offset == OUTSIDE
+    if source.by_label:
+        front, top, left, back, bottom, right = tile.content
+        top, bottom = max(top, area.top), min(bottom, area.bottom)
+        area = Area(top, bottom, max(left, area.left), min(right, area.right))
+        empty |= not front <= z < back
+    if empty or area != whole:
+        start, stop = span(tile, *halo)
+        for i in range(start, stop, WIDTH):
+            store(buffer, target + i, broadcast(buffer, 0))
+    if empty:
+        return 0, 0
     ahead = source.offsets[0, min(tile.z + z + 1, source.offsets.shape[1] - 1)] - offset
-    rest = (source, label, tile, buffer, target, address, ahead, halo_y, halo_x)
+    rest = (source, label, tile, buffer, target, source.address + offset, ahead, area)
     if source.kind == 0:
         return _load_rows(np.uint8, 1, *rest)
     if source.kind == 1:

@@ -25,7 +25,10 @@ class Ring(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """A box of the block, and the layout of its planes."""
+    """A box of the block, and the layout of its planes.
+
+    A label that the tile reads lies between the two corners in `content`.
+    """
 
     z: int
     y: int
@@ -33,6 +36,7 @@ class Tile(NamedTuple):
     depth: int
     height: int
     width: int
+    content: tuple[int, int, int, int, int, int]
     pitch: int
     plane_size: int
     origin: int

@@ -14,8 +14,8 @@ from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
 from .workers import claim, register_job
 
 #: The columns of `Sweep.tiles`: start, shape, label, first row of `Sweep.sums`,
-#: and the index of the first cut beyond the start on each axis.
-START, SHAPE, LABEL, ROW, CUT, COLUMNS = 0, 3, 6, 7, 8, 11
+#: the index of the first cut beyond the start on each axis, and `Tile.content`.
+START, SHAPE, LABEL, ROW, CUT, CONTENT, COLUMNS = 0, 3, 6, 7, 8, 11, 17
 
 # A patch adds no more than this many float32 terms per lane before going to float64.
 _PATCH_VECTORS = 256
@@ -104,12 +104,16 @@ def _sweep(job: Sweep, worker: int) -> None:
         depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
         pitch, plane_size, origin = compiled_layout(height, width, halo_y, halo_x)
         z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
-        tile = Tile(z0, y0, x0, depth, height, width, pitch, plane_size, origin + job.first_plane)
+        low, high = spec[CONTENT:], spec[CONTENT + 3 :]
+        content = (low[0], low[1], low[2], high[0], high[1], high[2])
+        tile = Tile(
+            z0, y0, x0, depth, height, width, content, pitch, plane_size, origin + job.first_plane
+        )
         mask = plane(tile, job.mask_ring, 0) if job.masked else -1
         cell_z = 0
         for lead in range(-halo_z, depth + halo_z):
             raw = plane(tile, job.filter.source, lead)
-            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo_y, halo_x)
+            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, (halo_y, halo_x))
             filter_plane(job.filter, tile, buffer, taps, lead, filled)
             prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
             z = lead - halo_z
@@ -117,7 +121,7 @@ def _sweep(job: Sweep, worker: int) -> None:
                 continue
             if job.masked:
                 none = z - z  # Not the literal 0, for which numba would compile anew.
-                load_plane(job.mask, none, tile, buffer, mask, z, none, none)
+                load_plane(job.mask, none, tile, buffer, mask, z, (none, none))
             if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
                 cell_z += 1
             left, cell_x = 0, 0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.gray import read_fractions
+from .._engine.gray import Reading, read_fractions
 from .._engine.options import Image, Options
 from .._engine.stencils import (
     box_stencil,
@@ -96,7 +96,7 @@ class NormalTensorTask:
         return self.options.voxel_volume / min(self.options.spacing) / self.options.ndim
 
 
-def plan_fractions(task: NormalTensorTask, image: Image) -> Pass:
-    """Return the pass that runs `task` on an image of two phases."""
-    options = task.options
-    return Pass(task, options, read_fractions(image, options), precision(options, image.shape))
+def make_pass(task: NormalTensorTask, image: Image, reading: Reading | None = None) -> Pass:
+    """Return the pass that runs `task`; by default on an image of two phases."""
+    reading = reading or read_fractions(image, task.options)
+    return Pass(task, task.options, reading, precision(task.options, image.shape))

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.alerts import warn
+from .._engine.gray import read_fractions
 from .._engine.options import Image, InRange, check_call, check_choice, check_per_axis
 from .._engine.sums import sum_image
-from .estimators import plan_fractions
-from .kinds import FamilyTask, check_kinds
+from .estimators import make_pass
+from .kinds import check_kinds, family_tasks
 
 
 def minkowski_tensors(
@@ -50,7 +51,9 @@ def minkowski_tensors(
         The point from which positions count: the phase's centroid, or coordinates in
         the units of `spacing`, with the first voxel's center at zero.
     method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-        As in `minkowski_quantities`, but `method` defaults to 'projection'.
+        As in `minkowski_quantities`, but `method` defaults to 'projection'. The paper's
+        estimator has no curvatures: with 'gradient', ``w2..`` and ``w3..`` come from a
+        second pass with the defaults of 'projection'.
 
     Returns
     -------
@@ -71,13 +74,16 @@ def minkowski_tensors(
 
 def _measure(kinds: Any, origin: Any, **keywords: Any) -> dict[str, Any]:
     image, mask, options = check_call(**keywords)
-    task = FamilyTask(options, check_kinds(kinds, options))
+    kinds = check_kinds(kinds, options)
     point = None
     if isinstance(origin, str):
         check_choice("origin (if not coordinates)", origin, ("centroid",))
     else:
         point = np.array(check_per_axis("origin", origin, options.ndim))
-    tensors = task.tensors(sum_image(plan_fractions(task, image), image, mask, closed=True), point)
+    reading, tensors = read_fractions(image, options), {}
+    for task in family_tasks(options, kinds):
+        sums = sum_image(make_pass(task, image, reading), image, mask, closed=True)
+        tensors |= task.tensors(sums, point)
     if any(np.isnan(value).any() for value in tensors.values()):
         warn("the image has no surface where it is measured, so msm_ql and msm_wl are NaN")
-    return {kind: value if value.ndim else float(value) for kind, value in tensors.items()}
+    return {kind: tensors[kind] if tensors[kind].ndim else float(tensors[kind]) for kind in kinds}

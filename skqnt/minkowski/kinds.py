@@ -2,12 +2,13 @@
 
 import difflib
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._engine.options import Options
+from .._engine.alerts import warn
+from .._engine.options import Options, check_options
 from .._engine.stencils import lifted
 from .._engine.tensors import exponents, from_monomials, positive_part
 from .._engine.tiles import Site
@@ -62,6 +63,26 @@ def _position_rank(kind: str) -> int:
     return int(kind[2]) if kind.startswith("w") else 0
 
 
+def _is_curved(kind: str) -> bool:
+    return kind.startswith(("w2", "w3"))
+
+
+def family_tasks(options: Options, kinds: Collection[str]) -> list["FamilyTask"]:
+    """Return the task for the keys; or two, as the paper's estimator has no curvatures.
+
+    Its normals are too rough to differentiate, so those keys always use the projection.
+    """
+    curved = tuple(filter(_is_curved, kinds))
+    if options.method == "gradient":
+        plain = tuple(kind for kind in kinds if kind not in curved)
+        best = check_options(options.ndim, method="projection")
+        smooth = replace(options, method=best.method, filter=best.filter, sigma=best.sigma)
+        return [FamilyTask(*pair) for pair in ((options, plain), (smooth, curved)) if pair[1]]
+    if curved and min(options.sigma) < (1 if options.filter == "gaussian" else 2.2):
+        warn("curvatures are unreliable with less smoothing than a Gaussian filter of sigma=1")
+    return [FamilyTask(options, tuple(kinds))] if kinds else []
+
+
 @dataclass(frozen=True)
 class FamilyTask(NormalTensorTask):
     """Sums what the keys in `kinds` need."""
@@ -75,7 +96,7 @@ class FamilyTask(NormalTensorTask):
 
     @property
     def _is_curved(self) -> bool:
-        return any(kind.startswith(("w2", "w3")) for kind in self.kinds)
+        return any(map(_is_curved, self.kinds))
 
     @property
     def _groups(self) -> dict[tuple[int, int], slice]:
@@ -84,7 +105,7 @@ class FamilyTask(NormalTensorTask):
         if any(kind.startswith("msm") for kind in self.kinds):
             wanted |= {(DEGREE - 1, 0), (DEGREE, 0)}
         groups, start = {}, MONOMIALS
-        for rank, curved in sorted(wanted):
+        for rank, curved in sorted(wanted, key=lambda group: group[::-1]):
             groups[rank, curved] = slice(start, start + len(exponents(rank, self.options.ndim)))
             start = groups[rank, curved].stop
         return groups
@@ -111,9 +132,7 @@ class FamilyTask(NormalTensorTask):
             if kind.startswith("w") and kind[3] == "0":
                 orders[int(kind[1])] = max(orders[int(kind[1])], _position_rank(kind))
         orders[0] = max(orders[0], min(max(orders), 1), 0)  # For the centroid.
-        rows = [
-            (*powers, curved) for rank, curved in self._groups for powers in exponents(rank, ndim)
-        ]
+        rows = [powers for rank, _ in self._groups for powers in exponents(rank, ndim)]
         degree = max((rank for rank, _ in self._groups), default=0)
         return Family(
             estimator=self._projection(site),
@@ -121,7 +140,8 @@ class FamilyTask(NormalTensorTask):
             orders=(orders[0], orders[1], orders[2], orders[3]),
             curved=self._is_curved,
             is_2d=ndim == 2,
-            monomials=np.array(rows, np.int64).reshape(-1, 4),
+            monomials=np.array(rows, np.int64).reshape(-1, 3),
+            plain_monomials=self._groups.get((2, 1), slice(self.width, None)).start - MONOMIALS,
             degree=degree,
             foreground=site.source._replace(by_label=False),
             foreground_ring=rings.take(3 if CONTACT_SHARE in self.kinds else 0),

@@ -11,7 +11,7 @@ from .._engine.sums import sum_cells
 from .._engine.tensors import positive_part
 from .._engine.windows import Windows
 from .._kernels.planes import Array
-from .estimators import NormalTensorTask, plan_fractions
+from .estimators import NormalTensorTask, make_pass
 from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
 
 
@@ -93,7 +93,7 @@ def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
         Windows.regular(image.shape, window),
     )
     task = NormalTensorTask(options)
-    plan = plan_fractions(task, image)
+    plan = make_pass(task, image)
     cuts = windows.cuts(tiling) if options.method == "projection" else windows.cuts()
     cells = sum_cells(plan, image, mask, cuts, closed=True)
     volume, tensor = task.finish(windows.add_up(cells, cuts))
@@ -114,7 +114,7 @@ def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
 def _count_mask(mask: Image, windows: Windows, options: Options) -> Array:
     plain = check_options(options.ndim, filter=None, workers=options.workers)
     cuts = windows.cuts()
-    cells = sum_cells(plan_fractions(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
+    cells = sum_cells(make_pass(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
     return windows.add_up(cells[..., 0], cuts)
 
 

@@ -11,7 +11,7 @@ from .._engine.sums import sum_image
 from .._engine.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from .._engine.tiles import Pass
 from .._kernels.planes import Array
-from .estimators import NormalTensorTask, plan_fractions
+from .estimators import NormalTensorTask, make_pass
 from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
 
 
@@ -248,5 +248,5 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
 def _measure(**keywords: Any) -> tuple[Array, Array, Pass]:
     image, mask, options = check_call(**keywords)
     task = NormalTensorTask(options)
-    plan = plan_fractions(task, image)
+    plan = make_pass(task, image)
     return *task.finish(sum_image(plan, image, mask, closed=True)), plan

@@ -9,10 +9,9 @@ from .._engine.alerts import warn
 from .._engine.gray import Reading
 from .._engine.labeled import Labeled, measure_labels
 from .._engine.options import Image, Options, as_image, check_image, check_options
-from .._engine.stencils import precision
-from .._engine.tiles import Pass
 from .._kernels.planes import Array
-from ..minkowski.kinds import CONTACT_SHARE, KINDS, FamilyTask, objection
+from ..minkowski.estimators import make_pass
+from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
 from ..minkowski.quantities import derive
 
 #: Those that follow from W₁^{0,2}, with their names among the whole-image quantities.
@@ -56,10 +55,11 @@ def measure_properties(labels: Image, options: Options, names: Collection[str]) 
     if not kinds:
         return _counted(measure_labels(labels, options), labels.shape, options)
 
-    task = FamilyTask(options, tuple(kinds))
-    plan = Pass(task, options, Reading(label=0), precision(options, labels.shape))
-    found = measure_labels(labels, options, plan, task.support)
-    values = _counted(found, labels.shape, options) | task.tensors(found.sums)
+    values = {}
+    for task in family_tasks(options, list(dict.fromkeys(kinds))):
+        plan = make_pass(task, labels, Reading(label=0))
+        found = measure_labels(labels, options, plan, task.support)
+        values |= _counted(found, labels.shape, options) | task.tensors(found.sums)
     if wants_tensor:
         derived = derive(values["volume"], values["w102"], 1.0)
         values |= {name: derived[field] for name, field in _FROM_TENSOR.items()}

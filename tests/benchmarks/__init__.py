@@ -1,0 +1,1 @@
+"""Benchmarks. Run one as ``python -m tests.benchmarks.speed``; they need the bench extra."""

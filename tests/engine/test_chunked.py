@@ -118,7 +118,9 @@ def test_distributed_cluster_survives_a_restart(tmp_path):
         def restart():
             while not flag.exists():
                 time.sleep(0.05)
-            stalled = [a for a, pid in client.run(os.getpid).items() if str(pid) == flag.read_text()]
+            stalled = [
+                a for a, pid in client.run(os.getpid).items() if str(pid) == flag.read_text()
+            ]
             client.restart_workers(stalled)
 
         async def both():

@@ -36,19 +36,24 @@ def test_against_numpy(shape, scheme):
     ndim, spacing, origin = len(shape), np.array([1.5, 1, 0.8]), np.array([-3.0, 5, 70])
     image, mask, spacing, origin = gray_blobs(shape), blobs(shape, 1), spacing[:ndim], origin[:ndim]
     fields = reference.projection_fields(image, spacing=spacing, gradient=scheme)
-    n, v, jacobian = (field[..., mask] for field in fields)
+    n, v, w, jacobian = (field[..., mask] for field in fields)
     x, v = (np.argwhere(mask) * spacing - origin).T, v * spacing.prod()
-    area, trace = (n * v).sum(0), np.einsum("iin", jacobian)
-    mean, gaussian = trace / (ndim - 1), (trace**2 - np.einsum("ijn,jin->n", jacobian, jacobian)) / 2
-    expected = integrals(x, n, area, mean, gaussian)
+    area, mean, flux = (n * v).sum(0), np.einsum("iin", jacobian) / (ndim - 1), 0
+    for k in range(3 if ndim == 3 else 0):
+        flux += v[k] * (w * np.cross(jacobian[:, k - 2], jacobian[:, k - 1], axis=0)).sum(0)
+    expected = integrals(x, n, area, mean, flux / np.where(area == 0, 1, area))
     volume, tangent = image[mask] * spacing.prod(), v - area * n
     expected |= {"w000": volume.sum(), "w010": x @ volume, "w020": x * volume @ x.T}
     for kind, weight in [("w102", 1), ("w202", mean), ("w103", 1), ("w104", 1)]:
         rank = int(kind[3])
-        factors = [[tangent if i == k else n for i in range(rank)] for k in range(rank)]
-        factors.append([area * n] + [n] * (rank - 1))
+        slope = tangent * weight
+        if kind == "w202":
+            turn = np.einsum("ijn,jn->in", jacobian, tangent) / (ndim - 1)
+            slope -= turn - n * (n * turn).sum(0)
+        factors = [[slope if i == k else n for i in range(rank)] for k in range(rank)]
+        factors.append([weight * area * n] + [n] * (rank - 1))
         subscripts = ",".join(f"{axis}n" for axis in "abcd"[:rank])
-        expected[kind] = sum(np.einsum(subscripts, f[0] * weight, *f[1:]) for f in factors) / ndim
+        expected[kind] = sum(np.einsum(subscripts, *f) for f in factors) / ndim
 
     kinds = [k for k in KINDS if k[0] == "w" and (ndim == 3 or k[1] != "3")]
     options = {"origin": origin, "spacing": spacing, "mask": mask, "gradient": scheme}
@@ -61,10 +66,20 @@ def test_against_numpy(shape, scheme):
 
 def test_binary_ellipsoid_against_quadrature():
     half, errors = np.array([12.0, 18, 28]), []
-    limits = {"w120": 0.015, "w200": 0.015, "w202": 0.015, "w220": 0.015, "w300": 0.03, "w320": 0.03}
+    limits = {
+        "w120": 0.015,
+        "w200": 0.015,
+        "w202": 0.015,
+        "w220": 0.015,
+        "w300": 0.03,
+        "w320": 0.03,
+    }
     for seed in range(6):
         body = synthetic.ellipsoid(64, half_axes=half, rng=seed)
-        measured, exact = skqnt.minkowski_tensors(body.image), ellipsoid_tensors(half, body.rotation)
+        measured, exact = (
+            skqnt.minkowski_tensors(body.image),
+            ellipsoid_tensors(half, body.rotation),
+        )
         errors.append([error(measured[kind], exact[kind]) for kind in limits])
     np.testing.assert_array_less(np.mean(errors, axis=0), list(limits.values()))
 
@@ -81,7 +96,7 @@ def test_disk(method):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_torus_has_no_total_gaussian_curvature(seed):
-    ring = synthetic.torus(64, ring_radius=20, tube_radius=8, rng=seed).image
+    ring = synthetic.torus(64, ring_radius=20, tube_radius=4 + 2 * seed, rng=seed).image
     assert abs(skqnt.minkowski_tensors(ring, "w300")["w300"]) < 0.05 * 4 * np.pi / 3
 
 
@@ -143,6 +158,11 @@ def test_what_has_no_meaning_is_refused():
         skqnt.minkowski_tensors(image, "msm_q")
     with pytest.raises(ValueError, match="origin"):
         skqnt.minkowski_tensors(image, origin="center")
+
+
+def test_curvatures_of_a_rough_image_are_doubted():
+    with pytest.warns(UserWarning, match="curvatures"):
+        skqnt.minkowski_tensors(blobs((10, 10, 10)), sigma=0.5)
 
 
 def test_empty_image():

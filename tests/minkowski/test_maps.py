@@ -10,7 +10,9 @@ from ..reference import MODES, blobs, error
 def window_masks(result, shape):
     for index in np.ndindex(result.centers.shape[:-1]):
         mask = np.zeros(shape, bool)
-        mask[tuple(slice(*bounds[i]) for bounds, i in zip(result.bounds, index, strict=True))] = True
+        mask[tuple(slice(*bounds[i]) for bounds, i in zip(result.bounds, index, strict=True))] = (
+            True
+        )
         yield index, mask
 
 
@@ -60,7 +62,9 @@ def test_orientation_map(order):
         assert result.weight[index] == pytest.approx(image[mask].sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("bad", [{"window": 0}, {"window": 2.5}, {"window": (4, 4, 4)}, {"step": -1}])
+@pytest.mark.parametrize(
+    "bad", [{"window": 0}, {"window": 2.5}, {"window": (4, 4, 4)}, {"step": -1}]
+)
 def test_bad_windows(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         skqnt.minkowski_map(blobs((8, 8)), **{"window": 4} | bad)

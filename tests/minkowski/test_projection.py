@@ -25,7 +25,7 @@ from .test_measure import mean_errors
 )
 def test_against_numpy(shape, options):
     image, spacing = gray_blobs(shape), (1.5, 1, 0.8)[: len(shape)]
-    n, v, _ = reference.projection_fields(image, spacing=spacing, **options)
+    n, v, *_ = reference.projection_fields(image, spacing=spacing, **options)
     n, v = n.reshape(len(shape), -1), v.reshape(len(shape), -1)
     expected = (n @ v.T + v @ n.T - n * (n * v).sum(0) @ n.T) * np.prod(spacing) / len(shape)
     measured = skqnt.minkowski_tensor(image, method="projection", spacing=spacing, **options)
@@ -40,13 +40,22 @@ def test_against_numpy(shape, options):
         (synthetic.ball, {"shape": 10, "diameter": 4, "depth": 3}, 10, 3, 3),
         (synthetic.cylinder, {"shape": 46, "diameter": 8, "length": 40}, 40, 2, 1.5),
         (synthetic.torus, {"shape": 56, "ring_radius": 18, "tube_radius": 7}, 5, 0.5, 0.5),
-        (synthetic.ellipsoid, {"shape": (70, 70), "half_axes": (15, 30)}, 10, 0.5, 0.5),
     ],
 )
 def test_accuracy(make, size, poses, area_limit, qnt_limit):
     area, qnt = mean_errors(lambda seed: make(rng=seed, **size), poses, method="projection")
     assert abs(area) < area_limit
     assert qnt < qnt_limit
+
+
+def test_beats_the_papers_estimator_in_2d():
+    ours, papers = (
+        mean_errors(
+            lambda s: synthetic.ellipsoid((70, 70), half_axes=(15, 30), rng=s), 20, method=m
+        )
+        for m in ("projection", "gradient")
+    )
+    assert (np.abs(ours) < np.abs(papers) / 2).all()
 
 
 def test_touching_fibers():
@@ -82,7 +91,7 @@ def test_always_positive_semi_definite(data, shape, mode):
 
 def test_a_tilted_plane_is_mended_without_losing_area():
     layers = np.tensordot((1, 2, 5), np.indices((40, 40, 40)), 1) % 40 < 20
-    n, v, _ = reference.projection_fields(layers, mode="wrap")
+    n, v, *_ = reference.projection_fields(layers, mode="wrap")
     result = skqnt.minkowski_quantities(layers, method="projection", mode="wrap")
     assert result.surface_area == pytest.approx((n * v).sum(), rel=1e-5)
     assert np.linalg.eigvalsh(result.tensor)[0] > -1e-9

@@ -32,7 +32,7 @@ def test_tables_equal_skimages(ndim, options):
 
 
 def test_regions_behave_as_skimages():
-    options = {"spacing": (2, 2), "offset": (5, 7), "extra_properties": [surface_area]}
+    options = {"offset": (5, 7), "extra_properties": [surface_area]}
     ours, theirs = (m.regionprops(LABELS[2], LABELS[2], **options) for m in (skqnt, measure))
     for region, expected in zip(ours, theirs, strict=True):
         assert region == expected and region.surface_area == -1

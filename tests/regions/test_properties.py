@@ -39,8 +39,12 @@ def test_each_region_is_measured_alone(method, labels):
         assert region.volume == pytest.approx(alone.volume)
         assert error(region.minkowski_tensor, alone.tensor) < 1e-5
         assert error(region.qnt_eigvals, alone.eigvals) < 1e-5
-        for kind, value in skqnt.minkowski_tensors(labels == region.label, kinds, **options).items():
-            np.testing.assert_allclose(region[kind], value, atol=1e-5 * np.max(np.abs(value)) + 1e-3)
+        for kind, value in skqnt.minkowski_tensors(
+            labels == region.label, kinds, **options
+        ).items():
+            np.testing.assert_allclose(
+                region[kind], value, atol=1e-5 * np.max(np.abs(value)) + 1e-3
+            )
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -49,7 +53,10 @@ def test_other_modes_and_wide_filters(mode, options):
     labels = mixed((70, 150))
     for region in skqnt.regionprops(labels, mode=mode, **options):
         alone = {"method": "projection", "mode": mode} | options
-        assert error(region.minkowski_tensor, skqnt.minkowski_tensor(labels == region.label, **alone)) < 1e-5
+        assert (
+            error(region.minkowski_tensor, skqnt.minkowski_tensor(labels == region.label, **alone))
+            < 1e-5
+        )
         assert region.volume == (labels == region.label).sum()
 
 
@@ -116,8 +123,9 @@ def test_work_follows_the_voxels_not_the_boxes(monkeypatch):
         return run(self, block, boxes, *rest)
 
     monkeypatch.setattr(tiles.Pass, "run", counting)
-    table = skqnt.regionprops_table(diagonal_fibers(128, 200), properties=("area_bbox", "beta"))
-    assert sum(visited) < 0.1 * table["area_bbox"].sum()
+    for size in (128, 256):
+        skqnt.regionprops_table(diagonal_fibers(size, 200), properties=["beta"])
+    assert visited[1] < 2.5 * visited[0]  # Twice the length; eight times the boxes.
 
 
 def test_workers_do_not_change_a_bit():
@@ -130,7 +138,8 @@ def test_workers_do_not_change_a_bit():
 def test_real_fibers(real_fibers):
     labels, vectors = real_fibers
     cosines = [
-        abs(region.qnt_eigvecs[:, -1] @ vectors[region.label]) / np.linalg.norm(vectors[region.label])
+        abs(region.qnt_eigvecs[:, -1] @ vectors[region.label])
+        / np.linalg.norm(vectors[region.label])
         for region in skqnt.regionprops(labels)
     ]
     assert len(cosines) == 40 and np.degrees(np.arccos(np.median(cosines))) <= 1
@@ -143,5 +152,7 @@ def test_real_sand(data):
     markers = np.zeros(solid.shape, int)
     peaks = feature.peak_local_max(distance, min_distance=4, exclude_border=False)
     markers[tuple(peaks.T)] = np.arange(len(peaks)) + 1
-    table = skqnt.regionprops_table(segmentation.watershed(-distance, markers, mask=solid), None, NEW)
+    table = skqnt.regionprops_table(
+        segmentation.watershed(-distance, markers, mask=solid), None, NEW
+    )
     assert len(table["beta"]) > 500 and all(np.isfinite(column).all() for column in table.values())

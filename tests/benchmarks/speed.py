@@ -1,0 +1,158 @@
+"""Times beside other tools. Arguments pick sections; without any, all run."""
+
+import functools
+import os
+import sys
+import tempfile
+import time
+
+import dask.array as da
+import diplib as dip
+import numpy as np
+import pykarambola
+import structure_tensor
+from skimage import measure
+
+import skqnt
+
+from ..reference import fft_pipeline, grains, run_python
+from .timing import noise, race
+
+
+def dip_area(labels, features=("SurfaceArea",)):
+    image = dip.Image(labels.astype(np.uint32))
+    return lambda: dip.MeasurementTool.Measure(image, features=list(features))
+
+
+def karambola(labels):
+    return lambda: pykarambola.minkowski_tensors_from_label_image(
+        labels, compute_eigensystems=False
+    )
+
+
+def ours(image, function="minkowski_tensor", **options):
+    return functools.partial(getattr(skqnt, function), image, **options)
+
+
+def tensor():
+    for size in (256, 512):
+        image = noise(size)
+        contenders = {
+            "skqnt, uint8": ours(image),
+            "the paper's pipeline in NumPy and scipy.fft": functools.partial(fft_pipeline, image),
+            "DIPlib SurfaceArea": dip_area(image > 0),
+            "marching cubes": lambda i=image: measure.mesh_surface_area(
+                *measure.marching_cubes(i)[:2]
+            ),
+            "skqnt, bool": ours(image > 0),
+            "skqnt, uint16": ours(image.astype(np.uint16)),
+            "skqnt, float32": ours((image > 0).astype(np.float32)),
+            "skqnt, Gaussian filter": ours(image, filter="gaussian"),
+            "skqnt, one worker": ours(image, workers=1),
+            "skqnt, projection": ours(image, method="projection"),
+        }
+        race(f"Minkowski tensor, {size}³", contenders)
+
+
+def scaling():
+    image = noise(512)
+    large = np.tile(image, (5, 2, 1))
+    race(
+        "Ten times the volume",
+        {"skqnt, 512³": ours(image), "skqnt, 2560 x 1024 x 512": ours(large)},
+    )
+    for filter in ("ball", "gaussian"):
+        widths = {
+            f"skqnt, sigma {s}": ours(noise(256), filter=filter, sigma=s) for s in (4, 16, 64)
+        }
+        race(f"Wide filters: {filter}, 256³", widths, 1)
+
+
+def family():
+    image = noise(256)
+    contenders = {"skqnt": ours(image, "minkowski_tensors"), "pykarambola": karambola(image // 255)}
+    race("The default family, 256³", contenders, 2)
+
+
+def orientation():
+    image = noise(256)
+    real = image.astype(np.float32)
+
+    def by_structure_tensor():
+        structure_tensor.eig_special_3d(structure_tensor.structure_tensor_3d(real, 1, 3))
+
+    contenders = {
+        "skqnt, tensor": ours(image, "structure_tensor_orientation"),
+        "skqnt, field": ours(image, "orientation_field"),
+        "structure-tensor": by_structure_tensor,
+        "DIPlib": lambda: dip.SmallestEigenvector(dip.StructureTensor(real, None, [1], [3])),
+    }
+    race("Fiber orientation, 256³, window_sigma=3", contenders)
+
+
+def regions():
+    def table(labels):
+        return ours(
+            labels, "regionprops_table", properties=("label", "area", "surface_area", "qnt")
+        )
+
+    labels, planar = grains((256,) * 3, 2000), np.diag([0.49, 0.49, 0.02])
+    fibers = skqnt.synthetic.fiber_composite(
+        256, diameter=4, aspect_ratio=25, volume_fraction=0.2, orientation=planar, rng=0
+    )
+    contenders = {
+        "skqnt, 2,000 grains": table(labels),
+        "skqnt, 20,000 grains": table(grains((256,) * 3, 20_000)),
+        "skqnt, 2,670 fibers": table(fibers.labels),
+        "DIPlib Size and SurfaceArea, 2,000 grains": dip_area(labels, ("Size", "SurfaceArea")),
+    }
+    if "--quick" not in sys.argv:
+        contenders["pykarambola, 2,000 grains"] = karambola(labels)
+    race("Regions, 256³", contenders, 4)
+
+
+def chunks():
+    image = noise(512)
+    contenders = {"skqnt, in memory": ours(image)}
+    contenders["skqnt, map with window 32"] = ours(image, "minkowski_map", window=32)
+    for shape in [(256, 256, 256), (128, 512, 512), (128, 128, 128)]:
+        contenders[f"skqnt, dask threads, chunks {shape}"] = ours(da.from_array(image, shape))
+    race("Maps and dask, 512³", contenders, 5)
+
+
+def startup():
+    code = """
+import time
+start = time.perf_counter()
+import skqnt
+imported = time.perf_counter()
+import numpy as np
+skqnt.minkowski_tensor(np.eye(64, dtype=np.uint8)[None].repeat(64, 0))
+print(f"import {imported - start:.3f} s, first call {time.perf_counter() - imported:.2f} s")
+"""
+    print("\nA new process")
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("empty cache", "filled cache"):
+            print(
+                f"  {state}:", run_python(code, env=os.environ | {"NUMBA_CACHE_DIR": cache}), end=""
+            )
+
+
+def packing():
+    print("\nGenerators, 256³ at depth 2")
+    states = [(1, 0, 0), (0.79, 0.19, 0.02), (0.49, 0.49, 0.02), (0.6, 0.3, 0.1), (0.33,) * 3]
+    fibers = functools.partial(skqnt.synthetic.fiber_composite, diameter=4, aspect_ratio=25)
+    cases = [(fibers, {"orientation": np.diag(a), "volume_fraction": 0.2}) for a in states]
+    cases += [(fibers, cases[2][1] | {"volume_fraction": 0.10005, "min_distance": 0.5})]
+    cases += [(skqnt.synthetic.sand_core, {"grains": count}) for count in (216, 343)]
+    for make, options in cases:
+        start = time.perf_counter()
+        make(256, depth=2, rng=0, **options)
+        shown = {key: np.diag(v).tolist() if np.ndim(v) else v for key, v in options.items()}
+        print(f"  {time.perf_counter() - start:5.1f} s  {shown}", flush=True)
+
+
+if __name__ == "__main__":
+    for section in (tensor, scaling, family, orientation, regions, chunks, startup, packing):
+        if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
+            section()
