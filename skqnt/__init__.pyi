@@ -1,4 +1,4 @@
-from . import io, synthetic
+from . import io, plot, synthetic
 from .minkowski.family import minkowski_tensors
 from .minkowski.maps import MinkowskiMap, minkowski_map
 from .minkowski.measure import (
@@ -40,6 +40,7 @@ __all__ = [
     "orientation_field",
     "orientation_from_qnt",
     "orientation_map",
+    "plot",
     "qnt_from_orientation",
     "quadratic_normal_tensor",
     "regionprops",

@@ -20,16 +20,15 @@ def cover_labels(
 
     Return each tile's label by its rank, ascending; its box; and a box that holds what
     it reads of the label. A compact label gets its bounding box. A thin or scattered
-    one gets a box in each cell of the grid that `anchor` and `step` span.
+    one gets a box in each cell, or layer of cells, of the grid that `anchor` and `step` span.
     """
     halo = np.array(lifted(plan.halo, 0))
     owners = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(pieces)))
     bounds = unite(pieces, starts)
 
-    def cost(boxes: Array) -> Array:
-        return np.asarray((boxes[:, 3:] - boxes[:, :3] + support + halo + (0, 0, 12)).prod(axis=1))
-
-    is_compact = cost(bounds) <= np.add.reduceat(cost(pieces), starts)
+    is_compact = _cost(grow(bounds, support), halo) <= np.add.reduceat(
+        _cost(grow(pieces, support), halo), starts
+    )
     compact = np.flatnonzero(is_compact)
     wholes = clip(grow(bounds[compact], support), core)
     parents, _, tiles = _split(wholes, wholes[:, :3], np.array(plan.largest_tile))
@@ -42,12 +41,47 @@ def cover_labels(
     # A piece that only the halo reaches adds to the content, but not to the tile.
     parts = clip(grow(pieces[parents], support), reached)
     parts[_is_empty(parts)] = core[[3, 4, 5, 0, 1, 2]]
-    found.append((owners[parents[firsts]], unite(parts, firsts), unite(pieces[parents], firsts)))
+    owners, cells, tiles = owners[parents[firsts]], cells[order[firsts]], unite(parts, firsts)
+    used = ~_is_empty(tiles)
+    by_cell = owners[used], tiles[used], unite(pieces[parents], firsts)[used]
+    found += _join_slabs(plan, *by_cell, cells[used], len(starts))
 
     ranks, tiles, content = (np.concatenate(column) for column in zip(*found, strict=True))
     kept = np.flatnonzero(~_is_empty(tiles))
     kept = kept[np.argsort(ranks[kept], kind="stable")]
     return ranks[kept], tiles[kept], content[kept]
+
+
+def _join_slabs(
+    plan: Pass, owners: Array, tiles: Array, content: Array, cells: Array, count: int
+) -> list[tuple[Array, Array, Array]]:
+    """Join a label's tiles within each layer of cells, where that is cheaper.
+
+    The grid cuts a fiber into many slivers, but a layer across it holds just one part.
+    Each label takes the axis that saves most.
+    """
+    halo = np.array(lifted(plan.halo, 0))
+    costs, layerings, savings = _cost(tiles, halo), [], []
+    for axis in range(3):
+        order, firsts = groups(owners, cells[:, axis])
+        joined = unite(tiles[order], firsts)
+        fits = (joined[:, 3:] - joined[:, :3] <= plan.largest_tile).all(axis=1)
+        saved = np.maximum(np.add.reduceat(costs[order], firsts) - _cost(joined, halo), 0) * fits
+        layerings.append((order, firsts, joined, saved))
+        savings.append(np.bincount(owners[order[firsts]], saved, count))
+
+    best, alone, found = np.argmax(savings, axis=0), np.ones(len(tiles), bool), []
+    for axis, (order, firsts, joined, saved) in enumerate(layerings):
+        ranks = owners[order[firsts]]
+        taken = (saved > 0) & (best[ranks] == axis)
+        alone[order[np.repeat(taken, np.diff(firsts, append=len(order)))]] = False
+        found.append((ranks[taken], joined[taken], unite(content[order], firsts)[taken]))
+    return [*found, (owners[alone], tiles[alone], content[alone])]
+
+
+def _cost(tiles: Array, halo: Array) -> Array:
+    """Estimate the work on tiles. Rows are padded to whole vectors."""
+    return np.asarray((tiles[:, 3:] - tiles[:, :3] + halo + (0, 0, 12)).prod(axis=1))
 
 
 def grow(boxes: Array, margin: Array) -> Array:

@@ -120,7 +120,7 @@ def _scan(block: Block, bricks: Array) -> Array:
             np.empty((workers, SLOTS // 2, PIECE_COLUMNS), np.int64),
             threads.new_queue(),
         )
-        threads.run(job, f"LabelScan_{dtype}", len(bricks), block.workers)
+        threads.run(job, len(bricks), block.workers)
         if job.found[0] <= capacity:
             pieces = job.pieces[: job.found[0]]
             return pieces[np.lexsort((pieces[:, BRICK], pieces[:, PIECE_LABEL]))]

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels import sweep
-from .._kernels.planes import Array
+from .._kernels.planes import NO_LIMIT, Array
 from .blocks import Block, map_blocks, map_blocks_here
 from .options import Image
 from .stencils import lifted
-from .tiles import NO_CUT, Pass
+from .tiles import Pass
 
 
 def sum_cells(
@@ -57,9 +57,9 @@ def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[s
     strides = (counts[1] * counts[2], counts[2], 1)
 
     tiles = np.zeros([len(axis) - 1 for axis in edges] + [sweep.COLUMNS], np.int64)
-    kernel_cuts = np.full((3, max(counts) + 1), NO_CUT)
+    kernel_cuts = np.full((3, max(counts) + 1), NO_LIMIT)
     tiles[..., sweep.LABEL] = plan.reading.label or 0
-    tiles[..., sweep.CONTENT :] = np.repeat([-NO_CUT, NO_CUT], 3)
+    tiles[..., sweep.CONTENT :] = np.repeat([-NO_LIMIT, NO_LIMIT], 3)
     for axis in range(3):
         along = np.moveaxis(tiles, axis, 2)
         first = np.searchsorted(pieces[axis], edges[axis][:-1])

@@ -61,17 +61,30 @@ def _survey_block(rows: Array, block: Block) -> tuple[Array, bool, Any, Array]:
     inside = np.flatnonzero(((rows >= start[:-1]) & (rows < stop[:-1])).all(axis=1))
     sample = data[tuple((rows[inside] - start[:-1]).T)]
     place = (inside, slice(start[-1], stop[-1]))
+    return *_find_extremes(data, block.workers), place, sample
 
-    values = np.require(data.ravel("K"), requirements="A")
-    values = values.view(np.uint8 if values.dtype == bool else values.dtype)
+
+def _find_extremes(data: Array, workers: int) -> tuple[Array, bool]:
+    """Return the distinct extremes of the tiles, and whether a tile has a third value."""
+    data = data.view(np.uint8 if data.dtype == bool else data.dtype)
+    data, size = data[(None,) * (3 - data.ndim)], data.itemsize
+    in_rows = data.strides[2] == size and min(data.strides) > 0 and data.flags.aligned
+    if in_rows and not data.flags.forc:  # A box of a larger array.
+        strides = (data.strides[0] // size, data.strides[1] // size)
+        shape = (data.shape[0] * data.shape[1], *data.shape[1:])
+        length = np.dot(np.subtract(data.shape, 1), (*strides, 1)) + 1
+        values = np.lib.stride_tricks.as_strided(data, (length,), (size,))
+    else:
+        values, row = np.require(data.ravel("K"), requirements="A").view(), TILE_BYTES // size
+        shape, strides = (math.ceil(values.size / row), 1, row), (row, 0)
     values.flags.writeable = False  # One compiled variant serves both.
-    tile_size = TILE_BYTES // values.itemsize
-    tiles = math.ceil(values.size / tile_size)
-    is_float = values.dtype.kind == "f"
-    ranks = np.empty((tiles, 2), f"i{values.itemsize}" if is_float else values.dtype)
-    job = Extremes(values, tile_size, ranks, np.zeros(1, bool), threads.new_queue())
-    threads.run(job, f"Extremes_{values.dtype}", tiles, block.workers)
+
+    tile_rows = max(TILE_BYTES // size // shape[2], 1)
+    tiles, is_float = math.ceil(shape[0] / tile_rows), values.dtype.kind == "f"
+    ranks = np.empty((tiles, 2), f"i{size}" if is_float else values.dtype)
+    job = Extremes(values, shape, strides, tile_rows, ranks, np.zeros(1, bool), threads.new_queue())
+    threads.run(job, tiles, workers)
     extremes = np.unique(ranks)
     if is_float:
         extremes = np.copysign(np.abs(extremes).view(values.dtype), extremes)
-    return extremes, bool(job.varied[0]), place, sample
+    return extremes, bool(job.varied[0])

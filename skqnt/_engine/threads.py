@@ -5,6 +5,7 @@ OpenMP kills a forked child. Where either could happen, plain threads run the
 serial kernel instead. Both take tiles from the same queue.
 """
 
+import ctypes
 import functools
 import os
 import threading
@@ -14,9 +15,15 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._kernels.compiler import Function, entry
+from .._kernels.compiler import Function, callback, entry
 from .._kernels.planes import Array
-from .._kernels.workers import work_alone, work_in_pool
+from .._kernels.workers import pack, work_in_pool, work_packed
+
+_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)  # Releases the GIL.
+_JOB_WORDS = 1024  # Room for a packed job. The largest takes under 400.
+
+_compiled: dict[Any, tuple[Function, Any]] = {}
+_compiling = threading.Lock()
 
 # The process in which we started numba's pool, if we did.
 _pool_owner: int | None = None
@@ -33,28 +40,45 @@ def new_queue() -> Array:
     return np.zeros(2, np.int64)
 
 
-def run(job: Any, variant: str, tiles: int, workers: int, batch: int | None = None) -> None:
+def run(job: Any, tiles: int, workers: int, batch: int | None = None) -> None:
     """Process all `tiles` of `job`.
 
-    `variant` names the job's argument types. Python regains control after each
-    `batch` of tiles, which is what lets Ctrl-C through.
+    Python regains control after each `batch` of tiles, which is what lets Ctrl-C through.
     """
+    write, kernel = _compile(job)
+    packed = np.empty(_JOB_WORDS, np.int64)
+    write(job, packed.ctypes.data)
+    workers = min(workers, tiles)
     batch = max(batch or tiles, workers)
+    serial = functools.partial(_KERNEL(kernel.address), packed.ctypes.data)
     for start in range(0, tiles, batch):
         job.queue[:] = start, min(start + batch, tiles)
-        if workers > 1 and _may_use_pool():
-            _compiled(variant, True)(job, min(workers, tiles))
-        elif min(workers, tiles) == 1:
-            _compiled(variant, False)(job, 0)
+        if workers == 1:
+            serial(0)
+        elif _may_use_pool():
+            _pool_loop()(kernel.address, packed.ctypes.data, workers)
         else:
-            kernel = functools.partial(_compiled(variant, False), job)
             with ThreadPoolExecutor(workers) as threads:
-                list(threads.map(kernel, range(workers)))
+                list(threads.map(serial, range(workers)))
+
+
+def _compile(job: Any) -> tuple[Function, Any]:
+    """Return the functions that pack and process jobs of this type."""
+    # A quicker key than numba's type. The packing refuses a job that differs otherwise.
+    key = tuple(getattr(field, "dtype", type(field)) for field in (job, *job))
+    if key not in _compiled:
+        with _compiling:
+            kind, void = numba.typeof(job), numba.types.void
+            _compiled[key] = _compiled.get(key) or (
+                entry(pack, void(kind, numba.types.intp)),
+                callback(work_packed, void(numba.types.CPointer(kind), numba.types.int64)),
+            )
+    return _compiled[key]
 
 
 @functools.cache
-def _compiled(variant: str, in_pool: bool) -> Function:
-    return entry(work_in_pool if in_pool else work_alone, variant, parallel=in_pool)
+def _pool_loop() -> Function:
+    return entry(work_in_pool, parallel=True)
 
 
 def _may_use_pool() -> bool:

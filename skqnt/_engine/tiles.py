@@ -12,16 +12,13 @@ from .._kernels.fields import Field
 from .._kernels.filters import Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import DTYPES, OUTSIDE, Source
-from .._kernels.planes import Array, Triple, layout
+from .._kernels.planes import NO_LIMIT, Array, Triple, layout
 from . import threads
 from .blocks import Block, Cover, Excerpt
 from .boundaries import ZERO
 from .gray import AS_MASK, Reading
 from .options import Options
 from .stencils import Rings, Stencil, lifted, make_stencil
-
-#: A cut that no tile reaches.
-NO_CUT = np.iinfo(np.int64).max // 2
 
 _BATCH_TERMS = 1 << 35  # About a tenth of a second of work between two looks at Ctrl-C.
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
@@ -126,7 +123,7 @@ class Pass:
         mask_ring = rings.take(0 if block.mask is None else 1)
 
         depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
-        plane_size = layout(height, width, halo[1], halo[2])[1]
+        plane_size = layout(height, width + 2 * halo[2], halo[1], halo[2])[1]
         size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
         workers = max(min(block.workers, fitting), 1)
@@ -140,7 +137,7 @@ class Pass:
             mask_ring=mask_ring,
             first_plane=rings.vectors * WIDTH,
             tiles=tiles,
-            cuts=np.full((3, 1), NO_CUT) if cuts is None else cuts,
+            cuts=np.full((3, 1), NO_LIMIT) if cuts is None else cuts,
             row_strides=row_strides,
             sums=np.zeros((rows, self.task.width)),
             buffers=_aligned_zeros(workers, size, self.dtype),
@@ -148,8 +145,7 @@ class Pass:
             queue=threads.new_queue(),
         )
         terms = (depth + 2 * halo[0]) * plane_size * (self.stencil.cost + 8 * rings.count)
-        variant = f"{type(task).__name__}_{np.dtype(self.dtype)}"
-        threads.run(job, variant, len(tiles), workers, _BATCH_TERMS // terms + 1)
+        threads.run(job, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
 
 

@@ -33,20 +33,28 @@ def inlined(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)  # type: ignore[no-any-return]
 
 
-def entry(function: Function, variant: str = "", parallel: bool = False) -> Function:
-    """Compile a function that Python calls, and cache it on disk where possible.
-
-    numba notices changes to the function's own file only, so the name of the
-    cache file carries a digest of all kernels. Each `variant` (a set of argument
-    types) gets a file too: processes that fill one index at once can corrupt it.
-    """
-    named = types.FunctionType(function.__code__, function.__globals__)
-    named.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()}"
+def entry(function: Function, signature: Any = None, parallel: bool = False) -> Function:
+    """Compile a function that Python calls, and cache it on disk where possible."""
     flags = _FLAGS | {"nogil": True, "parallel": parallel, "_nrt": parallel}
+    return _cached(numba.njit, function, signature, flags)  # type: ignore[no-any-return]
+
+
+def callback(function: Function, signature: Any) -> Any:
+    """Compile and cache a C function. The result has its `address`."""
+    return _cached(numba.cfunc, function, signature, _FLAGS | {"no_cfunc_wrapper": False})
+
+
+def _cached(decorator: Any, function: Function, signature: Any, flags: dict[str, Any]) -> Any:
+    # numba notices changes to the function's own file only, so the cache file's name has
+    # a digest of all kernels. It has the signature's too, since processes that add to
+    # one index at the same time can corrupt it.
+    named = types.FunctionType(function.__code__, function.__globals__)
+    digest = hashlib.sha256(_source_digest() + str(signature).encode()).hexdigest()
+    named.__qualname__ = f"{function.__name__}_{digest[:12]}"
     try:
-        return numba.njit(cache=True, **flags)(named)  # type: ignore[no-any-return]
-    except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**flags)(named)  # type: ignore[no-any-return]
+        return decorator(signature, cache=True, **flags)(named)
+    except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
+        return decorator(signature, **flags)(named)
 
 
 class Dispatch:
@@ -69,8 +77,8 @@ class Dispatch:
 
 
 @functools.cache
-def _source_digest() -> str:
+def _source_digest() -> bytes:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
-    return digest.hexdigest()[:10]
+    return digest.digest()

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import intrinsic
 
+from .compiler import inlined
 from .lanes import Typed
 from .planes import Array
 from .workers import claim, register_job
@@ -14,14 +15,17 @@ TILE_BYTES = 1 << 17
 
 
 class Extremes(NamedTuple):
-    """A job on the flat array `values`, in tiles of `tile_size`.
+    """A job on rows of the flat array `values`, in tiles of `tile_rows`.
 
-    Each tile's row of `ranks` gets its extremes, as by `_rank`. ``varied[0]`` is
+    `shape` has the rows in all, the rows per plane and their length, and `strides`
+    the steps from plane to plane and from row to row. Each tile's row of `ranks` gets its extremes, as by `_rank`. ``varied[0]`` is
     set once a tile has three values.
     """
 
     values: Array
-    tile_size: int
+    shape: tuple[int, int, int]
+    strides: tuple[int, int]
+    tile_rows: int
     ranks: Array
     varied: Array
     queue: Array
@@ -47,20 +51,29 @@ def _rank(typing: Any, value: Any) -> Typed:
     return integer(value), generate
 
 
+@inlined
+def _row(job: Extremes, row: int) -> Array:
+    start = row // job.shape[1] * job.strides[0] + row % job.shape[1] * job.strides[1]
+    return job.values[start : start + job.shape[2]]
+
+
 @register_job(Extremes)
 def _find_extremes(job: Extremes, worker: int) -> None:
     while True:
         number = claim(job.queue)
         if number >= job.queue[1]:
             return
-        values = job.values[number * job.tile_size : (number + 1) * job.tile_size]
-        low = high = _rank(values[0])
-        for i in range(len(values)):
-            low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
+        first, last = number * job.tile_rows, min((number + 1) * job.tile_rows, job.shape[0])
+        low = high = _rank(_row(job, first)[0])
+        for row in range(first, last):
+            values = _row(job, row)
+            for i in range(len(values)):
+                low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
         job.ranks[number, 0], job.ranks[number, 1] = low, high
-        if not job.varied[0]:
-            between = False
+        between = False
+        for row in range(first, first if job.varied[0] else last):
+            values = _row(job, row)
             for i in range(len(values)):
                 between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
-            if between:
-                job.varied[0] = True
+        if between:
+            job.varied[0] = True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .compiler import helper
 from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
-from .planes import Array, Ring, Tile, Triple, all_rows, plane, span
+from .planes import NO_LIMIT, Array, Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
 
@@ -173,7 +173,8 @@ def filter_plane(
     keep_compact()
     radius_z, radius_y, radius_x = filter.radius
     margin_z, margin_y, margin_x = filter.margin
-    if filter.kind == SEPARABLE:
+    front, back = tile.content[0], tile.content[3]
+    if filter.kind == SEPARABLE and front <= z < back:
         source, rows = plane(tile, filter.source, z), plane(tile, filter.rows, 0)
         count = 2 * radius_x + 1
         for k in range(count):
@@ -199,11 +200,15 @@ def filter_plane(
         for k in range(count):
             taps[k] = plane(tile, filter.source, out + filter.table[k, 0])
             taps[k] += filter.table[k, 1] * tile.pitch + filter.table[k, 2]
+    elif filter.kind == RUNS:
+        taps[0], count = plane(tile, filter.stack, out), 1
     else:
-        count = 2 * radius_z + 1 if filter.kind == SEPARABLE else 1
+        first = max(out - radius_z, front)
+        count = max(min(z + 1, back) - first, 0)
         for k in range(count):
-            taps[k] = plane(tile, filter.stack, out + k - count // 2)
-        if filter.partial.depth:
+            taps[k] = plane(tile, filter.stack, first + k)
+        weights = weights[first - out + radius_z :]
+        if filter.partial.depth and back == NO_LIMIT:
             late = (out + margin_z) % LOOK_AHEAD
             if late == 0:
                 _look_ahead(filter, tile, buffer, taps, out)

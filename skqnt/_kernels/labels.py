@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from .lanes import keep_compact, peek, prefetch
+from .compiler import inlined
+from .lanes import WIDTH, count_equal, keep_compact, peek, prefetch
 from .loading import OUTSIDE, Source
 from .planes import Array
 from .workers import claim, register_job
@@ -31,6 +32,19 @@ class LabelScan(NamedTuple):
     queue: Array
 
 
+@inlined
+def _end_of_run(job: LabelScan, row: int, x: int, stop: int, label: int) -> int:
+    columns = job.image.offsets[2]
+    while job.image.run_start <= x <= job.image.run_stop - WIDTH and x < stop:
+        equal = count_equal(row + columns[x], job.like, label)
+        x += equal
+        if equal < WIDTH:
+            return min(x, stop)
+    while x < stop and peek(row + columns[x], job.like) == label:
+        x += 1
+    return min(x, stop)
+
+
 @register_job(LabelScan)
 def _scan(job: LabelScan, worker: int) -> None:
     keep_compact()
@@ -52,9 +66,7 @@ def _scan(job: LabelScan, worker: int) -> None:
                 # A brick lies wholly inside or outside the image.
                 while x < brick[5] and offsets[2, x] != OUTSIDE:
                     label, start = peek(row + offsets[2, x], job.like), x
-                    x += 1
-                    while x < brick[5] and peek(row + offsets[2, x], job.like) == label:
-                        x += 1
+                    x = _end_of_run(job, row, x, brick[5], label)
                     if label == 0:
                         continue
                     slot = (label * 0x2545F4914F6CDD1D >> 40) & (SLOTS - 1)

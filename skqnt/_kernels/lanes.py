@@ -366,3 +366,18 @@ def peek(typing: Any, address: Any, like: Any) -> Typed:
         return context.cast(builder, value, like.dtype, types.int64)
 
     return types.int64(types.intp, like), generate
+
+
+@intrinsic
+def count_equal(typing: Any, address: Any, like: Any, value: Any) -> Typed:
+    """Return how many of the `WIDTH` integers at an address equal `value` before one does not."""
+    lanes = LanesType(like.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = builder.inttoptr(args[0], context.get_value_type(lanes).as_pointer())
+        (wanted,) = _vectors(context, builder, args[2:], [value], lanes)
+        differs = builder.icmp_signed("!=", builder.load(pointer, align=1), wanted)
+        first = builder.cttz(builder.bitcast(differs, ir.IntType(WIDTH)), cgutils.false_bit)
+        return builder.zext(first, ir.IntType(64))
+
+    return types.int64(types.intp, like, value), generate

@@ -17,6 +17,10 @@ Array: TypeAlias = NDArray[Any]
 Triple: TypeAlias = tuple[int, int, int]
 
 
+#: A coordinate beyond any image.
+NO_LIMIT = 1 << 60
+
+
 class Ring(NamedTuple):
     """`depth` consecutive planes of the buffer, used in turn."""
 
@@ -42,9 +46,9 @@ class Tile(NamedTuple):
     origin: int
 
 
-def layout(height: int, width: int, halo_y: int, halo_x: int) -> Triple:
-    """Return the pitch, plane size and origin for a tile. All are vector aligned."""
-    pitch = (width + 2 * halo_x + WIDTH - 1) & -WIDTH
+def layout(height: int, columns: int, halo_y: int, halo_x: int) -> Triple:
+    """Return the pitch, plane size and origin for rows of `columns`, all vector aligned."""
+    pitch = (columns + WIDTH - 1) & -WIDTH
     slack = (2 * halo_x + 2 * WIDTH - 1) & -WIDTH
     # An odd number of cache lines spreads the planes of a ring over the cache's sets.
     plane_size = ((height + 2 * halo_y) * pitch + 2 * slack) | WIDTH

@@ -7,7 +7,7 @@ registers a body for `reduce_patch` and, if it has stages of its own, `prepare_p
 from typing import Any, NamedTuple
 
 from .compiler import Dispatch, inlined
-from .filters import Filter, filter_plane
+from .filters import SEPARABLE, Filter, filter_plane
 from .lanes import WIDTH, Lanes, broadcast, first_lanes, keep_compact, load, store, total
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
@@ -102,10 +102,13 @@ def _sweep(job: Sweep, worker: int) -> None:
             return
         spec = job.tiles[number]
         depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
-        pitch, plane_size, origin = compiled_layout(height, width, halo_y, halo_x)
         z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
         low, high = spec[CONTENT:], spec[CONTENT + 3 :]
         content = (low[0], low[1], low[2], high[0], high[1], high[2])
+        # Where the halo is known to be zero, neighboring rows can share it.
+        columns = max(width - max(low[2], -halo_x), min(high[2], width + halo_x)) + halo_x
+        columns = max(columns, width + 2 * min(halo_x, 2))
+        pitch, plane_size, origin = compiled_layout(height, columns, halo_y, halo_x)
         tile = Tile(
             z0, y0, x0, depth, height, width, content, pitch, plane_size, origin + job.first_plane
         )
@@ -113,7 +116,11 @@ def _sweep(job: Sweep, worker: int) -> None:
         cell_z = 0
         for lead in range(-halo_z, depth + halo_z):
             raw = plane(tile, job.filter.source, lead)
-            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, (halo_y, halo_x))
+            filled = (depth, depth)
+            # A separable filter skips planes without content, and tasks read raw ones nearby.
+            if job.filter.kind != SEPARABLE or low[0] <= lead < high[0] or -2 <= lead < depth + 2:
+                halo = (halo_y, halo_x)
+                filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo)
             filter_plane(job.filter, tile, buffer, taps, lead, filled)
             prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
             z = lead - halo_z

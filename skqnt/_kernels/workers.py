@@ -30,32 +30,47 @@ def claim(typing: Any, counter: Any) -> Typed:
 
 
 @intrinsic
-def _reference(typing: Any, value: Any) -> Typed:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        slot = cgutils.alloca_once(builder, context.get_data_type(value))
-        context.pack_value(builder, value, args[0], slot)
-        return slot
+def _store(typing: Any, address: Any, value: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.inttoptr(args[0], context.get_data_type(value).as_pointer())
+        context.pack_value(builder, value, args[1], pointer)
 
-    return types.CPointer(value)(value), generate
+    return types.none(types.intp, value), generate
 
 
 @intrinsic
 def _dereference(typing: Any, pointer: Any) -> Typed:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = context.unpack_value(builder, pointer.dtype, args[0])
-        context.nrt.incref(builder, pointer.dtype, value)
-        return value
+        return context.unpack_value(builder, pointer.dtype, args[0])
 
     return pointer.dtype(pointer), generate
 
 
-def work_alone(job: Any, worker: int) -> None:
-    """Work on the calling thread."""
-    work(job, worker)
+@intrinsic
+def _call(typing: Any, function: Any, job: Any, worker: Any) -> Typed:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, args[2].type])
+        pointer = builder.inttoptr(args[1], cgutils.voidptr_t)
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [pointer, args[2]])
+
+    return types.none(types.intp, types.intp, types.int64), generate
 
 
-def work_in_pool(job: Any, workers: int) -> None:
-    """Work on numba's thread pool."""
-    shared = _reference(job)  # A parallel loop cannot capture nested tuples.
+def pack(job: Any, address: int) -> None:
+    """Write a job to memory, for `work_packed`. Its arrays must outlive the copy."""
+    _store(address, job)
+
+
+def work_packed(job: Any, worker: int) -> None:
+    """Work on a packed job. Compiled as a C function, it can be called from any thread."""
+    work(_dereference(job), worker)
+
+
+def work_in_pool(function: int, job: int, workers: int) -> None:
+    """Call a compiled `work_packed` on numba's threads.
+
+    Calling by address lets one parallel loop serve every job. Linked into the loop,
+    each kernel would be optimized twice more.
+    """
     for worker in prange(workers):
-        work(_dereference(shared), int(worker))
+        _call(function, job, worker)

@@ -1,12 +1,12 @@
 """Run the command: measure each scan, and report."""
 
-import dataclasses
 import io
 import os
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
 from .arguments import parse
 
@@ -34,17 +34,19 @@ _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 
 def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
-    from . import export, report
+    from . import export, report, summary
 
     for output in filter(None, (args.csv, args.plot)):
         export.check_output(output, args.files)
+    if args.plot:
+        summary.check_format(args.plot)
     files = args.files or ["demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"]
     records = []
     for file in files:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                record = _measure(file, args)
+                scan, record = _measure(file, args)
             except Exception as error:  # Whatever one scan does, the others still count.
                 _complain(f"error: {_cause(file, error)}")
                 continue
@@ -58,22 +60,19 @@ def _run(args: Namespace) -> int:
         print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
     if args.csv and records:
         export.write_csv(args.csv, records)
+    if args.plot and records:
+        summary.save_summary(args.plot, scan, records[0])
     return int(len(records) < len(files))
 
 
-def _measure(file: str, args: Namespace) -> dict[str, object]:
-    from ..io import Scan
-    from .measuring import measure_regions, measure_scan, open_scan
+def _measure(file: str, args: Namespace) -> tuple[Any, dict[str, Any]]:
+    """Return the scan and its record."""
+    from .measuring import measure_demo, measure_regions, measure_scan, open_scan
 
-    if not args.demo:
-        return (measure_regions if args.labels else measure_scan)(file, open_scan(file, args), args)
-
-    from ..minkowski.measure import eigenvalue_ratio
-    from ..synthetic import ellipsoid
-
-    body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
-    exact = dataclasses.asdict(body.exact) | {"beta": eigenvalue_ratio(body.exact.qnt)}
-    return measure_scan(file, Scan(body.image), args) | {"exact": exact}
+    if args.demo:
+        return measure_demo(file, args)
+    scan = open_scan(file, args)
+    return scan, (measure_regions if args.labels else measure_scan)(file, scan, args)
 
 
 def _cause(file: str, error: Exception) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from .._engine.gray import guess_range
 from .._engine.options import check_options, check_spacing
 from ..io import Scan, read
-from ..minkowski.measure import minkowski_quantities
+from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
 from ..regions.table import regionprops_table
 
 Record = dict[str, Any]
@@ -58,6 +58,15 @@ def measure_regions(file: str, scan: Scan, args: Namespace) -> Record:
     if nested := [name for name, column in table.items() if column.dtype == object]:
         raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
     return _describe(file, scan, keywords) | {"regions": table}
+
+
+def measure_demo(title: str, args: Namespace) -> tuple[Scan, Record]:
+    """Return a generated body, and its record with the exact values."""
+    from ..synthetic import ellipsoid  # Slow to import, and not needed otherwise.
+
+    body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
+    exact = dataclasses.asdict(body.exact) | {"beta": eigenvalue_ratio(body.exact.qnt)}
+    return Scan(body.image), measure_scan(title, Scan(body.image), args) | {"exact": exact}
 
 
 def _keywords(scan: Scan, args: Namespace, method: str, mode: str) -> dict[str, Any]:

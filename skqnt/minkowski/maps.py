@@ -20,7 +20,7 @@ class MinkowskiMap(MinkowskiQuantities):
     """The result of `minkowski_map`.
 
     It has the fields of `MinkowskiQuantities`, each but `in_range` with the grid of
-    windows as leading axes, and two more.
+    windows as leading axes, and three more.
 
     Attributes
     ----------
@@ -28,10 +28,13 @@ class MinkowskiMap(MinkowskiQuantities):
         In the units of `spacing`, with the first voxel's center at zero.
     bounds : tuple of ndarray, each of shape (n, 2)
         For each axis, each window's first voxel and the one past its last.
+    spacing : tuple of float
+        The voxel's edge lengths.
     """
 
     centers: Array
     bounds: tuple[Array, ...]
+    spacing: tuple[float, ...]
 
 
 def minkowski_map(
@@ -108,6 +111,7 @@ def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
         in_range=plan.reading.levels,
         centers=windows.centers(options.spacing),
         bounds=windows.bounds,
+        spacing=options.spacing,
     )
 
 

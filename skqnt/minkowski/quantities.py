@@ -59,7 +59,7 @@ class MinkowskiQuantities:
             if isinstance(value, float):
                 text = f"{value:.6g}"
             elif isinstance(value, tuple) and isinstance(value[0], float):
-                text = f"({value[0]:.6g}, {value[1]:.6g})"
+                text = "(" + ", ".join(f"{item:.6g}" for item in value) + ")"
             elif isinstance(value, tuple):
                 text = "(" + ", ".join(f"<{len(axis)} values>" for axis in value) + ")"
             elif np.ndim(self.volume):
@@ -76,8 +76,7 @@ def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:
     """Return the fields that follow from volumes, tensors and the measured `extent`."""
     area = surface_area_of(tensor)
     qnt = normalized(tensor)
-    eigvals, eigvecs = eigensystem(qnt)
-    eigvals = np.maximum(eigvals, 0.0)
+    eigvals, eigvecs, beta = spectrum(qnt)
     with np.errstate(invalid="ignore"):  # An empty mask.
         fraction, specific_area = volume / extent, area / extent
     results = {
@@ -89,9 +88,16 @@ def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:
         "qnt": qnt,
         "eigvals": eigvals,
         "eigvecs": eigvecs,
-        "beta": smallest_over_largest(eigvals),
+        "beta": beta,
     }
     return {name: value if np.ndim(value) else float(value) for name, value in results.items()}
+
+
+def spectrum(qnt: Array) -> tuple[Array, Array, Array]:
+    """Return the eigenvalues, the eigenvectors and β."""
+    eigvals, eigvecs = eigensystem(qnt)
+    eigvals = np.maximum(eigvals, 0.0)  # Rounding may leave one just below zero.
+    return eigvals, eigvecs, smallest_over_largest(eigvals)
 
 
 def surface_area_of(tensor: Array) -> Array:

@@ -23,7 +23,7 @@ class OrientationMap:
     weight : ndarray, shape grid
         The summed weight of its voxels. With these weights, windows that do not
         overlap average to the whole image's tensor.
-    centers, bounds
+    centers, bounds, spacing
         As in `MinkowskiMap`.
     """
 
@@ -31,6 +31,7 @@ class OrientationMap:
     weight: Array
     centers: Array
     bounds: tuple[Array, ...]
+    spacing: tuple[float, ...]
 
 
 def orientation_map(
@@ -90,5 +91,5 @@ def _map(
     sums = windows.add_up(sum_cells(plan, image, mask, cuts, closed=False), cuts)
     total = sums[..., :3].sum(axis=-1)
     return OrientationMap(
-        task.finish(sums), total, windows.centers(options.spacing), windows.bounds
+        task.finish(sums), total, windows.centers(options.spacing), windows.bounds, options.spacing
     )

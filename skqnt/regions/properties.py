@@ -9,21 +9,15 @@ from .._engine.alerts import warn
 from .._engine.gray import Reading
 from .._engine.labeled import Labeled, measure_labels
 from .._engine.options import Image, Options, as_image, check_image, check_options
+from .._engine.tensors import normalized
 from .._kernels.planes import Array
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
-from ..minkowski.quantities import derive
+from ..minkowski.quantities import spectrum, surface_area_of
 
-#: Those that follow from W₁^{0,2}, with their names among the whole-image quantities.
-_FROM_TENSOR = {
-    "surface_area": "surface_area",
-    "minkowski_tensor": "tensor",
-    "qnt": "qnt",
-    "qnt_eigvals": "eigvals",
-    "qnt_eigvecs": "eigvecs",
-    "beta": "beta",
-}
-SURFACE = (*_FROM_TENSOR, "sphericity")
+_SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
+#: Those that follow from W₁^{0,2}.
+SURFACE = ("surface_area", "sphericity", "minkowski_tensor", "qnt", *_SPECTRAL)
 NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
 #: scikit-image's own that the search for the labels gives for free, to the last bit.
 COUNTED = ("label", "area", "num_pixels", "bbox")
@@ -61,9 +55,11 @@ def measure_properties(labels: Image, options: Options, names: Collection[str]) 
         found = measure_labels(labels, options, plan, task.support)
         values |= _counted(found, labels.shape, options) | task.tensors(found.sums)
     if wants_tensor:
-        derived = derive(values["volume"], values["w102"], 1.0)
-        values |= {name: derived[field] for name, field in _FROM_TENSOR.items()}
+        tensor = values["minkowski_tensor"] = values["w102"]
+        values["surface_area"], values["qnt"] = surface_area_of(tensor), normalized(tensor)
         values["sphericity"] = _sphericity(values["volume"], values["surface_area"], options.ndim)
+    if any(name in names for name in _SPECTRAL):
+        values |= zip(_SPECTRAL, spectrum(values["qnt"]), strict=True)
     if wants_contact:
         values["surface_area_contact"] = values["surface_area"] * values.pop(CONTACT_SHARE)
     if undefined := [name for name in names if np.isnan(values[name]).any()]:

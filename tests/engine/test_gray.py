@@ -33,6 +33,9 @@ SPELLINGS = {
     "fortran": np.asfortranarray(MASK),
     "reversed": MASK[::-1, ::-1, ::-1].copy()[::-1, ::-1, ::-1],
     "strided": np.repeat(MASK.astype(np.uint16), 2, axis=2)[..., ::2],
+    "box of a larger array": np.pad(MASK.astype(np.float32), 2, constant_values=np.nan)[
+        2:-2, 2:-2, 2:-2
+    ],
     "read-only": read_only(MASK.astype(np.uint8)),
     "unaligned": unaligned(MASK.astype(np.float64)),
     "list": MASK.tolist(),

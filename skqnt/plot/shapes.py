@@ -1,0 +1,66 @@
+"""Regions in the triangle between rod, plate and sphere."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.tensors import check_tensors, eigensystem, normalized
+from .._kernels.planes import Array
+from .axes import COLORS, Axes, axes_or_new
+
+
+def shape_diagram(regions: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Place 3D regions in the triangle between rod, plate and sphere.
+
+    With the QNT's eigenvalues λ₁ ≥ λ₂ ≥ λ₃, the corners weigh ``λ₁ - λ₂`` (plate),
+    ``2 (λ₂ - λ₃)`` (rod) and ``3 λ₃`` (sphere, or any isotropic body such as a cube).
+
+    Parameters
+    ----------
+    regions : list of Region, table, or array_like of shape (n, 3, 3)
+        The result of `regionprops`, a table with ``qnt`` or ``qnt_eigvals``, or QNTs.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    **style
+        Passed to `matplotlib.axes.Axes.scatter`.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> ax = skqnt.plot.shape_diagram([np.diag([0.5, 0.5, 0.0])])
+    >>> ax.collections[0].get_offsets().tolist()
+    [[0.0, 0.0]]
+    """
+    first, second, third = _eigenvalues(regions).T
+    plate, sphere, height = first - second, 3 * third, np.sqrt(3) / 2
+    ax = axes_or_new(ax)
+    if not any(text.get_text() == "rod" for text in ax.texts):
+        ax.plot([0, 1, 0.5, 0], [0, 0, height, 0], color="0.3", linewidth=1)
+        ax.text(0, -0.03, "rod", ha="center", va="top")
+        ax.text(1, -0.03, "plate", ha="center", va="top")
+        ax.text(0.5, height + 0.03, "sphere", ha="center", va="bottom")
+        ax.set(xlim=(-0.08, 1.08), ylim=(-0.1, height + 0.1), aspect="equal")
+        ax.set_axis_off()
+    if not {"c", "color"} & set(style):
+        style["color"] = COLORS[len(ax.collections) % len(COLORS)]
+    ax.scatter(plate + sphere / 2, sphere * height, **{"s": 18, "zorder": 3} | style)
+    return ax
+
+
+def _eigenvalues(regions: Any) -> Array:
+    if hasattr(regions, "keys"):
+        if "qnt_eigvals-2" in regions:
+            return np.column_stack([regions[f"qnt_eigvals-{k}"] for k in range(3)])
+        if "qnt-2-2" not in regions:
+            raise ValueError("regions must be a table of 3D regions with 'qnt' or 'qnt_eigvals'")
+        tensors = np.transpose([[regions[f"qnt-{i}-{j}"] for i in range(3)] for j in range(3)])
+    else:
+        tensors = np.array([getattr(region, "qnt", region) for region in regions])
+    tensors = check_tensors("regions", tensors if tensors.size else np.empty((0, 3, 3)))
+    if tensors.shape[-1] != 3:
+        raise ValueError("regions must be 3D")
+    return eigensystem(normalized(tensors.reshape(-1, 3, 3)))[0]
