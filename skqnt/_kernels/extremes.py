@@ -18,8 +18,8 @@ class Extremes(NamedTuple):
     """A job on rows of the flat array `values`, in tiles of `tile_rows`.
 
     `shape` has the rows in all, the rows per plane and their length, and `strides`
-    the steps from plane to plane and from row to row. Each tile's row of `ranks` gets its extremes, as by `_rank`. ``varied[0]`` is
-    set once a tile has three values.
+    the steps from plane to plane and from row to row. Each tile's row of `ranks` gets
+    its extremes, as by `_rank`. ``varied[0]`` is set once a tile has three values.
     """
 
     values: Array
@@ -52,9 +52,8 @@ def _rank(typing: Any, value: Any) -> Typed:
 
 
 @inlined
-def _row(job: Extremes, row: int) -> Array:
-    start = row // job.shape[1] * job.strides[0] + row % job.shape[1] * job.strides[1]
-    return job.values[start : start + job.shape[2]]
+def _row_start(job: Extremes, row: int) -> int:
+    return row // job.shape[1] * job.strides[0] + row % job.shape[1] * job.strides[1]
 
 
 @register_job(Extremes)
@@ -64,15 +63,15 @@ def _find_extremes(job: Extremes, worker: int) -> None:
         if number >= job.queue[1]:
             return
         first, last = number * job.tile_rows, min((number + 1) * job.tile_rows, job.shape[0])
-        low = high = _rank(_row(job, first)[0])
+        low = high = _rank(job.values[_row_start(job, first)])
         for row in range(first, last):
-            values = _row(job, row)
+            values = job.values[_row_start(job, row) :][: job.shape[2]]
             for i in range(len(values)):
                 low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
         job.ranks[number, 0], job.ranks[number, 1] = low, high
         between = False
         for row in range(first, first if job.varied[0] else last):
-            values = _row(job, row)
+            values = job.values[_row_start(job, row) :][: job.shape[2]]
             for i in range(len(values)):
                 between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
         if between:
