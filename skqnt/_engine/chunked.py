@@ -65,8 +65,8 @@ def map_chunks(
 
     for chunk, rims in wanted.items():
         corner = tuple(int(edge[i]) for edge, i in zip(edges, chunk, strict=True))
-        task = functools.partial(_cut, sorted(rims), corner)
-        graph[f"skqnt-rim-{token}", *chunk] = (task, *((name, *chunk) for name in names))
+        cut = functools.partial(_cut, sorted(rims), corner)
+        graph[f"skqnt-rim-{token}", *chunk] = (cut, *((name, *chunk) for name in names))
     for group in seams.values():
         results.append((f"skqnt-seams-{token}", len(results)))
         task = functools.partial(_measure_seams, function, cover, [box for box, _ in group], edges)

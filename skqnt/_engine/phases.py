@@ -1,4 +1,4 @@
-"""Judge gray values by a sample: are they fractions, and where are the two phases?"""
+"""Judge by a sample whether gray values are fractions, and where the two phases lie."""
 
 import numpy as np
 

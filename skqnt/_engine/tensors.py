@@ -41,7 +41,7 @@ def eigensystem(tensors: Array) -> tuple[Array, Array]:
 
     The component of largest magnitude of each eigenvector is positive.
     """
-    defined = np.isfinite(tensors).all(axis=(-2, -1))
+    defined = np.asarray(np.isfinite(tensors).all(axis=(-2, -1)))
     values, vectors = np.linalg.eigh(np.where(defined[..., None, None], tensors, 0.0))
     values, vectors = values[..., ::-1], vectors[..., ::-1]
     # Rounded, so that the first of equal components decides.

@@ -69,7 +69,10 @@ def refuse_axes(path: Path, kind: str) -> FileError:
 _METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
 _SPELLINGS = {
     **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
-    **{"meter": "m", "centimeter": "cm", "millimeter": "mm", "nanometer": "nm"},
+    "meter": "m",
+    "centimeter": "cm",
+    "millimeter": "mm",
+    "nanometer": "nm",
 }
 
 

@@ -80,7 +80,8 @@ def _measure(kinds: Any, origin: Any, **keywords: Any) -> dict[str, Any]:
         check_choice("origin (if not coordinates)", origin, ("centroid",))
     else:
         point = np.array(check_per_axis("origin", origin, options.ndim))
-    reading, tensors = read_fractions(image, options), {}
+    reading = read_fractions(image, options)
+    tensors: dict[str, Any] = {}
     for task in family_tasks(options, kinds):
         sums = sum_image(make_pass(task, image, reading), image, mask, closed=True)
         tensors |= task.tensors(sums, point)

@@ -56,7 +56,7 @@ def _wigner(j: int) -> tuple[Array, Array]:
             (-1) ** k * math.comb(j, k) * math.comb(j, j - m[0] - k) * math.comb(j, j + m[1] - k)
             for k in range(min(j, j - m[0], j + m[1]) + 1)
         )
-        square = math.prod(math.factorial(j + n) * math.factorial(j - n) for n in m)
-        square /= math.factorial(3 * j + 1) * math.factorial(j) ** 3
+        product = math.prod(math.factorial(j + n) * math.factorial(j - n) for n in m)
+        square = product / (math.factorial(3 * j + 1) * math.factorial(j) ** 3)
         symbols.append((-1) ** abs(m[2]) * series * math.sqrt(square))
     return np.array(triples) + j, np.array(symbols)

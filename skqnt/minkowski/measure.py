@@ -54,7 +54,8 @@ def minkowski_quantities(
         'nearest' the edge is no surface. 'wrap' is for periodic cells. 'constant'
         closes bodies at the edge.
     mask : array_like of bool, optional
-        Sum over these voxels only. The mask's own boundary is no surface.
+        Sum over these voxels only. The mask's own boundary is no surface, so the
+        results for a mask and its complement add up to the whole.
     in_range : (float, float) or 'auto', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between

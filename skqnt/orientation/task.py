@@ -73,7 +73,7 @@ class StructureTask:
             pairs = unpack(np.arange(6), ndim)
             entries = np.maximum(places, places.T)[pairs[:, :, None, None], pairs]
             orders = itertools.permutations(range(4))
-            tensors = sum(sums[..., entries.transpose(order)] for order in orders)
+            tensors = np.sum([sums[..., entries.transpose(order)] for order in orders], axis=0)
             total = np.einsum("...iijj", tensors)
         total = np.where(total > 0, total, np.nan)
         return np.asarray(tensors / total[(..., *[None] * self.order)])

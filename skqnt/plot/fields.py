@@ -77,6 +77,6 @@ def _colors(down: Array, across: Array, opacity: Array) -> Array:
     turn = np.arctan2(down, across) / np.pi % 1
     # Its lightest color is darkened, to stand out from a white page.
     hue = matplotlib("pyplot").get_cmap("twilight_shifted")(turn)[..., :3]
-    hue = hue * (1 - (0.0, 0.15, 0.75) * np.exp(-(((turn[..., None] - 0.5) / 0.13) ** 2)))
+    hue = hue * (1 - np.exp(-(((turn[..., None] - 0.5) / 0.13) ** 2)) * (0.0, 0.15, 0.75))
     within = np.minimum(down**2 + across**2, 1)[..., None]
     return np.dstack([within * hue + (1 - within) * 0.6, opacity])

@@ -51,7 +51,7 @@ def extra_properties(
     (1000.0, 1.0)
     """
     keywords = {key: value for key, value in locals().items() if key != "names"}
-    per_axis = [np.size(value) for value in (spacing, sigma) if np.ndim(value)]
+    per_axis = [np.size(value) for value in (spacing, sigma) if value is not None]
     check_options(2 if 2 in per_axis else 3, **keywords)
     functions = []
     for name in names:

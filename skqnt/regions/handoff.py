@@ -18,7 +18,7 @@ def for_skimage(labels: Image, present: Array) -> Array:
     """
     labels = np.asarray(labels)
     if len(present) and present[-1] > max(4 * len(present), 1 << 20):
-        return np.searchsorted(present, labels, side="right")
+        return np.asarray(np.searchsorted(present, labels, side="right"))
     return labels
 
 

@@ -49,7 +49,7 @@ def measure_properties(labels: Image, options: Options, names: Collection[str]) 
     if not kinds:
         return _counted(measure_labels(labels, options), labels.shape, options)
 
-    values = {}
+    values: dict[str, Array] = {}
     for task in family_tasks(options, list(dict.fromkeys(kinds))):
         plan = make_pass(task, labels, Reading(label=0))
         found = measure_labels(labels, options, plan, task.support)

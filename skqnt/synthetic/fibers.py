@@ -106,8 +106,8 @@ def fiber_composite(
     """Make a periodic cell of cylinders that do not overlap.
 
     Fibers are added in stages, where there is most room, with directions from an
-    angular central Gaussian, and after each stage migrate until they are apart, while their orientation
-    tensor is held. This is sequential addition and migration (Schneider, 2017).
+    angular central Gaussian, and after each stage migrate until they are apart, while
+    their orientation tensor is held. This is sequential addition and migration.
 
     Parameters
     ----------

@@ -21,8 +21,9 @@ def unaligned(array):
     return np.frombuffer(b"\0" + array.tobytes(), array.dtype, offset=1).reshape(array.shape)
 
 
+DTYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", "g", ">u2", ">f4"]
 SPELLINGS = {
-    **{dtype: MASK.astype(dtype) for dtype in "u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8 g >u2 >f4".split()},
+    **{dtype: MASK.astype(dtype) for dtype in DTYPES},
     "0/255": MASK.astype(np.uint8) * 255,
     "bool holding 255": (MASK.astype(np.uint8) * 255).view(bool),
     "1/2": MASK + 1,

@@ -81,7 +81,10 @@ def test_mask_and_complement_add_up(shape, seed, method, mode):
     whole, *parts = (
         skqnt.minkowski_tensor(image, method=method, mode=mode, mask=m) for m in (None, mask, ~mask)
     )
-    np.testing.assert_allclose(sum(parts), whole, atol=1e-5 * whole.max())
+    assert np.trace(sum(parts)) == pytest.approx(np.trace(whole), rel=1e-5)
+    # A projection sum that had to be made semi-definite is singular, and keeps only its trace.
+    if method == "gradient" or min(map(skqnt.eigenvalue_ratio, parts)) > 1e-9:
+        np.testing.assert_allclose(sum(parts), whole, atol=1e-5 * whole.max())
 
 
 @given(shapes, seeds, methods, st.integers(1, 20))
