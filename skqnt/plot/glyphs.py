@@ -50,9 +50,12 @@ def tensor_glyph(tensor: ArrayLike, *, ax: Axes | None = None) -> Axes:
         sphere = np.broadcast_arrays(np.cos(polar), *np.sin(polar) * circle[:, None])
         ax.plot_surface(*np.tensordot(half_axes, sphere, 1), color="0.8", alpha=0.35, linewidth=0)
         ax.set(xlim=limits, ylim=limits, zlim=limits)
-        ax.set(xlabel="axis 2", ylabel="axis 1", zlabel="axis 0")
-        ax.set_box_aspect((1, 1, 1), zoom=0.85)
-        ax.locator_params(nbins=3)
+        # The legend gives the scale; tick labels would collide in a small panel.
+        for number, axis in enumerate((ax.zaxis, ax.yaxis, ax.xaxis)):
+            axis.set_ticks([0], [""])
+            axis.set_label_text(f"axis {number}")
+            axis.labelpad = -10
+        ax.set_box_aspect((1, 1, 1))
     for rank, (tip, style) in enumerate(zip(half_axes.T, ("-", "--", ":"), strict=False)):
         label = f"$\\lambda_{rank + 1}$ = {values[rank]:.3g}"
         ax.plot(*np.outer(tip, [-1, 1]), style, color=COLORS[rank], linewidth=2.5, label=label)
