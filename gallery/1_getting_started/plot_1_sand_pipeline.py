@@ -52,7 +52,7 @@ distance = ndimage.gaussian_filter(ndimage.distance_transform_edt(solid), 1)
 markers = skimage.measure.label(skimage.morphology.h_maxima(distance, 1))
 labels = skimage.segmentation.watershed(-distance, markers, mask=solid)
 
-fig, axes = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained", sharey=True)
+fig, axes = plt.subplots(1, 3, figsize=(9, 3.5), layout="compressed", sharey=True)
 colors = plt.get_cmap("viridis")(np.random.default_rng(0).random(labels.max()))[:, :3]
 pictures = scan[64], solid[64], skimage.color.label2rgb(labels[64], colors=colors)
 for ax, picture, title in zip(axes, pictures, ("scan", "threshold", "watershed"), strict=True):
@@ -76,11 +76,12 @@ print(f"{len(inside)} of {len(table)} grains are whole")
 print(inside[properties[:6]].head().round(2).to_string(index=False))
 
 # %%
-# The QNT's eigenvalues place each grain between a rod, a plate and a sphere. The cut
-# grains are drawn too, to show how far the edge moves them toward plates.
+# The QNT's eigenvalues place each grain between a rod, a plate and a sphere. The whole
+# grains fall into six clusters: the generator has six shapes, and we have found them again.
+# The cut grains scatter, mostly toward plates.
 
 fig, ax = plt.subplots(figsize=(5.5, 4.5), layout="constrained")
 skqnt.plot.shape_diagram(inside, ax=ax, label="whole grains", zorder=4)
-skqnt.plot.shape_diagram(table[table["touches_border"]], ax=ax, marker="+", label="cut by the edge")
+skqnt.plot.shape_diagram(table[table["touches_border"]], ax=ax, marker="x", label="cut by the edge")
 ax.legend(loc="upper left")
 plt.show()

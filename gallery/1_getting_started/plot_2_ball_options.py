@@ -33,7 +33,7 @@ def report(name, image, **options):
 # %%
 # Without ``in_range``, the whole range of ``uint16`` is taken for 0 to 1, and skqnt warns.
 # A ramp from one phase's mean to the other's is no cure, because it counts the noise as
-# surface. ``"auto"`` sets a narrow ramp between the phases, clear of the noise.
+# surface. ``"auto"`` sets a narrower ramp between the phases, clear of the noise.
 
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")

@@ -47,8 +47,9 @@ for column, (ax, name) in enumerate(zip(axes.flat, names, strict=True)):
     for (depth, table), marker in zip(results.items(), "os^v", strict=True):
         ax.plot(resolutions, table[:, column], marker=marker, markersize=4, label=f"depth {depth}")
     ax.set_ylabel(f"{name} error (%)")
+axes[0, 1].set_ylim(-12, 12)  # The coarsest ball is off this scale; see the table.
 for ax in axes[1]:
-    ax.set_xlabel("D/h")
+    ax.set(xlabel="D/h", ylim=(0, 12))
 axes[0, 0].legend()
 plt.show()
 
@@ -58,6 +59,6 @@ plt.show()
 
 print("errors in %        volume   area      W    QNT")
 for depth, table in results.items():
-    for resolution in (4, 8, 32):
+    for resolution in (2, 4, 8, 32):
         (row,) = table[resolutions == resolution]
         print(f"depth {depth}, D/h = {resolution:<2}", *(f"{value:6.2f}" for value in row))

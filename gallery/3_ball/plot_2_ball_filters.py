@@ -12,7 +12,7 @@ import numpy as np
 
 import skqnt
 
-plt.style.use("seaborn-v0_8-colorblind")
+plt.style.use("tableau-colorblind10")
 resolutions = np.array([2, 4, 6, 8, 10, 12, 16, 24, 32, 48])
 filters = {
     "no filter": {"filter": None},
@@ -72,8 +72,9 @@ for depth, table in results.items():
         print(f"depth {depth}, D/h = {resolution:<2}", *(f"{value:+12.2f}" for value in row))
 
 # %%
-# The QNT of a ball depends more on the gray depth than on the filter.
+# The QNT depends more on the gray depth than on the filter. These are its worst errors
+# from D/h = 4 on.
 
 print("worst QNT error in %", *(f"{name:>12}" for name in filters))
 for depth, table in results.items():
-    print(f"depth {depth:<14}", *(f"{value:12.2f}" for value in table[..., 2].max(axis=0)))
+    print(f"depth {depth:<14}", *(f"{value:12.2f}" for value in table[1:, :, 2].max(axis=0)))

@@ -17,7 +17,7 @@ import numpy as np
 
 import skqnt
 
-plt.style.use("seaborn-v0_8-colorblind")
+plt.style.use("tableau-colorblind10")
 states = {
     "#1 aligned": (1, 0, 0),
     "#2 mostly aligned": (0.79, 0.19, 0.02),

@@ -58,7 +58,7 @@ for j, gap in enumerate(gaps):
         sections[gap, resolution] = composite.image[0].copy()
 print(f"{len(packing.fibers)} fibers fill {composite.image.mean():.1%} of the cell")
 
-fig, axes = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained", sharey=True)
+fig, axes = plt.subplots(1, 3, figsize=(9, 3.6), layout="compressed", sharey=True)
 for ax, gap in zip(axes, (1, 10, 50), strict=True):
     ax.imshow(sections[gap, 8][:256, :256], cmap="gray_r", extent=(0, 32, 32, 0))
     ax.set(title=f"least gap {gap} %", xlabel="axis 2 (diameters)")
@@ -89,5 +89,3 @@ for name, (areas, _, qnts) in zip(estimators, results, strict=True):
             f"{name:<16} D/h = {resolution:<2}  area {area[0]:+5.1f} to {area[-1]:+5.1f} %"
             f"   QNT {qnt[0]:.1f} to {qnt[-1]:.1f} %"
         )
-
-# sphinx_gallery_thumbnail_number = 1

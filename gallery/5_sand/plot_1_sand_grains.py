@@ -25,11 +25,12 @@ fig, axes = plt.subplots(
 )
 styles = [("first", "-", "#D55E00"), ("second", "--", "#0072B2"), ("last", ":", "#009E73")]
 for number, (ax, grain, result) in enumerate(zip(axes.flat, grains, results, strict=True), 1):
-    vertices, faces = measure.marching_cubes(grain.image, 0.5)[:2]
+    vertices, faces = measure.marching_cubes(skqnt.smooth(grain.image), 0.5)[:2]
+    points = (vertices - grain.center).T[::-1]  # Axis 0 points up.
     ax.computed_zorder = False
-    ax.plot_trisurf(*(vertices - grain.center).T, triangles=faces, color="wheat", antialiased=False)
+    ax.plot_trisurf(*points, triangles=faces, color="wheat", antialiased=False)
     for vector, (name, style, color) in zip(result.eigvecs.T, styles, strict=True):
-        line = np.outer(vector, [-32, 32])
+        line = np.outer(vector[::-1], [-32, 32])
         ax.plot(*line, style, color=color, linewidth=2.5, label=f"{name} eigenvector")
     ax.set(xlim=(-21, 21), ylim=(-21, 21), zlim=(-21, 21), box_aspect=(1, 1, 1))
     ax.set_title(f"grain {number}: β = {result.beta:.2f}")

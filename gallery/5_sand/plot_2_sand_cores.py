@@ -19,7 +19,7 @@ cores = {
     n: skqnt.synthetic.sand_core((256, 256, 256), grains=n, depth=2, rng=0) for n in (216, 343)
 }
 
-fig, axes = plt.subplots(1, 2, figsize=(8.5, 3.9), layout="constrained", sharey=True)
+fig, axes = plt.subplots(1, 2, figsize=(8.5, 4.2), layout="compressed", sharey=True)
 for ax, (count, core) in zip(axes, cores.items(), strict=True):
     sand, binder = core.sand[128], core.binder[128]
     phases = np.argmax([1 - sand - binder, sand, binder], axis=0)

@@ -22,7 +22,7 @@ shape, pose = (80, 80, 80), {"depth": 3, "rng": 3}
 bodies = {
     "ball": synthetic.ball(shape, diameter=52, **pose),
     "cube": synthetic.box(shape, edges=(42, 42, 42), **pose),
-    "flat ellipsoid": synthetic.ellipsoid(shape, half_axes=(23, 33, 33), **pose),
+    "flat ellipsoid": synthetic.ellipsoid(shape, half_axes=(21.3, 33, 33), **pose),
     "ring": synthetic.torus(shape, ring_radius=25, tube_radius=10, **pose),
 }
 
@@ -52,8 +52,8 @@ for column, (name, body) in enumerate(bodies.items(), 1):
 plt.show()
 
 # %%
-# A perfect cube has q₄ = 0.7638. Its edges are rounded off over a voxel or two, so the
-# measured value approaches that as the cube grows.
+# A perfect cube has q₄ = 0.7638. The image does not resolve its edges, whose share
+# shrinks as the cube grows.
 
 for edge in (10, 20, 40, 80):
     cube = synthetic.box((2 * edge,) * 3, edges=(edge,) * 3, depth=2, rng=3)

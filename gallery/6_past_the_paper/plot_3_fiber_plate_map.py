@@ -45,14 +45,14 @@ by_structure = skqnt.orientation_map(plate, **slabs, weight="image").orientation
 in_core = depth[by_qnt[:, 1, 1] > by_qnt[:, 2, 2]]
 print(f"The core's slabs are centered from {in_core[0]} to {in_core[-1]}; it was put at 48 to 95.")
 
-fig, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
+fig, ax = plt.subplots(figsize=(8, 4.4), layout="constrained")
 ax.axvspan(in_core[0], in_core[-1], color="0.92", label="core, as found")
 for axis, name, marker in ((2, "along the flow", "o"), (1, "across the flow", "s")):
     (line,) = ax.plot(depth, by_qnt[:, axis, axis], marker, label=f"{name}, from the QNT")
     style = {"color": line.get_color(), "linestyle": "-" if axis == 2 else "--"}
     ax.plot(depth, by_structure[:, axis, axis], **style, label=f"{name}, structure tensor")
 ax.set(xlabel="depth along axis 0 (voxels)", ylabel="orientation component", ylim=(0, 1))
-fig.legend(loc="outside lower center", ncols=3)
+fig.legend(loc="outside lower center", ncols=2)
 plt.show()
 
 # %%

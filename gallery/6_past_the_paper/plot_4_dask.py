@@ -36,7 +36,7 @@ profile = skqnt.minkowski_map(foam, (128, None, None))
 print(f"whole: {whole.surface_area:.0f}, windows: {profile.surface_area.sum():.0f}")
 
 fig, (top, bottom) = plt.subplots(2, figsize=(7, 5), layout="constrained", sharex=True)
-top.imshow(foam[:, :256, 0].compute().T, cmap="gray_r")
+top.imshow(foam[:, :256, 4].compute().T, cmap="gray_r")
 top.set_ylabel("axis 1")
 for axis, style in enumerate(("o-", "s--", "x:")):
     component = profile.qnt[:, 0, 0, axis, axis]
