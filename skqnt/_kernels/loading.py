@@ -113,6 +113,8 @@ def _load_rows(
                 store(buffer, row + x, zero)
             continue
         x, peak, start = left, zero, address + offset + run
+        # The last vector may reach into one more cache line.
+        prefetch(start + (((right - 1) | (WIDTH - 1)) + 1) * itemsize - 1 + ahead)
         while x < right:
             at = min(x, last)
             prefetch(start + at * itemsize + ahead)
