@@ -3,9 +3,9 @@ Fiber orientation and the QNT
 =============================
 
 The orientation tensor A is the mean of p ⊗ p over the fibers' directions p. For equal
-cylinders of aspect ratio L/D, it fixes the quadratic normal tensor:
+cylinders of aspect ratio L/D, it fixes the quadratic normal tensor::
 
-.. math:: \\mathrm{QNT} = \\frac{A + (L/D)\\,(I - A)}{1 + 2\\,L/D}
+    QNT = (A + L/D (I − A)) / (1 + 2 L/D)
 
 Few normals point along a fiber, so the QNT is small where A is large. Here we repeat the
 paper's Tables 1 and 2 for its five orientation states: by this formula, and by measuring

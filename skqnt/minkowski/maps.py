@@ -24,7 +24,7 @@ class MinkowskiMap(MinkowskiQuantities):
 
     Attributes
     ----------
-    centers : ndarray, shape (*grid, ndim)
+    centers : ndarray, shape ``(*grid, ndim)``
         In the units of `spacing`, with the first voxel's center at zero.
     bounds : tuple of ndarray, each of shape (n, 2)
         For each axis, each window's first voxel and the one past its last.

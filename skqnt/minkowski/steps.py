@@ -83,7 +83,7 @@ def gradient(
 
     Returns
     -------
-    gradient : ndarray of float64, shape (ndim, *image.shape)
+    gradient : ndarray of float64, shape ``(ndim, *image.shape)``
         The derivative along each array axis, in the order of `numpy.gradient`.
 
     Examples

@@ -17,7 +17,7 @@ class OrientationField(NamedTuple):
 
     Attributes
     ----------
-    directions : ndarray of float32, shape (*image.shape, ndim)
+    directions : ndarray of float32, shape ``(*image.shape, ndim)``
         Unit vectors in array-axis order, each with its largest component positive.
         Zero where no single direction stands out, and outside the mask.
     coherence : ndarray of float32, shape image.shape

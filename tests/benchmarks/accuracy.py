@@ -51,7 +51,8 @@ def by_diplib(body):
     if hasattr(body, "fibers") or len(set(body.spacing)) > 1:  # It needs cubic voxels.
         return None, None
     labels = dip.Image((closed(body) >= 0.5).astype(np.uint32))
-    return dip.MeasurementTool.Measure(labels, features=["SurfaceArea"])["SurfaceArea"][1][0], None
+    measurement = dip.MeasurementTool.Measure(labels, features=["SurfaceArea"])
+    return np.array(measurement).item(), None
 
 
 def case(make, shape, poses=30, **size):

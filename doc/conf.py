@@ -1,0 +1,41 @@
+"""Sphinx settings. Nothing here needs a network, to build or to read."""
+
+import skqnt
+
+project = "skqnt"
+copyright = "the skqnt developers"
+release = version = skqnt.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+numpydoc_class_members_toctree = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../gallery",
+    "gallery_dirs": "auto_examples",
+    "within_subsection_order": "FileNameSortKey",
+    "backreferences_dir": "generated/examples",
+    "doc_module": ("skqnt",),
+    "reference_url": {"skqnt": None},
+    "prefer_full_module": [r"skqnt\.(io|plot|synthetic)"],
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "skqnt"
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 7}
+html_sidebars = {page: [] for page in ("install", "accuracy", "speed", "contributing")}
