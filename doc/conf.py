@@ -36,6 +36,8 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = "skqnt"
+html_static_path = ["_static"]
+html_css_files = ["wide_code.css"]
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 7}
 html_sidebars = {page: [] for page in ("install", "accuracy", "speed", "contributing")}
