@@ -54,16 +54,14 @@ class Stencil:
         return self.table.size + 3 * self.weights.shape[1]
 
     def place(
-        self, rings: Rings, margin: Triple, history: int | Ring, depth: int, dtype: Any
+        self, rings: Rings, margin: Triple, history: int, depth: int, dtype: Any
     ) -> Filter:
         """Reserve the filter's planes.
 
-        Its output keeps `depth` planes. Its input keeps `history`, or is that ring.
+        Its output keeps `depth` planes. Its input keeps `history`.
         """
         planes = 2 * self.radius[0] + 1
-        if isinstance(history, Ring):
-            source, target = history, rings.take(depth)
-        elif self.kind == IDENTITY:
+        if self.kind == IDENTITY:
             source = target = rings.take(max(history, depth))
         else:
             source = rings.take(max(history, planes if self.kind == TAPS else 1))
@@ -104,22 +102,6 @@ def make_stencil(filter: str | None, sigma: tuple[float, ...]) -> Stencil:
     if inside.sum() <= _MOST_TAPS:
         return Stencil(TAPS, radius, weights, np.ascontiguousarray(np.argwhere(inside) - radius))
     return Stencil(RUNS, radius, weights, (inside.sum(axis=2, dtype=np.int64) - 1) // 2)
-
-
-@functools.cache
-def box_stencil(ndim: int) -> Stencil:
-    """Return the mean over three voxels along each axis."""
-    weights = np.full((3, 3), 1 / 3)
-    weights[: 3 - ndim] = 1
-    return Stencil(SEPARABLE, lifted([1] * ndim, 0), weights, np.zeros((0, 3), np.int64))
-
-
-@functools.cache
-def sharpening_stencil(ndim: int, amount: float) -> Stencil:
-    """Return the identity minus `amount` times the Laplacian, in voxel units."""
-    steps = np.eye(3, dtype=np.int64)[-ndim:]
-    weights = np.tile([1 + 2 * ndim * amount] + [-amount] * 2 * ndim, (3, 1))
-    return Stencil(TAPS, lifted([1] * ndim, 0), weights, np.vstack([0 * steps[0], steps, -steps]))
 
 
 def precision(options: Options, shape: tuple[int, ...]) -> type:

@@ -122,7 +122,8 @@ class Pass:
         task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
 
-        depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
+        shapes = tiles[:, sweep.SHAPE : sweep.SHAPE + 3]
+        _, height, width = shapes.max(axis=0).tolist()
         plane_size = layout(height, width + 2 * halo[2], halo[1], halo[2])[1]
         size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
@@ -144,7 +145,8 @@ class Pass:
             taps=np.zeros((workers, 2 * max(halo) + 128), np.int64),
             queue=threads.new_queue(),
         )
-        terms = (depth + 2 * halo[0]) * plane_size * (self.stencil.cost + 8 * rings.count)
+        voxels = int((shapes + 2 * np.array(halo) + (0, 0, WIDTH)).prod(axis=1).mean())
+        terms = voxels * (self.stencil.cost + 8 * rings.count)
         threads.run(job, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
 

@@ -19,7 +19,7 @@ from .lanes import (
 )
 from .loading import Source, load_plane
 from .planes import Array, Ring, Tile, Triple, plane
-from .projection import Projection, blended_normal, filter_locally
+from .projection import Projection, blend, filter_locally
 from .sweep import Patch, accumulate, counted, drain, register_preparation, register_reduction
 
 #: The four measures: volume, area, and area times mean and Gaussian curvature.
@@ -60,7 +60,7 @@ class Family(NamedTuple):
 @register_preparation(Family)
 def _prepare(task: Family, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     if task.projects:
-        filter_locally(task.estimator, tile, buffer, taps, z)
+        filter_locally(task.estimator, tile, buffer, z)
     ahead = int(not task.is_2d)
     z += ahead - task.reach_z
     if task.foreground_ring.depth and z >= -ahead:
@@ -187,8 +187,8 @@ def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) 
     ahead = neighbors(scheme, tile, estimator.smooth, z + scheme.ahead[0])
     local = sharp = own = others = wide
     if task.projects:
-        local = neighbors(scheme, tile, estimator.local.target, z)
-        sharp = neighbors(scheme, tile, estimator.sharp.target, z)
+        local = neighbors(scheme, tile, estimator.local, z)
+        sharp = neighbors(scheme, tile, estimator.sharp, z)
     raw = foreground = plane(tile, estimator.raw, z)
     if task.foreground_ring.depth:
         foreground = plane(tile, task.foreground_ring, z)
@@ -212,7 +212,7 @@ def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) 
                 continue
             any_surface = True
             if task.projects:
-                n = blended_normal(estimator, steps(buffer, wide, i), steps(buffer, local, i))
+                n = unit(blend(estimator, steps(buffer, wide, i), steps(buffer, local, i)))
             else:
                 n = unit(v)
             n = only(live, n)

@@ -195,6 +195,19 @@ def where(typing: Any, flags: Any, a: Any, b: Any) -> Typed:
 
 
 @intrinsic
+def beside(typing: Any, before: Any, here: Any, after: Any) -> Typed:
+    """Return the sum of each lane's two neighbors, given three consecutive vectors."""
+
+    def emit(builder: Any, before: Any, here: Any, after: Any) -> Any:
+        order = ir.VectorType(_INT32, WIDTH)
+        left = builder.shuffle_vector(before, here, order(list(range(WIDTH - 1, 2 * WIDTH - 1))))
+        right = builder.shuffle_vector(here, after, order(list(range(1, WIDTH + 1))))
+        return builder.fadd(left, right)
+
+    return _lanewise(emit, before, here, after)
+
+
+@intrinsic
 def first_lanes(typing: Any, count: Any) -> Typed:
     """Flag the first `count` lanes."""
 

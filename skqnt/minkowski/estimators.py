@@ -7,14 +7,7 @@ import numpy as np
 
 from .._engine.gray import Reading, read_fractions
 from .._engine.options import Image, Options
-from .._engine.stencils import (
-    box_stencil,
-    lifted,
-    make_differences,
-    make_stencil,
-    precision,
-    sharpening_stencil,
-)
+from .._engine.stencils import lifted, make_differences, make_stencil, precision
 from .._engine.tensors import positive_part, unpack
 from .._engine.tiles import Pass, Site
 from .._kernels.gradient_sums import GradientSums
@@ -65,19 +58,18 @@ class NormalTensorTask:
         return GradientSums(make_differences(self.options), site.filter.source, site.filter.target)
 
     def _projection(self, site: Site) -> Projection:
-        ndim, raw, dtype = self.options.ndim, site.filter.source, site.filter.weights.dtype
-        margin = lifted([1] * ndim, 0)
+        thickness = self.options.ndim - 2
         return Projection(
-            make_differences(self.options),
-            raw,
-            site.filter.target,
-            box_stencil(ndim).place(site.rings, margin, raw, 2 * margin[0] + 1, dtype),
-            sharpening_stencil(ndim, _SHARPENING).place(
-                site.rings, margin, raw, 2 * margin[0] + 1, dtype
-            ),
-            2 * margin[0] - lifted(self.reach, 0)[0],
-            _EVEN_SHARE**-2.25,  # The kernel raises both to the fourth power.
-            _MOST_TRUST**0.25,
+            scheme=make_differences(self.options),
+            raw=site.filter.source,
+            smooth=site.filter.target,
+            local=site.rings.take(2 * thickness + 1),
+            sharp=site.rings.take(2 * thickness + 1),
+            lag=lifted(self.reach, 0)[0] - thickness,
+            thickness=thickness,
+            sharpening=_SHARPENING,
+            trust=_EVEN_SHARE**-2.25,  # The kernel raises both to the fourth power.
+            most_trust=_MOST_TRUST**0.25,
         )
 
     def finish(self, sums: Array) -> tuple[Array, Array]:
