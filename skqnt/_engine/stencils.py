@@ -53,9 +53,7 @@ class Stencil:
         """The number of terms per voxel."""
         return self.table.size + 3 * self.weights.shape[1]
 
-    def place(
-        self, rings: Rings, margin: Triple, history: int, depth: int, dtype: Any
-    ) -> Filter:
+    def place(self, rings: Rings, margin: Triple, history: int, depth: int, dtype: Any) -> Filter:
         """Reserve the filter's planes.
 
         Its output keeps `depth` planes. Its input keeps `history`.

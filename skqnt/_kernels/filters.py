@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .compiler import helper
 from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
-from .planes import NO_LIMIT, Array, Ring, Tile, Triple, all_rows, plane, span
+from .planes import Array, Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
 
@@ -132,9 +132,12 @@ def _add_runs(filter: Filter, tile: Tile, buffer: Array, taps: Array, z: int) ->
 
 
 @helper
-def _look_ahead(filter: Filter, tile: Tile, buffer: Array, taps: Array, out: int) -> None:
+def _look_ahead(
+    filter: Filter, tile: Tile, buffer: Array, taps: Array, out: int, skipped: int, count: int
+) -> None:
     """Sum the stack for the plane `out`, and as far as it reaches for the next three.
 
+    `taps` holds the `count` planes that follow the `skipped` empty ones.
     The stack of a wide filter outgrows the cache. This reads it a quarter as often.
     """
     keep_compact()
@@ -147,9 +150,16 @@ def _look_ahead(filter: Filter, tile: Tile, buffer: Array, taps: Array, out: int
         plane(tile, filter.partial, 2),
     )
     zero = broadcast(buffer, 0)
+    earlier = (
+        broadcast(buffer, weights[skipped - 1] if skipped >= 1 else 0),
+        broadcast(buffer, weights[skipped - 2] if skipped >= 2 else 0),
+        broadcast(buffer, weights[skipped - 3] if skipped >= 3 else 0),
+    )
+    weights = weights[skipped:]
     for i in range(start, stop, 2 * WIDTH):
-        a = b = c = d = e = f = g = h = first = second = third = zero
-        for k in range(filter.stack.depth):
+        a = b = c = d = e = f = g = h = zero
+        first, second, third = earlier
+        for k in range(count):
             left, right = load(buffer, taps[k] + i), load(buffer, taps[k] + i + WIDTH)
             weight = broadcast(buffer, weights[k])
             a, b = multiply_add(left, weight, a), multiply_add(right, weight, b)
@@ -207,15 +217,14 @@ def filter_plane(
         count = max(min(z + 1, back) - first, 0)
         for k in range(count):
             taps[k] = plane(tile, filter.stack, first + k)
-        weights = weights[first - out + radius_z :]
-        if filter.partial.depth and back == NO_LIMIT:
-            late = (out + margin_z) % LOOK_AHEAD
+        skipped, late = first - out + radius_z, (out + margin_z) % LOOK_AHEAD
+        weights, summed = weights[skipped:], min(z + 1 - late, back) - first
+        if filter.partial.depth and summed > 0:
             if late == 0:
-                _look_ahead(filter, tile, buffer, taps, out)
+                _look_ahead(filter, tile, buffer, taps, out, skipped, count)
                 return
             # Go on from the partial sum, with the planes that have come since.
-            skipped = count - late - 1
-            taps[skipped] = plane(tile, filter.partial, late - 1)
-            taps, weights, count = taps[skipped:], filter.weights[2 + late], late + 1
+            taps[summed - 1] = plane(tile, filter.partial, late - 1)
+            taps, weights, count = taps[summed - 1 :], filter.weights[2 + late], count - summed + 1
     target = plane(tile, filter.target, out)
     combine(tile, buffer, target, taps, weights, count, (margin_y, margin_x), all_rows(tile))
