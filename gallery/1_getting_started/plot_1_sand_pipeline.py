@@ -5,7 +5,7 @@ From a raw scan to a table of grain shapes
 A scikit-image pipeline thresholds a scan of sand and splits its grains. skqnt then
 measures the sand as a whole, and each grain on its own.
 
-Besides skqnt, this tutorial needs matplotlib and pandas.
+Besides skqnt, this tutorial needs ``pip install matplotlib pandas``.
 """
 
 # %%
@@ -13,7 +13,7 @@ Besides skqnt, this tutorial needs matplotlib and pandas.
 # -----------------
 # We imitate a micro-CT scan: generated grains, blurred, noisy and stored as 16-bit
 # gray values. For a file of your own, write
-# ``scan, spacing, unit = skqnt.io.read("scan.tif")`` instead.
+# ``scan = np.asarray(skqnt.io.read("scan.tif").image)`` instead.
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -54,7 +54,8 @@ labels = skimage.segmentation.watershed(-distance, markers, mask=solid)
 
 fig, axes = plt.subplots(1, 3, figsize=(9, 3.5), layout="compressed", sharey=True)
 colors = plt.get_cmap("viridis")(np.random.default_rng(0).random(labels.max()))[:, :3]
-pictures = scan[64], solid[64], skimage.color.label2rgb(labels[64], colors=colors)
+middle = len(scan) // 2
+pictures = scan[middle], solid[middle], skimage.color.label2rgb(labels[middle], colors=colors)
 for ax, picture, title in zip(axes, pictures, ("scan", "threshold", "watershed"), strict=True):
     ax.imshow(picture, cmap="gray")
     ax.set(title=title, xlabel="axis 2 (voxels)")

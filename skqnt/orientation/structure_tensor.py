@@ -57,7 +57,7 @@ def structure_tensor_orientation(
     image : array_like, 2D or 3D
         Any gray values: neither their scale nor their offset matters.
     window_sigma : float or sequence of float, optional
-        The window's standard deviation in voxels; about one fiber diameter or less.
+        The window's standard deviation in voxels; best near 3/4 of the fiber diameter.
     order : {2, 4}, optional
         The order of the tensor.
     weight : {'uniform', 'image'}, optional

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import special_ortho_group
 
 from .._engine.options import check_count, check_per_axis, check_spacing
 from .._kernels.planes import Array
@@ -47,7 +46,7 @@ def voxelize(
         center = ((np.array(shape) - 1) / 2 + shift) * steps
     center = np.array(check_per_axis("center", center, ndim))
     if rotation is None:
-        rotation = np.eye(ndim) if random is None else special_ortho_group.rvs(ndim, 1, random)
+        rotation = np.eye(ndim) if random is None else _random_rotation(ndim, random)
     rotation = _check_rotation(rotation, ndim)
 
     low = (center - solid.support(-rotation)) / steps
@@ -82,6 +81,14 @@ def subvoxel_offsets(depth: int, ndim: int) -> Array:
 def as_fractions(counts: Array, depth: int) -> Array:
     """Turn float32 counts of sub-voxels into an image, in place unless it is binary."""
     return counts > 0 if depth == 1 else np.divide(counts, depth**counts.ndim, out=counts)
+
+
+def _random_rotation(ndim: int, random: np.random.Generator) -> Array:
+    """Draw a rotation uniformly. SciPy's for a given seed changes between its releases."""
+    frame, triangle = np.linalg.qr(random.standard_normal((ndim, ndim)))
+    frame = frame * np.sign(triangle.diagonal())
+    frame[0] *= np.sign(np.linalg.det(frame))
+    return np.asarray(frame)
 
 
 def _check_rotation(rotation: Any, ndim: int) -> Array:
