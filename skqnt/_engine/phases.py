@@ -1,5 +1,7 @@
 """Judge by a sample whether gray values are fractions, and where the two phases lie."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._kernels.planes import Array
@@ -9,6 +11,8 @@ from .survey import Survey
 _BINS = 1024
 _NOISE_WIDTHS = 3.5  # From a phase's level to the ramp: 2 voxels in 10,000 lie beyond.
 _NARROWEST = 0.05  # The least half-width of the ramp, as a share of the contrast.
+_LEAST_SHARE = 0.02  # Of the voxels, for a fill or a third phase to matter.
+_FEW_LEVELS = 32  # An image with fewer gray levels was generated or segmented, not scanned.
 
 
 def why_not_fractions(survey: Survey, full: float) -> str | None:
@@ -57,7 +61,36 @@ def looks_like_labels(survey: Survey) -> bool:
 
 def find_ramp(survey: Survey) -> tuple[float, float]:
     """Return a ramp around the middle of two phases that leaves out their noise."""
-    centers, counts = _histogram(survey.sample, survey.low, survey.high)
+    histogram = _histogram(survey.sample, survey.low, survey.high)
+    fit = _fit(*histogram)
+    doubt = None if fit.distinct else "found no two distinct phases in the gray values"
+    if _has_fill(survey):
+        rest = survey.sample[survey.sample > survey.low]
+        inner = _fit(*_histogram(rest, rest.min(), rest.max()))
+        # A dark shoulder is only the rim of a body whose background was blanked.
+        holds_both = inner.valley or (inner.distinct and np.median(rest) < inner.low)
+        fit, verdict = (inner, "passed it over") if holds_both else (fit, "read it as a phase")
+        doubt = f"found a fill of the gray value {survey.low:g} around the sample, and {verdict}"
+    elif len(levels := _peaks(*histogram)) > 2:
+        doubt = f"found more than two phases, near {', '.join(f'{x:.3g}' for x in levels)}"
+    if doubt:
+        warn(
+            f"in_range='auto' {doubt}. Check the histogram, and pass "
+            f"in_range=({fit.low:g}, {fit.high:g}) if that is right"
+        )
+    return fit.low, fit.high
+
+
+class _Fit(NamedTuple):
+    """A ramp, and whether its phases are distinct, or even have a valley between them."""
+
+    low: float
+    high: float
+    distinct: bool
+    valley: bool
+
+
+def _fit(centers: Array, counts: Array) -> _Fit:
     fits = []
     # Lower powers of the counts let Otsu's threshold find an ever rarer phase.
     for power in (1.0, 0.5, 0.25):
@@ -65,21 +98,52 @@ def find_ramp(survey: Survey) -> tuple[float, float]:
         dark, dark_noise = _phase(centers[:split], counts[:split])
         bright, bright_noise = _phase(-centers[split:][::-1], counts[split:][::-1])
         bright = -bright
-        between = counts[(centers >= dark) & (centers <= bright)]
-        fits.append((dark, bright, max(dark_noise, bright_noise)))
+        middle, contrast, noise = (dark + bright) / 2, bright - dark, max(dark_noise, bright_noise)
+        half = max(contrast / 2 - _NOISE_WIDTHS * noise, _NARROWEST * contrast)
+        valley = _has_valley(counts[(centers >= dark) & (centers <= bright)])
         # Thin bodies make a shoulder rather than a peak, but one far from the other phase.
         least_noise = max(min(dark_noise, bright_noise), np.ptp(centers) / (len(centers) - 1))
-        if _has_valley(between) or bright - dark > 7 * least_noise:
-            dark, bright, noise = fits[-1]
-            break
-    else:
-        warn(
-            "in_range='auto' found no two distinct phases in the gray values, so the "
-            "result is doubtful; check the histogram and pass in_range=(low, high)"
+        fits.append(
+            _Fit(middle - half, middle + half, valley or contrast > 7 * least_noise, valley)
         )
-        dark, bright, noise = fits[0]
-    half = max((bright - dark) / 2 - _NOISE_WIDTHS * noise, _NARROWEST * (bright - dark))
-    return (dark + bright) / 2 - half, (dark + bright) / 2 + half
+    return next((fit for fit in fits if fit.distinct), fits[0])
+
+
+def _has_fill(survey: Survey) -> bool:
+    """Tell whether the lowest value was painted in, as outside a reconstruction's cylinder.
+
+    A dark phase fades into its surroundings, even if it is clipped. A fill ends in a step.
+    """
+    values = survey.sample
+    lowest = values == survey.low
+    if lowest.mean() < _LEAST_SHARE or len(np.unique(values[~lowest][::16])) < _FEW_LEVELS:
+        return False
+    edges = lowest[:, 1:] != lowest[:, :-1]
+    steps = np.maximum(values[:, 1:], values[:, :-1])[edges].astype(np.float64) - survey.low
+    small = np.count_nonzero(steps <= (float(values.max()) - survey.low) / 16)
+    return bool(small <= 0.05 * len(steps))
+
+
+def _peaks(centers: Array, counts: Array) -> list[float]:
+    """Return the gray levels of the peaks that stand clear of their valleys."""
+    from scipy.signal import find_peaks
+
+    if np.count_nonzero(counts) < _FEW_LEVELS:
+        return []
+    parts = min(int(np.count_nonzero(counts)) // 4, 32)
+    # Clipping piles voxels up in the outer bins.
+    centers, counts = centers[1:-1], counts[1:-1]
+    # The constant keeps the scatter of small counts from making peaks.
+    heights = np.log(np.pad(_coarse(counts, parts), 1) + 10)
+    found = find_peaks(heights, prominence=np.log(1.5))[0] - 1
+    shares = np.convolve([part.sum() for part in np.array_split(counts, parts)], [1] * 3, "same")
+    levels = [float(part.mean()) for part in np.array_split(centers, parts)]
+    return [levels[k] for k in found if shares[k] > _LEAST_SHARE * counts.sum()]
+
+
+def _coarse(counts: Array, parts: int) -> list[float]:
+    """Return each part's mean count. Empty bins, which a stretched contrast leaves, are skipped."""
+    return [part.sum() / max(np.count_nonzero(part), 1) for part in np.array_split(counts, parts)]
 
 
 def _histogram(sample: Array, lowest: float, highest: float) -> tuple[Array, Array]:
@@ -146,5 +210,5 @@ def _clipped_noise(centers: Array, counts: Array) -> float:
 
 def _has_valley(counts: Array) -> bool:
     """Tell whether a histogram dips between its two ends."""
-    parts = [part.mean() for part in np.array_split(counts, min(len(counts), 7))]
+    parts = _coarse(counts, min(len(counts), 7))
     return len(parts) > 2 and bool(min(parts[1:-1]) < 0.9 * min(parts[0], parts[-1]))

@@ -76,7 +76,8 @@ def minkowski_quantities(
     Warns
     -----
     UserWarning
-        If the values do not look like fractions, or if there is no surface.
+        If the values do not look like fractions, if 'auto' finds other than two phases,
+        or if there is no surface.
 
     References
     ----------

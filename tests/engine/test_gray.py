@@ -129,10 +129,37 @@ def test_auto_keeps_clean_images():
     assert skqnt.surface_area(MASK * 9 + 3, in_range="auto") == skqnt.surface_area(MASK)
 
 
-def test_auto_doubts_a_single_phase():
-    noise = np.random.default_rng(0).normal(100, 10, (40, 40, 40))
+@pytest.mark.parametrize("store", [lambda noise: noise, lambda noise: noise.round() * 200])
+def test_auto_doubts_a_single_phase(store):
+    noise = store(np.random.default_rng(0).normal(100, 10, (40, 40, 40)))
     with pytest.warns(UserWarning, match="no two distinct phases"):
         skqnt.surface_area(noise, in_range="auto")
+
+
+@pytest.mark.parametrize(("dtype", "fill"), [("u2", 0), ("i2", -32768), ("f4", -1.0)])
+@pytest.mark.parametrize("size", [48, 100])
+def test_auto_sees_past_the_fill_around_a_reconstruction(dtype, fill, size):
+    ball, scan = scanned_ball(size, 0.05)
+    radius = np.broadcast_to(np.hypot(*np.indices((size, size)) - size / 2), scan.shape)
+    raw = np.where(radius < size / 2, 12_000 + 12_000 * scan, fill).astype(dtype)
+    with pytest.warns(UserWarning, match=f"fill of the gray value {fill:g} .* passed it over"):
+        area = skqnt.surface_area(raw, in_range="auto")
+    assert area == pytest.approx(ball.exact.surface_area, rel=0.02)
+
+
+def test_auto_takes_a_blanked_background_for_the_dark_phase():
+    ball, scan = scanned_ball(48, 0.05)
+    raw = np.where(ball.image > 0.5, 12_000 + 12_000 * scan, 0).astype(np.uint16)
+    with pytest.warns(UserWarning, match="fill .* read it as a phase"):
+        volume = skqnt.minkowski_quantities(raw, in_range="auto").volume
+    assert volume == pytest.approx(ball.exact.volume, rel=0.02)
+
+
+def test_auto_doubts_three_phases():
+    scan = scanned_ball(48, 0.05)[1]
+    scan[:5] -= 1  # Air beside the sample.
+    with pytest.warns(UserWarning, match="more than two phases"):
+        skqnt.surface_area(scan, in_range="auto")
 
 
 def not_fractions():
@@ -166,3 +193,12 @@ def test_non_finite_values_are_refused(bad, dtype, in_range):
     image[-1, -1, -1] = bad
     with pytest.raises(ValueError, match="image holds NaN or infinity"):
         skqnt.surface_area(image, in_range=in_range)
+
+
+@pytest.mark.parametrize("name", ["100_fiberform.tif", "bone_slices"])
+def test_a_fill_does_not_move_the_ramp_of_a_real_scan(data, name):
+    scan = np.asarray(skqnt.io.read(data / name).image, np.uint16) + 100
+    plain = skqnt.minkowski_quantities(scan, in_range="auto")
+    with pytest.warns(UserWarning, match="passed it over"):
+        filled = skqnt.minkowski_quantities(np.pad(scan, 10), in_range="auto")
+    assert filled.in_range == pytest.approx(plain.in_range, abs=2)
