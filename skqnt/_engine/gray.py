@@ -7,7 +7,8 @@ import numpy as np
 
 from .alerts import warn
 from .options import Image, Options
-from .phases import find_ramp, looks_like_labels, why_not_fractions
+from .phases import find_ramp
+from .plausibility import looks_like_labels, why_not_fractions
 from .survey import Survey, survey_image
 
 _ROUNDING = 1e-3  # How far floats may leave [0, 1]: one step of float16.

@@ -1,0 +1,49 @@
+"""Judge by a sample whether gray values can be volume fractions."""
+
+import numpy as np
+
+from .survey import Survey
+
+
+def why_not_fractions(survey: Survey, full: float) -> str | None:
+    """Return what speaks against reading ``value / full`` as a volume fraction.
+
+    Fractions are 0 or 1 except along interfaces, and vary smoothly across those.
+    """
+    if survey.sample.dtype.kind != "f" and survey.high < full / 2:
+        return f"its highest value is {survey.high} of {full:g}"
+    if survey.sample.size < 512:  # Too few for statistics.
+        return None
+    values = survey.sample.astype(np.float32) / np.float32(full)
+    edges = np.linspace(0.05, 0.95, 6, dtype=np.float32)
+    above = np.array([values.size] + [np.count_nonzero(values > edge) for edge in edges] + [0])
+    empty, *bands, solid = -np.diff(above)
+    if empty + solid < 0.15 * values.size:
+        return "few voxels are empty or full"
+    peak = int(np.argmax(bands))
+    if bands[peak] > max(3 * solid, 2 * min(bands[: peak + 1]), 500):
+        return "its bright phase is not at full value"
+
+    steps = np.diff(values, axis=1)
+    before, after = steps[:, :-1], steps[:, 1:]
+    small = (np.abs(before) < 0.25) & (np.abs(after) < 0.25)
+    if np.count_nonzero(small & (before * after < -1e-5)) > 0.08 * values.size:
+        return "its phases are noisy"
+    middle = values[:, 1:-1]
+    plateaus = (before == 0) & (after == 0) & (middle > edges[0]) & (middle <= edges[-1])
+    if np.count_nonzero(plateaus) > max(0.4 * sum(bands), 3 * solid):
+        return "it has flat regions between empty and full"
+    return None
+
+
+def looks_like_labels(survey: Survey) -> bool:
+    """Tell whether an image consists of flat regions of several whole numbers."""
+    values = survey.sample
+    middle = (values[:, 1:] > survey.low) & (values[:, 1:] < survey.high)
+    flat = np.count_nonzero(middle & (values[:, 1:] == values[:, :-1]))
+    plenty = np.count_nonzero(middle) > 0.2 * np.count_nonzero(values == survey.high)
+    whole = values.dtype.kind != "f" or not (values % 1).any()
+    # Noise and blur mostly step to the next gray level; labels meet in any order.
+    steps = np.abs(np.diff(values.astype(np.float64), axis=1))
+    jumps = np.count_nonzero(steps == 1) <= 0.7 * np.count_nonzero(steps) or survey.high <= 4
+    return bool(whole and plenty and jumps and flat > 0.6 * np.count_nonzero(middle))
