@@ -59,10 +59,11 @@ def _fit(centers: Array, counts: Array) -> _Fit:
         valley = _has_valley(counts[(centers >= dark) & (centers <= bright)])
         # Thin bodies make a shoulder rather than a peak, but one far from the other phase.
         least_noise = max(min(dark_noise, bright_noise), np.ptp(centers) / (len(centers) - 1))
-        fits.append(
-            _Fit(middle - half, middle + half, valley or contrast > 7 * least_noise, valley)
-        )
-    return next((fit for fit in fits if fit.distinct), fits[0])
+        fit = _Fit(middle - half, middle + half, valley or contrast > 7 * least_noise, valley)
+        if fit.distinct:
+            return fit
+        fits.append(fit)
+    return fits[0]
 
 
 def _has_fill(survey: Survey) -> bool:

@@ -45,13 +45,11 @@ class Family(NamedTuple):
     projects: bool
     orders: tuple[int, int, int, int]
     curved: bool
-    is_2d: bool
     monomials: Array
     plain_monomials: int
     degree: int
     foreground: Source
     foreground_ring: Ring
-    reach_z: int
     origin: Triple
     accumulators: int
     powers: int
@@ -61,9 +59,8 @@ class Family(NamedTuple):
 def _prepare(task: Family, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     if task.projects:
         filter_locally(task.estimator, tile, buffer, z)
-    ahead = int(not task.is_2d)
-    z += ahead - task.reach_z
-    if task.foreground_ring.depth and z >= -ahead:
+    z -= task.estimator.lag
+    if task.foreground_ring.depth and z >= -task.estimator.thickness:
         one = z - z + 1  # Not the literal, for which numba would compile anew.
         target = plane(tile, task.foreground_ring, z)
         load_plane(task.foreground, one, tile, buffer, target, z, (one, one))
@@ -226,7 +223,7 @@ def _reduce(task: Family, tile: Tile, buffer: Array, patch: Patch, sums: Array) 
                 w = unit(gradient(scheme, buffer, wide, i))
                 jz, jy, jx = _jacobian(task, tile, buffer, (behind, wide, ahead), i, w)
                 jz, jy, jx, w = only(live, jz), only(live, jy), only(live, jx), only(live, w)
-                share = 1.0 if task.is_2d else 0.5
+                share = 0.5 if estimator.thickness else 1.0
                 mean = (jz[0] + jy[1] + jx[2]) * share
                 _add_moments(task, buffer, 2, area * mean, y - top)
                 # K dS as a flux free of divergence, so that its sum is the normal's degree.

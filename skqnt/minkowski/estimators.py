@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._engine.gray import Reading, read_fractions
-from .._engine.options import Image, Options
+from .._engine.options import Image, Options, check_options
 from .._engine.stencils import lifted, make_differences, make_stencil, precision
+from .._engine.sums import sum_cells
 from .._engine.tensors import positive_part, unpack
 from .._engine.tiles import Pass, Site
+from .._engine.windows import Windows
 from .._kernels.gradient_sums import GradientSums
 from .._kernels.planes import Array
 from .._kernels.projection import Projection
@@ -92,3 +94,13 @@ def make_pass(task: NormalTensorTask, image: Image, reading: Reading | None = No
     """Return the pass that runs `task`; by default on an image of two phases."""
     reading = reading or read_fractions(image, task.options)
     return Pass(task, task.options, reading, precision(task.options, image.shape))
+
+
+def measured_extent(windows: Windows, mask: Image | None, options: Options) -> Array:
+    """Return the volume of each window, or of its part in the mask."""
+    if mask is None:
+        return windows.voxels() * options.voxel_volume
+    plain = check_options(options.ndim, filter=None, workers=options.workers)
+    cuts = windows.cuts()
+    cells = sum_cells(make_pass(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
+    return windows.add_up(cells[..., 0], cuts) * options.voxel_volume

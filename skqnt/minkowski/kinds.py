@@ -9,7 +9,6 @@ import numpy as np
 
 from .._engine.alerts import warn
 from .._engine.options import Options, check_options
-from .._engine.stencils import lifted
 from .._engine.tensors import exponents, from_monomials, positive_part
 from .._engine.tiles import Site
 from .._kernels.family import CONTACT, MEASURES, MOMENTS, MONOMIALS, Family
@@ -139,13 +138,11 @@ class FamilyTask(NormalTensorTask):
             projects=self.options.method == "projection",
             orders=(orders[0], orders[1], orders[2], orders[3]),
             curved=self._is_curved,
-            is_2d=ndim == 2,
             monomials=np.array(rows, np.int64).reshape(-1, 3),
             plain_monomials=self._groups.get((2, 1), slice(self.width, None)).start - MONOMIALS,
             degree=degree,
             foreground=site.source._replace(by_label=False),
             foreground_ring=rings.take(3 if CONTACT_SHARE in self.kinds else 0),
-            reach_z=lifted(self.reach, 0)[0],
             origin=site.origin,
             accumulators=rings.take_vectors(6 * MEASURES + self.width - CONTACT),
             powers=rings.take_vectors(6 * (degree + 1)),

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, InRange, Options, check_call, check_options
+from .._engine.options import Image, InRange, check_call
 from .._engine.sums import sum_cells
 from .._engine.tensors import positive_part
 from .._engine.windows import Windows
 from .._kernels.planes import Array
-from .estimators import NormalTensorTask, make_pass
+from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
 
 
@@ -105,21 +105,13 @@ def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
         tensor = balance @ tensor @ balance
         tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
     warn_if_no_surface(tensor)
-    extent = windows.voxels() if mask is None else _count_mask(mask, windows, options)
     return MinkowskiMap(
-        **derive(volume, tensor, extent * options.voxel_volume),
+        **derive(volume, tensor, measured_extent(windows, mask, options)),
         in_range=plan.reading.levels,
         centers=windows.centers(options.spacing),
         bounds=windows.bounds,
         spacing=options.spacing,
     )
-
-
-def _count_mask(mask: Image, windows: Windows, options: Options) -> Array:
-    plain = check_options(options.ndim, filter=None, workers=options.workers)
-    cuts = windows.cuts()
-    cells = sum_cells(make_pass(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
-    return windows.add_up(cells[..., 0], cuts)
 
 
 def _balance(tensors: Array) -> Array:

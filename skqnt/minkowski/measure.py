@@ -1,17 +1,16 @@
 """Volume, surface area and the quadratic normal tensor of a whole image."""
 
-import math
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.options import Image, InRange, check_call
 from .._engine.sums import sum_image
 from .._engine.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from .._engine.tiles import Pass
+from .._engine.windows import Windows
 from .._kernels.planes import Array
-from .estimators import NormalTensorTask, make_pass
+from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
 
 
@@ -55,7 +54,8 @@ def minkowski_quantities(
         closes bodies at the edge.
     mask : array_like of bool, optional
         Sum over these voxels only. The mask's own boundary is no surface, so the
-        results for a mask and its complement add up to the whole.
+        results for a mask and its complement add up to the whole. With 'projection',
+        a tensor that had to be made semi-definite does so in its trace only.
     in_range : (float, float) or 'auto', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between
@@ -94,11 +94,9 @@ def minkowski_quantities(
     >>> result.volume, round(result.surface_area, 2), result.beta
     (200.0, 200.0, 0.0)
     """
-    volume, tensor, plan = _measure(**locals())
+    volume, tensor, plan, shape, mask = _measure(**locals())
     warn_if_no_surface(tensor)
-    extent = math.prod(np.shape(image)) * plan.options.voxel_volume
-    if mask is not None:
-        extent = float(_measure(image=mask, filter=None, spacing=spacing, workers=workers)[0])
+    extent = measured_extent(Windows.regular(shape, shape), mask, plan.options).item()
     return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=plan.reading.levels)
 
 
@@ -247,8 +245,8 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     return beta if beta.ndim else float(beta)
 
 
-def _measure(**keywords: Any) -> tuple[Array, Array, Pass]:
+def _measure(**keywords: Any) -> tuple[Array, Array, Pass, tuple[int, ...], Image | None]:
     image, mask, options = check_call(**keywords)
     task = NormalTensorTask(options)
     plan = make_pass(task, image)
-    return *task.finish(sum_image(plan, image, mask, closed=True)), plan
+    return *task.finish(sum_image(plan, image, mask, closed=True)), plan, image.shape, mask
