@@ -1,1 +1,1 @@
-"""Options, gray levels, blocks, tiles, boundaries and threads, for every topic."""
+"""How an image is walked: blocks, tiles, halos, boundaries, threads and dask."""

@@ -1,26 +1,18 @@
-"""Cut an image into blocks that fit in memory, and apply a function to each."""
+"""A block: a box of the image that is in memory, with its halo."""
 
 import itertools
-import math
-import mmap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._kernels.loading import DTYPES
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image
 from .boundaries import ZERO, source_indices
-from .options import Image, Options
-from .threads import count_workers
 
 Result = TypeVar("Result")
 Box = tuple[tuple[int, int], ...]
-
-_VIEW_VOXELS = 1 << 27  # Of a block that is read in place.
-_COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
-_READ_BYTES = 1 << 27  # Of a block that comes from storage.
 
 
 class Excerpt(NamedTuple):
@@ -84,45 +76,6 @@ class Cover:
         return Block(box, image, mask[0] if masked else None, workers)
 
 
-def map_blocks(
-    function: Callable[[Block], Result],
-    image: Image,
-    mask: Image | None,
-    cover: Cover,
-    options: Options,
-    title: str,
-) -> Iterable[Result]:
-    """Return the result of `function` for each block, in a fixed order.
-
-    For a dask array it runs on the active scheduler, so it must survive pickling.
-    """
-    if not hasattr(image, "__dask_graph__"):
-        return map_blocks_here(function, image, mask, cover, options, title)
-    from .chunked import map_chunks
-
-    return map_chunks(function, image, mask, cover, options, title)
-
-
-def map_blocks_here(
-    function: Callable[[Block], Result],
-    image: Image,
-    mask: Image | None,
-    cover: Cover,
-    options: Options,
-    title: str,
-) -> Iterator[Result]:
-    """Do as `map_blocks`, one block after another in this process."""
-    steps = _block_shape(image, mask, cover)
-    boxes = cover.boxes([range(step, n, step) for step, n in zip(steps, cover.shape, strict=True)])
-    arrays, workers = (image, mask), count_workers(options.workers)
-    for box in _with_progress(boxes, title) if options.progress else boxes:
-        yield function(
-            cover.block(box, lambda n, at: excerpt(arrays[n], at), mask is not None, workers)
-        )
-        for array in arrays:
-            _release_pages(array)
-
-
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype, of those that kernels read, that an image is converted to."""
     if dtype.kind == "b":
@@ -133,7 +86,7 @@ def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def excerpt(image: Image, indices: tuple[Array, ...]) -> Excerpt:
     """Bring the voxels at `indices` into memory. An array that kernels read stays put."""
-    if _is_readable(image):
+    if is_readable(image):
         return Excerpt(np.asarray(image), indices)
     return assemble(lambda where: image[where], indices, image.dtype)
 
@@ -175,60 +128,6 @@ def assemble(
     return Excerpt(data, local)
 
 
-def _is_readable(image: Image) -> bool:
+def is_readable(image: Image) -> bool:
+    """Tell whether kernels read an array in place."""
     return isinstance(image, np.ndarray) and working_dtype(image.dtype) == image.dtype
-
-
-def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
-    """Halve the longest side until a block fits, keeping stored chunks and rows whole."""
-    itemsize = working_dtype(image.dtype).itemsize
-    in_memory = isinstance(image, np.ndarray) and _memory_map(image) is None
-    if not in_memory or not (mask is None or isinstance(mask, np.ndarray)):
-        budget = _READ_BYTES // itemsize
-    elif _is_readable(image) and image.flags.forc and image.flags.aligned:
-        budget = _VIEW_VOXELS
-    else:
-        budget = _COPY_BYTES // itemsize
-
-    shape = list(cover.shape)
-    units = getattr(image, "chunks", None)
-    if not isinstance(units, tuple) or not all(isinstance(unit, int) for unit in units):
-        # Whole planes are contiguous in memory and in a file.
-        units = (1, *shape[1:])
-        if isinstance(image, np.ndarray) and np.isfortran(image):
-            units = (*shape[:-1], 1)
-    if math.prod(np.minimum(units, shape).tolist()) > 8 * budget:
-        units = (1,) * len(shape)
-    while math.prod(shape) > budget:
-        halves = [unit * math.ceil(n / unit / 2) for n, unit in zip(shape, units, strict=True)]
-        axes = [a for a, half in enumerate(halves) if 4 * cover.halo[a] <= half < shape[a]]
-        if axes:
-            axis = max(axes, key=lambda a: shape[a])
-            shape[axis] = halves[axis]
-        elif in_memory and max(units) > 1:
-            units = (1,) * len(shape)
-        else:
-            break
-    return shape
-
-
-def _memory_map(array: Any) -> np.memmap[Any, Any] | None:
-    """Return the memory map that an array is a view of."""
-    while array is not None:
-        if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
-            return array
-        array = getattr(array, "base", None)
-    return None
-
-
-def _release_pages(array: Any) -> None:
-    """Keep a file's pages from piling up in this process. Private changes must stay."""
-    mapped: Any = _memory_map(array)
-    if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
-        mapped.base.madvise(mmap.MADV_DONTNEED)
-
-
-def _with_progress(boxes: list[Box], title: str) -> Iterator[Box]:
-    from tqdm import tqdm
-
-    yield from tqdm(boxes, desc=title, unit="block")

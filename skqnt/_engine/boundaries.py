@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.planes import Array
+from .._shared.aliases import Array
 
 #: The index of a voxel beyond the edge in ``mode='constant'``.
 ZERO = -1

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._kernels import sweep
 from .._kernels.labels import BRICK, COUNT, HIGH, LOW, PIECE_COLUMNS, PIECE_LABEL, SLOTS, LabelScan
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
 from . import threads
-from .blocks import Block, Cover, map_blocks
-from .boxes import clip, cover_labels, groups, grow, unite
-from .options import Image, Options
+from .blocks import Block, Cover
+from .label_tiles import clip, cover_labels, groups, grow, unite
 from .stencils import lifted
 from .tiles import Pass, make_source
+from .walk import map_blocks
 
 _BRICK_EDGES = {2: (1, 64, 64), 3: (32, 32, 32)}
 
@@ -61,11 +62,10 @@ def _measure_block(
     step = np.array(_BRICK_EDGES[len(cover.shape)])
     bricks = _bricks(grow(core, halo), own, -origin[:3], shape, step)
     pieces = _scan(block, bricks)
-    if len(pieces) and pieces[0, PIECE_LABEL] < 0:
-        raise ValueError(
-            "label_image must hold labels from 0 (background) to 2**63 - 1, but has negative or "
-            f"larger ones, read as {pieces[0, PIECE_LABEL]}"
-        )
+    negative = pieces[:, PIECE_LABEL] < 0
+    if negative.any() and block.image.data.dtype == np.uint64:
+        raise ValueError("label_image must hold labels below 2**63")
+    pieces = pieces[~negative]  # Background, as in scikit-image.
 
     labels, starts = np.unique(pieces[:, PIECE_LABEL], return_index=True)
     boxes = pieces[:, LOW : HIGH + 3]
@@ -118,7 +118,6 @@ def _scan(block: Block, bricks: Array) -> Array:
             np.zeros(1, np.int64),
             np.zeros((workers, SLOTS), np.int32),
             np.empty((workers, SLOTS // 2, PIECE_COLUMNS), np.int64),
-            threads.new_queue(),
         )
         threads.run(job, len(bricks), block.workers)
         if job.found[0] <= capacity:

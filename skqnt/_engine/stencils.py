@@ -9,8 +9,9 @@ import numpy as np
 from .._kernels.differences import Differences
 from .._kernels.filters import IDENTITY, LOOK_AHEAD, RUNS, SEPARABLE, TAPS, Filter
 from .._kernels.lanes import WIDTH
-from .._kernels.planes import Array, Ring, Triple
-from .options import Options
+from .._kernels.planes import Ring, Triple
+from .._shared.aliases import Array
+from .._shared.options import Options
 
 # Up to this size a ball's voxels are added one by one, beyond it run by run.
 _MOST_TAPS = 60

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels import sweep
-from .._kernels.planes import NO_LIMIT, Array
-from .blocks import Block, map_blocks, map_blocks_here
-from .options import Image
+from .._kernels.planes import NO_LIMIT
+from .._shared.aliases import Array, Image
+from .blocks import Block
 from .stencils import lifted
 from .tiles import Pass
+from .walk import map_blocks, map_blocks_here
 
 
 def sum_cells(

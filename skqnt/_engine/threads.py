@@ -1,65 +1,76 @@
-"""Run a compiled job on several threads, safely wherever it is called from.
+"""Run a compiled job on several threads, and leave no trace in the host program.
 
-numba's pool is fastest, but its workqueue layer aborts on concurrent calls and GNU
-OpenMP kills a forked child. Where either could happen, plain threads run the
-serial kernel instead. Both take tiles from the same queue.
+Starting numba's pool would fix the start method of multiprocessing, and with GNU OpenMP
+kill forked children. So the kernels run on plain threads, which end with the job.
 """
 
 import ctypes
-import functools
-import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
 import numpy as np
 
-from .._kernels.compiler import Function, callback, entry
-from .._kernels.planes import Array
-from .._kernels.workers import pack, work_in_pool, work_packed
+from .._kernels.compiler import Function, callback, compile_for
+from .._kernels.planes import NO_LIMIT
+from .._kernels.workers import pack, work_packed
 
-_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)  # Releases the GIL.
+# Calling it releases the GIL.
+_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 _JOB_WORDS = 1024  # Room for a packed job. The largest takes under 400.
 
 _compiled: dict[Any, tuple[Function, Any]] = {}
-_compiling = threading.Lock()
-
-# The process in which we started numba's pool, if we did.
-_pool_owner: int | None = None
 
 
 def count_workers(workers: int | None) -> int:
-    """Return how many threads to use: no more than there are cores."""
-    cores = int(numba.config.NUMBA_NUM_THREADS)
+    """Return how many threads to use: no more than numba may."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # No pool, so nobody called set_num_threads. Asking would start it.
+        cores = int(numba.config.NUMBA_NUM_THREADS)
+    else:
+        cores = int(numba.get_num_threads())
     return cores if workers is None else min(workers, cores)
 
 
-def new_queue() -> Array:
-    """Return the `queue` of a job: the next tile, and the tile to stop at."""
-    return np.zeros(2, np.int64)
+def is_limited() -> bool:
+    """Tell whether the host program keeps numba to fewer threads than there are cores."""
+    return bool(count_workers(None) < numba.config.NUMBA_DEFAULT_NUM_THREADS)
 
 
-def run(job: Any, tiles: int, workers: int, batch: int | None = None) -> None:
+def run(job: Any, tiles: int, workers: int, batch: int = NO_LIMIT) -> None:
     """Process all `tiles` of `job`.
 
-    Python regains control after each `batch` of tiles, which is what lets Ctrl-C through.
+    This thread returns to Python after each `batch` of its tiles, which lets Ctrl-C through.
     """
-    write, kernel = _compile(job)
-    packed = np.empty(_JOB_WORDS, np.int64)
+    write, compiled = _compile(job)
+    packed, queue = np.empty(_JOB_WORDS, np.int64), np.array([0, tiles], np.int64)
     write(job, packed.ctypes.data)
-    workers = min(workers, tiles)
-    batch = max(batch or tiles, workers)
-    serial = functools.partial(_KERNEL(kernel.address), packed.ctypes.data)
-    for start in range(0, tiles, batch):
-        job.queue[:] = start, min(start + batch, tiles)
-        if workers == 1:
-            serial(0)
-        elif _may_use_pool():
-            _pool_loop()(kernel.address, packed.ctypes.data, workers)
-        else:
-            with ThreadPoolExecutor(workers) as threads:
-                list(threads.map(serial, range(workers)))
+    kernel, addresses = _KERNEL(compiled.address), (packed.ctypes.data, queue.ctypes.data)
+    helpers = []
+    try:
+        for worker in range(1, min(workers, tiles)):
+            helper = threading.Thread(target=kernel, args=(*addresses, worker, NO_LIMIT))
+            helpers.append(helper)
+            helper.start()
+        while queue[0] < tiles:
+            kernel(*addresses, 0, batch)
+    except BaseException:
+        queue[1] = 0
+        raise
+    finally:
+        _wait_for(helpers)
+
+
+def _wait_for(helpers: list[threading.Thread]) -> None:
+    """Join the threads even through Ctrl-C: they read memory that their caller will free."""
+    try:
+        for helper in helpers:
+            if helper.ident is not None:
+                helper.join()
+    except KeyboardInterrupt:
+        _wait_for(helpers)
+        raise
 
 
 def _compile(job: Any) -> tuple[Function, Any]:
@@ -67,27 +78,15 @@ def _compile(job: Any) -> tuple[Function, Any]:
     # A quicker key than numba's type. The packing refuses a job that differs otherwise.
     key = tuple(getattr(field, "dtype", type(field)) for field in (job, *job))
     if key not in _compiled:
-        with _compiling:
-            kind, void = numba.typeof(job), numba.types.void
-            _compiled[key] = _compiled.get(key) or (
-                entry(pack, void(kind, numba.types.intp)),
-                callback(work_packed, void(numba.types.CPointer(kind), numba.types.int64)),
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "skqnt's kernels exist only as compiled code; unset NUMBA_DISABLE_JIT to use them"
             )
+        kind, types = numba.typeof(job), numba.types
+        pointers = (types.CPointer(kind), types.CPointer(types.int64))
+        functions = (
+            compile_for(pack, (kind, types.intp)),
+            callback(work_packed, types.void(*pointers, types.int64, types.int64)),
+        )
+        _compiled.setdefault(key, functions)
     return _compiled[key]
-
-
-@functools.cache
-def _pool_loop() -> Function:
-    return entry(work_in_pool, parallel=True)
-
-
-def _may_use_pool() -> bool:
-    global _pool_owner
-    if threading.current_thread() is not threading.main_thread():
-        return False
-    try:
-        layer = numba.threading_layer()
-    except ValueError:  # Not started yet. One started by others may predate a fork.
-        numba.get_num_threads()
-        layer, _pool_owner = numba.threading_layer(), os.getpid()
-    return _pool_owner == os.getpid() and (layer != "workqueue" or threading.active_count() == 1)

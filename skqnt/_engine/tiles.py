@@ -12,15 +12,16 @@ from .._kernels.fields import Field
 from .._kernels.filters import Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import DTYPES, OUTSIDE, Source
-from .._kernels.planes import NO_LIMIT, Array, Triple, layout
+from .._kernels.planes import NO_LIMIT, Triple, layout
+from .._shared.aliases import Array
+from .._shared.options import Options
 from . import threads
 from .blocks import Block, Cover, Excerpt
 from .boundaries import ZERO
-from .gray import AS_MASK, Reading
-from .options import Options
+from .reading import AS_MASK, Reading
 from .stencils import Rings, Stencil, lifted, make_stencil
 
-_BATCH_TERMS = 1 << 35  # About a tenth of a second of work between two looks at Ctrl-C.
+_BATCH_TERMS = 1 << 34  # About a tenth of a second of work between two looks at Ctrl-C.
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
 
 
@@ -143,7 +144,6 @@ class Pass:
             sums=np.zeros((rows, self.task.width)),
             buffers=_aligned_zeros(workers, size, self.dtype),
             taps=np.zeros((workers, 2 * max(halo) + 128), np.int64),
-            queue=threads.new_queue(),
         )
         voxels = int((shapes + 2 * np.array(halo) + (0, 0, WIDTH)).prod(axis=1).mean())
         terms = voxels * (self.stencil.cost + 8 * rings.count)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.planes import Array
-from .options import check_count
+from .._shared.aliases import Array
+from .._shared.options import check_count
 
 
 @dataclass(frozen=True)

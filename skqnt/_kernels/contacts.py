@@ -2,8 +2,8 @@
 
 import math
 
+from .._shared.aliases import Array
 from .compiler import inlined
-from .planes import Array
 
 Vector = tuple[float, float, float]
 

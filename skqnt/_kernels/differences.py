@@ -2,9 +2,10 @@
 
 from typing import NamedTuple, TypeAlias
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .lanes import Lanes, inverse_sqrt, load, where
-from .planes import Array, Ring, Tile, Triple, plane
+from .planes import Ring, Tile, Triple, plane
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 

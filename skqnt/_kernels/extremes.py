@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import intrinsic
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .lanes import Typed
-from .planes import Array
-from .workers import claim, register_job
+from .workers import register_job
 
 #: The bytes of a tile: it is read twice, the second time from the cache.
 TILE_BYTES = 1 << 17
@@ -28,7 +28,6 @@ class Extremes(NamedTuple):
     tile_rows: int
     ranks: Array
     varied: Array
-    queue: Array
 
 
 @intrinsic
@@ -57,22 +56,18 @@ def _row_start(job: Extremes, row: int) -> int:
 
 
 @register_job(Extremes)
-def _find_extremes(job: Extremes, worker: int) -> None:
-    while True:
-        number = claim(job.queue)
-        if number >= job.queue[1]:
-            return
-        first, last = number * job.tile_rows, min((number + 1) * job.tile_rows, job.shape[0])
-        low = high = _rank(job.values[_row_start(job, first)])
-        for row in range(first, last):
-            values = job.values[_row_start(job, row) :][: job.shape[2]]
-            for i in range(len(values)):
-                low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
-        job.ranks[number, 0], job.ranks[number, 1] = low, high
-        between = False
-        for row in range(first, first if job.varied[0] else last):
-            values = job.values[_row_start(job, row) :][: job.shape[2]]
-            for i in range(len(values)):
-                between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
-        if between:
-            job.varied[0] = True
+def _find_extremes(job: Extremes, worker: int, number: int) -> None:
+    first, last = number * job.tile_rows, min((number + 1) * job.tile_rows, job.shape[0])
+    low = high = _rank(job.values[_row_start(job, first)])
+    for row in range(first, last):
+        values = job.values[_row_start(job, row) :][: job.shape[2]]
+        for i in range(len(values)):
+            low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
+    job.ranks[number, 0], job.ranks[number, 1] = low, high
+    between = False
+    for row in range(first, first if job.varied[0] else last):
+        values = job.values[_row_start(job, row) :][: job.shape[2]]
+        for i in range(len(values)):
+            between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
+    if between:
+        job.varied[0] = True

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .differences import TINY, Vector, gradient, inner, neighbors, only, steps, unit
 from .lanes import (
@@ -18,7 +19,7 @@ from .lanes import (
     where,
 )
 from .loading import Source, load_plane
-from .planes import Array, Ring, Tile, Triple, plane
+from .planes import Ring, Tile, Triple, plane
 from .projection import Projection, blend, filter_locally
 from .sweep import Patch, accumulate, counted, drain, register_preparation, register_reduction
 

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .differences import Differences, gradient, neighbors
 from .lanes import WIDTH, Lanes, load, store
-from .planes import Array, Ring, Tile, Triple, plane
+from .planes import Ring, Tile, Triple, plane
 from .sweep import Patch, register_reduction
 
 

@@ -6,9 +6,10 @@ operations in the same order, so a flat region stays exactly flat.
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import helper
 from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
-from .planes import Array, Ring, Tile, Triple, all_rows, plane, span
+from .planes import Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
 

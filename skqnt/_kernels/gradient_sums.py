@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .differences import Differences, gradient, neighbors, only, unit
 from .lanes import WIDTH, broadcast, load, opaque, total, where
-from .planes import Array, Ring, Tile, plane
+from .planes import Ring, Tile, plane
 from .sweep import Patch, counted, register_reduction
 
 

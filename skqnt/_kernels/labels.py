@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .lanes import WIDTH, count_equal, keep_compact, peek, prefetch
 from .loading import OUTSIDE, Source
-from .planes import Array
 from .workers import claim, register_job
 
 #: The columns of a piece: label, brick, voxel count, and the corners of its box.
@@ -29,7 +29,6 @@ class LabelScan(NamedTuple):
     found: Array
     slots: Array
     drafts: Array
-    queue: Array
 
 
 @inlined
@@ -46,49 +45,45 @@ def _end_of_run(job: LabelScan, row: int, x: int, stop: int, label: int) -> int:
 
 
 @register_job(LabelScan)
-def _scan(job: LabelScan, worker: int) -> None:
+def _scan(job: LabelScan, worker: int, number: int) -> None:
     keep_compact()
     offsets, slots, drafts = job.image.offsets, job.slots[worker], job.drafts[worker]
-    while True:
-        number = claim(job.queue)
-        if number >= job.queue[1]:
-            return
-        brick, used = job.bricks[number], 0
-        for z in range(brick[0], brick[3]):
-            for y in range(brick[1], brick[4]):
-                if offsets[0, z] == OUTSIDE or offsets[1, y] == OUTSIDE:
+    brick, used = job.bricks[number], 0
+    for z in range(brick[0], brick[3]):
+        for y in range(brick[1], brick[4]):
+            if offsets[0, z] == OUTSIDE or offsets[1, y] == OUTSIDE:
+                continue
+            row, x = job.image.address + offsets[0, z] + offsets[1, y], brick[2]
+            if offsets[2, x] != OUTSIDE and z + 1 < brick[3]:
+                below = row - offsets[0, z] + offsets[0, z + 1]
+                for column in range(x, brick[5] + 7, 8):
+                    prefetch(below + offsets[2, min(column, brick[5] - 1)])
+            # A brick lies wholly inside or outside the image.
+            while x < brick[5] and offsets[2, x] != OUTSIDE:
+                label, start = peek(row + offsets[2, x], job.like), x
+                x = _end_of_run(job, row, x, brick[5], label)
+                if label == 0:
                     continue
-                row, x = job.image.address + offsets[0, z] + offsets[1, y], brick[2]
-                if offsets[2, x] != OUTSIDE and z + 1 < brick[3]:
-                    below = row - offsets[0, z] + offsets[0, z + 1]
-                    for column in range(x, brick[5] + 7, 8):
-                        prefetch(below + offsets[2, min(column, brick[5] - 1)])
-                # A brick lies wholly inside or outside the image.
-                while x < brick[5] and offsets[2, x] != OUTSIDE:
-                    label, start = peek(row + offsets[2, x], job.like), x
-                    x = _end_of_run(job, row, x, brick[5], label)
-                    if label == 0:
-                        continue
-                    slot = (label * 0x2545F4914F6CDD1D >> 40) & (SLOTS - 1)
-                    while slots[slot] and drafts[slots[slot] - 1, PIECE_LABEL] != label:
-                        slot = (slot + 1) & (SLOTS - 1)
-                    if not slots[slot]:
-                        draft, used = drafts[used], used + 1
-                        slots[slot] = used
-                        draft[PIECE_LABEL], draft[BRICK], draft[COUNT] = label, slot, 0
-                        draft[LOW], draft[LOW + 1], draft[LOW + 2] = z, y, start
-                        draft[HIGH + 1] = draft[HIGH + 2] = 0
-                    draft = drafts[slots[slot] - 1]
-                    draft[COUNT] += x - start
-                    draft[LOW + 1] = min(draft[LOW + 1], y)
-                    draft[LOW + 2] = min(draft[LOW + 2], start)
-                    draft[HIGH] = z + 1
-                    draft[HIGH + 1] = max(draft[HIGH + 1], y + 1)
-                    draft[HIGH + 2] = max(draft[HIGH + 2], x)
-        for k in range(used):
-            slots[drafts[k, BRICK]] = 0  # Until now this column held the draft's slot.
-            drafts[k, BRICK] = number
-            place = claim(job.found)
-            if place < len(job.pieces):
-                for column in range(PIECE_COLUMNS):
-                    job.pieces[place, column] = drafts[k, column]
+                slot = (label * 0x2545F4914F6CDD1D >> 40) & (SLOTS - 1)
+                while slots[slot] and drafts[slots[slot] - 1, PIECE_LABEL] != label:
+                    slot = (slot + 1) & (SLOTS - 1)
+                if not slots[slot]:
+                    draft, used = drafts[used], used + 1
+                    slots[slot] = used
+                    draft[PIECE_LABEL], draft[BRICK], draft[COUNT] = label, slot, 0
+                    draft[LOW], draft[LOW + 1], draft[LOW + 2] = z, y, start
+                    draft[HIGH + 1] = draft[HIGH + 2] = 0
+                draft = drafts[slots[slot] - 1]
+                draft[COUNT] += x - start
+                draft[LOW + 1] = min(draft[LOW + 1], y)
+                draft[LOW + 2] = min(draft[LOW + 2], start)
+                draft[HIGH] = z + 1
+                draft[HIGH + 1] = max(draft[HIGH + 1], y + 1)
+                draft[HIGH + 2] = max(draft[HIGH + 2], x)
+    for k in range(used):
+        slots[drafts[k, BRICK]] = 0  # Until now this column held the draft's slot.
+        drafts[k, BRICK] = number
+        place = claim(job.found)
+        if place < len(job.pieces):
+            for column in range(PIECE_COLUMNS):
+                job.pieces[place, column] = drafts[k, column]

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .lanes import (
     WIDTH,
@@ -23,7 +24,7 @@ from .lanes import (
     store_first,
     where,
 )
-from .planes import Array, Tile, span
+from .planes import Tile, span
 
 #: The dtypes that are read in place. `Source.kind` is an index into this tuple.
 DTYPES = (

@@ -2,9 +2,9 @@
 
 import math
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .contacts import Vector, along, dot, row
-from .planes import Array
 
 
 @inlined

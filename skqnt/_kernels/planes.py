@@ -6,14 +6,11 @@ after the plane's origin, for halo voxels with negative coordinates too. A stenc
 is thus a list of offsets, and a pass over a plane is one flat loop.
 """
 
-from typing import Any, NamedTuple, TypeAlias
-
-from numpy.typing import NDArray
+from typing import NamedTuple, TypeAlias
 
 from .compiler import inlined
 from .lanes import WIDTH
 
-Array: TypeAlias = NDArray[Any]
 Triple: TypeAlias = tuple[int, int, int]
 
 

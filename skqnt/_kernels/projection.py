@@ -7,6 +7,7 @@ linear in v, so its staircase noise cancels, and an error in n counts only squar
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .differences import (
     TINY,
@@ -34,7 +35,7 @@ from .lanes import (
     total,
     where,
 )
-from .planes import Array, Ring, Tile, Triple, plane, span
+from .planes import Ring, Tile, Triple, plane, span
 from .sweep import Patch, counted, register_preparation, register_reduction
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import inlined
 from .differences import TINY, Differences, gradient, neighbors
 from .eigen import Tensor, squared_norm, weakest_direction
@@ -21,7 +22,7 @@ from .lanes import (
     store,
     where,
 )
-from .planes import Array, Ring, Tile, all_rows, plane, span
+from .planes import Ring, Tile, all_rows, plane, span
 from .sweep import Patch, accumulate, counted, drain, register_preparation, register_reduction
 
 #: A trace below this vanishes. The weakest that one interface gives is about 1e-18.

@@ -6,12 +6,13 @@ registers a body for `reduce_patch` and, if it has stages of its own, `prepare_p
 
 from typing import Any, NamedTuple
 
+from .._shared.aliases import Array
 from .compiler import Dispatch, inlined
 from .filters import SEPARABLE, Filter, filter_plane
 from .lanes import WIDTH, Lanes, broadcast, first_lanes, keep_compact, load, store, total
 from .loading import Source, load_plane
-from .planes import Array, Ring, Tile, Triple, compiled_layout, plane
-from .workers import claim, register_job
+from .planes import Ring, Tile, Triple, compiled_layout, plane
+from .workers import register_job
 
 #: The columns of `Sweep.tiles`: start, shape, label, first row of `Sweep.sums`,
 #: the index of the first cut beyond the start on each axis, and `Tile.content`.
@@ -42,7 +43,6 @@ class Sweep(NamedTuple):
     sums: Array
     buffers: Array
     taps: Array
-    queue: Array
 
 
 class Patch(NamedTuple):
@@ -92,57 +92,53 @@ def drain(buffer: Array, first: int, k: int) -> float:
 
 
 @register_job(Sweep)
-def _sweep(job: Sweep, worker: int) -> None:
+def _sweep(job: Sweep, worker: int, number: int) -> None:
     keep_compact()
     buffer, taps = job.buffers[worker], job.taps[worker]
     halo_z, halo_y, halo_x = job.halo
-    while True:
-        number = claim(job.queue)
-        if number >= job.queue[1]:
-            return
-        spec = job.tiles[number]
-        depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
-        z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
-        low, high = spec[CONTENT:], spec[CONTENT + 3 :]
-        content = (low[0], low[1], low[2], high[0], high[1], high[2])
-        # Where the halo is known to be zero, neighboring rows can share it.
-        columns = max(width - max(low[2], -halo_x), min(high[2], width + halo_x)) + halo_x
-        columns = max(columns, width + 2 * min(halo_x, 2))
-        pitch, plane_size, origin = compiled_layout(height, columns, halo_y, halo_x)
-        tile = Tile(
-            z0, y0, x0, depth, height, width, content, pitch, plane_size, origin + job.first_plane
-        )
-        mask = plane(tile, job.mask_ring, 0) if job.masked else -1
-        cell_z = 0
-        for lead in range(-halo_z, depth + halo_z):
-            raw = plane(tile, job.filter.source, lead)
-            filled = (depth, depth)
-            # A separable filter skips planes without content, and tasks read raw ones nearby.
-            if job.filter.kind != SEPARABLE or low[0] <= lead < high[0] or -2 <= lead < depth + 2:
-                halo = (halo_y, halo_x)
-                filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo)
-            filter_plane(job.filter, tile, buffer, taps, lead, filled)
-            prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
-            z = lead - halo_z
-            if z < 0:
-                continue
-            if job.masked:
-                none = z - z  # Not the literal 0, for which numba would compile anew.
-                load_plane(job.mask, none, tile, buffer, mask, z, (none, none))
-            if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
-                cell_z += 1
-            left, cell_x = 0, 0
-            while left < width:
-                right = min(job.cuts[2, spec[CUT + 2] + cell_x] - x0, width)
-                most_rows = max(_PATCH_VECTORS * WIDTH // (right - left + WIDTH - 1), 1)
-                top, cell_y = 0, 0
-                while top < height:
-                    cut = job.cuts[1, spec[CUT + 1] + cell_y] - y0
-                    bottom = min(cut, height, top + most_rows)
-                    row = cell_z * job.row_strides[0] + cell_y * job.row_strides[1] + cell_x
-                    patch = Patch(z, top, bottom, left, right, mask)
-                    reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])
-                    top = bottom
-                    cell_y += bottom == cut
-                left = right
-                cell_x += 1
+    spec = job.tiles[number]
+    depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
+    z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
+    low, high = spec[CONTENT:], spec[CONTENT + 3 :]
+    content = (low[0], low[1], low[2], high[0], high[1], high[2])
+    # Where the halo is known to be zero, neighboring rows can share it.
+    columns = max(width - max(low[2], -halo_x), min(high[2], width + halo_x)) + halo_x
+    columns = max(columns, width + 2 * min(halo_x, 2))
+    pitch, plane_size, origin = compiled_layout(height, columns, halo_y, halo_x)
+    tile = Tile(
+        z0, y0, x0, depth, height, width, content, pitch, plane_size, origin + job.first_plane
+    )
+    mask = plane(tile, job.mask_ring, 0) if job.masked else -1
+    cell_z = 0
+    for lead in range(-halo_z, depth + halo_z):
+        raw = plane(tile, job.filter.source, lead)
+        filled = (depth, depth)
+        # A separable filter skips planes without content, and tasks read raw ones nearby.
+        if job.filter.kind != SEPARABLE or low[0] <= lead < high[0] or -2 <= lead < depth + 2:
+            halo = (halo_y, halo_x)
+            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo)
+        filter_plane(job.filter, tile, buffer, taps, lead, filled)
+        prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
+        z = lead - halo_z
+        if z < 0:
+            continue
+        if job.masked:
+            none = z - z  # Not the literal 0, for which numba would compile anew.
+            load_plane(job.mask, none, tile, buffer, mask, z, (none, none))
+        if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
+            cell_z += 1
+        left, cell_x = 0, 0
+        while left < width:
+            right = min(job.cuts[2, spec[CUT + 2] + cell_x] - x0, width)
+            most_rows = max(_PATCH_VECTORS * WIDTH // (right - left + WIDTH - 1), 1)
+            top, cell_y = 0, 0
+            while top < height:
+                cut = job.cuts[1, spec[CUT + 1] + cell_y] - y0
+                bottom = min(cut, height, top + most_rows)
+                row = cell_z * job.row_strides[0] + cell_y * job.row_strides[1] + cell_x
+                patch = Patch(z, top, bottom, left, right, mask)
+                reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])
+                top = bottom
+                cell_y += bottom == cut
+            left = right
+            cell_x += 1

@@ -3,16 +3,15 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import prange, types
-from numba.core import cgutils
+from numba import types
 from numba.extending import intrinsic
 
 from .compiler import Dispatch
 from .lanes import Typed
 
 
-def work(job: Any, worker: int) -> None:
-    """Process tiles of `job` until none is left. Each job class registers a body."""
+def work(job: Any, worker: int, number: int) -> None:
+    """Process the tile `number` of `job`. Each job class registers a body."""
 
 
 register_job = Dispatch(work).register
@@ -20,10 +19,12 @@ register_job = Dispatch(work).register
 
 @intrinsic
 def claim(typing: Any, counter: Any) -> Typed:
-    """Take the next tile number: return ``counter[0]`` and increase it atomically."""
+    """Return ``counter[0]`` and increase it atomically."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(counter)(context, builder, args[0]).data
+        data = args[0]
+        if isinstance(counter, types.Array):
+            data = context.make_array(counter)(context, builder, data).data
         return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
 
     return types.int64(counter), generate
@@ -46,31 +47,18 @@ def _dereference(typing: Any, pointer: Any) -> Typed:
     return pointer.dtype(pointer), generate
 
 
-@intrinsic
-def _call(typing: Any, function: Any, job: Any, worker: Any) -> Typed:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, args[2].type])
-        pointer = builder.inttoptr(args[1], cgutils.voidptr_t)
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [pointer, args[2]])
-
-    return types.none(types.intp, types.intp, types.int64), generate
-
-
 def pack(job: Any, address: int) -> None:
     """Write a job to memory, for `work_packed`. Its arrays must outlive the copy."""
     _store(address, job)
 
 
-def work_packed(job: Any, worker: int) -> None:
-    """Work on a packed job. Compiled as a C function, it can be called from any thread."""
-    work(_dereference(job), worker)
+def work_packed(job: Any, queue: Any, worker: int, most: int) -> None:
+    """Work on at most `most` tiles of a packed job. As a C function, any thread can call it.
 
-
-def work_in_pool(function: int, job: int, workers: int) -> None:
-    """Call a compiled `work_packed` on numba's threads.
-
-    Calling by address lets one parallel loop serve every job. Linked into the loop,
-    each kernel would be optimized twice more.
+    `queue` points to the number of the next tile, and to that of the tile to stop at.
     """
-    for worker in prange(workers):
-        _call(function, job, worker)
+    for _ in range(most):
+        number = claim(queue)
+        if number >= queue[1]:
+            return
+        work(_dereference(job), worker, number)

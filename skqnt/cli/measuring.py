@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.gray import guess_range
-from .._engine.options import check_options, check_spacing
+from .._engine.inputs import as_image
+from .._engine.lazy import LazyArray
+from .._shared.options import check_options, check_spacing
 from ..io import Scan, read
 from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
 from ..regions.table import regionprops_table
+from ..scans._gray import guess_range
 
 Record = dict[str, Any]
 
@@ -36,10 +38,10 @@ def open_scan(file: str, args: Namespace) -> Scan:
 
 def measure_scan(file: str, scan: Scan, args: Namespace) -> Record:
     """Return the whole-image quantities."""
-    image, keywords = scan.image, _keywords(scan, args, "gradient", "nearest")
+    image, keywords = as_image("image", scan.image), _keywords(scan, args, "gradient", "nearest")
     if args.threshold is not None:
         reading, in_range = "threshold", None
-        image = _Above(image, args.threshold)
+        image = _above(image, args.threshold)
     elif args.in_range is not None:
         reading, in_range = "auto" if args.in_range == "auto" else "given", args.in_range
     else:
@@ -94,19 +96,15 @@ def _describe(file: str, scan: Scan, keywords: dict[str, Any]) -> Record:
     }
 
 
-class _Above:
-    """``image > threshold``, computed block by block."""
+def _above(image: Any, threshold: float) -> LazyArray:
+    """Return ``image > threshold``, computed block by block."""
+    if not math.isfinite(threshold):
+        raise ValueError(f"--threshold must be finite, got {threshold}")
 
-    dtype = np.dtype(bool)
-
-    def __init__(self, image: Any, threshold: float) -> None:
-        if not math.isfinite(threshold):
-            raise ValueError(f"--threshold must be finite, got {threshold}")
-        self._image, self._threshold = image, threshold
-        self.shape, self.chunks, self.base = image.shape, getattr(image, "chunks", None), image
-
-    def __getitem__(self, key: Any) -> Any:
-        values = np.asarray(self._image[key])
+    def compare(box: tuple[slice, ...]) -> Any:
+        values = np.asarray(image[box])
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             raise ValueError("image holds NaN or infinity; it accepts finite values only")
-        return values > self._threshold
+        return values > threshold
+
+    return LazyArray(compare, image.shape, bool, getattr(image, "chunks", None), image)

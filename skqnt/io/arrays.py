@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.alerts import require
-from .._engine.options import check_count
+from .._shared.alerts import require
+from .._shared.options import check_count
 from .scan import FileError, Scan, calibrated, decoding, refuse_axes
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._engine.alerts import require
-from .._kernels.planes import Array
+from .._shared.alerts import require
+from .._shared.aliases import Array
 from .scan import FileError, Scan, calibrated, check_holds, decoding, refuse_axes
 from .stack import SliceStack
 

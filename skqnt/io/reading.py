@@ -1,5 +1,7 @@
 """Choose the reader for a path."""
 
+from __future__ import annotations
+
 import errno
 import os
 from collections.abc import Sequence

@@ -11,8 +11,8 @@ from typing import Any
 import imageio.v3 as imageio
 import numpy as np
 
-from .._engine.alerts import warn
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array
 from .scan import FileError, Scan, decoding, refuse_axes
 from .stack import SliceStack
 from .tiff import describe_tiff, read_tiff

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._engine.alerts import warn
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array
 from .scan import FileError, Scan, calibrated, check_holds, decoding, refuse_axes
 from .stack import SliceStack
 

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.gray import Reading, read_fractions
-from .._engine.options import Image, Options, check_options
+from .._engine.reading import Reading
 from .._engine.stencils import lifted, make_differences, make_stencil, precision
 from .._engine.sums import sum_cells
-from .._engine.tensors import positive_part, unpack
 from .._engine.tiles import Pass, Site
 from .._engine.windows import Windows
 from .._kernels.gradient_sums import GradientSums
-from .._kernels.planes import Array
 from .._kernels.projection import Projection
+from .._shared.aliases import Array, Image
+from .._shared.options import Options, check_options
+from .._shared.tensors import positive_part, unpack
+from ..scans._gray import read_fractions
 
 # The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
 # a little less measures better on tiny and on rough bodies.

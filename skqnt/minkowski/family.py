@@ -1,15 +1,19 @@
 """The whole family of Minkowski tensors of an image."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.alerts import warn
-from .._engine.gray import read_fractions
-from .._engine.options import Image, InRange, check_call, check_choice, check_per_axis
+from .._engine.inputs import check_call
 from .._engine.sums import sum_image
+from .._shared.alerts import warn
+from .._shared.aliases import Image, InRange
+from .._shared.options import check_choice, check_per_axis
+from ..scans._gray import read_fractions
 from .estimators import make_pass
 from .kinds import check_kinds, family_tasks
 
@@ -69,11 +73,9 @@ def minkowski_tensors(
     >>> round(skqnt.minkowski_tensors(ball)["w300"] / (4 * np.pi / 3), 1)
     1.0
     """
-    return _measure(**locals())
-
-
-def _measure(kinds: Any, origin: Any, **keywords: Any) -> dict[str, Any]:
-    image, mask, options = check_call(**keywords)
+    image, mask, options = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
     kinds = check_kinds(kinds, options)
     point = None
     if isinstance(origin, str):

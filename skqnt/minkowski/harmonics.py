@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.special import sph_harm_y
 
-from .._engine.tensors import exponents
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.tensors import exponents
 
 #: The highest l. On unit vectors, monomials of this degree and the one below span all.
 DEGREE = 8

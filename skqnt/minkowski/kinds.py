@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.alerts import warn
-from .._engine.options import Options, check_options
-from .._engine.tensors import exponents, from_monomials, positive_part
 from .._engine.tiles import Site
 from .._kernels.family import CONTACT, MEASURES, MOMENTS, MONOMIALS, Family
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array
+from .._shared.options import Options, check_options
+from .._shared.tensors import exponents, from_monomials, positive_part
 from .estimators import NormalTensorTask
 from .harmonics import DEGREE, invariants
 

@@ -1,16 +1,18 @@
 """The Minkowski quantities of each window of an image."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, InRange, check_call
+from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
-from .._engine.tensors import positive_part
 from .._engine.windows import Windows
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image, InRange
+from .._shared.tensors import positive_part
 from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
 
@@ -86,11 +88,9 @@ def minkowski_map(
     >>> profile.volume_fraction.ravel(), profile.surface_area.ravel().round()
     (array([0. , 0.5, 1. ]), array([  0., 400.,   0.]))
     """
-    return _map(**locals())
-
-
-def _map(window: Any, step: Any, **keywords: Any) -> MinkowskiMap:
-    image, mask, options = check_call(**keywords)
+    image, mask, options = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
     windows, tiling = (
         Windows.regular(image.shape, window, step),
         Windows.regular(image.shape, window),

@@ -1,15 +1,17 @@
 """Volume, surface area and the quadratic normal tensor of a whole image."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, InRange, check_call
+from .._engine.inputs import Call, check_call
 from .._engine.sums import sum_image
-from .._engine.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from .._engine.tiles import Pass
 from .._engine.windows import Windows
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image, InRange
+from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
 
@@ -53,9 +55,9 @@ def minkowski_quantities(
         'nearest' the edge is no surface. 'wrap' is for periodic cells. 'constant'
         closes bodies at the edge.
     mask : array_like of bool, optional
-        Sum over these voxels only. The mask's own boundary is no surface, so the
-        results for a mask and its complement add up to the whole. With 'projection',
-        a tensor that had to be made semi-definite does so in its trace only.
+        Sum over these voxels only; a 2D mask applies to every slice. Its boundary is no
+        surface, so the results for a mask and its complement add up to the whole. With
+        'projection', a tensor that had to be made semi-definite does so in its trace only.
     in_range : (float, float) or 'auto', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between
@@ -94,9 +96,13 @@ def minkowski_quantities(
     >>> result.volume, round(result.surface_area, 2), result.beta
     (200.0, 200.0, 0.0)
     """
-    volume, tensor, plan, shape, mask = _measure(**locals())
+    call = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    volume, tensor, plan = _measure(call)
     warn_if_no_surface(tensor)
-    extent = measured_extent(Windows.regular(shape, shape), mask, plan.options).item()
+    shape = call.image.shape
+    extent = measured_extent(Windows.regular(shape, shape), call.mask, call.options).item()
     return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=plan.reading.levels)
 
 
@@ -137,7 +143,10 @@ def minkowski_tensor(
     array([[30.,  0.],
            [ 0.,  0.]])
     """
-    return _measure(**locals())[1]
+    call = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    return _measure(call)[1]
 
 
 def quadratic_normal_tensor(
@@ -178,7 +187,10 @@ def quadratic_normal_tensor(
     >>> skqnt.quadratic_normal_tensor(y**2 + x**2 < 100).diagonal().round(3)
     array([0. , 0.5, 0.5])
     """
-    tensor = _measure(**locals())[1]
+    call = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    tensor = _measure(call)[1]
     warn_if_no_surface(tensor)
     return normalized(tensor)
 
@@ -219,7 +231,10 @@ def surface_area(
     >>> round(area / (4 * np.pi * 15**2), 1)
     1.0
     """
-    return float(surface_area_of(_measure(**locals())[1]))
+    call = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    return float(surface_area_of(_measure(call)[1]))
 
 
 def eigenvalue_ratio(tensor: ArrayLike) -> Any:
@@ -245,8 +260,7 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     return beta if beta.ndim else float(beta)
 
 
-def _measure(**keywords: Any) -> tuple[Array, Array, Pass, tuple[int, ...], Image | None]:
-    image, mask, options = check_call(**keywords)
-    task = NormalTensorTask(options)
-    plan = make_pass(task, image)
-    return *task.finish(sum_image(plan, image, mask, closed=True)), plan, image.shape, mask
+def _measure(call: Call) -> tuple[Array, Array, Pass]:
+    task = NormalTensorTask(call.options)
+    plan = make_pass(task, call.image)
+    return *task.finish(sum_image(plan, call.image, call.mask, closed=True)), plan

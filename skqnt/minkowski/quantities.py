@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.alerts import warn
-from .._engine.tensors import eigensystem, normalized, smallest_over_largest
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array
+from .._shared.tensors import eigensystem, normalized, smallest_over_largest
 
 
 @dataclass(frozen=True, repr=False, eq=False)

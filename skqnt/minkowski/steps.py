@@ -1,25 +1,21 @@
 """The steps of the algorithm as arrays, for looking at."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.gray import read_fractions
-from .._engine.options import (
-    SCHEMES,
-    Image,
-    InRange,
-    Options,
-    check_call,
-    check_choice,
-)
+from .._engine.inputs import Call, check_call
 from .._engine.stencils import make_differences
 from .._engine.sums import fill_field
 from .._engine.tiles import Pass, Site
 from .._kernels.fields import SmoothedField
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image, InRange
+from .._shared.options import SCHEMES, Options, check_choice
+from ..scans._gray import read_fractions
 
 
 def smooth(
@@ -55,7 +51,10 @@ def smooth(
            [0.2, 0.2, 0.2],
            [0. , 0.2, 0. ]])
     """
-    return np.asarray(_step(differentiate=False, **locals())[0])
+    call = check_call(
+        image, "gradient", filter, sigma, "central", None, mode, None, in_range, workers, progress
+    )
+    return np.asarray(_step(call, differentiate=False)[0])
 
 
 def gradient(
@@ -92,9 +91,11 @@ def gradient(
     >>> skqnt.gradient(np.array([[0, 0, 1, 1]]), spacing=0.5)[1]
     array([[0., 1., 1., 0.]])
     """
-    keywords = dict(locals())
-    keywords["gradient"] = check_choice("scheme", keywords.pop("scheme"), SCHEMES)
-    return _step(differentiate=True, filter=None, **keywords)
+    check_choice("scheme", scheme, SCHEMES)
+    call = check_call(
+        image, "gradient", None, None, scheme, spacing, mode, None, in_range, workers, progress
+    )
+    return _step(call, differentiate=True)
 
 
 @dataclass(frozen=True)
@@ -114,8 +115,8 @@ class _StepTask:
         return SmoothedField(scheme, site.filter.target, self.differentiate, field)
 
 
-def _step(differentiate: bool, **keywords: Any) -> Array:
-    image, _, options = check_call(**keywords)
+def _step(call: Call, differentiate: bool) -> Array:
+    image, _, options = call
     reading = read_fractions(image, options, strict=False)
     values = np.empty((options.ndim if differentiate else 1, *image.shape))
     plan = Pass(_StepTask(options, differentiate, values), options, reading, np.float64)

@@ -1,12 +1,14 @@
 """Between the QNT and the fiber orientation, for straight cylinders that do not touch."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.tensors import check_unit_tensors, eigensystem
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.tensors import check_unit_tensors, eigensystem
 
 # Within this distance of 1, the inverse magnifies an error in the QNT 30 times or more.
 _SINGULAR = 0.1

@@ -1,14 +1,16 @@
 """The fiber-orientation tensor of each window of an image."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, InRange, check_call
+from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
 from .._engine.windows import Windows
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image, InRange
 from .task import plan_structure
 
 
@@ -78,13 +80,9 @@ def orientation_map(
     >>> skqnt.orientation_map(stripes, 40).orientation[0, ::3, 0, 0].round(2) + 0
     array([1., 0.])
     """
-    return _map(**locals())
-
-
-def _map(
-    window: Any, step: Any, window_sigma: Any, order: int, weight: str, **keywords: Any
-) -> OrientationMap:
-    image, mask, options = check_call(**keywords)
+    image, mask, options = check_call(
+        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
     windows = Windows.regular(image.shape, window, step)
     task, plan = plan_structure(image, options, window_sigma, order, weight)
     cuts = windows.cuts()

@@ -1,14 +1,16 @@
 """Fiber orientation by the structure-tensor method."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.alerts import warn
-from .._engine.options import Image, InRange, check_call
+from .._engine.inputs import check_call
 from .._engine.sums import fill_field, sum_image
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array, Image, InRange
 from .task import plan_structure
 
 
@@ -80,7 +82,14 @@ def structure_tensor_orientation(
     >>> skqnt.structure_tensor_orientation(z**2 + x**2 < 9).diagonal().round(2) + 0
     array([0., 1., 0.])
     """
-    return _orientation(**locals())
+    image, mask, options = check_call(
+        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    task, plan = plan_structure(image, options, window_sigma, order, weight)
+    tensor = task.finish(sum_image(plan, image, mask, closed=False))
+    if np.isnan(tensor).any():
+        warn("no voxel has a direction where the image is measured, so the orientation is NaN")
+    return tensor
 
 
 def orientation_field(
@@ -119,20 +128,9 @@ def orientation_field(
     >>> directions[15, 10].round(3) + 0, coherence[15, 10].round(3)
     (array([1., 0.], dtype=float32), np.float32(1.0))
     """
-    return _field(**locals())
-
-
-def _orientation(window_sigma: Any, order: int, weight: str, **keywords: Any) -> Array:
-    image, mask, options = check_call(**keywords)
-    task, plan = plan_structure(image, options, window_sigma, order, weight)
-    tensor = task.finish(sum_image(plan, image, mask, closed=False))
-    if np.isnan(tensor).any():
-        warn("no voxel has a direction where the image is measured, so the orientation is NaN")
-    return tensor
-
-
-def _field(window_sigma: Any, **keywords: Any) -> OrientationField:
-    image, mask, options = check_call(**keywords)
+    image, mask, options = check_call(
+        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
     values = np.zeros((options.ndim + 1, *image.shape), np.float32)
     fill_field(plan_structure(image, options, window_sigma, values=values)[1], image, mask)
     return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])

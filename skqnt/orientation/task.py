@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.gray import read_contrast, read_fractions
-from .._engine.options import Image, Options, check_choice, check_sigma
 from .._engine.stencils import Stencil, make_differences, make_stencil
-from .._engine.tensors import unpack
 from .._engine.tiles import Pass, Site
-from .._kernels.planes import Array
 from .._kernels.structure import Structure
+from .._shared.aliases import Array, Image
+from .._shared.options import Options, check_choice, check_sigma
+from .._shared.tensors import unpack
+from ..scans._gray import read_contrast, read_fractions
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine.alerts import require
-from .._engine.options import check_choice, check_spacing
+from .._shared.alerts import require
+from .._shared.options import check_choice, check_spacing
 
 Axes: TypeAlias = Any
 

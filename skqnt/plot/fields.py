@@ -1,10 +1,12 @@
 """An orientation field in color."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, check_image
-from .._kernels.planes import Array
+from .._engine.inputs import check_image
+from .._shared.aliases import Array, Image
 from ..orientation.structure_tensor import OrientationField
 from .axes import Axes, axes_or_new, choose_slice, matplotlib, show_slice
 

@@ -1,12 +1,15 @@
 """Tensors as ellipses and ellipsoids."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import Image, check_image
-from .._engine.tensors import check_tensors, eigensystem
+from .._engine.inputs import check_image
+from .._shared.aliases import Image
+from .._shared.tensors import check_tensors, eigensystem
 from .axes import COLORS, Axes, axes_or_new, choose_slice, matplotlib, show_slice
 
 

@@ -1,11 +1,13 @@
 """Regions in the triangle between rod, plate and sphere."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from .._engine.tensors import check_tensors, eigensystem, normalized
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.tensors import check_tensors, eigensystem, normalized
 from .axes import COLORS, Axes, axes_or_new
 
 

@@ -1,5 +1,7 @@
 """The new properties as functions for scikit-image's own `regionprops`."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import check_options
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.options import check_options
 from ..minkowski.kinds import suggestion
 from .properties import NEW, measure_properties
 from .table import UnknownPropertyError
@@ -50,7 +52,9 @@ def extra_properties(
     >>> float(cube.volume), round(float(cube.beta), 3)
     (1000.0, 1.0)
     """
-    keywords = {key: value for key, value in locals().items() if key != "names"}
+    # They are checked again for each region, which alone tells the number of axes.
+    keywords: dict[str, Any] = {"spacing": spacing, "method": method, "filter": filter}
+    keywords |= {"sigma": sigma, "gradient": gradient}
     per_axis = [np.size(value) for value in (spacing, sigma) if value is not None]
     check_options(2 if 2 in per_axis else 3, **keywords)
     functions = []

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from skimage import measure
 
-from .._engine.options import Image
-from .._kernels.planes import Array
+from .._shared.aliases import Array, Image
 
 
 def for_skimage(labels: Image, present: Array) -> Array:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.alerts import warn
-from .._engine.gray import Reading
+from .._engine.inputs import as_image, check_image
 from .._engine.labeled import Labeled, measure_labels
-from .._engine.options import Image, Options, as_image, check_image, check_options
-from .._engine.tensors import normalized
-from .._kernels.planes import Array
+from .._engine.reading import Reading
+from .._shared.alerts import warn
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
+from .._shared.tensors import normalized
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
 from ..minkowski.quantities import spectrum, surface_area_of
@@ -23,8 +24,8 @@ NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
 COUNTED = ("label", "area", "num_pixels", "bbox")
 
 
-def check_labels(label_image: Any, **keywords: Any) -> tuple[Image, Options]:
-    """Check a label image and the estimator's keywords."""
+def check_labels(label_image: Any) -> Image:
+    """Check a label image."""
     labels = as_image("label_image", label_image)
     if labels.dtype.kind not in "iu":
         raise TypeError(
@@ -33,8 +34,7 @@ def check_labels(label_image: Any, **keywords: Any) -> tuple[Image, Options]:
         )
     if len(labels.shape) not in (2, 3):  # The type of error is scikit-image's.
         raise TypeError(f"label_image must be 2D or 3D, got shape {labels.shape}")
-    labels = check_image(labels, "label_image", may_be_color=False)
-    return labels, check_options(len(labels.shape), **keywords)
+    return check_image(labels, "label_image", may_be_color=False)
 
 
 def measure_properties(labels: Image, options: Options, names: Collection[str]) -> dict[str, Array]:

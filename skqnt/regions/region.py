@@ -1,5 +1,7 @@
 """Region properties as one object per region."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -7,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import measure
 
-from .._engine.options import Image, Options
+from .._engine.inputs import load
+from .._shared.aliases import Image
+from .._shared.options import Options, check_options
 from ..minkowski.kinds import check_kinds, objection, suggestion
 from .handoff import for_skimage, is_skimage_name, skimage_names
 from .properties import NEW, SURFACE, check_labels, measure_properties
@@ -96,7 +100,7 @@ def regionprops(
     Parameters
     ----------
     label_image : array_like of int, 2D or 3D
-        Labels above 0 are regions.
+        Labels above 0 are regions; all others are background.
     intensity_image, cache, extra_properties, spacing, offset
         As in `skimage.measure.regionprops`.
     method, filter, sigma, gradient, workers, progress
@@ -139,15 +143,15 @@ def regionprops(
     >>> int(region.euler_number), round(region.sphericity, 1)
     (1, 1.0)
     """
-    estimator = {"method": method, "filter": filter, "sigma": sigma, "gradient": gradient}
-    labels, options = check_labels(
-        label_image, spacing=spacing, mode=mode, workers=workers, progress=progress, **estimator
+    labels = check_labels(label_image)
+    options = check_options(
+        labels.ndim, method, filter, sigma, gradient, spacing, mode, None, workers, progress
     )
     extras = list(extra_properties or ())
     columns = _Columns(np.asarray(labels), options, [function.__name__ for function in extras])
     theirs = measure.regionprops(
         for_skimage(columns.labels, columns.values["label"]),
-        None if intensity_image is None else np.asarray(intensity_image),
+        None if intensity_image is None else load(intensity_image),
         cache,
         extra_properties=extras,
         spacing=options.spacing if spacing is not None else None,

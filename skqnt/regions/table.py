@@ -1,5 +1,7 @@
 """Region properties as a table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import measure
 
-from .._engine.options import Image
-from .._kernels.planes import Array
+from .._engine.inputs import load
+from .._shared.aliases import Array, Image
+from .._shared.options import check_options
 from ..minkowski.kinds import suggestion
 from .handoff import for_skimage, is_skimage_name, skimage_names
 from .properties import COUNTED, NEW, check_labels, measure_properties
@@ -43,7 +46,7 @@ def regionprops_table(
     Parameters
     ----------
     label_image : array_like of int, 2D or 3D
-        Labels above 0 are regions.
+        Labels above 0 are regions; all others are background.
     intensity_image : array_like, optional
         For scikit-image's intensity properties.
     properties : iterable of str, optional
@@ -68,9 +71,9 @@ def regionprops_table(
     >>> table["area"], table["beta"].round(1)
     (array([1728.,  352.]), array([1. , 0.2]))
     """
-    estimator = {"method": method, "filter": filter, "sigma": sigma, "gradient": gradient}
-    labels, options = check_labels(
-        label_image, spacing=spacing, mode=mode, workers=workers, progress=progress, **estimator
+    labels = check_labels(label_image)
+    options = check_options(
+        labels.ndim, method, filter, sigma, gradient, spacing, mode, None, workers, progress
     )
     extras = {function.__name__: function for function in extra_properties or ()}
     asked = [properties] if isinstance(properties, str) else list(properties)
@@ -87,7 +90,7 @@ def regionprops_table(
     if theirs or extras or intensity_image is not None:
         columns = measure.regionprops_table(
             for_skimage(labels, values["label"]),
-            None if intensity_image is None else np.asarray(intensity_image),
+            None if intensity_image is None else load(intensity_image),
             theirs,
             cache=cache,
             separator=_JOINT,

@@ -1,5 +1,7 @@
 """Single bodies whose values are known in closed form."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import quad_vec
 from scipy.linalg import null_space
 
-from .._engine.options import check_per_axis
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.options import check_per_axis
 from .checks import check_length, check_lengths, check_shape
 from .results import Body
 from .voxelize import Solid, voxelize

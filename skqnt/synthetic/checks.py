@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.options import check_count, check_per_axis
+from .._shared.options import check_count, check_per_axis
 
 
 def check_shape(shape: Any, dimensions: tuple[int, ...] = (2, 3)) -> tuple[int, ...]:

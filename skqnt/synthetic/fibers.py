@@ -1,17 +1,19 @@
 """Periodic packings of straight fibers."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.alerts import warn
-from .._engine.options import check_count, check_per_axis
-from .._engine.tensors import check_unit_tensors
 from .._kernels.compiler import entry
 from .._kernels.painting import paint_cylinders
-from .._kernels.planes import Array
+from .._shared.alerts import warn
+from .._shared.aliases import Array
+from .._shared.options import check_count, check_per_axis
+from .._shared.tensors import check_unit_tensors
 from .checks import check_fraction, check_length, check_shape
 from .packing import Packing, PackingError
 from .results import Exact
@@ -71,7 +73,7 @@ class FiberComposite:
     exact: Exact
     fibers: Fibers
 
-    def voxelize(self, shape: tuple[int, ...], *, depth: int = 1) -> "FiberComposite":
+    def voxelize(self, shape: tuple[int, ...], *, depth: int = 1) -> FiberComposite:
         """Sample the same cell on another grid.
 
         Parameters

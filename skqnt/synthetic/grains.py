@@ -1,5 +1,7 @@
 """Sand grains, modeled as clumps of overlapping spheres."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.options import check_per_axis, check_spacing
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.options import check_per_axis, check_spacing
 from .checks import check_length, check_shape
 from .results import Body
 from .voxelize import Solid, voxelize
@@ -25,7 +27,7 @@ class Clump:
     volume: float
     dyads: Array
 
-    def scaled(self, factor: float) -> "Clump":
+    def scaled(self, factor: float) -> Clump:
         """Return the same shape, `factor` times as large."""
         return Clump(
             self.centers * factor,

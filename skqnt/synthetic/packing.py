@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from .._kernels.compiler import entry
 from .._kernels.contacts import repel
-from .._kernels.planes import Array
+from .._shared.aliases import Array
 
 _repel = entry(repel)
 

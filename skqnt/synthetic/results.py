@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._engine.tensors import normalized
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.tensors import normalized
 
 
 @dataclass(frozen=True, eq=False)

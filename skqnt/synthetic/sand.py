@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._engine.options import check_count
 from .._kernels.compiler import entry
 from .._kernels.painting import find_nearest_grains, paint_grains
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.options import check_count
 from .checks import check_fraction, check_shape
 from .grains import Clump, random_clump
 from .packing import Packing, PackingError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.options import check_count, check_per_axis, check_spacing
-from .._kernels.planes import Array
+from .._shared.aliases import Array
+from .._shared.options import check_count, check_per_axis, check_spacing
 from .results import Body, Exact
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import skqnt
-from skqnt._engine import blocks
+from skqnt._engine import walk
 
 from ..reference import MODES, blobs, error
 
@@ -12,7 +12,7 @@ from ..reference import MODES, blobs, error
 def test_blocks_equal_the_whole(monkeypatch, mode, dtype):
     image, mask = blobs((30, 33, 40)).astype(dtype), blobs((30, 33, 40), seed=1)
     whole = skqnt.minkowski_tensor(image, mode=mode, mask=mask)
-    monkeypatch.setattr(blocks, "_block_shape", lambda *args: [1, 17, 19])
+    monkeypatch.setattr(walk, "_block_shape", lambda *args: [1, 17, 19])
     assert error(skqnt.minkowski_tensor(image, mode=mode, mask=mask), whole) < 1e-6
 
 

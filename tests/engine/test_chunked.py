@@ -12,7 +12,7 @@ import zarr
 from distributed import Client, LocalCluster
 
 import skqnt
-from skqnt._engine import blocks, chunked
+from skqnt._engine import chunks, walk
 
 from ..reference import MODES, blobs, error, grains
 
@@ -22,28 +22,28 @@ IMAGE, MASK, LABELS = blobs(SHAPE).astype(np.uint8) * 255, blobs(SHAPE, 1), grai
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(chunked, "_LEAST_VOXELS", 0)
-    monkeypatch.setattr(chunked, "_MOST_VOXELS", 6000)
-    monkeypatch.setattr(blocks, "_READ_BYTES", 3000)
+    monkeypatch.setattr(chunks, "_LEAST_VOXELS", 0)
+    monkeypatch.setattr(chunks, "_MOST_VOXELS", 6000)
+    monkeypatch.setattr(walk, "_READ_BYTES", 3000)
 
 
 @pytest.fixture(params=["dask", "dask unmerged", "zarr", "h5py", "memmap"])
 def store(request, tmp_path, monkeypatch):
     """A function that puts an array into one kind of storage."""
     if request.param == "dask unmerged":
-        monkeypatch.setattr(chunked, "_merged", lambda chunks, halo: chunks)
+        monkeypatch.setattr(chunks, "_merged", lambda sizes, halo: sizes)
     with h5py.File(tmp_path / "data.h5", "w") as file:
 
         def put(array):
-            name, chunks = os.urandom(4).hex(), (3, 13, 16)[-array.ndim :]
+            name, unit = os.urandom(4).hex(), (3, 13, 16)[-array.ndim :]
             if request.param == "zarr":
-                return zarr.create_array({}, data=array, chunks=chunks)
+                return zarr.create_array({}, data=array, chunks=unit)
             if request.param == "h5py":
-                return file.create_dataset(name, data=array, chunks=chunks)
+                return file.create_dataset(name, data=array, chunks=unit)
             if request.param == "memmap":
                 np.save(tmp_path / name, array)
                 return np.load(tmp_path / f"{name}.npy", mmap_mode="r")
-            return da.from_array(array, chunks)
+            return da.from_array(array, unit)
 
         yield put
 

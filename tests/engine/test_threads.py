@@ -83,3 +83,54 @@ def test_runs_where_no_cache_can_be_written(tmp_path):
     code = SETUP + "print(measure() > 0, skqnt.__file__)"
     assert run_python(code, cwd=tmp_path, env=os.environ | folders).startswith(f"True {package}")
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_host_can_still_choose_its_start_method():
+    code = """
+import multiprocessing, threading
+skqnt.surface_area(image, progress=True)
+multiprocessing.set_start_method("spawn")
+print(threading.active_count())
+"""
+    assert run_python(SETUP + code) == "1\n"
+
+
+@posix
+def test_a_forked_child_can_run_its_own_parallel_code():
+    code = """
+import multiprocessing, numba
+measure()
+own = numba.njit(lambda a: (a + 1).sum(), parallel=True)
+child = multiprocessing.get_context("fork").Process(target=own, args=(np.ones(999),))
+child.start()
+child.join(120)
+print(child.exitcode)
+"""
+    assert run_python(SETUP + code) == "0\n"
+
+
+def test_numbas_thread_limit_is_honored():
+    code = """
+import numba, threading
+started, start = [], threading.Thread.start
+threading.Thread.start = lambda thread: (started.append(thread), start(thread))
+measure()
+print(len(started) > 0)
+numba.set_num_threads(1)
+started.clear()
+measure()
+print(len(started))
+"""
+    assert run_python(SETUP + code, env=os.environ | {"NUMBA_NUM_THREADS": "2"}) == "True\n0\n"
+
+
+def test_without_the_compiler_the_error_says_so():
+    code = """
+skqnt.synthetic, skqnt.regionprops, skqnt.orientation_field
+try:
+    measure()
+except RuntimeError as error:
+    print(error)
+"""
+    output = run_python(SETUP + code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "unset NUMBA_DISABLE_JIT" in output

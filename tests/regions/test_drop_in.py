@@ -73,7 +73,11 @@ def test_unknown_names_get_a_suggestion():
 @pytest.mark.parametrize("function", [skqnt.regionprops, skqnt.regionprops_table])
 @pytest.mark.parametrize(
     ("labels", "cause"),
-    [(LABELS[2] * 1.0, "integers"), (LABELS[2] > 0, "integers"), (LABELS[2] - 1, "negative")],
+    [
+        (LABELS[2] * 1.0, "integers"),
+        (LABELS[2] > 0, "integers"),
+        (LABELS[2].astype("u8") << 63, "below"),
+    ],
 )
 def test_bad_labels(function, labels, cause):
     with pytest.raises((TypeError, ValueError), match=f"label_image.*{cause}"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.planes import Array
+from .aliases import Array
 
 # Where each entry of a 3 x 3 tensor is among the kernels' zz, yy, xx, zy, zx, yx.
 _PACKED = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .survey import Survey
+from ._survey import Survey
 
 
 def why_not_fractions(survey: Survey, full: float) -> str | None:

@@ -14,20 +14,41 @@ import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 
-from .._kernels.planes import Array
+from .._shared.alerts import progress_bar
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
 from .blocks import Block, Box, Cover, Excerpt, Result, assemble, excerpt, runs
 from .boundaries import ZERO
-from .options import Image, Options
+from .lazy import checked
+from .threads import count_workers, is_limited
 
 _LEAST_VOXELS = 1 << 23  # Smaller chunks are merged: each task costs as much as a million.
 _MOST_VOXELS = 1 << 25  # Larger chunks are shared among several tasks.
 
 Pieces = dict[Box, Array]
+
+
+def is_checked(array: Any) -> bool:
+    """Tell whether a dask array came from `with_checked_chunks`."""
+    return bool(array.name.startswith("skqnt-checked"))
+
+
+def with_checked_chunks(array: Any, dtype: np.dtype[Any]) -> Any:
+    """Return a dask array whose chunks are checked against what it declares."""
+    if np.isnan(array.shape).any():  # The caller refuses it.
+        return array
+    name, places = f"skqnt-checked-{uuid.uuid4().hex}", np.ndindex(*array.numblocks)
+    layer: dict[Any, Any] = {
+        (name, *place): (functools.partial(checked, shape=shape, dtype=dtype), (array.name, *place))
+        for place, shape in zip(places, itertools.product(*array.chunks), strict=True)
+    }
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])
+    return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, dtype))
 
 
 def map_chunks(
@@ -74,7 +95,8 @@ def map_chunks(
         graph[results[-1]] = (task, *((f"skqnt-rim-{token}", *chunk) for chunk in sources))
 
     graph[f"skqnt-{token}"] = (_concatenate, results)
-    keywords = {} if options.workers is None else {"num_workers": options.workers}
+    workers = options.workers or (count_workers(None) if is_limited() else None)
+    keywords = {} if workers is None else {"num_workers": workers}
     with _progress_bar(title) if options.progress else contextlib.nullcontext():
         return list(Delayed(f"skqnt-{token}", graph).compute(**keywords))
 
@@ -106,9 +128,10 @@ def _add_array(graph: dict[Any, Any], array: Image, chunks: Any) -> str:
             graph[name, *place] = array[where]
         return name
     if not isinstance(array, da.Array):
-        array = da.from_array(array, chunks, name=False)
-    (array,) = dask.optimize(array.rechunk(chunks, method="tasks"))
-    graph.update(array.__dask_graph__())
+        array = da.from_array(array, chunks, name=False, meta=np.empty(0, array.dtype))
+    array = array.rechunk(chunks, method="tasks")
+    # Unlike dask.optimize, this keeps the futures of a persisted array.
+    graph.update(array.__dask_optimize__(array.__dask_graph__(), array.__dask_keys__()))
     return str(array.name)
 
 
@@ -184,4 +207,4 @@ def _concatenate(lists: list[list[Result]]) -> list[Result]:
 def _progress_bar(title: str) -> Any:
     from tqdm.dask import TqdmCallback
 
-    return TqdmCallback(desc=title)
+    return TqdmCallback(desc=title, tqdm_class=progress_bar())

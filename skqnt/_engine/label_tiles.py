@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.planes import Array
+from .._shared.aliases import Array
 from .stencils import lifted
 from .tiles import Pass
 

@@ -1,15 +1,16 @@
 """Decide, once for the whole image, how its values become volume fractions."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .alerts import warn
-from .options import Image, Options
-from .phases import find_ramp
-from .plausibility import looks_like_labels, why_not_fractions
-from .survey import Survey, survey_image
+from .._engine.reading import AS_MASK, Reading
+from .._shared.alerts import warn
+from .._shared.aliases import Image
+from .._shared.options import Options
+from ._phases import find_ramp
+from ._plausibility import looks_like_labels, why_not_fractions
+from ._survey import Survey, survey_image
 
 _ROUNDING = 1e-3  # How far floats may leave [0, 1]: one step of float16.
 _SAMPLE_TO_CHECK = 1 << 17
@@ -18,30 +19,6 @@ _ADVICE = (
     "For a raw scan, pass in_range='auto' or in_range=(low, high), or threshold it. "
     "For a label image, use regionprops or pass labels > 0."
 )
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A ramp from 0 at `low` to 1 at `high`; or, if `label` is set, equality with it."""
-
-    low: float = 0.0
-    high: float = 1.0
-    label: int | None = None
-    clip: bool = True
-    binary: bool = False  # No voxel lies between `low` and `high`.
-
-    @property
-    def levels(self) -> tuple[float, float]:
-        """The values that are read as empty and as full."""
-        return self.low, self.high
-
-    @property
-    def scale(self) -> float:
-        """The ramp's slope. Overshooting and clipping makes a binary image exactly 0 or 1."""
-        return (2 if self.binary else 1) / ((self.high - self.low) or 1)
-
-
-AS_MASK = Reading()
 
 
 def read_fractions(image: Image, options: Options, strict: bool = True) -> Reading:

@@ -1,10 +1,13 @@
-"""Warnings that point at the caller's code, and errors for missing extras."""
+"""Warnings that point at the caller's code, progress bars, and errors for missing extras."""
 
+import functools
 import importlib
 import inspect
 import os
+import threading
 import warnings
 from types import ModuleType
+from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -25,3 +28,14 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         raise ImportError(
             f'{purpose} needs {module.partition(".")[0]}: pip install "skqnt[{extra}]"'
         ) from error
+
+
+@functools.cache
+def progress_bar() -> Any:
+    """Return tqdm's class, without its lasting thread and its multiprocessing lock.
+
+    Making that lock would fix the host program's start method.
+    """
+    from tqdm import tqdm
+
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.planes import Array
-from .alerts import warn
-from .survey import Survey
+from .._shared.alerts import warn
+from .._shared.aliases import Array
+from ._survey import Survey
 
 _BINS = 1024
 _NOISE_WIDTHS = 3.5  # From a phase's level to the ramp: 2 voxels in 10,000 lie beyond.

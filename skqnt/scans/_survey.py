@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._engine import threads
+from .._engine.blocks import Block, Cover, working_dtype
+from .._engine.walk import map_blocks
 from .._kernels.extremes import TILE_BYTES, Extremes
-from .._kernels.planes import Array
-from . import threads
-from .blocks import Block, Cover, map_blocks, working_dtype
-from .options import Image, Options
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _find_extremes(data: Array, workers: int) -> tuple[Array, bool]:
     tile_rows = max(TILE_BYTES // size // shape[2], 1)
     tiles, is_float = math.ceil(shape[0] / tile_rows), values.dtype.kind == "f"
     ranks = np.empty((tiles, 2), f"i{size}" if is_float else values.dtype)
-    job = Extremes(values, shape, strides, tile_rows, ranks, np.zeros(1, bool), threads.new_queue())
+    job = Extremes(values, shape, strides, tile_rows, ranks, np.zeros(1, bool))
     threads.run(job, tiles, workers)
     extremes = np.unique(ranks)
     if is_float:

@@ -1,0 +1,131 @@
+"""Arrays that are read when they are sliced, and the check on all that they hand back."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .._shared.aliases import Array
+
+MASKED = "is a masked array; pass its data, and the region as mask"
+
+_SLAB_VOXELS = 1 << 24
+
+
+def checked(values: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return what a lazy array handed back, if it is what the array declared.
+
+    Kernels read by address, so no shape is taken on trust.
+    """
+    if np.ma.is_masked(values):
+        raise TypeError(f"a part of a lazy array {MASKED}")
+    values = np.asarray(values)
+    if values.shape != shape:
+        raise ValueError(
+            f"a lazy array handed back shape {values.shape} where it declared {shape}; "
+            "correct its shape or chunks"
+        )
+    if values.dtype == dtype:
+        return values
+    if values.dtype.kind in "biuf":
+        with np.errstate(invalid="ignore", over="ignore"):
+            converted = values.astype(dtype)
+        if dtype.kind == "f" or np.array_equal(converted, values):
+            return converted
+    raise TypeError(
+        f"a lazy array handed back {values.dtype} values where it declared {dtype}; "
+        "correct its dtype"
+    )
+
+
+class LazyArray(NDArrayOperatorsMixin):
+    """A read-only array whose boxes come from ``read(slices)``.
+
+    Indexing reads only the box that it needs, and `min` and `max` a slab at a time.
+    NumPy's functions and operators read it all. `chunks` is the shape that is cheapest
+    to read whole, and `base` an array whose memory map it reads.
+    """
+
+    chunks: Any = None
+    base: Any = None
+
+    def __init__(
+        self,
+        read: Callable[[tuple[slice, ...]], Any],
+        shape: tuple[int, ...],
+        dtype: Any,
+        chunks: Any = None,
+        base: Any = None,
+    ) -> None:
+        self._read, self.shape, self.dtype = read, tuple(map(int, shape)), np.dtype(dtype)
+        self.chunks, self.base = chunks, base
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of voxels."""
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape}, dtype={self.dtype})"
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = list(key) if isinstance(key, tuple) else [key]
+        for place in [k for k, part in enumerate(parts) if part is ...][:1]:
+            parts[place : place + 1] = [slice(None)] * (self.ndim + 1 - len(parts))
+        plain = all(type(part) in (slice, int) or isinstance(part, np.integer) for part in parts)
+        if not plain or len(parts) > self.ndim:
+            return self[:][key]
+        shape = np.broadcast_to(0, self.shape)[tuple(parts)].shape  # NumPy checks the bounds.
+        if 0 in shape:
+            return np.empty(shape, self.dtype)
+        parts += [slice(None)] * (self.ndim - len(parts))
+        picks = [range(length)[part] for length, part in zip(self.shape, parts, strict=True)]
+        ends = [sorted((p[0], p[-1])) if isinstance(p, range) else (p, p) for p in picks]
+        box = tuple(slice(first, last + 1) for first, last in ends)
+        values = checked(self._read(box), tuple(s.stop - s.start for s in box), self.dtype)
+        return values[tuple(np.s_[:: p.step] if isinstance(p, range) else 0 for p in picks)]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self[:], dtype, copy=copy or None)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if any(isinstance(out, LazyArray) for out in keywords.get("out", ())):
+            return NotImplemented
+        arrays = (item[:] if isinstance(item, LazyArray) else item for item in inputs)
+        return getattr(ufunc, method)(*arrays, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        known = not name.startswith("_") and hasattr(np.ndarray, name)
+        advice = "; load it with numpy.asarray(image) first" if known else ""
+        raise AttributeError(f"a {type(self).__name__} has no attribute {name!r}{advice}")
+
+    def astype(self, dtype: Any, **keywords: Any) -> Array:
+        """Load the array as `dtype`."""
+        return np.asarray(self[:].astype(dtype, **keywords))
+
+    def min(self, axis: Any = None, **keywords: Any) -> Any:
+        """Return the lowest value."""
+        return self._extreme(np.min, axis, keywords)
+
+    def max(self, axis: Any = None, **keywords: Any) -> Any:
+        """Return the highest value."""
+        return self._extreme(np.max, axis, keywords)
+
+    def _extreme(self, pick: Any, axis: Any, keywords: dict[str, Any]) -> Any:
+        if axis is None and all(value is None for value in keywords.values()):
+            return pick([pick(slab) for slab in self._slabs()])
+        return pick(self[:], axis, **keywords)
+
+    def _slabs(self) -> Iterator[Array]:
+        step = max(_SLAB_VOXELS * len(self) // self.size, 1)
+        return (self[start : start + step] for start in range(0, len(self), step))

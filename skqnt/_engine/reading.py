@@ -1,0 +1,27 @@
+"""How the kernels turn values into volume fractions as they load them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A ramp from 0 at `low` to 1 at `high`; or, if `label` is set, equality with it."""
+
+    low: float = 0.0
+    high: float = 1.0
+    label: int | None = None
+    clip: bool = True
+    binary: bool = False  # No voxel lies between `low` and `high`.
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """The values that are read as empty and as full."""
+        return self.low, self.high
+
+    @property
+    def scale(self) -> float:
+        """The ramp's slope. Overshooting and clipping makes a binary image exactly 0 or 1."""
+        return (2 if self.binary else 1) / ((self.high - self.low) or 1)
+
+
+AS_MASK = Reading()

@@ -1,0 +1,81 @@
+"""Keep compiled kernels on disk, and never load a stale or damaged one.
+
+numba notices changes to a function's own file only, and trusts what it finds. So each
+kernel gets files of its own, named by all that the code depends on, and a checksum.
+"""
+
+import contextlib
+import functools
+import hashlib
+import re
+import sys
+import types
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+_OURS = re.compile(r"\w+\.\w+_[0-9a-f]{12,}-.*\.(nbi|nbc|sum)")
+
+
+def cached(
+    decorator: Any, function: Callable[..., Any], signature: Any, flags: dict[str, Any]
+) -> Any:
+    """Compile a function with one of numba's decorators, through the cache if there is one."""
+    if numba.config.DISABLE_JIT:
+        return function
+    # Processes that add to one index at the same time can corrupt it, so none is shared.
+    named = types.FunctionType(function.__code__, function.__globals__)
+    variant = _digest([repr(signature).encode(), _target().encode()])
+    named.__qualname__ = f"{function.__name__}_{_sources()}{variant}"
+    stem = f"{Path(function.__code__.co_filename).stem}.{named.__qualname__}"
+    try:
+        folder = Path(numba.njit(cache=True)(named).stats.cache_path)
+        seal = folder / f"{stem}-files.sum"
+        if not (seal.exists() and seal.read_bytes() == _checksum(folder, stem)):
+            _clear(folder, stem)
+        compiled = decorator(signature, cache=True, **flags)(named)
+    except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
+        return decorator(signature, **flags)(named)
+    with contextlib.suppress(OSError):
+        checksum = _checksum(folder, stem)
+        if not seal.exists() or seal.read_bytes() != checksum:
+            seal.write_bytes(checksum)
+    return compiled
+
+
+def _checksum(folder: Path, stem: str) -> bytes:
+    return _digest(path.read_bytes() for path in sorted(folder.glob(f"{stem}-*.nb[ic]"))).encode()
+
+
+def _clear(folder: Path, stem: str) -> None:
+    """Remove one kernel's files, and those of other versions of the sources.
+
+    numba gives each installation a folder of its own, so no other one loses its files.
+    """
+    for path in folder.iterdir():
+        outdated = _OURS.fullmatch(path.name) and f"_{_sources()}" not in path.name
+        if outdated or path.name.startswith(stem):
+            path.unlink(missing_ok=True)
+
+
+def _target() -> str:
+    """Describe the processor, and the settings that change the code."""
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM cannot tell on some systems.
+        features = llvm.get_host_cpu_features().flatten()
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    return repr((sys.implementation.cache_tag, llvm.get_host_cpu_name(), features, settings))
+
+
+@functools.cache
+def _sources() -> str:
+    kernels = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return _digest([numba.__version__.encode(), *kernels])
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:10]

@@ -1,0 +1,1 @@
+"""Aliases, option checks, warnings and tensor algebra. It imports no other layer."""

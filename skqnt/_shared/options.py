@@ -1,0 +1,137 @@
+"""The one place where keywords are checked."""
+
+import numbers
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .aliases import InRange
+
+MAX_SIGMA = 64.0
+MODES = ("nearest", "wrap", "reflect", "mirror", "constant")
+SCHEMES = ("central", "forward", "backward")
+
+#: Each method's filter, and its best width.
+_METHODS = {"gradient": ("ball", 1.2), "projection": ("gaussian", 1.5)}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked keywords of a call. Sequences have one entry per image axis."""
+
+    method: str
+    filter: str | None
+    sigma: tuple[float, ...]
+    gradient: str
+    spacing: tuple[float, ...]
+    mode: str
+    in_range: InRange
+    workers: int | None
+    progress: bool
+
+    @property
+    def ndim(self) -> int:
+        """The number of image axes."""
+        return len(self.spacing)
+
+    @property
+    def voxel_volume(self) -> float:
+        """The volume of a voxel, or the area of a pixel."""
+        return float(np.prod(self.spacing))
+
+
+def check_options(
+    ndim: int,
+    method: str = "gradient",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Options:
+    """Check the shared keywords and fill in their defaults."""
+    own_filter, own_sigma = _METHODS[check_choice("method", method, _METHODS)]
+    check_choice("filter", filter, ("auto", "ball", "gaussian", None))
+    widths = check_sigma("sigma", own_sigma if sigma is None else sigma, ndim)
+    if filter is None or not any(widths):
+        filter, widths = None, (0.0,) * ndim
+    if not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True or False, got {progress!r}")
+    return Options(
+        method=method,
+        filter=own_filter if filter == "auto" else filter,
+        sigma=widths,
+        gradient=check_choice("gradient", gradient, SCHEMES),
+        spacing=check_spacing(spacing, ndim),
+        mode=check_choice("mode", mode, MODES),
+        in_range=_check_in_range(in_range),
+        workers=None if workers is None else check_count("workers", workers),
+        progress=bool(progress),
+    )
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return `value` if it is one of `choices`."""
+    plain = value is None or isinstance(value, str | numbers.Integral)
+    if not plain or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}")
+    return value
+
+
+def check_count(name: str, value: Any) -> int:
+    """Return `value` if it is a positive integer."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise ValueError(f"{name} must be a positive integer, got {value!r}")
+    return int(value)
+
+
+def check_per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
+    """Expand a finite number, or one per axis, to one per axis."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf" or values.shape not in ((), (ndim,)):
+        raise ValueError(f"{name} must be a number or {ndim} numbers, got {value!r}")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    return tuple(float(item) for item in np.broadcast_to(values, ndim))
+
+
+def check_sigma(name: str, value: Any, ndim: int) -> tuple[float, ...]:
+    """Check the width of a filter."""
+    widths = check_per_axis(name, value, ndim)
+    if min(widths) < 0 or max(widths) > MAX_SIGMA:
+        raise ValueError(
+            f"{name} must lie between 0 and {MAX_SIGMA:g} (in voxels, whatever the "
+            f"spacing), got {value!r}"
+        )
+    return widths
+
+
+def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+    """Check the edge lengths of a voxel."""
+    lengths = check_per_axis("spacing", 1.0 if spacing is None else spacing, ndim)
+    if min(lengths) <= 0:
+        raise ValueError(f"spacing must be positive, got {spacing!r}")
+    return lengths
+
+
+def _check_in_range(in_range: Any) -> InRange:
+    if in_range is None:
+        return None
+    if isinstance(in_range, str) and in_range == "auto":
+        return "auto"
+    if np.shape(np.asarray(in_range, object)) != (2,):
+        raise ValueError(f"in_range must be None, 'auto' or (low, high), got {in_range!r}")
+    low, high = check_per_axis("in_range", in_range, 2)
+    if low == high:
+        raise ValueError(f"in_range needs two different values, got {in_range!r}")
+    return low, high

@@ -1,0 +1,150 @@
+"""Describe the installed skqnt, and store small results of it.
+
+``python record.py FOLDER``, run with a release installed, made each folder beside this file.
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import pickle
+import pkgutil
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import SimpleITK
+import tifffile
+
+import skqnt
+from skqnt.cli import main
+
+Z, Y, X = np.indices((6, 8, 10))
+BODY = (Z - 2.5) ** 2 * 2 + (Y - 3) ** 2 + (X - 4.2) ** 2 / 2 + Y * X / 9 < 9
+LABELS = (BODY * (1 + (X > 4))).astype(np.uint8)
+COMMANDS = {
+    "scan": ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "mm"],
+    "threshold": ["slices", "--threshold", "100", "--method", "projection"],
+    "ramp": ["volume.mha", "--in-range", "255", "0", "--mode", "wrap"],
+    "labels": ["labels.npy", "--labels"],
+    "demo": ["--demo"],
+}
+
+
+def interface():
+    """The public modules, and the signature or members of each exported name and class."""
+    modules = [found.name for found in pkgutil.walk_packages(skqnt.__path__, "skqnt.")]
+    modules = ["skqnt", *(name for name in modules if "._" not in name)]
+    exported = {
+        f"{module}.{name}": getattr(importlib.import_module(module), name)
+        for module in modules
+        for name in getattr(importlib.import_module(module), "__all__", ())
+    }
+    exported = {name: value for name, value in exported.items() if callable(value)}
+    for name in ("io.scan.FileError", "io.stack.SliceStack", "regions.table.UnknownPropertyError"):
+        exported[f"skqnt.{name}"] = pkgutil.resolve_name(f"skqnt.{name}")
+    homes = {f"{value.__module__}.{value.__name__}": value for value in exported.values()}
+    names = {name: describe(value) for name, value in (exported | homes).items()}
+    return {"modules": modules, "names": names, "flags": flags()}
+
+
+def describe(value):
+    """The parameters as name, kind and default; and those of a class's public methods."""
+    try:
+        parameters = inspect.signature(value).parameters.values()
+    except ValueError:  # An exception.
+        parameters = ()
+    found = {"parameters": [[p.name, p.kind.name, repr(p.default)] for p in parameters]}
+    if inspect.isclass(value):
+        members = [name for name in dir(value) if not name.startswith("_")]
+        own = [name for name in members if inspect.isfunction(getattr(value, name))]
+        found["members"] = [name for name in members if not hasattr(Exception, name)]
+        found["methods"] = {name: describe(getattr(value, name)) for name in own}
+    return found
+
+
+def flags():
+    """Each flag of the command, with its choices."""
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        main(["--help"])
+    found = re.findall(r"^  (--[\w-]+)(?: \{(.*?)\})?", text.getvalue(), re.MULTILINE)
+    return {flag: choices.split(",") if choices else [] for flag, choices in found}
+
+
+def write_scans():
+    """Write the files that `results` and `outputs` read, in the current folder."""
+    gray = BODY.astype(np.uint8) * 255
+    tifffile.imwrite("stack.tif", gray, compression="zlib")
+    SimpleITK.WriteImage(SimpleITK.GetImageFromArray(gray), "volume.mha")
+    np.save("labels.npy", LABELS)
+    Path("slices").mkdir()
+    for number, plane in enumerate(gray):
+        tifffile.imwrite(f"slices/s{number}.tif", plane)
+
+
+def results():
+    """One of each kind of result."""
+    make = skqnt.synthetic
+    fibers = {"diameter": 2, "aspect_ratio": 2, "volume_fraction": 0.1}
+    return {
+        "quantities": skqnt.minkowski_quantities(BODY, spacing=(2, 1, 0.5)),
+        "map": skqnt.minkowski_map(BODY, 5, method="projection"),
+        "tensors": skqnt.minkowski_tensors(BODY),
+        "orientation map": skqnt.orientation_map(BODY, 5, window_sigma=1),
+        "field": skqnt.orientation_field(BODY[2], window_sigma=1),
+        "regions": skqnt.regionprops(LABELS, X * 1.0),
+        "table": skqnt.regionprops_table(LABELS, properties=("label", "qnt", "centroid")),
+        "extras": skqnt.extra_properties("beta"),
+        "body": make.ball((6, 6), diameter=4),
+        "generated fibers": make.fiber_composite(10, **fibers, rng=0),
+        "generated core": make.sand_core(8, grains=8, sand_fraction=0.3, rng=0),
+        **{name: skqnt.io.read(name) for name in ("stack.tif", "volume.mha", "slices")},
+    }
+
+
+def contents(result):
+    """What a program can read of a result, as plain values."""
+    if isinstance(result, skqnt.Region):
+        names = ("label", "area", "centroid", "intensity_mean", "qnt", "w200", "touches_border")
+        return {name: contents(result[name]) for name in names}
+    if dataclasses.is_dataclass(result):
+        return {f.name: contents(getattr(result, f.name)) for f in dataclasses.fields(result)}
+    if isinstance(result, dict):
+        return {key: contents(value) for key, value in result.items()}
+    if isinstance(result, list | tuple):
+        return [contents(item) for item in result]
+    if callable(result):
+        return contents(result(BODY))
+    if not hasattr(result, "shape"):
+        return result
+    values = np.asarray(result, float)
+    # A large array is told by a few sums.
+    return (values if values.size < 200 else values.reshape(len(values), -1).sum(1)).tolist()
+
+
+def outputs():
+    """The command's JSON and CSV."""
+    found = {}
+    for name, words in COMMANDS.items():
+        with contextlib.redirect_stdout(io.StringIO()) as text:
+            assert main([*words, "--json", "--csv", "out.csv"]) == 0
+        found[name] = {"json": json.loads(text.getvalue()), "csv": Path("out.csv").read_text()}
+    return found
+
+
+if __name__ == "__main__":
+    import tempfile
+
+    folder = Path(sys.argv[1]).resolve()
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        write_scans()
+        stored = pickle.dumps(results(), protocol=4)
+        (folder / "results.pickle").write_bytes(stored)
+        texts = {"interface": interface(), "results": contents(results()), "outputs": outputs()}
+    for name, text in texts.items():
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in text.items())
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

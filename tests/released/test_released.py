@@ -1,0 +1,103 @@
+"""What a release offered and stored still works. Additions pass, and nothing else does."""
+
+import csv
+import importlib
+import json
+import pickle
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from . import record
+
+EMPTY = "<class 'inspect._empty'>"
+
+
+@pytest.fixture(params=[path.parent.name for path in Path(__file__).parent.glob("*/*.pickle")])
+def release(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record.write_scans()
+    return Path(__file__).parent / request.param
+
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def assert_callable_as(new, old, name):
+    by_position = [[p for p in d["parameters"] if p[1] != "KEYWORD_ONLY"] for d in (new, old)]
+    assert by_position[0][: len(by_position[1])] == by_position[1], name
+    assert all(parameter in new["parameters"] for parameter in old["parameters"]), name
+    added = [parameter for parameter in new["parameters"] if parameter not in old["parameters"]]
+    assert all(default != EMPTY for _, _, default in added), name
+    assert set(old.get("members", ())) <= set(new.get("members", ())), name
+    for method, described in old.get("methods", {}).items():
+        assert_callable_as(new["methods"][method], described, f"{name}.{method}")
+
+
+def assert_extends(new, old, where):
+    if isinstance(old, dict):
+        assert list(new)[: len(old)] == list(old), where
+        for key in old:
+            assert_extends(new[key], old[key], f"{where}/{key}")
+    elif isinstance(old, list):
+        for new_item, old_item in zip(new, old, strict=True):
+            assert_extends(new_item, old_item, where)
+    elif isinstance(old, float):
+        np.testing.assert_allclose(new, old, rtol=1e-4, atol=1e-4, err_msg=where)
+    else:
+        assert new == old, where
+
+
+def test_interface(release):
+    old = stored(release, "interface")
+    for module in old["modules"]:
+        importlib.import_module(module)
+    for name, described in old["names"].items():
+        assert_callable_as(record.describe(pkgutil.resolve_name(name)), described, name)
+    flags = record.flags()
+    assert all(set(choices) <= set(flags[flag]) for flag, choices in old["flags"].items())
+
+
+def test_the_check_notices_a_break():
+    old = record.describe(lambda image, *, sigma=1: 0)
+    assert_callable_as(record.describe(lambda image, *, more=0, sigma=1: 0), old, "added")
+    for broken in (lambda scan, *, sigma=1: 0, lambda image, *, sigma=2: 0, lambda image: 0):
+        with pytest.raises(AssertionError):
+            assert_callable_as(record.describe(broken), old, "broken")
+    with pytest.raises(AssertionError):
+        assert_extends({"b": 1, "a": 1}, {"a": 1, "b": 1}, "reordered")
+
+
+def test_pickles_open_whole(release):
+    loaded = pickle.loads((release / "results.pickle").read_bytes())
+    assert_extends(record.contents(loaded), stored(release, "results"), "pickle")
+    assert all(repr(result) for result in loaded.values())
+
+
+@pytest.mark.filterwarnings("ignore:.*fibers the orientation")
+def test_results_stay(release):
+    old = stored(release, "results")
+    # Packings amplify each processor's rounding.
+    kept = {name: value for name, value in old.items() if not name.startswith("generated")}
+    new = record.contents({name: r for name, r in record.results().items() if name in kept})
+    assert_extends(new, kept, "result")
+
+
+def test_json_and_csv_stay(release):
+    def rows(text):
+        found = csv.DictReader(text.splitlines())
+        return [{key: number_or_text(cell) for key, cell in row.items()} for row in found]
+
+    def number_or_text(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    new = record.outputs()
+    for name, old in stored(release, "outputs").items():
+        assert_extends(new[name]["json"], old["json"], name)
+        assert_extends(rows(new[name]["csv"]), rows(old["csv"]), name)
