@@ -36,6 +36,7 @@ def assert_same_tables(measured, expected):
         np.testing.assert_allclose(measured[name], expected[name], rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Sending large graph")  # Of the test's own from_array.
 def test_persisted_on_a_cluster():
     large = np.tile(blobs((128,) * 3), (4, 2, 2))
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
