@@ -4,6 +4,7 @@ Starting numba's pool would fix the start method of multiprocessing, and with GN
 kill forked children. So the kernels run on plain threads, which end with the job.
 """
 
+import _thread
 import ctypes
 import threading
 from typing import Any
@@ -47,29 +48,32 @@ def run(job: Any, tiles: int, workers: int, batch: int = NO_LIMIT) -> None:
     packed, queue = np.empty(_JOB_WORDS, np.int64), np.array([0, tiles], np.int64)
     write(job, packed.ctypes.data)
     kernel, addresses = _KERNEL(compiled.address), (packed.ctypes.data, queue.ctypes.data)
-    helpers = []
+    seats = [threading.RLock() for _ in range(1, min(workers, tiles))]
+
+    def join_in(worker: int, seat: Any) -> None:
+        if seat.acquire(blocking=False):  # Otherwise the job ended before this thread woke.
+            kernel(*addresses, worker, NO_LIMIT)
+            seat.release()
+
     try:
-        for worker in range(1, min(workers, tiles)):
-            helper = threading.Thread(target=kernel, args=(*addresses, worker, NO_LIMIT))
-            helpers.append(helper)
-            helper.start()
+        for helper in enumerate(seats, 1):
+            _thread.start_new_thread(join_in, helper)  # Thread.start would wait for it to wake.
         while queue[0] < tiles:
             kernel(*addresses, 0, batch)
     except BaseException:
         queue[1] = 0
         raise
     finally:
-        _wait_for(helpers)
+        _take(seats)
 
 
-def _wait_for(helpers: list[threading.Thread]) -> None:
-    """Join the threads even through Ctrl-C: they read memory that their caller will free."""
+def _take(seats: list[Any]) -> None:
+    """Wait for the helpers even through Ctrl-C: they read memory that their caller will free."""
     try:
-        for helper in helpers:
-            if helper.ident is not None:
-                helper.join()
+        for seat in seats:
+            seat.acquire()
     except KeyboardInterrupt:
-        _wait_for(helpers)
+        _take(seats)
         raise
 
 

@@ -111,9 +111,9 @@ print(child.exitcode)
 
 def test_numbas_thread_limit_is_honored():
     code = """
-import numba, threading
-started, start = [], threading.Thread.start
-threading.Thread.start = lambda thread: (started.append(thread), start(thread))
+import _thread, numba
+started, start = [], _thread.start_new_thread
+_thread.start_new_thread = lambda *helper: started.append(start(*helper))
 measure()
 print(len(started) > 0)
 numba.set_num_threads(1)
