@@ -20,6 +20,10 @@ from .orientation.structure_tensor import (
 from .regions.extra import extra_properties
 from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
+from .scans.fitting import fit_scan
+from .scans.masks import sample_mask
+from .scans.model import ScanModel
+from .scans.restoration import restore
 
 __version__: str
 
@@ -29,8 +33,10 @@ __all__ = [
     "OrientationField",
     "OrientationMap",
     "Region",
+    "ScanModel",
     "eigenvalue_ratio",
     "extra_properties",
+    "fit_scan",
     "gradient",
     "io",
     "minkowski_map",
@@ -45,6 +51,8 @@ __all__ = [
     "quadratic_normal_tensor",
     "regionprops",
     "regionprops_table",
+    "restore",
+    "sample_mask",
     "smooth",
     "structure_tensor_orientation",
     "surface_area",

@@ -91,6 +91,19 @@ def excerpt(image: Image, indices: tuple[Array, ...]) -> Excerpt:
     return assemble(lambda where: image[where], indices, image.dtype)
 
 
+def gather(image: Image, indices: tuple[Array, ...]) -> Array:
+    """Return the voxels at `indices` on each axis; a view if they are a box of an array."""
+    if all((np.diff(axis) == 1).all() for axis in indices):
+        return np.asarray(image[tuple(slice(int(i[0]), int(i[-1]) + 1) for i in indices)])
+    if isinstance(image, np.ndarray):
+        return np.asarray(image[np.ix_(*indices)])
+    if len(indices) == 3 and getattr(image, "chunks", None) == (1, *image.shape[1:]):
+        # Each box would decode its planes anew.
+        return np.stack([image[int(z)][np.ix_(*indices[1:])] for z in indices[0]])
+    data, local = excerpt(image, indices)
+    return np.asarray(data[np.ix_(*local)])
+
+
 def runs(indices: Array, edges: Iterable[int] = ()) -> list[slice]:
     """Return the fewest slices that hold `indices` and cross none of the `edges`."""
     needed = np.unique(indices[indices != ZERO])

@@ -22,27 +22,34 @@ from dask.highlevelgraph import HighLevelGraph
 from .._shared.alerts import progress_bar
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
-from .blocks import Block, Box, Cover, Excerpt, Result, assemble, excerpt, runs
+from .blocks import Block, Box, Cover, Excerpt, Result, assemble, excerpt, gather, runs
 from .boundaries import ZERO
-from .lazy import checked
+from .lazy import LazyArray, checked
 from .threads import count_workers, is_limited
 
 _LEAST_VOXELS = 1 << 23  # Smaller chunks are merged: each task costs as much as a million.
 _MOST_VOXELS = 1 << 25  # Larger chunks are shared among several tasks.
+
+_CHECKED, _FRACTIONS = "skqnt-checked", "skqnt-checked-fractions"  # How their names begin.
 
 Pieces = dict[Box, Array]
 
 
 def is_checked(array: Any) -> bool:
     """Tell whether a dask array came from `with_checked_chunks`."""
-    return bool(array.name.startswith("skqnt-checked"))
+    return bool(array.name.startswith(_CHECKED))
+
+
+def holds_fractions(array: Any) -> bool:
+    """Tell whether a dask array is a filter's result that is known to be fractions."""
+    return bool(array.name.startswith(_FRACTIONS))
 
 
 def with_checked_chunks(array: Any, dtype: np.dtype[Any]) -> Any:
     """Return a dask array whose chunks are checked against what it declares."""
     if np.isnan(array.shape).any():  # The caller refuses it.
         return array
-    name, places = f"skqnt-checked-{uuid.uuid4().hex}", np.ndindex(*array.numblocks)
+    name, places = f"{_CHECKED}-{uuid.uuid4().hex}", np.ndindex(*array.numblocks)
     layer: dict[Any, Any] = {
         (name, *place): (functools.partial(checked, shape=shape, dtype=dtype), (array.name, *place))
         for place, shape in zip(places, itertools.product(*array.chunks), strict=True)
@@ -101,6 +108,45 @@ def map_chunks(
         return list(Delayed(f"skqnt-{token}", graph).compute(**keywords))
 
 
+def filter_chunks(filter: Any, image: Image, mask: Image | None) -> Image:
+    """Return a `LocalFilter`'s result as a dask array."""
+    merged = _merged(image.chunks, filter.halo)
+    depth = {axis: halo * (len(merged[axis]) > 1) for axis, halo in enumerate(filter.halo)}
+    chunks = tuple(map(da.overlap.ensure_minimum_chunksize, depth.values(), merged))
+    depth = {axis: halo * (len(chunks[axis]) > 1) for axis, halo in depth.items()}
+    boundary = "periodic" if filter.options.mode == "wrap" else "none"
+    arrays = [_rechunked(array, chunks) for array in (image, mask) if array is not None]
+    return da.map_blocks(
+        functools.partial(_filter_chunk, filter, [np.cumsum([0, *sizes]) for sizes in chunks]),
+        *(da.overlap.overlap(array, depth, boundary, allow_rechunk=False) for array in arrays),
+        name=f"{_FRACTIONS if filter.gives_fractions else _CHECKED}-{uuid.uuid4().hex}",
+        chunks=chunks,
+        meta=np.empty((0,) * image.ndim, filter.dtype),
+    )
+
+
+def _filter_chunk(filter: Any, edges: list[Array], *chunks: Any, block_id: Any) -> Array:
+    shape = tuple(int(axis[-1]) for axis in edges)
+    box = tuple((int(axis[i]), int(axis[i + 1])) for axis, i in zip(edges, block_id, strict=True))
+    places = [np.zeros(length, int) for length in shape]
+    for place, held in zip(places, filter.indices(box, shape)[0], strict=True):
+        place[held] = np.arange(len(held))
+
+    def read(indices: tuple[Array, ...]) -> list[Any]:
+        local = tuple(map(np.take, places, indices))
+        return [*(gather(np.asarray(chunk), local) for chunk in chunks), None][:2]
+
+    return filter.apply(read, shape, box, workers=1)
+
+
+def _rechunked(array: Image, chunks: Any) -> Image:
+    if isinstance(array, np.ndarray):  # dask would copy it whole.
+        array = LazyArray(array.__getitem__, array.shape, array.dtype)
+    if not isinstance(array, da.Array):
+        array = da.from_array(array, chunks, name=False, meta=np.empty(0, array.dtype))
+    return array.rechunk(chunks, method="tasks")
+
+
 def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> tuple[tuple[int, ...], ...]:
     """Join neighboring chunks until they are thicker than their seams, and worth a task."""
 
@@ -127,9 +173,7 @@ def _add_array(graph: dict[Any, Any], array: Image, chunks: Any) -> str:
         for place, where in zip(places, da.core.slices_from_chunks(chunks), strict=True):
             graph[name, *place] = array[where]
         return name
-    if not isinstance(array, da.Array):
-        array = da.from_array(array, chunks, name=False, meta=np.empty(0, array.dtype))
-    array = array.rechunk(chunks, method="tasks")
+    array = _rechunked(array, chunks)
     # Unlike dask.optimize, this keeps the futures of a persisted array.
     graph.update(array.__dask_optimize__(array.__dask_graph__(), array.__dask_keys__()))
     return str(array.name)

@@ -117,6 +117,15 @@ def is_dask(image: Any) -> bool:
     return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
+def holds_fractions(image: Image) -> bool:
+    """Tell whether we made this lazy image, and know that it is volume fractions."""
+    if is_dask(image):
+        from . import chunks
+
+        return chunks.holds_fractions(image)
+    return isinstance(image, LazyArray) and image.holds_fractions
+
+
 def load(array: Any) -> Array:
     """Return any array in memory. A masked array stays one."""
     array = _unwrapped(array)

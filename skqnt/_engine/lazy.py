@@ -50,6 +50,7 @@ class LazyArray(NDArrayOperatorsMixin):
 
     chunks: Any = None
     base: Any = None
+    holds_fractions = False  # If so, nobody need read it all to find out.
 
     def __init__(
         self,

@@ -12,6 +12,7 @@ class Reading:
     label: int | None = None
     clip: bool = True
     binary: bool = False  # No voxel lies between `low` and `high`.
+    fill: float | None = None  # Outside the mask this value is no data, nor are NaN and infinity.
 
     @property
     def levels(self) -> tuple[float, float]:

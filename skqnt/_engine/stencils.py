@@ -1,6 +1,7 @@
 """Turn the filter and difference options into what the kernels apply."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,28 +80,44 @@ class Stencil:
 def make_stencil(filter: str | None, sigma: tuple[float, ...]) -> Stencil:
     """Return the ball, the Gaussian, or no filter."""
     sigma = lifted(sigma, 0.0)
-    no_table = np.zeros((0, 3), np.int64)
     # The factor keeps voxels at exactly sigma inside the ball, whatever the rounding.
     reach = [4 * s + 0.5 if filter == "gaussian" else s * (1 + 1e-12) for s in sigma]
     radius: Any = tuple(int(r) for r in reach)
     if filter is None or not any(radius):
-        return Stencil(IDENTITY, (0, 0, 0), np.ones((3, 1)), no_table)
+        return Stencil(IDENTITY, (0, 0, 0), np.ones((3, 1)), np.zeros((0, 3), np.int64))
 
-    weights = np.ones((2 + LOOK_AHEAD, max(2 * max(radius) + 2, _MOST_TAPS)))
     if filter == "gaussian":
-        for row, r, s in zip(weights[:3], radius, sigma, strict=True):
-            bell = np.exp(-0.5 * (np.arange(-r, r + 1) / (s if r else 1)) ** 2)
-            row[: 2 * r + 1] = bell / bell.sum()
-        for late in range(1, LOOK_AHEAD):
-            weights[2 + late, 1 : late + 1] = weights[0, :late][::-1]
-        return Stencil(SEPARABLE, radius, weights, no_table)
+        return separable([bell(s, r) for r, s in zip(radius, sigma, strict=True)])
 
+    weights = _blank_weights(radius)
     grid = np.ix_(*(np.arange(-r, r + 1) / (s or 1) for r, s in zip(radius, reach, strict=True)))
     inside = grid[0] ** 2 + grid[1] ** 2 + grid[2] ** 2 <= 1
     weights[0] = 1 / inside.sum()
     if inside.sum() <= _MOST_TAPS:
         return Stencil(TAPS, radius, weights, np.ascontiguousarray(np.argwhere(inside) - radius))
     return Stencil(RUNS, radius, weights, (inside.sum(axis=2, dtype=np.int64) - 1) // 2)
+
+
+def bell(sigma: float, radius: int) -> Array:
+    """Return a Gaussian's weights within `radius`."""
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (sigma if radius else 1)) ** 2)
+    return np.asarray(weights / weights.sum())
+
+
+def separable(rows: Sequence[Array]) -> Stencil:
+    """Return the filter that convolves each axis with a symmetric row of weights."""
+    rows = lifted(rows, np.ones(1))
+    radius: Any = tuple(len(row) // 2 for row in rows)
+    weights = _blank_weights(radius)
+    for axis, row in enumerate(rows):
+        weights[axis, : len(row)] = row
+    for late in range(1, LOOK_AHEAD):
+        weights[2 + late, 1 : late + 1] = weights[0, :late][::-1]
+    return Stencil(SEPARABLE, radius, weights, np.zeros((0, 3), np.int64))
+
+
+def _blank_weights(radius: Triple) -> Array:
+    return np.ones((2 + LOOK_AHEAD, max(2 * max(radius) + 2, _MOST_TAPS)))
 
 
 def precision(options: Options, shape: tuple[int, ...]) -> type:

@@ -10,6 +10,7 @@ from .._kernels import sweep
 from .._kernels.planes import NO_LIMIT
 from .._shared.aliases import Array, Image
 from .blocks import Block
+from .gaps import bridged
 from .stencils import lifted
 from .tiles import Pass
 from .walk import map_blocks, map_blocks_here
@@ -23,6 +24,7 @@ def sum_cells(
     Voxels beyond the edge, which `Pass.cover` explains, count toward the nearest cell.
     """
     options, cover = plan.options, plan.cover(image.shape, closed)
+    image = _without_fill(plan, image, mask)
     sums = np.zeros([len(axis) + 1 for axis in cuts] + [plan.task.width])
     function = functools.partial(_sum_block, plan, cuts)
     for cells, part in map_blocks(function, image, mask, cover, options, "Measuring"):
@@ -38,10 +40,15 @@ def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Arr
 
 def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
     """Run a task that writes to an array. That is in this process, so no block leaves it."""
-    cover = plan.cover(image.shape, closed=False)
+    cover, image = plan.cover(image.shape, closed=False), _without_fill(plan, image, mask)
     function = functools.partial(_sum_block, plan, [np.zeros(0, np.int64)] * plan.options.ndim)
     for _ in map_blocks_here(function, image, mask, cover, plan.options, "Computing"):
         pass
+
+
+def _without_fill(plan: Pass, image: Image, mask: Image | None) -> Image:
+    fill = plan.reading.fill
+    return image if fill is None else bridged(image, mask, fill, sum(plan.halo), plan.options)
 
 
 def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[slice, ...], Array]:

@@ -62,11 +62,12 @@ class Pass:
     options: Options
     reading: Reading
     dtype: type
+    own_filter: Stencil | None = None  # In place of the options'.
 
     @functools.cached_property
     def stencil(self) -> Stencil:
         """The first filter."""
-        return make_stencil(self.options.filter, self.options.sigma)
+        return self.own_filter or make_stencil(self.options.filter, self.options.sigma)
 
     @functools.cached_property
     def halo(self) -> tuple[int, ...]:

@@ -7,4 +7,4 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 #: An array, or anything with `shape`, `dtype` and slicing.
 Image: TypeAlias = Any
-InRange: TypeAlias = tuple[float, float] | Literal["auto"] | None
+InRange: TypeAlias = tuple[float, float] | Literal["auto", "auto-dark"] | None

@@ -105,6 +105,22 @@ def check_per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     return tuple(float(item) for item in np.broadcast_to(values, ndim))
 
 
+def check_number(name: str, value: Any, least: float = 0.0, most: float = np.inf) -> float:
+    """Check for one finite number in a range."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not np.isfinite(float(value))
+    ):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if not least <= float(value) <= most:
+        limits = (
+            f"be at least {least:g}" if most == np.inf else f"lie between {least:g} and {most:g}"
+        )
+        raise ValueError(f"{name} must {limits}, got {value!r}")
+    return float(value)
+
+
 def check_sigma(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     """Check the width of a filter."""
     widths = check_per_axis(name, value, ndim)
@@ -127,10 +143,12 @@ def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
 def _check_in_range(in_range: Any) -> InRange:
     if in_range is None:
         return None
-    if isinstance(in_range, str) and in_range == "auto":
-        return "auto"
+    if isinstance(in_range, str) and in_range in ("auto", "auto-dark"):
+        return "auto" if in_range == "auto" else "auto-dark"
     if np.shape(np.asarray(in_range, object)) != (2,):
-        raise ValueError(f"in_range must be None, 'auto' or (low, high), got {in_range!r}")
+        raise ValueError(
+            f"in_range must be None, 'auto', 'auto-dark' or (low, high), got {in_range!r}"
+        )
     low, high = check_per_axis("in_range", in_range, 2)
     if low == high:
         raise ValueError(f"in_range needs two different values, got {in_range!r}")

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 
-_LIST_FLAGS = ("--spacing", "--sigma", "--in-range", "--shape", "--threshold")
+_LIST_FLAGS = ("--spacing", "--sigma", "--in-range", "--shape", "--threshold", "--phase")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -34,7 +34,18 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add = group.add_mutually_exclusive_group().add_argument
     add("--threshold", type=float, metavar="T", help="measure the voxels above T")
     add("--in-range", type=_range, metavar="LOW HIGH", help="the values of empty and full, or auto")
+    add("--restore", action="store_true", help="fit the scanner's blur, noise and shading, and "
+        "undo them: best for thin bodies")  # fmt: skip
     add("--labels", action="store_true", help="measure each region of a label image")
+    add = group.add_argument
+    add(
+        "--phase",
+        type=_phase,
+        metavar="bright|dark|VALUE",
+        help="what to measure (default: bright)",
+    )
+    add("--mask", metavar="FILE|auto", help="measure where FILE is not 0, or inside the fill "
+        "around the sample")  # fmt: skip
 
     add = parser.add_argument_group("measurement").add_argument
     add("--spacing", type=_numbers, metavar="H", help="voxel size, or one per axis "
@@ -68,6 +79,16 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--plot takes one scan, without --labels")
     if args.properties and not args.labels:
         parser.error("--properties needs --labels")
+    if args.labels and args.phase is not None:
+        parser.error("--labels measures every label, and takes no --phase")
+    if not isinstance(args.phase, str | None) and (
+        args.restore or args.in_range or args.threshold is not None
+    ):
+        parser.error("--phase VALUE is for segmented images; for a raw scan say bright or dark")
+    if args.phase == "bright" and _is_falling(args.in_range):
+        parser.error("--phase bright contradicts an --in-range that measures the dark phase")
+    if _is_falling(args.in_range):
+        args.phase = "dark"
     if args.demo and (args.labels or args.spacing):
         parser.error("--demo takes neither --labels nor --spacing")
     return args
@@ -78,7 +99,7 @@ def _join_lists(argv: Sequence[str]) -> list[str]:
     joined: list[str] = []
     for word in argv:
         flag, equals, _ = (joined[-1] if joined else "").partition("=")
-        full = flag == "--threshold" and equals
+        full = flag in ("--threshold", "--phase") and equals
         if flag in _LIST_FLAGS and not full and all(map(_NUMBER.fullmatch, word.split(","))):
             joined[-1] += ("," if equals else "=") + word
         else:
@@ -95,7 +116,19 @@ def _numbers(text: str) -> Any:
 
 
 def _range(text: str) -> Any:
-    return text if text == "auto" else _numbers(text)
+    return text if text in ("auto", "auto-dark") else _numbers(text)
+
+
+def _is_falling(in_range: Any) -> bool:
+    return in_range == "auto-dark" or (isinstance(in_range, tuple) and in_range[0] > in_range[1])
+
+
+def _phase(text: str) -> Any:
+    if text in ("bright", "dark"):
+        return text
+    if not _NUMBER.fullmatch(text):
+        raise argparse.ArgumentTypeError(f"expected bright, dark or a gray value, got {text!r}")
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
 def _shape(text: str) -> tuple[int, ...]:

@@ -37,7 +37,7 @@ def _run(args: Namespace) -> int:
     from . import export, report, summary
 
     for output in filter(None, (args.csv, args.plot)):
-        export.check_output(output, args.files)
+        export.check_output(output, [*args.files, *filter(None, [args.mask])])
     if args.plot:
         summary.check_format(args.plot)
     files = args.files or ["demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"]
@@ -46,33 +46,33 @@ def _run(args: Namespace) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                scan, record = _measure(file, args)
+                measured = _measure(file, args)
             except Exception as error:  # Whatever one scan does, the others still count.
                 _complain(f"error: {_cause(file, error)}")
                 continue
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             _complain(f"warning: {file}: {message}")
-        records.append(record)
+        records.append(measured.record)
         if not args.json:
             show = report.format_regions if args.labels else report.format_scan
-            print(show(record), flush=True)
+            print(show(measured.record), flush=True)
     if args.json and (records or len(files) > 1):
         print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
     if args.csv and records:
         export.write_csv(args.csv, records)
     if args.plot and records:
-        summary.save_summary(args.plot, scan, records[0])
+        summary.save_summary(args.plot, measured)
     return int(len(records) < len(files))
 
 
-def _measure(file: str, args: Namespace) -> tuple[Any, dict[str, Any]]:
+def _measure(file: str, args: Namespace) -> Any:
     """Return the scan and its record."""
     from .measuring import measure_demo, measure_regions, measure_scan, open_scan
 
     if args.demo:
         return measure_demo(file, args)
     scan = open_scan(file, args)
-    return scan, (measure_regions if args.labels else measure_scan)(file, scan, args)
+    return (measure_regions if args.labels else measure_scan)(file, scan, args)
 
 
 def _cause(file: str, error: Exception) -> str:

@@ -83,13 +83,15 @@ def _rows(record: Record) -> Iterator[Record]:
             row = dict(zip(table, values, strict=True))
             yield row | {"file": record["file"], "unit": record["unit"]}
         return
-    row = {}
-    for key, value in record.items():
-        if isinstance(value, tuple | np.ndarray):
-            row |= {"-".join(map(str, (key, *at))): item for at, item in np.ndenumerate(value)}
-        elif key != "exact" and (key != "in_range" or value is not None):
-            row[key] = value
-    yield row
+    for part in record.get("phases", [record]):
+        row = {}
+        model = {f"model_{key}": value for key, value in part.get("model", {}).items()}
+        for key, value in (part | model).items():
+            if isinstance(value, tuple | np.ndarray):
+                row |= {"-".join(map(str, (key, *at))): item for at, item in np.ndenumerate(value)}
+            elif not isinstance(value, dict) and (key != "in_range" or value is not None):
+                row[key] = value
+        yield row
 
 
 def _cell(value: Any) -> Any:

@@ -1,23 +1,24 @@
 """Measure one scan as the flags say, into a record of plain values."""
 
 import dataclasses
-import math
 import sys
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.inputs import as_image
+from .._engine.inputs import as_image, check_call
 from .._engine.lazy import LazyArray
 from .._shared.options import check_options, check_spacing
 from ..io import Scan, read
 from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
 from ..regions.table import regionprops_table
-from ..scans._gray import guess_range
+from ..scans.masks import sample_mask
+from .phases import Phase, choose_phases
 
 Record = dict[str, Any]
 
+_MODEL = ("low", "high", "blur", "noise", "shading", "rim", "misfit")
 _COLUMNS = (
     *("label", "volume", "surface_area", "surface_area_contact", "sphericity", "beta"),
     *("qnt", "qnt_eigvals", "qnt_eigvecs", "touches_border", "bbox"),
@@ -36,39 +37,65 @@ def open_scan(file: str, args: Namespace) -> Scan:
     return Scan(image, spacing, args.unit or unit)
 
 
-def measure_scan(file: str, scan: Scan, args: Namespace) -> Record:
+class Measured(NamedTuple):
+    """A scan and its record. `phase` and `mask` are what a figure needs to show it."""
+
+    scan: Scan
+    record: Record
+    phase: Phase | None = None
+    mask: Any = None
+
+
+def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
     """Return the whole-image quantities."""
-    image, keywords = as_image("image", scan.image), _keywords(scan, args, "gradient", "nearest")
-    if args.threshold is not None:
-        reading, in_range = "threshold", None
-        image = _above(image, args.threshold)
-    elif args.in_range is not None:
-        reading, in_range = "auto" if args.in_range == "auto" else "given", args.in_range
-    else:
-        kind, in_range = guess_range(image, check_options(len(image.shape), **keywords))
-        reading = "auto" if kind == "raw" else kind
-    result = minkowski_quantities(image, in_range=in_range, **keywords)
-    record = _describe(file, scan, keywords) | {"reading": reading, "threshold": args.threshold}
-    record |= dataclasses.asdict(result)
-    return record if args.threshold is None else record | {"in_range": None}
+    keywords = _keywords(scan, args, "gradient", "nearest")
+    call = check_call(scan.image, mask=_open_mask(scan, args), **keywords)
+    phases, records = choose_phases(call, args), []
+    for phase in phases:
+        result = minkowski_quantities(
+            phase.image, mask=call.mask, in_range=phase.in_range, **keywords
+        )
+        record = _describe(file, scan, keywords)
+        record |= {"reading": phase.reading, "threshold": args.threshold} | dataclasses.asdict(
+            result
+        )
+        dark_shares = {"bright": 1 - result.volume_fraction, "dark": result.volume_fraction}
+        record |= {"phase": phase.name, "porosity": dark_shares.get(phase.name), "mask": args.mask}
+        if phase.in_range is None:
+            record["in_range"] = None
+        if phase.model:
+            record["model"] = {name: getattr(phase.model, name) for name in _MODEL}
+        records.append(record)
+    first = records[0] | ({"phases": records[1:]} if records[1:] else {})
+    return Measured(scan, first, phases[0], call.mask)
 
 
-def measure_regions(file: str, scan: Scan, args: Namespace) -> Record:
+def measure_regions(file: str, scan: Scan, args: Namespace) -> Measured:
     """Return the table of a label image."""
     keywords = _keywords(scan, args, "projection", "constant")
-    table = regionprops_table(scan.image, properties=args.properties or _COLUMNS, **keywords)
+    image, mask, _ = check_call(scan.image, mask=_open_mask(scan, args))
+    labels = image
+    if mask is not None:
+        labels = LazyArray(lambda box: np.where(mask[box], image[box], 0), image.shape, image.dtype)
+    table = regionprops_table(labels, properties=args.properties or _COLUMNS, **keywords)
     if nested := [name for name, column in table.items() if column.dtype == object]:
         raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
-    return _describe(file, scan, keywords) | {"regions": table}
+    return Measured(scan, _describe(file, scan, keywords) | {"regions": table})
 
 
-def measure_demo(title: str, args: Namespace) -> tuple[Scan, Record]:
+def measure_demo(title: str, args: Namespace) -> Measured:
     """Return a generated body, and its record with the exact values."""
     from ..synthetic import ellipsoid  # Slow to import, and not needed otherwise.
 
     body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
     exact = dataclasses.asdict(body.exact) | {"beta": eigenvalue_ratio(body.exact.qnt)}
-    return Scan(body.image), measure_scan(title, Scan(body.image), args) | {"exact": exact}
+    measured = measure_scan(title, Scan(body.image), args)
+    if args.phase in (None, "bright"):
+        # The released fields come first, in their order.
+        fields = list(measured.record.items())
+        fields.insert(list(measured.record).index("phase"), ("exact", exact))
+        return measured._replace(record=dict(fields))
+    return measured
 
 
 def _keywords(scan: Scan, args: Namespace, method: str, mode: str) -> dict[str, Any]:
@@ -96,15 +123,10 @@ def _describe(file: str, scan: Scan, keywords: dict[str, Any]) -> Record:
     }
 
 
-def _above(image: Any, threshold: float) -> LazyArray:
-    """Return ``image > threshold``, computed block by block."""
-    if not math.isfinite(threshold):
-        raise ValueError(f"--threshold must be finite, got {threshold}")
-
-    def compare(box: tuple[slice, ...]) -> Any:
-        values = np.asarray(image[box])
-        if values.dtype.kind == "f" and not np.isfinite(values).all():
-            raise ValueError("image holds NaN or infinity; it accepts finite values only")
-        return values > threshold
-
-    return LazyArray(compare, image.shape, bool, getattr(image, "chunks", None), image)
+def _open_mask(scan: Scan, args: Namespace) -> Any:
+    if args.mask == "auto":
+        return sample_mask(scan.image, workers=args.workers)
+    if args.mask is None:
+        return None
+    values = as_image("mask", read(args.mask, shape=args.shape, dtype="uint8").image)
+    return LazyArray(lambda box: values[box] != 0, values.shape, bool, base=values)

@@ -10,10 +10,13 @@ _ROWS = 10
 _READINGS = {
     "binary": "two phases, {low:g} and {high:g}",
     "fractions": "volume fractions, from {low:g} to {high:g}",
-    "labels": "seem to be labels: measured all above {low:g}; --labels measures each",
+    "labels": "seem to be labels, with the background {lowest:g}; --labels measures each",
     "auto": "raw scan, read as in_range='auto': ramp from {low:.6g} to {high:.6g}",
     "given": "ramp from {low:g} to {high:g}",
-    "threshold": "above the threshold {threshold:g}",
+    "threshold": "split at the threshold {threshold:g}",
+    "value": "segmented",
+    "restored": "raw scan, restored: levels {model[low]:.6g} and {model[high]:.6g}, noise "
+    "{model[noise]:.1%}, shading {model[shading]:.1%}, misfit {model[misfit]:.1%}",
 }
 
 
@@ -26,8 +29,10 @@ def format_scan(record: Record) -> str:
     """Return the report on one scan. If it has `exact` values, they stand beside."""
     ndim, exact = len(record["shape"]), record.get("exact", {})
     unit = printable(record["unit"] or "(unit of spacing)")
-    low, high = record["in_range"] or (None, None)
-    reading = _READINGS[record["reading"]].format(low=low, high=high, **record)
+    low, high = record["in_range"] or (0, 0)
+    reading = _READINGS[record["reading"]].format(
+        low=low, high=high, lowest=min(low, high), **record
+    )
     sigma = _joined(record["sigma"] if len(set(record["sigma"])) > 1 else record["sigma"][:1])
     smoothing = f"{record['filter']} filter, sigma {sigma}" if record["filter"] else "no filter"
     size = "unknown: lengths are in voxels (see --spacing)"
@@ -43,10 +48,40 @@ def format_scan(record: Record) -> str:
     rows = [
         ("image", f"{_joined(record['shape'])}, {record['dtype']}"),
         ("voxel size", size),
-        ("gray values", reading),
+        ("gray values", f"{len(record['phases'])} phases" if "phases" in record else reading),
+        *(
+            [("blur", f"{_joined(np.round(record['model']['blur'], 2))} voxels")]
+            if "model" in record
+            else []
+        ),
+        *([("mask", printable(record["mask"]))] if record["mask"] else []),
         ("method", f"{record['method']}, {smoothing}, mode {record['mode']}"),
+    ]
+    if "phases" in record:
+        names = (
+            "phase",
+            "volume_fraction",
+            "volume",
+            "surface_area",
+            "specific_surface_area",
+            "beta",
+        )
+        table = _table({name: [part[name] for part in record["phases"]] for name in names})
+        return "\n".join(
+            [*_lines(record, rows), *table, "  (--phase VALUE reports on one in full)"]
+        )
+    rows += [
+        (
+            "measured phase",
+            record["phase"] if isinstance(record["phase"], str) else f"value {record['phase']}",
+        ),
         ("volume" if ndim == 3 else "area", measured("volume", f"{unit}^{ndim}")),
         ("volume fraction", measured("volume_fraction")),
+        *(
+            [("porosity", measured("porosity", "(the dark phase)"))]
+            if record["porosity"] is not None
+            else []
+        ),
         ("surface area", measured("surface_area", f"{unit}^2"))
         if ndim == 3
         else ("perimeter", measured("surface_area", unit)),
@@ -61,8 +96,8 @@ def format_scan(record: Record) -> str:
     for rank, value in enumerate(record["eigvals"]):
         along = f"{value:7.4f} along {_vector(record['eigvecs'][:, rank])}"
         rows.append(("" if rank else "eigenvalues", along))
-    lines = [f"  {name:<18}{text}".rstrip() for name, text in rows]
-    return "\n".join([printable(record["file"]), *lines])
+    rows.append(("", "These directions are surface normals. Fibers lie along the last."))
+    return "\n".join(_lines(record, rows))
 
 
 def format_regions(record: Record) -> str:
@@ -71,15 +106,23 @@ def format_regions(record: Record) -> str:
     unit = printable(record["unit"] or "the unit of spacing")
     lines = [f"{printable(record['file'])}: {count} regions, lengths in {unit}"]
     scalars = {name: column for name, column in record["regions"].items() if "-" not in name}
-    columns = [
-        [name, *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in column[:_ROWS].tolist())]
-        for name, column in scalars.items()
-    ]
-    columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    lines += ["  " + "  ".join(row) for row in zip(*columns, strict=True)]
+    lines += _table({name: column[:_ROWS].tolist() for name, column in scalars.items()})
     if count > _ROWS or len(scalars) < len(record["regions"]):
         lines.append("  (--csv and --json give all rows and columns)")
     return "\n".join(lines)
+
+
+def _lines(record: Record, rows: list[tuple[str, str]]) -> list[str]:
+    return [printable(record["file"]), *(f"  {name:<18}{text}".rstrip() for name, text in rows)]
+
+
+def _table(table: dict[str, list[Any]]) -> list[str]:
+    columns = [
+        [name, *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in column)]
+        for name, column in table.items()
+    ]
+    columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  " + "  ".join(row) for row in zip(*columns, strict=True)]
 
 
 def _joined(values: Any) -> str:

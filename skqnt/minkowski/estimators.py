@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.reading import Reading
+from .._engine.reading import AS_MASK, Reading
 from .._engine.stencils import lifted, make_differences, make_stencil, precision
 from .._engine.sums import sum_cells
 from .._engine.tiles import Pass, Site
@@ -15,7 +15,6 @@ from .._kernels.projection import Projection
 from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_options
 from .._shared.tensors import positive_part, unpack
-from ..scans._gray import read_fractions
 
 # The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
 # a little less measures better on tiny and on rough bodies.
@@ -91,9 +90,8 @@ class NormalTensorTask:
         return self.options.voxel_volume / min(self.options.spacing) / self.options.ndim
 
 
-def make_pass(task: NormalTensorTask, image: Image, reading: Reading | None = None) -> Pass:
-    """Return the pass that runs `task`; by default on an image of two phases."""
-    reading = reading or read_fractions(image, task.options)
+def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
+    """Return the pass that runs `task`."""
     return Pass(task, task.options, reading, precision(task.options, image.shape))
 
 
@@ -103,5 +101,7 @@ def measured_extent(windows: Windows, mask: Image | None, options: Options) -> A
         return windows.voxels() * options.voxel_volume
     plain = check_options(options.ndim, filter=None, workers=options.workers)
     cuts = windows.cuts()
-    cells = sum_cells(make_pass(NormalTensorTask(plain), mask), mask, None, cuts, closed=False)
+    cells = sum_cells(
+        make_pass(NormalTensorTask(plain), mask, AS_MASK), mask, None, cuts, closed=False
+    )
     return windows.add_up(cells[..., 0], cuts) * options.voxel_volume

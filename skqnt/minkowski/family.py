@@ -73,7 +73,7 @@ def minkowski_tensors(
     >>> round(skqnt.minkowski_tensors(ball)["w300"] / (4 * np.pi / 3), 1)
     1.0
     """
-    image, mask, options = check_call(
+    image, mask, options = call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     kinds = check_kinds(kinds, options)
@@ -82,7 +82,7 @@ def minkowski_tensors(
         check_choice("origin (if not coordinates)", origin, ("centroid",))
     else:
         point = np.array(check_per_axis("origin", origin, options.ndim))
-    reading = read_fractions(image, options)
+    reading = read_fractions(call)
     tensors: dict[str, Any] = {}
     for task in family_tasks(options, kinds):
         sums = sum_image(make_pass(task, image, reading), image, mask, closed=True)

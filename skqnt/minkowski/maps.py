@@ -13,6 +13,7 @@ from .._engine.sums import sum_cells
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
 from .._shared.tensors import positive_part
+from ..scans._gray import read_fractions
 from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
 
@@ -88,7 +89,7 @@ def minkowski_map(
     >>> profile.volume_fraction.ravel(), profile.surface_area.ravel().round()
     (array([0. , 0.5, 1. ]), array([  0., 400.,   0.]))
     """
-    image, mask, options = check_call(
+    image, mask, options = call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     windows, tiling = (
@@ -96,7 +97,7 @@ def minkowski_map(
         Windows.regular(image.shape, window),
     )
     task = NormalTensorTask(options)
-    plan = make_pass(task, image)
+    plan = make_pass(task, image, read_fractions(call))
     cuts = windows.cuts(tiling) if options.method == "projection" else windows.cuts()
     cells = sum_cells(plan, image, mask, cuts, closed=True)
     volume, tensor = task.finish(windows.add_up(cells, cuts))

@@ -12,6 +12,7 @@ from .._engine.tiles import Pass
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
+from ..scans._gray import read_fractions
 from .estimators import NormalTensorTask, make_pass, measured_extent
 from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
 
@@ -58,12 +59,14 @@ def minkowski_quantities(
         Sum over these voxels only; a 2D mask applies to every slice. Its boundary is no
         surface, so the results for a mask and its complement add up to the whole. With
         'projection', a tensor that had to be made semi-definite does so in its trace only.
-    in_range : (float, float) or 'auto', optional
+        The image may be NaN outside the mask, and then continues as it is just inside.
+    in_range : (float, float), 'auto' or 'auto-dark', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between
-        the two phases of a raw scan, clear of their noise. By default an image of
-        two values is binary, floats in [0, 1] are fractions, and uint8 and uint16
-        are scaled by their dtype's range.
+        the two phases in the mask, clear of their noise, and 'auto-dark' turns it around.
+        For masks to add up, pass one explicit range. Thin bodies need `restore` instead.
+        By default an image of two values is binary, floats in [0, 1] are fractions, and
+        uint8 and uint16 are scaled by their dtype's range.
     workers : int, optional
         The number of threads; all cores by default. Results do not depend on it.
     progress : bool, optional
@@ -78,8 +81,8 @@ def minkowski_quantities(
     Warns
     -----
     UserWarning
-        If the values do not look like fractions, if 'auto' finds other than two phases,
-        or if there is no surface.
+        If the values do not look like fractions, if 'auto' finds other than two phases
+        or is far off, or if there is no surface.
 
     References
     ----------
@@ -262,5 +265,5 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
 
 def _measure(call: Call) -> tuple[Array, Array, Pass]:
     task = NormalTensorTask(call.options)
-    plan = make_pass(task, call.image)
+    plan = make_pass(task, call.image, read_fractions(call))
     return *task.finish(sum_image(plan, call.image, call.mask, closed=True)), plan

@@ -117,7 +117,7 @@ class _StepTask:
 
 def _step(call: Call, differentiate: bool) -> Array:
     image, _, options = call
-    reading = read_fractions(image, options, strict=False)
+    reading = read_fractions(call, strict=False)
     values = np.empty((options.ndim if differentiate else 1, *image.shape))
     plan = Pass(_StepTask(options, differentiate, values), options, reading, np.float64)
     fill_field(plan, image, None)

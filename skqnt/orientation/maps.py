@@ -80,11 +80,11 @@ def orientation_map(
     >>> skqnt.orientation_map(stripes, 40).orientation[0, ::3, 0, 0].round(2) + 0
     array([1., 0.])
     """
-    image, mask, options = check_call(
+    image, mask, options = call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     windows = Windows.regular(image.shape, window, step)
-    task, plan = plan_structure(image, options, window_sigma, order, weight)
+    task, plan = plan_structure(call, window_sigma, order, weight)
     cuts = windows.cuts()
     sums = windows.add_up(sum_cells(plan, image, mask, cuts, closed=False), cuts)
     total = sums[..., :3].sum(axis=-1)

@@ -82,10 +82,10 @@ def structure_tensor_orientation(
     >>> skqnt.structure_tensor_orientation(z**2 + x**2 < 9).diagonal().round(2) + 0
     array([0., 1., 0.])
     """
-    image, mask, options = check_call(
+    image, mask, _ = call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    task, plan = plan_structure(image, options, window_sigma, order, weight)
+    task, plan = plan_structure(call, window_sigma, order, weight)
     tensor = task.finish(sum_image(plan, image, mask, closed=False))
     if np.isnan(tensor).any():
         warn("no voxel has a direction where the image is measured, so the orientation is NaN")
@@ -128,9 +128,9 @@ def orientation_field(
     >>> directions[15, 10].round(3) + 0, coherence[15, 10].round(3)
     (array([1., 0.], dtype=float32), np.float32(1.0))
     """
-    image, mask, options = check_call(
+    image, mask, options = call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     values = np.zeros((options.ndim + 1, *image.shape), np.float32)
-    fill_field(plan_structure(image, options, window_sigma, values=values)[1], image, mask)
+    fill_field(plan_structure(call, window_sigma, values=values)[1], image, mask)
     return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])

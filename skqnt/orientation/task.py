@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.inputs import Call
 from .._engine.stencils import Stencil, make_differences, make_stencil
 from .._engine.tiles import Pass, Site
 from .._kernels.structure import Structure
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array
 from .._shared.options import Options, check_choice, check_sigma
 from .._shared.tensors import unpack
 from ..scans._gray import read_contrast, read_fractions
@@ -80,14 +81,14 @@ class StructureTask:
 
 
 def plan_structure(
-    image: Image,
-    options: Options,
+    call: Call,
     window_sigma: Any,
     order: int = 2,
     weight: str = "uniform",
     values: Array | None = None,
 ) -> tuple[StructureTask, Pass]:
     """Check the method's own keywords, and decide how to read the image."""
+    options = call.options
     task = StructureTask(
         options,
         check_sigma("window_sigma", window_sigma, options.ndim),
@@ -97,5 +98,5 @@ def plan_structure(
     )
     if not any(task.window.radius):
         raise ValueError(f"window_sigma must reach beyond one voxel, got {window_sigma!r}")
-    reading = (read_fractions if task.weighted else read_contrast)(image, options)
+    reading = (read_fractions if task.weighted else read_contrast)(call)
     return task, Pass(task, options, reading, np.float32)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.alerts import warn
 from .._shared.aliases import Array
-from ._survey import Survey
+
+MASK_IT = "(to leave it out, pass mask=skqnt.sample_mask(image), or --mask auto)"
+NO_PHASES = "found no two distinct phases in the gray values"
 
 _BINS = 1024
 _NOISE_WIDTHS = 3.5  # From a phase's level to the ramp: 2 voxels in 10,000 lie beyond.
@@ -15,38 +16,45 @@ _LEAST_SHARE = 0.02  # Of the voxels, for a fill or a third phase to matter.
 _FEW_LEVELS = 32  # An image with fewer gray levels was generated or segmented, not scanned.
 
 
-def find_ramp(survey: Survey) -> tuple[float, float]:
-    """Return a ramp around the middle of two phases that leaves out their noise."""
-    histogram = _histogram(survey.sample, survey.low, survey.high)
-    fit = _fit(*histogram)
-    doubt = None if fit.distinct else "found no two distinct phases in the gray values"
-    if _has_fill(survey):
-        rest = survey.sample[survey.sample > survey.low]
-        inner = _fit(*_histogram(rest, rest.min(), rest.max()))
-        # A dark shoulder is only the rim of a body whose background was blanked.
-        holds_both = inner.valley or (inner.distinct and np.median(rest) < inner.low)
-        fit, verdict = (inner, "passed it over") if holds_both else (fit, "read it as a phase")
-        doubt = f"found a fill of the gray value {survey.low:g} around the sample, and {verdict}"
-    elif len(levels := _peaks(*histogram)) > 2:
-        doubt = f"found more than two phases, near {', '.join(f'{x:.3g}' for x in levels)}"
-    if doubt:
-        warn(
-            f"in_range='auto' {doubt}. Check the histogram, and pass "
-            f"in_range=({fit.low:g}, {fit.high:g}) if that is right"
-        )
-    return fit.low, fit.high
+class Phases(NamedTuple):
+    """Two gray levels and their noise, and whether they are distinct or even have a valley."""
 
-
-class _Fit(NamedTuple):
-    """A ramp, and whether its phases are distinct, or even have a valley between them."""
-
-    low: float
-    high: float
+    dark: float
+    bright: float
+    noise: float
     distinct: bool
     valley: bool
 
+    @property
+    def contrast(self) -> float:
+        """The difference of the levels."""
+        return self.bright - self.dark
 
-def _fit(centers: Array, counts: Array) -> _Fit:
+    @property
+    def ramp(self) -> tuple[float, float]:
+        """A ramp around the middle of the phases that leaves out their noise."""
+        middle, contrast = (self.dark + self.bright) / 2, self.contrast
+        half = max(contrast / 2 - _NOISE_WIDTHS * self.noise, _NARROWEST * contrast)
+        return middle - half, middle + half
+
+
+def find_phases(sample: Array, lowest: float, highest: float) -> tuple[Phases, str | None]:
+    """Return the two phases in rows of an image with these extremes, and any doubt."""
+    histogram = _histogram(sample, lowest, highest)
+    fit = _fit(*histogram)
+    doubt = None if fit.distinct else NO_PHASES
+    if fill := find_fill(sample, lowest):
+        inner, holds_both = fill
+        fit, verdict = (inner, "passed it over") if holds_both else (fit, "read it as a phase")
+        doubt = (
+            f"found a fill of the gray value {lowest:g} around the sample, and {verdict} {MASK_IT}"
+        )
+    elif len(levels := _peaks(*histogram)) > 2:
+        doubt = f"found more than two phases, near {', '.join(f'{x:.3g}' for x in levels)}"
+    return fit, doubt
+
+
+def _fit(centers: Array, counts: Array) -> Phases:
     fits = []
     # Lower powers of the counts let Otsu's threshold find an ever rarer phase.
     for power in (1.0, 0.5, 0.25):
@@ -54,31 +62,43 @@ def _fit(centers: Array, counts: Array) -> _Fit:
         dark, dark_noise = _phase(centers[:split], counts[:split])
         bright, bright_noise = _phase(-centers[split:][::-1], counts[split:][::-1])
         bright = -bright
-        middle, contrast, noise = (dark + bright) / 2, bright - dark, max(dark_noise, bright_noise)
-        half = max(contrast / 2 - _NOISE_WIDTHS * noise, _NARROWEST * contrast)
         valley = _has_valley(counts[(centers >= dark) & (centers <= bright)])
         # Thin bodies make a shoulder rather than a peak, but one far from the other phase.
         least_noise = max(min(dark_noise, bright_noise), np.ptp(centers) / (len(centers) - 1))
-        fit = _Fit(middle - half, middle + half, valley or contrast > 7 * least_noise, valley)
+        distinct = bool(valley or bright - dark > 7 * least_noise)
+        fit = Phases(dark, bright, max(dark_noise, bright_noise), distinct, valley)
         if fit.distinct:
             return fit
         fits.append(fit)
     return fits[0]
 
 
-def _has_fill(survey: Survey) -> bool:
+def find_fill(rows: Array, low: float) -> tuple[Phases, bool] | None:
     """Tell whether the lowest value was painted in, as outside a reconstruction's cylinder.
 
-    A dark phase fades into its surroundings, even if it is clipped. A fill ends in a step.
+    If so, return the phases of the rest, and whether it really holds both.
     """
-    values = survey.sample
-    lowest = values == survey.low
-    if lowest.mean() < _LEAST_SHARE or len(np.unique(values[~lowest][::16])) < _FEW_LEVELS:
-        return False
+    lowest = rows == low
+    if lowest.mean() < _LEAST_SHARE or len(np.unique((rest := rows[~lowest])[::16])) < _FEW_LEVELS:
+        return None
+    inner, span = _fit(*_histogram(rest, rest.min(), rest.max())), float(rest.max()) - low
+    # A dark phase fades into its surroundings, even if it is clipped. A fill ends in a step.
     edges = lowest[:, 1:] != lowest[:, :-1]
-    steps = np.maximum(values[:, 1:], values[:, :-1])[edges].astype(np.float64) - survey.low
-    small = np.count_nonzero(steps <= (float(values.max()) - survey.low) / 16)
-    return bool(small <= 0.05 * len(steps))
+    steps = np.maximum(rows[:, 1:], rows[:, :-1])[edges].astype(np.float64) - low
+    # A dark shoulder is only the rim of a body whose background was blanked.
+    holds_both = bool(inner.valley or (inner.distinct and np.median(rest) < inner.ramp[0]))
+    if np.count_nonzero(steps <= span / 16) <= 0.05 * len(steps):
+        return inner, holds_both
+    # A fill that is hardly darker than the dark phase shows in long runs at the rows' ends.
+    crossing = np.flatnonzero(~lowest.all(axis=1))
+    first = lowest[crossing].argmin(axis=1)
+    rim = rows[crossing, first][first > 2].astype(np.float64) - low
+    outside = 2 * first.sum() + (len(rows) - len(crossing)) * rows.shape[1]
+    framed = len(rim) > 0.5 * len(crossing) and outside > 0.4 * np.count_nonzero(lowest)
+    if framed and holds_both and np.median(rim) > span / 64:
+        is_phase = np.count_nonzero(rest < inner.ramp[0]) > 8 * len(crossing)
+        return (inner, True) if is_phase else None
+    return None
 
 
 def _peaks(centers: Array, counts: Array) -> list[float]:

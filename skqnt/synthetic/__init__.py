@@ -6,6 +6,7 @@ from .grains import sand_grain
 from .packing import PackingError
 from .results import Body, Exact
 from .sand import SandCore, sand_core
+from .scanner import scan
 
 __all__ = [
     "Body",
@@ -21,5 +22,6 @@ __all__ = [
     "fiber_composite",
     "sand_core",
     "sand_grain",
+    "scan",
     "torus",
 ]

@@ -14,6 +14,7 @@ import skqnt
 from skqnt import synthetic
 
 from ..reference import error
+from .timing import print_table
 
 
 def by_skqnt(body, **options):
@@ -111,9 +112,4 @@ if __name__ == "__main__":
         for depth in depths:
             bodies = make(depth)
             rows.append([name, str(depth), *(cell(tool, bodies) for tool in tools.values())])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rule = ["=" * width for width in widths]
-    for row in [rule, rows[0], rule, *rows[1:], rule]:
-        print(
-            "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip()
-        )
+    print_table(rows)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..scanned import scanned
 from .timing import memory, noise
 
 CALLS = {
@@ -34,6 +35,15 @@ if __name__ == "__main__":
     for name in list(CALLS)[:2]:
         memory(f"{name}, dask", LAZY, CALLS[name].format("image"))
     for parent in sys.argv[1:]:
+        with tempfile.TemporaryDirectory(dir=parent) as folder:
+            path = Path(folder, "scan.npy")
+            np.save(path, np.tile(scanned(noise(256) > 0, 0.8, 0.08), (4, 4, 4)))
+            setup = f"image = skqnt.io.read({str(path)!r}).image"
+            memory(
+                "restore and measure a 1024³ file",
+                setup,
+                "skqnt.surface_area(skqnt.restore(image))",
+            )
         with tempfile.TemporaryDirectory(dir=parent) as folder:
             path, slab = Path(folder, "scan.raw"), np.tile(noise(256), (1, 8, 8))
             with path.open("wb") as file:

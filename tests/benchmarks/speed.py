@@ -16,6 +16,7 @@ from skimage import measure
 import skqnt
 
 from ..reference import fft_pipeline, grains, run_python
+from ..scanned import restore_with_scipy, scanned
 from .timing import noise, race
 
 
@@ -111,6 +112,19 @@ def regions():
     race("Regions, 256³", contenders, 4)
 
 
+def restoring():
+    raw = scanned(noise(256) > 0, 0.8, 0.08, 0.1)
+    model = skqnt.ScanModel(low=20_000, high=30_000, blur=0.8, noise=0.08)
+    contenders = {
+        "skqnt, restore": ours(raw, "restore", model=model),
+        "skqnt, restore with rim and shading": ours(raw, "restore", model=skqnt.fit_scan(raw)),
+        "skqnt, fit_scan": ours(raw, "fit_scan"),
+        "skqnt, fit_scan of 512³": ours(np.tile(raw, (2, 2, 2)), "fit_scan"),
+        "the same steps in scipy.ndimage": lambda: restore_with_scipy(raw, model),
+    }
+    race("Restoring, 256³", contenders)
+
+
 def chunks():
     image = noise(512)
     contenders = {"skqnt, in memory": ours(image)}
@@ -153,6 +167,16 @@ def packing():
 
 
 if __name__ == "__main__":
-    for section in (tensor, scaling, family, orientation, regions, chunks, startup, packing):
+    for section in (
+        tensor,
+        scaling,
+        family,
+        orientation,
+        regions,
+        restoring,
+        chunks,
+        startup,
+        packing,
+    ):
         if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
             section()

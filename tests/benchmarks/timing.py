@@ -56,3 +56,11 @@ print(f"{{status('VmHWM') - before:6.0f}} MB extra{{status('VmHWM'):6.0f}} MB pe
       f"{{time.perf_counter() - start:8.2f}} s")
 """
     print(f"  {title:<48}{run_python(code, cwd=ROOT).rstrip()}", flush=True)
+
+
+def print_table(rows):
+    """Print rows of text as a table for the manual."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["=" * width for width in widths]
+    for row in [rule, rows[0], rule, *rows[1:], rule]:
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)

@@ -143,3 +143,22 @@ def test_every_real_scan(run, data):
     areas = [record["surface_area"] for record in records[:4]]
     np.testing.assert_allclose(areas, [645_580, 43_140, 427_789, 667_240], rtol=0.03)
     assert [record["spacing"][0] for record in records] == [1, 1, 1, 1, 2, 1]
+
+
+def test_phases_masks_and_restoring(run):
+    def record(*words):
+        return json.loads(run(*words, "--json").out)
+
+    ideal = blobs((40, 44, 50), sigma=4)
+    np.save("scan.npy", 90 * skqnt.synthetic.scan(ideal, blur=0.8, noise=0.04, rng=0))
+    np.save("half.npy", half := np.indices(ideal.shape)[1] < 20)
+    for flags in [], ["--restore"], ["--threshold", 45], ["--in-range", 20, 70]:
+        bright = record("scan.npy", *flags, "--mask", "half.npy")
+        dark = record("scan.npy", *flags, "--mask", "half.npy", "--phase", "dark")
+        assert bright["volume_fraction"] == pytest.approx(ideal[half].mean(), abs=0.01)
+        assert bright["porosity"] == pytest.approx(dark["volume_fraction"], abs=1e-6)
+        assert (bright["phase"], dark["phase"]) == ("bright", "dark")
+    report = run("scan.npy", "--restore", "--plot", "out.png", "--csv", "out.csv").out
+    assert all(word in report for word in ("restored", "porosity", "bright", "surface normals"))
+    assert pd.read_csv("out.csv")["model_noise"][0] == pytest.approx(0.04, rel=0.2)
+    assert record("mask.npy", "--phase", 0)["volume"] == np.count_nonzero(~IMAGE)

@@ -195,6 +195,7 @@ def test_non_finite_values_are_refused(bad, dtype, in_range):
         skqnt.surface_area(image, in_range=in_range)
 
 
+@pytest.mark.filterwarnings("ignore:.*skqnt.restore")
 @pytest.mark.parametrize("name", ["100_fiberform.tif", "bone_slices"])
 def test_a_fill_does_not_move_the_ramp_of_a_real_scan(data, name):
     scan = np.asarray(skqnt.io.read(data / name).image, np.uint16) + 100

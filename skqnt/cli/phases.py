@@ -1,0 +1,81 @@
+"""Decide from the flags and the gray values what to measure in a scan."""
+
+import math
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine.inputs import Call
+from .._engine.lazy import LazyArray
+from .._shared.aliases import Array, Image
+from ..scans._gray import classify, plain_levels
+from ..scans._survey import few_levels, refuse_gaps
+from ..scans.fitting import fit_scan
+from ..scans.model import ScanModel
+from ..scans.restoration import restore
+
+
+class Phase(NamedTuple):
+    """An image and the `in_range` that measures a phase in it, and how that was decided."""
+
+    name: Any
+    reading: str
+    image: Image
+    in_range: Any = None
+    model: ScanModel | None = None
+
+
+def choose_phases(call: Call, args: Namespace) -> list[Phase]:
+    """Return the phase to measure. For an image of several phases, each of them follows."""
+    image, mask, options = call
+    name = "bright" if args.phase is None else args.phase
+    way = -1 if name == "dark" else 1
+    if not isinstance(name, str):
+        return [_of_value(call, name)]
+    if args.restore:
+        model = fit_scan(image, mask=mask, workers=options.workers)
+        fractions = restore(image, model, mask=mask, mode=options.mode, workers=options.workers)
+        return [Phase(name, "restored", fractions, (0.0, 1.0)[::way], model)]
+    if args.threshold is not None:
+        if not math.isfinite(args.threshold):
+            raise ValueError(f"--threshold must be finite, got {args.threshold}")
+        compare = np.greater if way == 1 else np.less_equal
+        return [Phase(name, "threshold", _where(call, compare, args.threshold))]
+    if args.in_range is not None and not isinstance(args.in_range, str):
+        turned = way == -1 and np.ndim(args.in_range) and args.in_range[0] < args.in_range[1]
+        return [Phase(name, "given", image, args.in_range[::-1] if turned else args.in_range)]
+
+    kind, survey = ("raw", None) if args.in_range else classify(call)
+    if kind == "raw" or survey is None:
+        return [Phase(name, "auto", image, "auto-dark" if way == -1 else "auto")]
+    if kind != "labels":
+        return [Phase(name, kind, image, plain_levels(survey, image.dtype)[::way])]
+    levels = few_levels(survey)
+    step = levels[1] - levels[0] if levels and image.dtype.kind == "f" else 1.0
+    together = Phase(name, kind, image, (float(survey.low), survey.low + min(step, 1.0))[::way])
+    return [together, *(_of_value(call, value) for value in levels if args.phase is None)]
+
+
+def _of_value(call: Call, value: float) -> Phase:
+    return Phase(value, "value", _where(call, np.equal, value))
+
+
+def _where(call: Call, compare: Callable[[Array, float], Array], value: float) -> Image:
+    """Return a comparison of the image with a value, computed block by block."""
+    image, mask, _ = call
+
+    def read(box: tuple[slice, ...]) -> Any:
+        values = np.asarray(image[box])
+        if values.dtype.kind != "f":
+            return compare(values, value)
+        finite = refuse_gaps(values, None if mask is None else np.asarray(mask[box]))
+        return (
+            compare(values, value)
+            if mask is None
+            else np.where(finite, compare(values, value), np.nan)
+        )
+
+    dtype = np.float32 if image.dtype.kind == "f" and mask is not None else bool
+    return LazyArray(read, image.shape, dtype, getattr(image, "chunks", None), image)

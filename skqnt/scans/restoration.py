@@ -1,0 +1,107 @@
+"""Undo a scanner's blur, noise and shading."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+
+from .._engine.gaps import bridge
+from .._engine.inputs import check_call
+from .._engine.local import LocalFilter
+from .._shared.aliases import Array, Image
+from .._shared.options import Options, check_per_axis
+from ._solver import Solver
+from ._survey import refuse_gaps
+from .fitting import fit_scan
+from .model import ScanModel, leveled
+
+_OVERHANG = 10  # Voxels beyond the mask, more than the estimators' filters reach.
+
+
+def restore(
+    image: Image,
+    model: ScanModel | None = None,
+    *,
+    mask: Image | None = None,
+    mode: str = "nearest",
+    workers: int | None = None,
+    progress: bool = False,
+) -> Image:
+    """Return the volume fractions of the bright phase of a raw scan.
+
+    Every other function measures the result as it is. For the dark phase, pass them
+    ``in_range=(1, 0)``.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Raw gray values of two phases.
+    model : ScanModel, optional
+        By default the result of `fit_scan`, with its warnings.
+    mask : array_like of bool, optional
+        Read these voxels only. The result goes on for a few voxels beyond them, so that
+        their rim is no surface, and is 0 further out. Measure it with the same mask.
+    mode, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    fractions : array of float32
+        A NumPy array for an array in memory, and a dask array for a dask array. For a memory
+        map, a zarr array or a file it is lazy: each part is restored when it is read, and
+        `numpy.asarray` loads it all.
+
+    Examples
+    --------
+    A blurred rod, four voxels across:
+
+    >>> import skqnt
+    >>> rod = skqnt.synthetic.cylinder(48, diameter=4, length=40, depth=3, rng=0)
+    >>> raw = skqnt.synthetic.scan(rod.image, blur=0.8, noise=0.03, rng=0)
+    >>> volume = skqnt.minkowski_quantities(skqnt.restore(raw)).volume
+    >>> round(volume / rod.exact.volume, 1)
+    1.0
+    """
+    is_mapped = isinstance(image, np.memmap)
+    image, mask, options = check_call(
+        image, mode=mode, mask=mask, workers=workers, progress=progress
+    )
+    if model is None:
+        model = fit_scan(image, mask=mask, workers=workers)
+    if not isinstance(model, ScanModel):
+        raise TypeError(f"model must be a ScanModel, as fit_scan returns; got {model!r}")
+    if model.shading_terms is not None and model.shape != image.shape:
+        raise ValueError(
+            f"model has the shading of an image of shape {model.shape}, not {image.shape}; "
+            "fit this image, or use dataclasses.replace(model, shading_terms=None)"
+        )
+    model = dataclasses.replace(
+        model, blur=check_per_axis("the model's blur", model.blur, image.ndim)
+    )
+    # Influence fades long before the formal reach of all the steps.
+    halo = tuple(math.ceil(6 + 10 * width) + _OVERHANG * (mask is not None) for width in model.blur)
+    function = functools.partial(_restore_box, model, options)
+    filter = LocalFilter(function, halo, options, np.float32, gives_fractions=True)
+    if isinstance(image, np.ndarray) and not is_mapped:
+        return filter.now(image, mask, "Restoring")
+    return filter.later(image, mask)
+
+
+def _restore_box(
+    model: ScanModel,
+    options: Options,
+    values: Array,
+    mask: Array | None,
+    indices: tuple[Array, ...],
+    workers: int | None,
+) -> Array:
+    if values.dtype.kind == "f":
+        refuse_gaps(values, mask)
+    scan = leveled(model, values, indices)
+    if mask is not None:
+        scan = bridge(scan, mask, _OVERHANG)
+    solver = Solver(scan.shape, dataclasses.replace(options, workers=workers, progress=False))
+    return solver.solve(scan, model)

@@ -1,0 +1,81 @@
+"""What a scanner makes of an ideal image."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .._shared.aliases import Array
+from .._shared.options import MODES, check_choice, check_number, check_sigma
+
+
+def scan(
+    image: ArrayLike,
+    *,
+    blur: ArrayLike,
+    noise: float,
+    shading: float = 0,
+    noise_blur: ArrayLike = 0.5,
+    mode: str = "nearest",
+    rng: int | np.random.Generator | None = None,
+) -> Array:
+    """Return an image as a scanner would record it: blurred, shaded and noisy.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image or volume fractions.
+    blur : float or sequence of float
+        The standard deviation of a Gaussian, in voxels.
+    noise : float
+        The noise's standard deviation, as a share of the contrast.
+    shading : float, optional
+        The most that a random, smooth field shifts the gray values, as a share of the contrast.
+    noise_blur : float or sequence of float, optional
+        The Gaussian that correlates the noise, as a reconstruction does. 0 is white noise.
+    mode : {'nearest', 'wrap', 'reflect', 'mirror', 'constant'}, optional
+        How the image continues beyond its edges.
+    rng : int or numpy.random.Generator, optional
+        The seed of the noise and the shading.
+
+    Returns
+    -------
+    scan : ndarray of float32
+        With the levels 0 and 1, and not clipped.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> raw = skqnt.synthetic.scan(np.ones((200, 200)), blur=1, noise=0.1, rng=0)
+    >>> print(f"{raw.mean():.2f} ± {raw.std():.2f}")
+    1.00 ± 0.10
+    """
+    ideal = np.asarray(image)
+    if ideal.dtype.kind not in "biuf" or ideal.ndim not in (2, 3) or not ideal.size:
+        raise ValueError(f"image must be a 2D or 3D array of numbers, got shape {ideal.shape}")
+    if not -1e-3 <= ideal.min() <= ideal.max() <= 1.001:
+        raise ValueError("image must hold volume fractions, from 0 to 1")
+    blur, noise_blur = (
+        check_sigma(*named, ideal.ndim) for named in (("blur", blur), ("noise_blur", noise_blur))
+    )
+    noise, shading = check_number("noise", noise), check_number("shading", shading)
+    mode, random = check_choice("mode", mode, MODES), np.random.default_rng(rng)
+
+    raw = ndimage.gaussian_filter(ideal.astype(np.float32), blur, mode=mode)
+    grain = random.standard_normal(ideal.shape, np.float32)
+    grain = ndimage.gaussian_filter(grain, noise_blur, mode="wrap")
+    raw += grain * (noise / (grain.std() or 1))
+    if shading:
+        raw += shading * _smooth_field(ideal.shape, random)
+    return np.asarray(raw)
+
+
+def _smooth_field(shape: tuple[int, ...], random: np.random.Generator) -> Array:
+    """Return a tilted bowl with mean 0 that reaches 1 or -1."""
+    field: Array = np.zeros((), np.float32)
+    for axis in np.ix_(*(np.linspace(-1, 1, length, dtype=np.float32) for length in shape)):
+        tilt, bowl = random.uniform(-1, 1, 2).tolist()
+        field = field + tilt * axis + bowl * axis**2
+    field -= field.mean()
+    return np.asarray(field / (np.abs(field).max() or 1))
