@@ -25,7 +25,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     add: Any = parser.add_argument
-    add("files", nargs="*", metavar="SCAN", help="TIFF, PNG, .npy, raw, zarr, MetaImage, NRRD, "
+    add("files", nargs="*", metavar="SCAN", help="TIFF, DICOM, NIfTI, HDF5, VTK, raw and more, "
         "or a folder of slices")  # fmt: skip
     add("--demo", action="store_true", help="measure a generated body, beside the exact answer")
     add("--version", action="version", version=f"skqnt {__version__}")
@@ -61,6 +61,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--properties", type=lambda text: text.split(","), metavar="A,B",
         help="the columns for --labels")  # fmt: skip
     add("--workers", type=int, metavar="N", help="threads (default: all cores)")
+
+    add = parser.add_argument_group("files that hold more than one image").add_argument
+    add("--array", metavar="NAME", help="which array, image or series")
+    add("--channel", type=_index, metavar="N|slices", help="which channel, or read them as slices")
+    add("--time", type=_index, metavar="N|slices", help="which time step, or read them as slices")
 
     add = parser.add_argument_group("raw files").add_argument
     add("--shape", type=_shape, metavar="N N N", help="slowest axis first")
@@ -129,6 +134,12 @@ def _phase(text: str) -> Any:
     if not _NUMBER.fullmatch(text):
         raise argparse.ArgumentTypeError(f"expected bright, dark or a gray value, got {text!r}")
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _index(text: str) -> Any:
+    if text != "slices" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a number from 0, or slices; got {text!r}")
+    return text if text == "slices" else int(text)
 
 
 def _shape(text: str) -> tuple[int, ...]:

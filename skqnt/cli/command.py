@@ -1,6 +1,7 @@
 """Run the command: measure each scan, and report."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -36,6 +37,7 @@ def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
     from . import export, report, summary
 
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     for output in filter(None, (args.csv, args.plot)):
         export.check_output(output, [*args.files, *filter(None, [args.mask])])
     if args.plot:

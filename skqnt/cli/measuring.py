@@ -5,16 +5,15 @@ import sys
 from argparse import Namespace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._engine.inputs import as_image, check_call
 from .._engine.lazy import LazyArray
 from .._shared.options import check_options, check_spacing
 from ..io import Scan, read
+from ..io.scan import standard_unit
 from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
 from ..regions.table import regionprops_table
 from ..scans.masks import sample_mask
-from .phases import Phase, choose_phases
+from .phases import Phase, choose_labels, choose_phases
 
 Record = dict[str, Any]
 
@@ -27,12 +26,13 @@ _COLUMNS = (
 
 def open_scan(file: str, args: Namespace) -> Scan:
     """Read a scan. A voxel size from the flags replaces the file's, and so its unit."""
-    image, spacing, unit = read(file, shape=args.shape, dtype=args.dtype, offset=args.offset)
+    names = ("shape", "dtype", "offset", "array", "channel", "time")
+    image, spacing, unit = read(file, **{name: getattr(args, name) for name in names})
     if args.spacing is not None:
         spacing, unit = check_spacing(args.spacing, len(image.shape)), None
     if args.unit and spacing is None:
         raise ValueError("--unit needs --spacing, as the file states no voxel size")
-    if args.unit and unit and args.unit != unit:
+    if args.unit and unit not in (None, "pixel", standard_unit(args.unit)):
         raise ValueError(f"the file's voxel size is in {unit}; give --spacing in {args.unit} too")
     return Scan(image, spacing, args.unit or unit)
 
@@ -73,10 +73,7 @@ def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
 def measure_regions(file: str, scan: Scan, args: Namespace) -> Measured:
     """Return the table of a label image."""
     keywords = _keywords(scan, args, "projection", "constant")
-    image, mask, _ = check_call(scan.image, mask=_open_mask(scan, args))
-    labels = image
-    if mask is not None:
-        labels = LazyArray(lambda box: np.where(mask[box], image[box], 0), image.shape, image.dtype)
+    labels = choose_labels(check_call(scan.image, mask=_open_mask(scan, args)))
     table = regionprops_table(labels, properties=args.properties or _COLUMNS, **keywords)
     if nested := [name for name, column in table.items() if column.dtype == object]:
         raise ValueError(f"--properties {nested[0]} has no fixed number of columns")

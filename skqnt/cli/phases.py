@@ -9,8 +9,10 @@ import numpy as np
 
 from .._engine.inputs import Call
 from .._engine.lazy import LazyArray
+from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
 from ..scans._gray import classify, plain_levels
+from ..scans._plausibility import looks_like_gray
 from ..scans._survey import few_levels, refuse_gaps
 from ..scans.fitting import fit_scan
 from ..scans.model import ScanModel
@@ -56,6 +58,29 @@ def choose_phases(call: Call, args: Namespace) -> list[Phase]:
     step = levels[1] - levels[0] if levels and image.dtype.kind == "f" else 1.0
     together = Phase(name, kind, image, (float(survey.low), survey.low + min(step, 1.0))[::way])
     return [together, *(_of_value(call, value) for value in levels if args.phase is None)]
+
+
+def choose_labels(call: Call) -> Image:
+    """Return the labels inside the mask as integers, and warn if they do not seem to be labels."""
+    image, mask, _ = call
+    kind, survey = classify(call)
+    if kind == "binary" and survey.low < survey.high:
+        warn(
+            "--labels got a binary image, which is one region; split it with skimage.measure.label"
+        )
+    elif kind != "binary" and looks_like_gray(survey):
+        warn("--labels got what looks like a gray scan, and makes each gray value a region")
+    if mask is None and image.dtype.kind in "iu":
+        return image
+
+    def read(box: tuple[slice, ...]) -> Array:
+        values = np.asarray(image[box] if mask is None else np.where(mask[box], image[box], 0))
+        if values.dtype.kind == "f" and (values % 1 != 0).any():
+            raise ValueError("--labels needs whole numbers, but the image has fractions")
+        return values
+
+    dtype = {"f": np.int64, "b": np.uint8}.get(image.dtype.kind, image.dtype)
+    return LazyArray(read, image.shape, dtype, getattr(image, "chunks", None), image)
 
 
 def _of_value(call: Call, value: float) -> Phase:

@@ -1,5 +1,6 @@
-"""Plain arrays on disk: .npy, headerless raw data, and zarr."""
+"""Plain arrays on disk: .npy, and headerless raw data."""
 
+import itertools
 import math
 import numbers
 from pathlib import Path
@@ -7,19 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from .._shared.alerts import require
+from .._shared.alerts import warn
+from .._shared.aliases import Array
 from .._shared.options import check_count
-from .scan import FileError, Scan, calibrated, decoding, refuse_axes
+from .scan import FileError, Stored, check_holds, decoding
+
+_SMOOTHER = 0.75  # Another reading must be this much smoother to be worth a warning.
 
 
-def read_npy(path: Path) -> Scan:
+def open_npy(path: Path) -> Stored:
     """Map a .npy file into memory. This function of NumPy's cannot unpickle."""
     with decoding(path, "a .npy file of numbers"):
-        return Scan(np.lib.format.open_memmap(path, "r"))
+        return Stored(np.lib.format.open_memmap(path, "r"))
 
 
-def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Scan:
-    """Map headerless data in C order into memory."""
+def mapped(path: Path, shape: Any, dtype: Any, offset: int) -> Array:
+    """Map data in C order into memory, if the file holds them."""
+    if min(shape) < 1 or offset < 0:
+        raise FileError(path, f"its header is wrong: it claims shape {shape} at byte {offset}")
+    check_holds(path, math.prod(shape) * np.dtype(dtype).itemsize, path.stat().st_size - offset)
+    return np.memmap(path, dtype, "r", offset, tuple(shape))
+
+
+def open_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Stored:
+    """Map headerless data, and warn if they look misread."""
     if shape is None or dtype is None:
         raise FileError(path, "raw data need both shape and dtype")
     if np.ndim(shape) != 1:
@@ -40,37 +52,31 @@ def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Scan:
             f"its size of {size:,} bytes does not fit shape {shape}, dtype {dtype} and "
             f"offset {offset}, which need {needed:,}",
         )
-    return Scan(np.memmap(path, dtype, "r", offset, shape))
+    image = mapped(path, shape, dtype, int(offset))
+    if image.size >= 4096 and (likelier := _likelier_reading(image)):
+        warn(f"{path} looks scrambled; it is far smoother with {likelier}")
+    return Stored(image)
 
 
-def is_zarr(folder: Path) -> bool:
-    """Tell whether a folder is a zarr store."""
-    return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
+def _likelier_reading(image: Array) -> str | None:
+    """Compare the steps between neighbors under each order of the axes and of the bytes."""
+    flat = image.reshape(-1)
+    # A few runs, so that a large file is hardly read.
+    starts = np.random.default_rng(0).integers(flat.size, size=(256, 1))
+    places = (starts + np.arange(16)).ravel()
 
+    def roughness(values: Array, strides: Any) -> float:
+        pairs = np.array([values[(places + step) % flat.size] for step in (0, *strides)])
+        ranks = np.searchsorted(np.sort(pairs[0]), pairs)
+        return float(np.abs(ranks[1:] - ranks[0]).mean())
 
-def read_zarr(path: Path) -> Scan:
-    """Open an array, a group's only array, or the finest level of an OME-Zarr image."""
-    zarr = require("zarr", "io", "Reading zarr")
-    with decoding(path, "a zarr store"):
-        node = zarr.open(str(path), mode="r")
-        if isinstance(node, zarr.Array):
-            return Scan(node)
-        if pyramids := node.attrs.get("ome", node.attrs).get("multiscales"):
-            return _finest_level(path, node, pyramids[0])
-        names = sorted(node.array_keys())
-        if len(names) != 1:
-            raise FileError(path, f"is a zarr group with the arrays {names}; name one in the path")
-        return Scan(node[names[0]])
-
-
-def _finest_level(path: Path, group: Any, pyramid: dict[str, Any]) -> Scan:
-    level, axes = pyramid["datasets"][0], pyramid["axes"]
-    for axis in axes:
-        if axis.get("type", "space") != "space":
-            raise refuse_axes(path, axis["type"])
-    steps = level.get("coordinateTransformations", []) + pyramid.get(
-        "coordinateTransformations", []
-    )
-    scales = [step["scale"] for step in steps if step["type"] == "scale"]
-    sizes = np.prod(scales, axis=0).tolist() if scales else [None]
-    return calibrated(group[level["path"]], sizes, [axis.get("unit") for axis in axes])
+    swapped = flat.view(flat.dtype.newbyteorder())
+    if flat.itemsize > 1 and roughness(swapped, [1]) < _SMOOTHER * roughness(flat, [1]):
+        return f"the other byte order, dtype {swapped.dtype.str!r}"
+    shapes = dict.fromkeys(itertools.permutations(n for n in image.shape if n > 1))
+    scores = {
+        shape: roughness(flat, np.cumprod(shape[:0:-1])) for shape in shapes if len(shape) > 1
+    }
+    if scores and min(scores.values()) < _SMOOTHER * next(iter(scores.values())):
+        return f"the shape {min(scores, key=scores.__getitem__)}, slowest axis first"
+    return None

@@ -8,72 +8,89 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._shared.alerts import require
 from .._shared.aliases import Array
-from .scan import FileError, Scan, calibrated, check_holds, decoding, refuse_axes
+from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, check_square, decoding
 from .stack import SliceStack
-
-SUFFIXES = (".mhd", ".mha", ".nrrd", ".nhdr")
 
 _KIND = "a MetaImage or NRRD file"
 _HEADER_BYTES = 1 << 16
-_DEFLATE_RATIO = 1100
 
 
-def read_itk(path: Path) -> Scan:
+def open_itk(path: Path) -> Stored:
     """Read the image; slice by slice if it is an uncompressed MetaImage volume."""
     itk = require("SimpleITK", "io", "Reading MetaImage and NRRD")
     with decoding(path, _KIND), path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
+        ending = rb"\n\r?\n" if header.startswith(b"NRRD") else rb"ElementDataFile.*\n"
+        header = header[: end.end()] if (end := re.search(ending, header)) else header
+        # The MetaImage library aborts the process on these.
+        if not header.startswith(b"NRRD") and (
+            _field(header, rb"NDims") not in list("2345") or re.search(rb"(?m)^[^=\n]{250}", header)
+        ):
+            raise FileError(path, "truncated, or not a MetaImage header of 2 to 5 axes")
         reader = itk.ImageFileReader()
         reader.SetFileName(str(path))
         reader.ReadImageInformation()
-        if reader.GetNumberOfComponents() > 1:
-            raise refuse_axes(path, "color or channel")
-        shape = reader.GetSize()[::-1]
-        if len(shape) > 3:
-            raise refuse_axes(path, "time")
-        dtype = itk.GetArrayFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
-        streams = _check_payload(path, header, math.prod(shape) * dtype.itemsize)
-        if streams and len(shape) == 3:
+        shape, channels = reader.GetSize()[::-1], reader.GetNumberOfComponents()
+        dtype = itk.GetArrayViewFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
+        streams = _check_payload(path, header, math.prod(shape) * channels, dtype.itemsize)
+        check_square(path, np.reshape(reader.GetDirection(), (len(shape), -1)))
+        if streams and len(shape) == 3 and channels == 1:
             image: Any = SliceStack(functools.partial(_decode, path, shape), shape, dtype)
         else:
             image = itk.GetArrayFromImage(reader.Execute())
+    kinds = (_field(header, rb"kinds") or "").lower().split()
+    kinds = [kind for kind in kinds if kind in ("domain", "space", "time")]
+    letters = iter("XYZT" if "time" not in kinds else "XYZ")
+    kinds = kinds if len(kinds) == len(shape) else ["space"] * len(shape)
+    axes = "".join("T" if kind == "time" else next(letters, "C") for kind in kinds)
     # SimpleITK reports a spacing of 1 where the header has none, and no units.
-    if not _field(header, rb"ElementSpacing|ElementSize|spacings|space directions"):
-        return Scan(image)
-    units = re.findall(r'"(.*?)"', _field(header, rb"space units|units") or "")[::-1]
-    known: list[Any] = units if len(units) == len(shape) and all(units) else [None]
-    return calibrated(image, list(reader.GetSpacing()[::-1]), known)
+    stated = _field(header, rb"ElementSpacing|ElementSize|spacings|space directions") or ""
+    sizes = dict(zip(axes, reader.GetSpacing(), strict=True)) if stated else {}
+    words = re.findall(r"\(.*?\)|\S+", stated.lower())[-len(axes) :]
+    sizes |= {
+        axis: None for axis, word in zip(axes, words, strict=False) if word in ("nan", "none")
+    }
+    units = re.findall(r'"(.*?)"', _field(header, rb"space units|units") or "")[-len(axes) :]
+    extra = "C" * (image.ndim - len(shape)) if channels not in (3, 4) else "S"
+    return Stored(image, axes[::-1] + extra, sizes, dict(zip(axes, units, strict=False)))
 
 
 def _field(header: bytes, names: bytes) -> str | None:
-    match = re.search(rb"^(?:%s) *[=:] *(.*?)\r?$" % names, header, re.MULTILINE)
+    match = re.search(rb"^[ \t]*(?:%s)[ \t]*[=:](.*)$" % names, header, re.MULTILINE)
     return match[1].decode(errors="surrogateescape").strip() if match else None
 
 
-def _check_payload(path: Path, header: bytes, claimed: int) -> bool:
+def _check_payload(path: Path, header: bytes, count: int, itemsize: int) -> bool:
     """Check the data's size, and return whether they can be read in parts.
 
     SimpleITK allocates whatever a header claims, and pads a truncated MetaImage.
     """
     name = _field(header, rb"ElementDataFile|data ?file") or "LOCAL"
-    if name.upper().startswith("LIST") or "%" in name:
+    if re.match(r"LIST(\s|$)|.*%\d*[di].*\s\d", name):
         raise FileError(path, "lists one file per slice; pass their folder instead")
     data = path if name.upper() == "LOCAL" else path.parent / name
     if not data.is_file():
         raise FileError(path, f"its data file {name} is missing")
-    if path.suffix.lower() in (".nrrd", ".nhdr"):
-        ratio = 1 if _field(header, rb"encoding") == "raw" else _DEFLATE_RATIO
+    claimed = count * itemsize
+    if header.startswith(b"NRRD"):
+        ratio = 1 if _field(header, rb"encoding") == "raw" else DEFLATE_RATIO
         check_holds(path, claimed, data.stat().st_size, ratio)
         return False
 
     start = max(int(_field(header, rb"HeaderSize") or 0), 0)
     if data == path:
-        start = header.index(b"\n", header.index(b"ElementDataFile")) + 1
+        start = len(header)
     stored = data.stat().st_size - start
+    if (_field(header, rb"BinaryData") or "T")[:1] in "Ff0":
+        if len(data.read_bytes()[start:].split()) < count:
+            raise FileError(path, f"truncated, or its header is wrong: it claims {count:,} values")
+        return False
     compressed = (_field(header, rb"CompressedData") or "")[:1] in ("T", "t", "1")
-    check_holds(path, claimed, stored, _DEFLATE_RATIO if compressed else 1)
+    check_holds(path, claimed, stored, DEFLATE_RATIO if compressed else 1)
     if compressed:
         inflater, inflated = zlib.decompressobj(zlib.MAX_WBITS | 32), 0
         with data.open("rb") as file:

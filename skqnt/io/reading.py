@@ -3,21 +3,36 @@
 from __future__ import annotations
 
 import errno
+import importlib
+import inspect
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import DTypeLike
 
-from . import arrays, itk, slices
+from ._axes import arrange
+from ._dicom import is_dicom
+from ._zarr import is_zarr
+from .arrays import open_raw
 from .scan import FileError, Scan
-from .tiff import read_tiff
 
+#: Each reader, as ``module.function``, and how the names of its files end. A reader takes
+#: the path, and `array` if its files can hold several, and returns a `Stored`.
 _READERS = {
-    **dict.fromkeys(slices.TIFF_SUFFIXES, read_tiff),
-    **dict.fromkeys(slices.PICTURE_SUFFIXES, slices.read_picture),
-    **dict.fromkeys(itk.SUFFIXES, itk.read_itk),
-    ".npy": arrays.read_npy,
+    "tiff.open_tiff": (".tif", ".tiff", ".btf", ".tf8", ".companion.ome"),
+    "_pictures.open_picture": (".png", ".bmp", ".jpg", ".jpeg"),
+    "arrays.open_npy": (".npy",),
+    "itk.open_itk": (".mhd", ".mha", ".nrrd", ".nhdr"),
+    "_dicom.open_dicom": (".dcm",),
+    "_nifti.open_nifti": (".nii", ".nii.gz"),
+    "_vtk.open_vti": (".vti",),
+    "_vtk.open_legacy_vtk": (".vtk",),
+    "_hdf5.open_hdf5": (".h5", ".hdf5", ".hdf", ".nxs", ".dream3d"),
+    "_scanco.open_scanco": (".isq", ".aim"),
+    "_mrc.open_mrc": (".mrc", ".rec", ".map"),
+    "_vgi.open_vgi": (".vgi",),
 }
 
 
@@ -27,14 +42,16 @@ def read(
     shape: Sequence[int] | None = None,
     dtype: DTypeLike | None = None,
     offset: int = 0,
+    array: str | int | None = None,
+    channel: int | str | None = None,
+    time: int | str | None = None,
 ) -> Scan:
     """Open a scan, without loading it where the format allows.
 
     Parameters
     ----------
     path : str or path
-        A TIFF, PNG, BMP or .npy file, a folder of numbered slices, or headerless raw
-        data. With the ``io`` extra also zarr, MetaImage and NRRD.
+        A file, or a folder of slices. The manual's page on the command lists the formats.
     shape : sequence of int, optional
         For raw data: the shape in array-axis order, slowest axis first. Files of
         the other formats state their own, and ignore this and the next two.
@@ -42,16 +59,21 @@ def read(
         For raw data: the type and byte order, such as ``'>u2'``.
     offset : int, optional
         For raw data: the number of bytes before the first voxel.
+    array : str or int, optional
+        Which of several arrays, images or series. Without it, the error lists them.
+    channel, time : int or 'slices', optional
+        Which channel or time step, from 0. ``'slices'`` reads them as the slices of a volume,
+        for stacks that were saved under the wrong name.
 
     Returns
     -------
     scan : Scan
-        A named tuple of `image`, `spacing` and `unit`.
+        A named tuple of `image`, `spacing` and `unit`. Axes of length 1 are dropped.
 
     Raises
     ------
     ValueError
-        If the file is truncated or inconsistent, or has color or time axes.
+        If the file is truncated or inconsistent, or needs one of these choices.
 
     Examples
     --------
@@ -64,20 +86,44 @@ def read(
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
-    if path.is_dir():
-        scan = arrays.read_zarr(path) if arrays.is_zarr(path) else slices.read_folder(path)
-    elif reader := _READERS.get(path.suffix.lower()):
-        scan = reader(path)
-    elif shape is not None or dtype is not None or path.suffix.lower() == ".raw":
-        scan = arrays.read_raw(path, shape, dtype, offset)
+    is_raw = shape is not None or dtype is not None
+    if (
+        not is_raw
+        and path.suffix.lower() in (".raw", ".vol")
+        and path.with_suffix(".vgi").is_file()
+    ):
+        path = path.with_suffix(".vgi")
+    reader = _find_reader(path, is_raw)
+    if reader is None:
+        stored = open_raw(path, shape, dtype, offset)
+    elif "array" in inspect.signature(reader).parameters:
+        stored, array = reader(path, array), None
     else:
-        known = " ".join(_READERS)
+        stored = reader(path)
+    if array is not None:
+        raise FileError(path, f"holds one array only, but array={array!r} was asked for")
+    return arrange(path, stored, channel, time)
+
+
+def _find_reader(path: Path, is_raw: bool) -> Any:
+    """Return the reader for a path, or None for raw data."""
+    name = path.name.lower().partition(";")[0]  # Scanco's computers append a version.
+    found = [reader for reader, endings in _READERS.items() if name.endswith(endings)]
+    if path.is_dir():
+        found = ["_zarr.open_zarr" if is_zarr(path) else "slices.open_slices"]
+        pictures = _READERS["tiff.open_tiff"] + _READERS["_pictures.open_picture"]
+        others = [file for file in path.iterdir() if file.suffix.lower() not in pictures]
+        if 2 * sum(map(is_dicom, others)) > len(os.listdir(path)) - len(others):
+            found = ["_dicom.open_dicom"]
+    # Raw data come under these names too.
+    elif (is_raw and (not found or name.endswith((".rec", ".map")))) or name.endswith(".raw"):
+        return None
+    elif not found and is_dicom(path):
+        found = ["_dicom.open_dicom"]
+    elif not found:
+        known = " ".join(ending for endings in _READERS.values() for ending in endings)
         raise FileError(
             path, f"unknown format; known are {known}, and raw data with shape and dtype"
         )
-    found = tuple(scan.image.shape)
-    if len(found) not in (2, 3):
-        raise FileError(path, f"has shape {found}, but must be 2D or 3D without color or time axes")
-    if scan.image.dtype.kind not in "biuf":
-        raise FileError(path, f"holds {scan.image.dtype} values, not real numbers")
-    return scan
+    module, function = found[0].split(".")
+    return getattr(importlib.import_module(f".{module}", __package__), function)

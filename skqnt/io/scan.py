@@ -1,11 +1,23 @@
-"""What the readers return and raise."""
+"""What the readers return and raise, and the checks that they share."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+
+#: The best ratios of deflate, and a bound for any compression.
+DEFLATE_RATIO, ANY_RATIO = 1100, 100_000
+
+_SPELLINGS = {
+    **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
+    "meter": "m",
+    "centimeter": "cm",
+    "millimeter": "mm",
+    "nanometer": "nm",
+    "angstrom": "Å",
+}
 
 
 class Scan(NamedTuple):
@@ -27,6 +39,21 @@ class Scan(NamedTuple):
     unit: str | None = None
 
 
+class Stored(NamedTuple):
+    """An array as a reader finds it, before `read` picks a 2D or 3D image from it.
+
+    `axes` has a letter per axis: Z, Y, X, C for channels, S for colors, T for time, and Q if
+    the file does not say. `sizes` and `units` go by those letters.
+    """
+
+    image: Any
+    axes: str = ""
+    sizes: Mapping[str, Any] = {}
+    units: Mapping[str, str | None] | str | None = None
+    rows: int | None = None  # Those below are a microscope's data bar.
+    signed: bool = False  # The values are int16, stored with 32,768 added.
+
+
 class FileError(ValueError):
     """A file cannot be read as a scan. The message names the file and the cause."""
 
@@ -42,12 +69,16 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a broken file into one clear error."""
     try:
         yield
-    except (FileError, ImportError, FileNotFoundError, PermissionError):
+    except (FileError, ImportError, FileNotFoundError, PermissionError, Warning):
         raise
     except Exception as error:
         detail = (str(error).strip().splitlines() or [type(error).__name__])[-1]
         if "imagecodecs" in detail:
             raise ImportError(f'{path} needs imagecodecs: pip install "skqnt[io]"') from error
+        if isinstance(error, MemoryError):
+            raise FileError(
+                path, "does not fit in memory, or its header claims too much"
+            ) from error
         raise FileError(path, f"truncated, damaged or not {kind} ({detail})") from error
 
 
@@ -61,28 +92,49 @@ def check_holds(path: Path, claimed: int, stored: int, compression: int = 1) -> 
         )
 
 
-def refuse_axes(path: Path, kind: str) -> FileError:
-    """Return the error for an image with color channels or time steps."""
-    return FileError(path, f"has a {kind} axis; save one gray 2D or 3D image per file")
+def standard_unit(unit: str | None) -> str | None:
+    """Return one spelling of a unit of length."""
+    return _SPELLINGS.get(unit.lower(), unit) if unit else None
 
 
-_METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
-_SPELLINGS = {
-    **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
-    "meter": "m",
-    "centimeter": "cm",
-    "millimeter": "mm",
-    "nanometer": "nm",
-}
+def check_square(path: Path, directions: Any) -> None:
+    """Refuse a grid whose axes, the columns of `directions`, are not at right angles."""
+    axes = np.asarray(directions, float)
+    axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
+    if np.abs(np.triu(axes.T @ axes, 1)).max() > 2e-3:
+        raise FileError(path, "has a sheared grid; resample it to axes at right angles first")
 
 
-def calibrated(image: Any, sizes: list[Any], units: list[str | None]) -> Scan:
-    """Return a scan in the unit of its last axis, without spacing unless all is known."""
-    names = [unit and _SPELLINGS.get(unit.lower(), unit) for unit in units]
-    spacing = np.array([np.nan if size is None else float(size) for size in sizes])
-    if len(set(names)) > 1:
-        meters = np.array([_METERS.get(name or "", np.nan) for name in names])
-        spacing *= meters / meters[-1]
-    if not (np.isfinite(spacing) & (spacing > 0)).all():
-        return Scan(image)
-    return Scan(image, tuple(spacing.tolist()), names[-1])
+def choose_array(path: Path, names: list[str], array: Any, usual: str | None = None) -> str:
+    """Return the name that the user gave, in full or by its last part, or the only one."""
+    wanted = usual if array is None else str(array).strip("/")
+    found = [name for name in names if name == wanted]
+    found = found or [name for name in names if name.endswith(f"/{wanted}")]
+    if array is None and len(names) == 1:
+        return names[0]
+    if len(found) == 1:
+        return found[0]
+    if not names:
+        raise FileError(path, "holds no 2D or 3D array of numbers")
+    fault = "holds several arrays" if array is None or found else f"has no array {array!r}"
+    raise FileError(path, f"{fault}; pick one with array= or --array: {', '.join(names)}")
+
+
+def read_sections(path: Path) -> list[tuple[str, dict[str, str]]]:
+    """Return the ``key = value`` lines under each heading, with the keys in lower case."""
+    with path.open("rb") as file:
+        content = file.read(1 << 20)
+    try:
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    sections: list[tuple[str, dict[str, str]]] = [("", {})]
+    for line in map(str.strip, text.splitlines()):
+        key, equals, value = line.partition("=")
+        if equals:
+            sections[-1][1][key.strip().lower()] = value.strip()
+        elif line.startswith(("[", "{")):
+            sections.append((line.strip("[]{} ").lower(), {}))
+    return sections

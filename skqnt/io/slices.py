@@ -1,4 +1,4 @@
-"""Single pictures, and folders of numbered slices."""
+"""Folders of numbered slices, with the log of a SkyScan reconstruction if there is one."""
 
 import collections
 import functools
@@ -6,84 +6,106 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
-
-import imageio.v3 as imageio
-import numpy as np
 
 from .._shared.alerts import warn
 from .._shared.aliases import Array
-from .scan import FileError, Scan, decoding, refuse_axes
+from . import _pictures, tiff
+from .scan import FileError, Stored, decoding, read_sections
 from .stack import SliceStack
-from .tiff import describe_tiff, read_tiff
 
-TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-PICTURE_SUFFIXES = (".png", ".bmp")
+SUFFIXES = tiff.SUFFIXES + _pictures.SUFFIXES
 
 
-def read_picture(path: Path) -> Scan:
-    """Read a gray 2D picture."""
-    _describe(path)
-    with decoding(path, "a picture"):
-        return Scan(imageio.imread(path, plugin="pillow", index=0))
+def open_slices(folder: Path) -> Stored:
+    """Stack the numbered slices of a folder. The first one's header speaks for all."""
+    files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
+    pictures = [path for path in files if path.suffix.lower() in SUFFIXES]
+    if pictures and _is_tiff(pictures[0]) and tiff.spans_files(pictures[0]):
+        return tiff.open_tiff(pictures[0])
+    logs = [path for path in files if re.search(r"_rec.*\.log$", path.name, re.IGNORECASE)]
+    named = [re.compile(re.escape(log.stem) + r"_?\d+", re.IGNORECASE) for log in logs]
+    reconstructed = [p for p in pictures if any(name.fullmatch(p.stem) for name in named)]
+    paths, step = _numbered_slices(folder, reconstructed or pictures)
+    is_tiff = _is_tiff(paths[0])
+    first = tiff.open_tiff_slice(paths[0], True) if is_tiff else _pictures.open_picture(paths[0])
+    _check_alike(folder, paths)
+    sizes, units = dict(first.sizes), first.units
+    logs = [log for log, name in zip(logs, named, strict=True) if name.fullmatch(paths[0].stem)]
+    if logs and (size := _skyscan_pixel(logs[0])):
+        sizes, units = {"Z": size * step, "Y": size, "X": size}, "µm"
+    elif sizes.get("X") and not sizes.get("Z") and len(paths) > 1:
+        warn(f"{folder} states no slice distance; like ImageJ, skqnt takes the pixel's width")
+        sizes["Z"] = sizes["X"]
+        units = units | {"Z": units["X"]} if isinstance(units, dict) else units
+    if step > 1:
+        taken = f"{step} pixels apart" if logs else "neighbors; check the spacing"
+        warn(f"{folder}: slices numbered in steps of {step} are taken as {taken}")
+    shape = (len(paths), *first.image.shape)
+    image = SliceStack(functools.partial(_decode, paths), shape, first.image.dtype)
+    return first._replace(image=image, axes="Z" + first.axes, sizes=sizes, units=units)
 
 
-def read_folder(folder: Path) -> Scan:
-    """Stack the numbered slices of a folder."""
-    paths = _numbered_slices(folder)
-    shape, dtype = _describe(paths[0])
-    if len(shape) != 2:
-        raise FileError(paths[0], f"is a stack of shape {shape}, not one slice")
-    for path in paths[1:]:
-        if (other := _describe(path)) != (shape, dtype):
-            raise FileError(
-                folder,
-                f"has slices of unequal size or type: {paths[0].name} is {shape} {dtype}, "
-                f"but {path.name} is {other[0]} {other[1]}",
-            )
-    return Scan(SliceStack(functools.partial(_decode, paths), (len(paths), *shape), dtype))
+def _skyscan_pixel(log: Path) -> float | None:
+    """Return the reconstruction's pixel size. The camera's and the projections' differ."""
+    with decoding(log, "a SkyScan log"):
+        stated = [
+            keys["pixel size (um)"] for _, keys in read_sections(log) if "pixel size (um)" in keys
+        ]
+        return float(stated[-1].replace(",", ".")) if stated else None
 
 
-def _numbered_slices(folder: Path) -> list[Path]:
-    """Return the largest series of files whose names differ in one number only."""
+def _numbered_slices(folder: Path, pictures: list[Path]) -> tuple[list[Path], int]:
+    """Return the largest series of files whose names differ in one number, and its step."""
     series = collections.defaultdict(list)
-    for path in sorted(folder.iterdir()):
-        pictured = path.suffix.lower() in TIFF_SUFFIXES + PICTURE_SUFFIXES
-        if pictured and not path.name.startswith(".") and path.is_file():
-            parts = re.split(r"(\d+)", path.stem.casefold())
-            key = (path.suffix.lower() in TIFF_SUFFIXES, *parts[::2])
-            series[key].append((tuple(map(int, parts[1::2])), path))
+    for path in pictures:
+        parts = re.split(r"(\d+)", path.stem.casefold())
+        series[_is_tiff(path), *parts[::2]].append((tuple(map(int, parts[1::2])), path))
     numbered = sorted((sorted(s) for s in series.values() if s[0][0]), key=len, reverse=True)
     if not numbered:
-        raise FileError(folder, "holds no numbered TIFF, PNG or BMP slices")
+        raise FileError(folder, "holds no numbered TIFF, PNG, BMP or JPEG slices, and no DICOM")
     files = numbered[0]
     varying = [n for n in zip(*(numbers for numbers, _ in files), strict=True) if len(set(n)) > 1]
     if len(varying) > 1 or (len(numbered) > 1 and len(numbered[1]) > 1):
         raise FileError(folder, "holds more than one series of slices; give each its own folder")
     paths = [path for _, path in files]
-    counted = zip(varying[0] if varying else [0] * len(paths), paths, strict=True)
-    for (number, before), (following, after) in itertools.pairwise(counted):
-        if following != number + 1:
-            fault = (
-                "a repeated slice number" if following == number else "a gap in the slice numbers"
-            )
+    steps = [b - a for a, b in itertools.pairwise(varying[0] if varying else [0] * len(paths))]
+    for step, (before, after) in zip(steps, itertools.pairwise(paths), strict=True):
+        if step == 0 or step != min(set(steps) - {0}):
+            fault = "a gap in the slice numbers" if step else "a repeated slice number"
             raise FileError(folder, f"has {fault}: {before.name} is followed by {after.name}")
     if len(numbered) > 1:
         warn(f"{folder}: left out {numbered[1][0][1].name}, which is not named like the slices")
-    return paths
+    return paths, min(steps, default=1)
 
 
-def _describe(path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    if path.suffix.lower() in TIFF_SUFFIXES:
-        return describe_tiff(path)
-    with decoding(path, "a picture"):
-        properties = imageio.improps(path, plugin="pillow")
-    if len(properties.shape) != 2:
-        raise refuse_axes(path, "time" if properties.is_batch else "color")
-    return properties.shape, properties.dtype
+def _check_alike(folder: Path, paths: list[Path]) -> None:
+    expected, likeness = _describe(paths[0]), _likeness(paths[0])
+    for path in paths[1:]:
+        if _likeness(path) != likeness and (found := _describe(path)) != expected:
+            raise FileError(
+                folder,
+                f"has slices of unequal size or type: {paths[0].name} is {expected}, "
+                f"but {path.name} is {found}",
+            )
+
+
+def _likeness(path: Path) -> tuple[int, bytes]:
+    """Return what spares parsing most headers. Slices are checked again as they are decoded."""
+    with path.open("rb") as file:
+        return path.stat().st_size, file.read(48)
+
+
+def _is_tiff(path: Path) -> bool:
+    return path.suffix.lower() in tiff.SUFFIXES
+
+
+def _describe(path: Path) -> str:
+    if not _is_tiff(path):
+        return _pictures.describe_picture(path)
+    image = tiff.open_tiff_slice(path, False).image
+    return f"{image.shape} {image.dtype}"
 
 
 def _decode(paths: list[Path], indices: Sequence[int]) -> Iterator[Array]:
-    for index in indices:
-        is_tiff = paths[index].suffix.lower() in TIFF_SUFFIXES
-        yield (read_tiff if is_tiff else read_picture)(paths[index]).image
+    for path in map(paths.__getitem__, indices):
+        yield (tiff.decode_slice if _is_tiff(path) else _pictures.decode_picture)(path)

@@ -1,5 +1,7 @@
 """A volume that is decoded slice by slice, when it is asked for."""
 
+import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -10,7 +12,7 @@ from .._shared.aliases import Array
 
 
 class SliceStack(LazyArray):
-    """A read-only 3D array whose slices come from ``decode(indices)``.
+    """A read-only array whose slices come from ``decode(indices)``.
 
     Indexing decodes only the slices it needs. NumPy functions and operators decode all.
     """
@@ -37,3 +39,20 @@ class SliceStack(LazyArray):
         for place, plane in enumerate(self._decode(indices)):
             result[place] = checked(plane, self.shape[1:], self.dtype)[tuple(rest)]
         return result if isinstance(picked, range) else result[0]
+
+
+def stack_of(
+    decode: Any, leading: tuple[int, ...], plane: tuple[int, ...], dtype: Any
+) -> LazyArray:
+    """Return an array whose planes are numbered along one or several `leading` axes."""
+    if len(leading) == 1:
+        return SliceStack(decode, (*leading, *plane), dtype)
+    read = functools.partial(_read_planes, decode, leading, plane, np.dtype(dtype))
+    return LazyArray(read, (*leading, *plane), dtype, (*(1,) * len(leading), *plane))
+
+
+def _read_planes(decode: Any, leading: Any, plane: Any, dtype: Any, box: Any) -> Array:
+    numbers = np.arange(math.prod(leading)).reshape(leading)[box[: len(leading)]]
+    planes = decode(numbers.ravel().tolist())
+    values = np.array([checked(each, plane, dtype)[box[len(leading) :]] for each in planes])
+    return values.reshape(*numbers.shape, *values.shape[1:])

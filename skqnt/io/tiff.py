@@ -1,142 +1,213 @@
-"""TIFF and BigTIFF, with the voxel sizes of ImageJ and OME."""
+"""TIFF and BigTIFF: find the planes of the image, and check that they are all there."""
 
 import contextlib
 import functools
-import logging
 import math
-import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from .._shared.alerts import warn
 from .._shared.aliases import Array
-from .scan import FileError, Scan, calibrated, check_holds, decoding, refuse_axes
-from .stack import SliceStack
+from ._tiff_metadata import with_metadata
+from .arrays import mapped
+from .scan import ANY_RATIO, DEFLATE_RATIO, FileError, Stored, check_holds, choose_array, decoding
+from .stack import stack_of
 
-# The best ratios of no compression, LZW, deflate and PackBits, and a bound for others.
-_BEST_RATIO = {1: 1, 5: 3000, 8: 1100, 32946: 1100, 32773: 64}
-_ANY_RATIO = 100_000
+SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
+
+# The best ratios of no compression, LZW, deflate and PackBits.
+_BEST_RATIO = {1: 1, 5: 3000, 8: DEFLATE_RATIO, 32946: DEFLATE_RATIO, 32773: 64}
+_JPEG = (6, 7)
 
 
-def read_tiff(path: Path) -> Scan:
+def open_tiff(path: Path, array: Any = None) -> Stored:
     """Map the file into memory if its data are one plain run, or decode it page by page."""
-    with _opened(path) as tiff:
-        if not tiff.series:
-            raise FileError(path, "truncated or empty: it holds no image")
-        series = tiff.series[0]
-        for axis, length in zip(series.axes, series.shape, strict=True):
-            if axis in "SCT" and length > 1:
-                raise refuse_axes(path, "time" if axis == "T" else "color or channel")
-        shape = (*(n for n in series.shape[:-2] if n > 1), *series.shape[-2:])
-        if len(tiff.series) > 1:
-            shape = _shape_of_pages(path, tiff)
-        if len(shape) > 3:
-            raise FileError(path, f"has shape {shape}; time or color axes cannot be measured")
-
-        if len(tiff.series) == 1 and series.dataoffset is not None:
-            check_holds(path, series.nbytes, tiff.filehandle.size - series.dataoffset)
-            dtype = series.dtype.newbyteorder(tiff.byteorder)
-            image: Any = np.memmap(path, dtype, "r", series.dataoffset, shape)
+    path, xml = _ome_master(path)
+    with _opened(path, xml) as tiff:
+        _check_chain(path, tiff)
+        found, number = tiff.series, 0
+        stated = (tiff.imagej_metadata or {}).get("images", 1)
+        if found[0].kind != "imagej" and len(tiff.pages) < stated:
+            raise FileError(path, f"truncated, or its header is wrong: it claims {stated} slices")
+        if array is not None or (len(found) > 1 and found[0].kind == "ome"):
+            number = int(choose_array(path, list(map(str, range(len(found)))), array))
+        if len(found) > 1 and array is None:
+            stored = _stack_pages(path, tiff)
         else:
-            pages = [page for each in tiff.series for page in each.pages]
-            for page in pages:
-                _check_page(path, page)
-            if len(shape) == 3 and len(pages) == shape[0]:
-                image = SliceStack(functools.partial(_decode_pages, path), shape, series.dtype)
-            else:
-                image = series.asarray().reshape(shape)
-        return _with_voxel_size(path, tiff, image)
+            stored = _open_series(path, tiff, number, xml)
+        if found[number].keyframe.compression in _JPEG:
+            warn(f"{path} is compressed as JPEG, which alters gray values and adds false edges")
+        return with_metadata(path, tiff, stored, number)
 
 
-def describe_tiff(path: Path) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """Return the shape and dtype of a file that should hold one slice."""
+def open_tiff_slice(path: Path, with_pixels: bool) -> Stored:
+    """Open one of many slices, whose header may still speak of the whole stack."""
     with _opened(path) as tiff:
-        page = tiff.pages.first
+        _check_chain(path, tiff)
+        page, *others = _without_thumbnails(list(tiff.pages))
+        if others:
+            raise FileError(path, f"is a stack of {len(others) + 1} images, not one slice")
         _check_page(path, page)
-        if page.samplesperpixel > 1:
-            raise refuse_axes(path, "color or channel")
-        depth = len(tiff.pages)
-        return (page.shape if depth == 1 else (depth, *page.shape)), np.dtype(page.dtype)
+        if not with_pixels:
+            return Stored(np.broadcast_to(np.zeros((), page.dtype), page.shape))
+        return with_metadata(path, tiff, Stored(_values(page), page.axes), 0)
+
+
+def spans_files(path: Path) -> bool:
+    """Tell whether this is an OME-TIFF whose image goes on in other files."""
+    master, xml = _ome_master(path)
+    with _opened(master, xml) as tiff:
+        return bool(tiff.is_ome and len(set(_ome_attributes(tiff.ome_metadata, "FileName"))) > 1)
+
+
+def decode_slice(path: Path) -> Array:
+    """Return the pixels of one of many slices."""
+    with _opened(path) as tiff:
+        page = _without_thumbnails(list(tiff.pages))[0]
+        _check_page(path, page)
+        return _values(page)
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Open a TIFF. tifffile only logs that a file ends early, and returns what is left."""
-    damage, thread = [], threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread != thread:
-            return True
-        text = record.getMessage()
-        if record.levelno >= logging.ERROR or "missing" in text or "failed to read" in text:
-            damage.append(text.rpartition("> ")[2])
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(collect)
-    try:
-        with decoding(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
-            yield tiff
-            len(tiff.pages)
-            if damage:
-                raise ValueError(damage[0])
-    finally:
-        logger.removeFilter(collect)
+def _opened(path: Path, xml: str | None = None) -> Iterator[Any]:
+    with decoding(path, "a TIFF file"), tifffile.TiffFile(path, omexml=xml) as tiff:
+        yield tiff
 
 
-def _shape_of_pages(path: Path, tiff: Any) -> tuple[int, ...]:
-    """Stack slices that were appended one by one, each as an image of its own."""
-    kinds = {(series.keyframe.shape, str(series.dtype)) for series in tiff.series}
+def _ome_attributes(xml: str, name: str) -> list[str]:
+    if f"{name}=" not in xml:
+        return []
+    return [node.attrib[name] for node in ElementTree.fromstring(xml).iter() if name in node.attrib]
+
+
+def _ome_master(path: Path) -> tuple[Path, str | None]:
+    """Return the TIFF to open, and the OME header if that is in a companion file."""
+    if path.suffix.lower() != ".ome":
+        with _opened(path) as tiff:
+            names = _ome_attributes((len(tiff.pages) and tiff.ome_metadata) or "", "MetadataFile")
+        if not names:
+            return path, None
+        if not (master := path.parent / names[0]).is_file():
+            raise FileError(path, f"its OME header is in {names[0]}, which is missing")
+        if master.suffix.lower() in SUFFIXES:
+            return master, None
+        path = master
+    with decoding(path, "an OME companion file"):
+        xml = path.read_text("utf-8-sig")
+        return path.parent / _ome_attributes(xml, "FileName")[0], xml
+
+
+def _check_chain(path: Path, tiff: Any) -> None:
+    """Refuse a list of pages that does not end. tifffile would return those that are left."""
+    if not len(tiff.pages):
+        raise FileError(path, "truncated or empty: it holds no image")
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
+        raise FileError(path, f"truncated: it breaks off after {len(tiff.pages)} slices")
+
+
+def _open_series(path: Path, tiff: Any, number: int, xml: str | None) -> Stored:
+    series = tiff.series[number]
+    shape, plane = series.shape, series.keyframe.shape
+    axes = "".join(axis if axis in "ZYXCST" else "Q" for axis in series.axes)
+    if series.kind == "shaped" and "axes" not in tiff.shaped_metadata[number]:
+        axes = axes if "S" in axes and shape[axes.index("S")] > 1 else ""
+    in_one_file = series.kind != "ome" or all(p and p.parent is tiff for p in series.pages)
+    if in_one_file and series.dataoffset is not None:
+        dtype = series.dtype.newbyteorder(tiff.byteorder)
+        return Stored(mapped(path, shape, dtype, series.dataoffset), axes)
+    pages = list(series.pages)
+    for page in pages:
+        _check_page(path, page)
+    if math.prod(shape) != len(pages) * math.prod(plane):
+        raise FileError(path, "truncated: it lacks slices that its header lists")
+    if len(pages) == 1:
+        return Stored(_values(pages[0]).reshape(shape), axes)
+    split = next(k for k in range(len(shape)) if math.prod(shape[:k]) == len(pages))
+    decode = functools.partial(_decode_pages, path, series=number, xml=xml, shape=shape[split:])
+    return Stored(stack_of(decode, shape[:split], shape[split:], series.dtype), axes)
+
+
+def _stack_pages(path: Path, tiff: Any) -> Stored:
+    """Stack pages in the file's order. tifffile splits them by any tag that differs."""
+    if any(len(series.shape) > len(series.keyframe.shape) + 1 for series in tiff.series):
+        choose_array(path, list(map(str, range(len(tiff.series)))), None)
+    pages = _without_thumbnails([page.aspage() for page in tiff.pages])
+    kinds = list(dict.fromkeys(f"{page.shape} {page.dtype}" for page in pages))
     if len(kinds) > 1:
-        listed = " and ".join(f"{shape} {dtype}" for shape, dtype in sorted(kinds)[:2])
-        raise FileError(path, f"has slices of unequal size or type: {listed}")
-    if tiff.is_ome or any(len(series.shape) != 2 for series in tiff.series):
-        raise FileError(path, f"holds {len(tiff.series)} separate images; save one per file")
-    return (len(tiff.series), *tiff.series[0].shape)
+        raise FileError(
+            path,
+            f"has slices of unequal size or type: {' and '.join(kinds[:2])}; pick one of its "
+            f"images, 0 to {len(tiff.series) - 1}, with array= or --array",
+        )
+    for page in pages:
+        _check_page(path, page)
+    decode = functools.partial(_decode_pages, path, numbers=[page.index for page in pages])
+    return Stored(
+        stack_of(decode, (len(pages),), pages[0].shape, pages[0].dtype), "Q" + pages[0].axes
+    )
+
+
+def _without_thumbnails(pages: list[Any]) -> list[Any]:
+    pages = [page for page in pages if not page.is_reduced] or pages
+    areas = [page.imagelength * page.imagewidth for page in pages]
+    small = [k for k, area in enumerate(areas) if 4 * area <= max(areas)]
+    if small in ([0], [len(pages) - 1]):
+        del pages[small[0]]
+    return pages
 
 
 def _check_page(path: Path, page: Any) -> None:
     if page is None:
-        raise FileError(path, "truncated: it lacks slices that its header lists")
+        raise FileError(path, "truncated: it lacks slices or files that its header lists")
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
     check_holds(path, max(ends), page.parent.filehandle.size)
-    key = page.keyframe
-    claimed = math.prod(key.shape) * key.bitspersample // 8
-    check_holds(
-        path, claimed, sum(page.databytecounts), _BEST_RATIO.get(key.compression, _ANY_RATIO)
-    )
-    if len(page.dataoffsets) < math.prod(key.chunked):
+    key, counts = page.keyframe, page.databytecounts
+    # A sparse file leaves out empty tiles.
+    share = max(len(counts) - counts.count(0), 1) / len(counts)
+    claimed = int(math.prod(key.shape) * key.bitspersample // 8 * share**2)
+    if any(counts) or claimed > 1 << 30:
+        check_holds(path, claimed, sum(counts), _BEST_RATIO.get(key.compression, ANY_RATIO))
+    if len(counts) < math.prod(key.chunked):
         raise FileError(path, "truncated, or its header is wrong: it lacks strips or tiles")
 
 
-def _decode_pages(path: Path, indices: Sequence[int]) -> Iterator[Array]:
-    with decoding(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
-        pages = tiff.series[0].pages if len(tiff.series) == 1 else tiff.pages
+def _values(page: Any) -> Array:
+    file = page.parent.filehandle
+    if file.closed:  # Another file of an OME-TIFF.
+        file.open()
+        with contextlib.closing(file):
+            return _values(page)
+    try:
+        return np.asarray(page.asarray())
+    except RuntimeError:
+        key = page.keyframe
+        if key.is_tiled or not (spare := -key.imagelength % key.rowsperstrip):
+            raise
+    # Some programs pad the last strip to full height, which the codecs refuse.
+    file.seek(page.offset)
+    padded: Any = tifffile.TiffPage(page.parent, index=page.index)
+    padded.imagelength += spare
+    padded.shaped = (*key.shaped[:2], padded.imagelength, *key.shaped[3:])
+    return np.asarray(padded.asarray(squeeze=False)[:, :, : key.imagelength].reshape(key.shape))
+
+
+def _decode_pages(
+    path: Path,
+    indices: Sequence[int],
+    series: int | None = None,
+    numbers: Sequence[int] | None = None,
+    xml: str | None = None,
+    shape: Any = None,
+) -> Iterator[Array]:
+    with _opened(path, xml) as tiff:
+        by_series = series is not None or (numbers is None and len(tiff.series) == 1)
+        pages = tiff.series[series or 0].pages if by_series else tiff.pages
         for index in indices:
-            page: Any = pages[index]
-            yield page.asarray()
-
-
-def _with_voxel_size(path: Path, tiff: Any, image: Any) -> Scan:
-    """Resolution tags alone are a print size. Only ImageJ and OME state a voxel size."""
-    axes = "ZYX"[-len(image.shape) :]
-    if tiff.is_ome:
-        pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
-        sizes = [pixels.get(f"PhysicalSize{axis}") for axis in axes]
-        return calibrated(image, sizes, [pixels.get(f"PhysicalSize{a}Unit", "µm") for a in axes])
-    header = tiff.imagej_metadata or {}
-    unit = str(header.get("unit", "pixel"))
-    if unit.lower() in ("", "pixel", "pixels", "inch", "inches", "in"):
-        return Scan(image)
-    sizes = [header.get("spacing", 1.0)]
-    for axis in "YX":
-        pixels, length = tiff.pages.first.tags.valueof(f"{axis}Resolution", (1, 1))
-        sizes.append(length / pixels if pixels else None)
-    if len(axes) == 3 and "spacing" not in header and sizes[1:] != [1, 1]:
-        warn(f"{path} states no slice distance; like ImageJ, skqnt takes 1 {unit}")
-    units: list[str | None] = [str(header.get(f"{axis.lower()}unit", unit)) for axis in axes]
-    return calibrated(image, sizes[-len(axes) :], units)
+            values = _values(pages[index if numbers is None else numbers[index]])
+            yield values.reshape(shape or values.shape)

@@ -9,7 +9,7 @@ from .._engine.inputs import Call, holds_fractions
 from .._engine.reading import AS_MASK, Reading
 from .._shared.alerts import warn
 from ._phases import find_phases
-from ._plausibility import looks_like_labels, why_not_fractions
+from ._plausibility import count_phases, looks_like_labels, why_not_fractions
 from ._ramp_check import why_not_a_ramp
 from ._survey import Survey, survey_image
 
@@ -66,6 +66,8 @@ def classify(call: Call) -> tuple[str, Survey]:
     full = _full_value(survey, call.image.dtype)
     if not survey.varied:
         return "binary", survey
+    if count_phases(survey):
+        return "labels", survey
     if full and not why_not_fractions(survey, full):
         return "fractions", survey
     return "labels" if looks_like_labels(survey) else "raw", survey

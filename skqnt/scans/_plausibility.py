@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._survey import Survey
+from ._survey import Survey, few_levels
 
 
 def why_not_fractions(survey: Survey, full: float) -> str | None:
@@ -14,6 +14,8 @@ def why_not_fractions(survey: Survey, full: float) -> str | None:
         return f"its highest value is {survey.high} of {full:g}"
     if survey.sample.size < 512:  # Too few for statistics.
         return None
+    if count := count_phases(survey):
+        return f"it has only {count} gray values, as {count} phases have"
     values = survey.sample.astype(np.float32) / np.float32(full)
     edges = np.linspace(0.05, 0.95, 6, dtype=np.float32)
     above = np.array([values.size] + [np.count_nonzero(values > edge) for edge in edges] + [0])
@@ -36,8 +38,32 @@ def why_not_fractions(survey: Survey, full: float) -> str | None:
     return None
 
 
+def count_phases(survey: Survey) -> int:
+    """Return the number of gray values if they are three or more phases, and otherwise 0."""
+    levels, values = few_levels(survey), survey.sample
+    if len(levels) < 3:
+        return 0
+    if len(levels) <= 4 and values.dtype.kind != "f":
+        return len(levels)
+    # Coarse fractions have few values too, but in a layer one voxel thick.
+    between = (values[:, 1:-1] > levels[0]) & (values[:, 1:-1] < levels[-1])
+    borders = between & (values[:, 2:] == levels[-1])
+    thick = np.count_nonzero(borders & (values[:, :-2] == values[:, 1:-1]))
+    return len(levels) if thick > 0.65 * np.count_nonzero(borders) else 0
+
+
+def looks_like_gray(survey: Survey) -> bool:
+    """Tell whether values change from voxel to voxel, as those of regions do not."""
+    values = survey.sample
+    inner = (values[:, 1:] > survey.low) & (values[:, 1:] < survey.high)
+    changes = np.count_nonzero(inner & (values[:, 1:] != values[:, :-1]))
+    return bool(changes > max(0.6 * np.count_nonzero(inner), 256))
+
+
 def looks_like_labels(survey: Survey) -> bool:
     """Tell whether an image consists of flat regions of several whole numbers."""
+    if count_phases(survey):
+        return True
     values = survey.sample
     middle = (values[:, 1:] > survey.low) & (values[:, 1:] < survey.high)
     flat = np.count_nonzero(middle & (values[:, 1:] == values[:, :-1]))

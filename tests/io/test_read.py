@@ -116,11 +116,11 @@ def test_voxel_sizes(tmp_path):
         ((9, 9, 3), {"photometric": "rgb"}, "color"),
         ((5, 9, 9), {"imagej": True, "metadata": {"axes": "TYX"}}, "time"),
         ((5, 2, 9, 9), {"imagej": True, "metadata": {"axes": "ZCYX"}}, "channel"),
-        ((5, 6, 9, 9), {}, "time or color"),
+        ((5, 6, 9, 9), {}, "channel"),
     ],
 )
 def test_color_and_time(tmp_path, shape, options, cause):
-    tifffile.imwrite(tmp_path / "scan.tif", np.zeros(shape, np.uint8), **options)
+    tifffile.imwrite(tmp_path / "scan.tif", np.resize(VOLUME, shape).astype("u1"), **options)
     with pytest.raises(ValueError, match=cause):
         read(tmp_path / "scan.tif")
 
@@ -128,7 +128,7 @@ def test_color_and_time(tmp_path, shape, options, cause):
 def test_png(tmp_path):
     imageio.imwrite(tmp_path / "gray.png", VOLUME[0])
     np.testing.assert_array_equal(read(tmp_path / "gray.png").image, VOLUME[0])
-    imageio.imwrite(tmp_path / "rgb.png", np.zeros((5, 5, 3), np.uint8))
+    imageio.imwrite(tmp_path / "rgb.png", VOLUME[:5, :5, :3].astype("u1"))
     with pytest.raises(ValueError, match="color"):
         read(tmp_path / "rgb.png")
 

@@ -1,0 +1,137 @@
+"""Pick one gray 2D or 3D image from what a file stores, the same way for all formats."""
+
+import functools
+import numbers
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine.lazy import LazyArray
+from .._shared.alerts import warn
+from .._shared.aliases import Array
+from .scan import FileError, Scan, Stored, standard_unit
+
+_METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+
+
+def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
+    """Drop axes of length 1, pick a channel and a time, and attach the voxel size."""
+    image, shape = stored.image, tuple(stored.image.shape)
+    if image.dtype.kind not in "biuf":
+        raise FileError(path, f"holds {image.dtype} values, not real numbers")
+    if len(shape) < 2 or 0 in shape:
+        raise FileError(path, f"has shape {shape}, but must be 2D or 3D")
+    axes = _named(stored.axes or "Q" * len(shape), shape, channel, time)
+    key: list[Any] = [slice(0, n) if n > 1 else 0 for n in shape]
+    color = None
+    for option, letters, choice in ("time", "T", time), ("channel", "CS", channel):
+        places = [k for k, axis in enumerate(axes) if axis in letters and shape[k] > 1]
+        if places and axes[places[-1]] == "S" and (choice is None or len(places) > 1):
+            color = places.pop()
+        _check_choice(path, option, choice, [shape[k] for k in places], "Z" not in axes)
+        for place in places:
+            if choice == "slices":
+                axes[place] = "Z"
+            else:
+                key[place] = int(choice)
+    kept = [k for k, part in enumerate(key) if isinstance(part, slice) and k != color]
+    for place in [k for k, axis in enumerate(axes) if axis in "ZYX" and k not in kept][::-1]:
+        if len(kept) < 2:  # A single row stays an image.
+            key[place], kept = slice(0, 1), sorted([*kept, place])
+    if len(kept) not in (2, 3):
+        raise FileError(path, f"has shape {shape}, but must be 2D or 3D")
+    if stored.rows:
+        key[axes.index("Y")] = slice(0, stored.rows)
+    picked = _pick(path, stored, tuple(key), kept, color)
+    return _calibrated(path, picked, stored, [axes[k] for k in kept])
+
+
+def _named(letters: str, shape: tuple[int, ...], channel: Any, time: Any) -> list[str]:
+    """Guess the axes that the file does not name. One of length 1 gets no name if it can."""
+    axes = [a if n > 1 or a in "YX" else "-" for a, n in zip(letters, shape, strict=True)]
+    unknown = [k for k, axis in enumerate(axes) if axis == "Q"]
+    free = [axis for axis in "ZYX" if axis not in axes]
+    asked = [
+        a for a, c in (("T", time), ("C", channel)) if c not in (None, "slices") and a not in axes
+    ]
+    spare = max(len(unknown) - len(free), min(len(asked), len(unknown) - len(free) + ("Z" in free)))
+    if spare > 0 and shape[unknown[-1]] <= 4 and "Y" in free and asked != ["T"]:
+        axes[unknown.pop()], spare, asked = "S", spare - 1, [a for a in asked if a != "C"]
+    for letter in (asked if len(asked) >= spare else ["C"] if spare == 1 else ["T", "C"])[
+        : max(spare, 0)
+    ]:
+        axes[unknown.pop(0)] = letter
+    unknown += [k for k, a in enumerate(letters) if a == "Q" and shape[k] == 1][
+        : 2 * ("Y" in free) * (len(unknown) < 2)
+    ]
+    for place, letter in zip(sorted(unknown)[::-1], free[::-1], strict=False):
+        axes[place] = letter
+    return axes
+
+
+def _check_choice(path: Path, option: str, choice: Any, lengths: list[int], is_flat: bool) -> None:
+    is_index = isinstance(choice, numbers.Integral) and not isinstance(choice, bool)
+    if not (choice is None or is_index or choice == "slices"):
+        raise ValueError(f"{option} must be a number from 0, or 'slices'; got {choice!r}")
+    count = min(lengths, default=1)
+    if (is_index and 0 <= choice < count) or (choice == "slices" and (is_flat or count == 1)):
+        return
+    if count == 1 and choice is not None:
+        raise FileError(path, f"has only one {option}, but {option}={choice!r} was asked for")
+    if count > 1:
+        advice = f", or read them as slices with {option}='slices' or --{option} slices"
+        raise FileError(
+            path,
+            f"has {count} {'time steps' if option == 'time' else 'channels'}; pick one from 0 to "
+            f"{count - 1} with {option}= or --{option}{advice * is_flat}",
+        )
+
+
+def _pick(path: Path, stored: Stored, key: Any, kept: list[int], color: int | None) -> Any:
+    image, shape = stored.image, tuple(key[k].stop for k in kept)
+    if color is None and not stored.signed:
+        if shape == tuple(image.shape):
+            return image
+        if isinstance(image, np.ndarray):
+            return image[key]
+    read = functools.partial(_read_picked, path, image, key, kept, color, stored.signed)
+    chunks = getattr(image, "chunks", None)
+    chunks = chunks and tuple(chunks[k] for k in kept)
+    lazy = LazyArray(read, shape, np.int16 if stored.signed else image.dtype, chunks, image)
+    if len(shape) == 2:
+        return lazy[:]
+    lazy[len(lazy) // 2]  # Real color is refused at once.
+    return lazy
+
+
+def _read_picked(
+    path: Path, image: Any, key: Any, kept: list[int], color: int | None, signed: bool, box: Any
+) -> Array:
+    parts = dict(zip(kept, box, strict=True))
+    values = np.asarray(image[tuple(parts.get(k, part) for k, part in enumerate(key))])
+    if color is not None:
+        planes = np.moveaxis(values, sum(k < color for k in kept), 0)
+        values, colors = planes[0], 3 if len(planes) > 2 else 1
+        is_opaque = all(alpha.min() == alpha.max() > 0 for alpha in planes[colors:])
+        if len(planes) > 4 or not is_opaque or any((values != p).any() for p in planes[1:colors]):
+            raise FileError(
+                path,
+                f"has color; pick a channel from 0 to {len(planes) - 1} with channel= or --channel"
+                + ", or read them as slices with channel='slices'" * (len(kept) == 2),
+            )
+    return (values ^ np.uint16(0x8000)).astype(np.int16) if signed else values
+
+
+def _calibrated(path: Path, image: Any, stored: Stored, axes: list[str]) -> Scan:
+    """Return a scan in the unit of its last axis, without spacing unless all is known."""
+    units = stored.units
+    names = [standard_unit(units.get(a) if isinstance(units, dict) else units) for a in axes]  # type: ignore[arg-type]
+    spacing = np.array([stored.sizes.get(axis) for axis in axes], float)
+    if len(set(names)) > 1:
+        meters = np.array([_METERS.get(name or "", np.nan) for name in names])
+        spacing *= meters / meters[-1]
+    known = np.isfinite(spacing) & (spacing > 0)
+    if known.any() and not known.all():
+        warn(f"{path} states the voxel size on some axes only; give spacing, or --spacing")
+    return Scan(image, tuple(spacing.tolist()), names[-1]) if known.all() else Scan(image)

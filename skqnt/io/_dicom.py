@@ -1,0 +1,138 @@
+"""DICOM files and series, through pydicom."""
+
+import collections
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._shared.alerts import require
+from .._shared.aliases import Array
+from .scan import ANY_RATIO, FileError, Stored, check_holds, check_square, choose_array, decoding
+from .stack import SliceStack
+
+_KIND = "a DICOM file"
+
+
+def is_dicom(path: Path) -> bool:
+    """Tell by the content, since many such files have no suffix."""
+    if not path.is_file() or path.name.startswith("."):
+        return False
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM" or path.suffix.lower() == ".dcm"
+
+
+def open_dicom(path: Path, array: Any = None) -> Stored:
+    """Stack the frames of a file or a folder by position, and apply slope and intercept."""
+    series: dict[str, list[Any]] = collections.defaultdict(list)
+    for file in filter(is_dicom, sorted(path.iterdir())) if path.is_dir() else [path]:
+        with decoding(file, _KIND):
+            header = _pydicom().dcmread(file, defer_size=1024, force=True)
+            if (
+                "Image" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "Image")
+                or "Rows" in header
+            ):
+                _check_size(file, header)
+                frames = range(int(header.get("NumberOfFrames") or 1))
+                series[str(header.get("SeriesInstanceUID"))] += [(file, header, k) for k in frames]
+    frames = series[choose_array(path, list(series), array)]
+    with decoding(path, "a DICOM series"):
+        return _stack(path, frames)
+
+
+def _pydicom() -> Any:
+    return require("pydicom", "io", "Reading DICOM")
+
+
+def _check_size(file: Path, header: Any) -> None:
+    if "PixelData" not in header:
+        raise FileError(file, "truncated: it holds no pixels")
+    counts = (
+        header.Rows,
+        header.Columns,
+        header.SamplesPerPixel,
+        header.get("NumberOfFrames") or 1,
+    )
+    syntax, size = header.file_meta.TransferSyntaxUID, file.stat().st_size
+    claimed = math.prod(map(int, counts)) * header.BitsAllocated // 8
+    if syntax.is_compressed or syntax.is_deflated:
+        check_holds(file, claimed, size, ANY_RATIO)
+    else:
+        check_holds(
+            file, claimed, size - header.get_item("PixelData", keep_deferred=True).value_tell
+        )
+
+
+def _value(frame: Any, keyword: str, group: str) -> Any:
+    """Look a value up for one frame. A file of many frames keeps them in nested groups."""
+    _, header, number = frame
+    if (value := header.get(keyword)) is not None:
+        return value
+    for groups, index in ("PerFrame", number), ("Shared", 0):
+        if (items := header.get(f"{groups}FunctionalGroupsSequence")) and group in items[index]:
+            return items[index][group][0].get(keyword)
+    return None
+
+
+def _stack(path: Path, frames: list[Any]) -> Stored:
+    first = frames[0][1]
+    if len({(h.Rows, h.Columns, h.BitsAllocated, h.PixelRepresentation) for _, h, _ in frames}) > 1:
+        raise FileError(path, "has slices of unequal size or type")
+    order, depth = _order(path, frames)
+    group, parts = "PixelValueTransformationSequence", []
+    for frame in map(frames.__getitem__, order):
+        slope, intercept = (_value(frame, f"Rescale{key}", group) for key in ("Slope", "Intercept"))
+        parts.append((frame[0], frame[2], float(slope or 1), float(intercept or 0)))
+    plane = next(_decode([(*parts[0][:2], 1, 0)], None, [0]))
+    scales = np.array([part[2:] for part in parts])
+    dtype = plane.dtype if (scales == (1, 0)).all() else np.result_type(plane.dtype, np.float32)
+    image = SliceStack(functools.partial(_decode, parts, dtype), (len(parts), *plane.shape), dtype)
+    pixel = _value(frames[0], "PixelSpacing", "PixelMeasuresSequence") or first.get(
+        "ImagerPixelSpacing"
+    )
+    sizes = {"Z": depth, "Y": pixel[0], "X": pixel[1]} if pixel else {}
+    return Stored(image, "ZYXS"[: image.ndim], sizes, "mm")
+
+
+def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:
+    """Return the frames' order along their normal, and their distance."""
+    places = [_value(frame, "ImagePositionPatient", "PlanePositionSequence") for frame in frames]
+    if not all(places) or len({tuple(place) for place in places}) == 1:
+        numbers = [(int(header.get("InstanceNumber") or 0), k) for _, header, k in frames]
+        if len(set(numbers)) < len(numbers):
+            raise FileError(path, "its slices have neither positions nor numbers to sort them by")
+        depth = _value(frames[0], "SpacingBetweenSlices", "PixelMeasuresSequence")
+        depth = depth or _value(frames[0], "SliceThickness", "PixelMeasuresSequence")
+        return sorted(range(len(frames)), key=numbers.__getitem__), depth
+    axes = _value(frames[0], "ImageOrientationPatient", "PlaneOrientationSequence")
+    plane, positions = (
+        np.array(axes or (1, 0, 0, 0, 1, 0), float).reshape(2, 3),
+        np.array(places, float),
+    )
+    heights = positions @ np.cross(*plane)
+    order = np.argsort(heights)
+    steps = np.diff(heights[order])
+    # Positions are rounded, but not by a third of a slice.
+    if steps.min() <= 0 or np.abs(steps / np.median(steps) - 1).max() > 0.3:
+        raise FileError(
+            path,
+            f"has missing or repeated slices: they are {steps.min():g} to {steps.max():g} mm apart",
+        )
+    check_square(path, np.transpose([*plane, positions[order[-1]] - positions[order[0]]]))
+    return order.tolist(), steps.mean()
+
+
+def _decode(parts: list[Any], dtype: Any, indices: Sequence[int]) -> Iterator[Array]:
+    pixel_array = _pydicom().pixels.pixel_array
+    for file, number, slope, intercept in map(parts.__getitem__, indices):
+        with decoding(file, _KIND):
+            try:
+                values = pixel_array(file, index=number)
+            except RuntimeError as error:
+                if "missing dependencies" not in str(error):
+                    raise
+                raise ImportError(f"{file} needs a decoder: pip install python-gdcm") from error
+        yield values if (slope, intercept) == (1, 0) else values.astype(dtype) * slope + intercept

@@ -1,0 +1,46 @@
+"""NIfTI, through nibabel."""
+
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine.lazy import LazyArray
+from .._shared.alerts import require
+from .._shared.aliases import Array
+from .arrays import mapped
+from .scan import DEFLATE_RATIO, Stored, check_holds, check_square, decoding
+
+_KIND = "a NIfTI file"
+
+
+def open_nifti(path: Path) -> Stored:
+    """Open the image in the order z, y, x, with its slope and intercept applied."""
+    nibabel = require("nibabel", "io", "Reading NIfTI")
+    with decoding(path, _KIND):
+        file = nibabel.load(path)
+        header, data = file.header, file.dataobj
+        shape, is_packed = data.shape[::-1], path.suffix.lower() == ".gz"
+        claimed = math.prod(shape) * data.dtype.itemsize
+        check_holds(path, claimed, path.stat().st_size, DEFLATE_RATIO if is_packed else 1)
+        if header["sform_code"]:
+            check_square(path, file.affine[:3, :3])
+        if is_packed:  # A gzip stream cannot be read in parts.
+            image = np.asarray(data).T
+        else:
+            image = mapped(path, shape, data.dtype, int(data.offset))
+            if (data.slope, data.inter) != (1, 0):
+                dtype = np.result_type(data.dtype, np.float32)
+                read = functools.partial(
+                    _scaled, image, dtype, float(data.slope), float(data.inter)
+                )
+                image = LazyArray(read, shape, dtype, base=image)  # type: ignore[assignment]
+        axes, unit = "XYZTCCC"[: len(shape)], header.get_xyzt_units()[0]
+        sizes = dict(zip(axes, np.float32(header.get_zooms()).astype(str), strict=True))
+        return Stored(image, axes[::-1], sizes, None if unit == "unknown" else unit)
+
+
+def _scaled(image: Array, dtype: Any, slope: float, intercept: float, box: Any) -> Array:
+    return np.asarray(image[box].astype(dtype) * slope + intercept)

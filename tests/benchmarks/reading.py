@@ -1,0 +1,61 @@
+"""The time to load each format, beside that of the library underneath."""
+
+import tempfile
+from pathlib import Path
+
+import h5py
+import imageio.v3 as imageio
+import mrcfile
+import nibabel
+import numpy as np
+import pydicom
+import SimpleITK
+import tifffile
+import zarr
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+
+import skqnt
+
+from ..io.writers import WRITERS
+from ..scanned import scanned
+from .timing import noise, race
+
+
+def by_itk(path):
+    return SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(path))
+
+
+def by_vtk(path):
+    reader = vtkXMLImageDataReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+
+
+def slices(path):
+    return np.stack([imageio.imread(file) for file in sorted(path.glob("*_rec0*"))])
+
+
+PEERS = {
+    "imagej.tif": tifffile.imread,
+    "skyscan": slices,
+    "scan.mha": by_itk,
+    "scan.nrrd": by_itk,
+    "scan.nii": lambda path: np.array(nibabel.load(path).dataobj),
+    "points.vti": by_vtk,
+    "scan.h5": lambda path: h5py.File(path)["scan/data"][:],
+    "scan.mrc": mrcfile.read,
+    "scan.zarr": lambda path: zarr.open(path)["0"][:],
+    "dicom": lambda path: np.stack([pydicom.dcmread(file).pixel_array for file in path.iterdir()]),
+}
+
+if __name__ == "__main__":
+    volume = np.tile(scanned(noise(256)[:128] > 0, 0.8, 0.05), (1, 2, 2))
+    for name, peer in PEERS.items():
+        for packed in (False, True)[: 1 if name in ("scan.nii", "scan.mrc", "dicom") else 2]:
+            with tempfile.TemporaryDirectory() as folder:
+                WRITERS[name][0](path := Path(folder, name), volume, (1, 1, 1), packed)
+                contenders = {
+                    "library": lambda peer=peer, path=path: peer(path),
+                    "skqnt": lambda path=path: np.array(skqnt.io.read(path).image),
+                }
+                race(f"{name}{', compressed' * packed}, 128 x 512 x 512 uint16", contenders, 2)
