@@ -11,6 +11,7 @@ from .minkowski.measure import (
 from .minkowski.quantities import MinkowskiQuantities
 from .minkowski.steps import gradient, smooth
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
+from .orientation.fibers import FiberOrientation, fiber_orientation
 from .orientation.maps import OrientationMap, orientation_map
 from .orientation.structure_tensor import (
     OrientationField,
@@ -28,6 +29,7 @@ from .scans.restoration import restore
 __version__: str
 
 __all__ = [
+    "FiberOrientation",
     "MinkowskiMap",
     "MinkowskiQuantities",
     "OrientationField",
@@ -36,6 +38,7 @@ __all__ = [
     "ScanModel",
     "eigenvalue_ratio",
     "extra_properties",
+    "fiber_orientation",
     "fit_scan",
     "gradient",
     "io",

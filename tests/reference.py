@@ -1,5 +1,6 @@
 """Slow, obvious float64 versions of the kernels, and small tools for the tests."""
 
+import itertools
 import math
 import subprocess
 import sys
@@ -109,6 +110,9 @@ def structure_eigensystem(
     """The ascending eigenvalues and the eigenvectors of each voxel's structure tensor."""
     margin = int(4 * np.max(window_sigma) + 0.5) + 1
     g = differences(smoothed(image, filter, sigma, mode, margin), gradient, spacing)
+    if np.ptp(spacing) and gradient == "central":
+        for k, axis in itertools.permutations(range(image.ndim), 2):
+            g[k] = ndimage.correlate1d(g[k], np.array([1, 4, 1]) / 6, axis)
     dyads = np.array([[ndimage.gaussian_filter(a * b, window_sigma) for a in g] for b in g])
     return np.linalg.eigh(np.moveaxis(crop(dyads, margin, image.ndim), (0, 1), (-2, -1)))
 

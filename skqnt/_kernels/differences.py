@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .lanes import Lanes, inverse_sqrt, load, where
+from .lanes import Lanes, broadcast, inverse_sqrt, load, where
 from .planes import Ring, Tile, Triple, plane
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
@@ -56,6 +56,29 @@ def per_length(scheme: Differences, d: Vector) -> Vector:
 def gradient(scheme: Differences, buffer: Array, around: tuple[int, ...], i: int) -> Vector:
     """Return the gradient at offset `i`."""
     return per_length(scheme, steps(buffer, around, i))  # type: ignore[no-any-return]
+
+
+@inlined
+def matched_gradient(
+    scheme: Differences, tile: Tile, buffer: Array, planes: Triple, i: int
+) -> Vector:
+    """Return central differences, each averaged by 1, 4, 1 along the other axes.
+
+    A central difference blurs along its own axis by just that much. With the same blur in all
+    components, long voxels do not turn the gradient.
+    """
+    gz = gy = gx = broadcast(buffer, 0)
+    # Differences come first, so that a flat region has no gradient at all.
+    for a in range(3):
+        for b in range(3):
+            weight = (4 if a == 1 else 1) * (4 if b == 1 else 1) / 36
+            at = (a - 1) * tile.pitch + b - 1 + i
+            gz += weight * (load(buffer, planes[2] + at) - load(buffer, planes[0] + at))
+            at = planes[a] + b - 1 + i
+            gy += weight * (load(buffer, at + tile.pitch) - load(buffer, at - tile.pitch))
+            at = planes[a] + (b - 1) * tile.pitch + i
+            gx += weight * (load(buffer, at + 1) - load(buffer, at - 1))
+    return per_length(scheme, (gz, gy, gx))  # type: ignore[no-any-return]
 
 
 @inlined

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .differences import TINY, Differences, gradient, neighbors
+from .differences import TINY, Differences, gradient, matched_gradient, neighbors
 from .eigen import Tensor, squared_norm, weakest_direction
 from .fields import Field, write
 from .filters import Filter, filter_plane
@@ -33,8 +33,8 @@ class Structure(NamedTuple):
     """Averages g ⊗ g with `window`, whose planes repeat every `stride` for each component.
 
     With an empty `field` it sums the mean dyad Q of the fiber direction: its six
-    components, then with `fourth_order` their 21 products. Otherwise it writes the
-    direction and the coherence.
+    components, then with `fourth_order` their 21 products, then with `by_clarity` the coherence.
+    Otherwise it writes the direction and the coherence.
     """
 
     scheme: Differences
@@ -43,7 +43,9 @@ class Structure(NamedTuple):
     window: Filter
     stride: int
     is_2d: bool
+    matched: bool
     weighted: bool
+    by_clarity: bool
     fourth_order: bool
     accumulators: int
     field: Field
@@ -56,10 +58,14 @@ def _average_dyads(task: Structure, tile: Tile, buffer: Array, taps: Array, z: i
     if z < -task.window.radius[0]:
         return
     around = neighbors(task.scheme, tile, task.smooth, z)
+    planes = (around[1], plane(tile, task.smooth, z), around[0])
     first, step = plane(tile, task.window.source, z), task.stride * tile.plane_size
     start, stop = span(tile, task.window.radius[1], task.window.radius[2])
     for i in range(start, stop, WIDTH):
-        gz, gy, gx = gradient(task.scheme, buffer, around, i)
+        if task.matched:
+            gz, gy, gx = matched_gradient(task.scheme, tile, buffer, planes, i)
+        else:
+            gz, gy, gx = gradient(task.scheme, buffer, around, i)
         for k, product in enumerate((gz * gz, gy * gy, gx * gx, gz * gy, gz * gx, gy * gx)):
             store(buffer, first + k * step + i, product)
     for k in range(6):
@@ -120,11 +126,17 @@ def _reduce(task: Structure, tile: Tile, buffer: Array, patch: Patch, sums: Arra
             if not any_lane(live):
                 continue
             q, low, middle, high = weakest_direction((zz, yy, xx, zy, zx, yx), trace)
-            if writes:
+            if writes or task.by_clarity:
                 coherence = (middle - low) / ((middle if task.is_2d else high) + low)
                 coherence = where(live, minimum(maximum(coherence, 0.0), 1.0), 0.0)
-                _write_direction(task, tile, buffer, patch, y, x, q, coherence)
-                continue
+                if writes:
+                    _write_direction(task, tile, buffer, patch, y, x, q, coherence)
+                    continue
+                accumulate(
+                    buffer, task.accumulators, len(sums) - 1, where(live, weight * coherence, 0.0)
+                )
+                # A weight of coherence would favor the fibers that look round in section.
+                weight *= minimum(maximum((middle - low) / (middle + low + 1e-4), 0.0), 1.0)
             for k in range(6):
                 accumulate(buffer, task.accumulators, k, where(live, weight * q[k], 0.0))
             if task.fourth_order:

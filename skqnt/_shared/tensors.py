@@ -107,3 +107,8 @@ def positive_part(tensors: Array) -> Array:
     result = tensors.copy()
     result[faulty] = (mended + mended.swapaxes(-1, -2)) / 2
     return result
+
+
+def second_order(tensors: Array, order: int) -> Array:
+    """Return orientation tensors of second order from those of `order` 2 or 4."""
+    return tensors if order == 2 else np.asarray(np.einsum("...ijkk->...ij", tensors))

@@ -7,7 +7,15 @@ from typing import Any, NoReturn
 
 from .. import __version__
 
-_LIST_FLAGS = ("--spacing", "--sigma", "--in-range", "--shape", "--threshold", "--phase")
+_LIST_FLAGS = (
+    "--spacing",
+    "--sigma",
+    "--in-range",
+    "--shape",
+    "--threshold",
+    "--phase",
+    "--window",
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -47,6 +55,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--mask", metavar="FILE|auto", help="measure where FILE is not 0, or inside the fill "
         "around the sample")  # fmt: skip
 
+    add = parser.add_argument_group("further results").add_argument
+    add("--orientation", action="store_true", help="the fibers' orientation tensor and diameter")
+    add("--window", type=_window, metavar="N", help="a map in windows of N voxels, or a profile "
+        "such as: all 16 all")  # fmt: skip
+
     add = parser.add_argument_group("measurement").add_argument
     add("--spacing", type=_numbers, metavar="H", help="voxel size, or one per axis "
         "(default: the file's, or 1)")  # fmt: skip
@@ -74,7 +87,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON: an object, or for several scans a list")
-    add("--csv", metavar="FILE", help="write one row per scan, or with --labels per region")
+    add("--csv", metavar="FILE", help="write one row per scan, phase, region or window")
+    add("--vtk", metavar="FILE.vtu", help="write the map of one scan for ParaView")
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
 
     args = parser.parse_intermixed_args(_join_lists(argv))
@@ -82,6 +96,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("give either one or more scans, or --demo")
     if args.plot and (len(args.files) > 1 or args.labels):
         parser.error("--plot takes one scan, without --labels")
+    if args.vtk and (
+        len(args.files) > 1 or args.window is None or not args.vtk.lower().endswith(".vtu")
+    ):
+        parser.error("--vtk takes a name that ends in .vtu, and needs one scan and --window")
+    for flag in "orientation", "window":
+        if args.labels and getattr(args, flag):
+            parser.error(f"--{flag} is for a phase as a whole; leave out --labels")
     if args.properties and not args.labels:
         parser.error("--properties needs --labels")
     if args.labels and args.phase is not None:
@@ -105,7 +126,8 @@ def _join_lists(argv: Sequence[str]) -> list[str]:
     for word in argv:
         flag, equals, _ = (joined[-1] if joined else "").partition("=")
         full = flag in ("--threshold", "--phase") and equals
-        if flag in _LIST_FLAGS and not full and all(map(_NUMBER.fullmatch, word.split(","))):
+        numbers = word.replace("all", "0") if flag == "--window" else word
+        if flag in _LIST_FLAGS and not full and all(map(_NUMBER.fullmatch, numbers.split(","))):
             joined[-1] += ("," if equals else "=") + word
         else:
             joined.append(word)
@@ -134,6 +156,15 @@ def _phase(text: str) -> Any:
     if not _NUMBER.fullmatch(text):
         raise argparse.ArgumentTypeError(f"expected bright, dark or a gray value, got {text!r}")
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _window(text: str) -> Any:
+    if not re.fullmatch(r"([1-9]\d*|all)(,([1-9]\d*|all)){1,2}|[1-9]\d*", text):
+        raise argparse.ArgumentTypeError(
+            f"expected voxels, or for each axis voxels or all; got {text!r}"
+        )
+    sizes = tuple(None if part == "all" else int(part) for part in text.split(","))
+    return sizes if len(sizes) > 1 else sizes[0]
 
 
 def _index(text: str) -> Any:

@@ -35,10 +35,11 @@ _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 
 def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
+    from ..io import write
     from . import export, report, summary
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
-    for output in filter(None, (args.csv, args.plot)):
+    for output in filter(None, (args.csv, args.plot, args.vtk)):
         export.check_output(output, [*args.files, *filter(None, [args.mask])])
     if args.plot:
         summary.check_format(args.plot)
@@ -62,6 +63,8 @@ def _run(args: Namespace) -> int:
         print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
     if args.csv and records:
         export.write_csv(args.csv, records)
+    if args.vtk and records:
+        write(args.vtk, measured.map)
     if args.plot and records:
         summary.save_summary(args.plot, measured)
     return int(len(records) < len(files))

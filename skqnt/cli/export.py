@@ -1,27 +1,18 @@
 """Records as JSON and CSV, and files that are never left half written."""
 
-import contextlib
-import csv
-import io
 import json
 import math
 import os
-import re
-import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..io._files import csv_text, rows_of, write_text
 from .measuring import Record
 
-# What a spreadsheet would run as a formula, or turn into a number, date or truth value.
-_NOT_TEXT = re.compile(
-    r"[\t\r\n].*|\s*[=+\-@].*|[\d\s.,:/%e+-]*\d[\d\s.,:/%e+-]*|true|false"
-    r"|[\d -]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]*\d+",
-    re.DOTALL | re.IGNORECASE,
-)
+_TABLES = ("regions", "map", "interfaces")
 
 
 def to_json(records: Record | list[Record]) -> str:
@@ -30,24 +21,16 @@ def to_json(records: Record | list[Record]) -> str:
 
 
 def to_csv(records: list[Record]) -> str:
-    """Return a row per scan or region. Arrays become columns named as ``qnt-0-1``."""
+    """Return a row per scan or entry of its table. Arrays become columns such as ``qnt-0-1``."""
     rows = [row for record in records for row in _rows(record)]
-    empty_tables = (record["regions"] for record in records if "regions" in record)
+    empty_tables = (record[key] for record in records for key in _TABLES if key in record)
     columns = dict.fromkeys(key for row in [*rows, *empty_tables] for key in row)
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns))
-    writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    return text.getvalue()
+    return csv_text(columns, rows)
 
 
 def write_csv(path: str, records: list[Record]) -> None:
-    """Write the table. A byte-order mark tells spreadsheets that accents are UTF-8."""
-    text = to_csv(records)
-    with replacing(path) as draft:
-        draft.write_bytes(
-            text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
-        )
+    """Write the table."""
+    write_text(path, to_csv(records))
 
 
 def check_output(path: str, inputs: Iterable[str]) -> None:
@@ -59,28 +42,9 @@ def check_output(path: str, inputs: Iterable[str]) -> None:
         raise ValueError(f"will not overwrite the scan {path}")
 
 
-@contextlib.contextmanager
-def replacing(path: str) -> Iterator[Path]:
-    """Yield a draft's path, and move the draft to `path` once it is complete."""
-    if Path(path).exists() and not Path(path).is_file():  # A pipe or a device.
-        yield Path(path)
-        return
-    target = Path(path).resolve()
-    draft = target.with_name(f".skqnt-{os.getpid()}{target.suffix}")
-    try:
-        yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def _rows(record: Record) -> Iterator[Record]:
-    if "regions" in record:
-        table = record["regions"]
-        for values in zip(*table.values(), strict=True):
-            row = dict(zip(table, values, strict=True))
+    if tables := [record[key] for key in _TABLES if key in record]:
+        for row in rows_of(tables[0]):
             yield row | {"file": record["file"], "unit": record["unit"]}
         return
     for part in record.get("phases", [record]):
@@ -92,10 +56,6 @@ def _rows(record: Record) -> Iterator[Record]:
             elif not isinstance(value, dict) and (key != "in_range" or value is not None):
                 row[key] = value
         yield row
-
-
-def _cell(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from ..io.scan import standard_unit
 from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
 from ..regions.table import regionprops_table
 from ..scans.masks import sample_mask
+from .extras import measure_extras
 from .phases import Phase, choose_labels, choose_phases
 
 Record = dict[str, Any]
@@ -44,6 +45,7 @@ class Measured(NamedTuple):
     record: Record
     phase: Phase | None = None
     mask: Any = None
+    map: Any = None
 
 
 def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
@@ -51,6 +53,10 @@ def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
     keywords = _keywords(scan, args, "gradient", "nearest")
     call = check_call(scan.image, mask=_open_mask(scan, args), **keywords)
     phases, records = choose_phases(call, args), []
+    if len(phases) > 1 and args.window:
+        raise ValueError(
+            "--window maps one phase, but there are several; name one with --phase VALUE"
+        )
     for phase in phases:
         result = minkowski_quantities(
             phase.image, mask=call.mask, in_range=phase.in_range, **keywords
@@ -65,9 +71,11 @@ def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
             record["in_range"] = None
         if phase.model:
             record["model"] = {name: getattr(phase.model, name) for name in _MODEL}
-        records.append(record)
+        reading = {"mask": call.mask, "in_range": phase.in_range and result.in_range}
+        fields, windows = measure_extras(phase.image, keywords | reading, args)
+        records.append(record | fields)
     first = records[0] | ({"phases": records[1:]} if records[1:] else {})
-    return Measured(scan, first, phases[0], call.mask)
+    return Measured(scan, first, phases[0], call.mask, windows)
 
 
 def measure_regions(file: str, scan: Scan, args: Namespace) -> Measured:

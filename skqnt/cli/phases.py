@@ -1,5 +1,6 @@
 """Decide from the flags and the gray values what to measure in a scan."""
 
+import dataclasses
 import math
 from argparse import Namespace
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from .._engine.inputs import Call
 from .._engine.lazy import LazyArray
 from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
-from ..scans._gray import classify, plain_levels
+from ..orientation._fibers import find_fibers
+from ..scans._gray import classify, read_segmented
 from ..scans._plausibility import looks_like_gray
 from ..scans._survey import few_levels, refuse_gaps
 from ..scans.fitting import fit_scan
@@ -36,6 +38,10 @@ def choose_phases(call: Call, args: Namespace) -> list[Phase]:
     way = -1 if name == "dark" else 1
     if not isinstance(name, str):
         return [_of_value(call, name)]
+    if args.orientation and args.threshold is None and not isinstance(args.in_range, tuple):
+        said = {"bright": "auto", "dark": "auto-dark"}.get(args.phase, args.in_range)
+        fibers = find_fibers(call._replace(options=dataclasses.replace(options, in_range=said)))
+        return [Phase(fibers.phase, fibers.kind, fibers.image, fibers.reading.levels, fibers.model)]
     if args.restore:
         model = fit_scan(image, mask=mask, workers=options.workers)
         fractions = restore(image, model, mask=mask, mode=options.mode, workers=options.workers)
@@ -52,12 +58,9 @@ def choose_phases(call: Call, args: Namespace) -> list[Phase]:
     kind, survey = ("raw", None) if args.in_range else classify(call)
     if kind == "raw" or survey is None:
         return [Phase(name, "auto", image, "auto-dark" if way == -1 else "auto")]
-    if kind != "labels":
-        return [Phase(name, kind, image, plain_levels(survey, image.dtype)[::way])]
-    levels = few_levels(survey)
-    step = levels[1] - levels[0] if levels and image.dtype.kind == "f" else 1.0
-    together = Phase(name, kind, image, (float(survey.low), survey.low + min(step, 1.0))[::way])
-    return [together, *(_of_value(call, value) for value in levels if args.phase is None)]
+    levels = few_levels(survey) if kind == "labels" and args.phase is None else []
+    together = Phase(name, kind, image, read_segmented(call, kind, survey).levels[::way])
+    return [together, *(_of_value(call, value) for value in levels)]
 
 
 def choose_labels(call: Call) -> Image:

@@ -1,5 +1,6 @@
 """Records as text for people."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -88,16 +89,42 @@ def format_scan(record: Record) -> str:
         ("specific surface", measured("specific_surface_area", f"1/{unit}")),
         ("beta", measured("beta")),
     ]
-    for axis, row in enumerate(record["qnt"]):
-        beside = (
-            f"    {'exact' if axis == 0 else '':5}{_vector(exact['qnt'][axis])}" if exact else ""
-        )
-        rows.append(("" if axis else "QNT (axis order)", _vector(row) + beside))
-    for rank, value in enumerate(record["eigvals"]):
-        along = f"{value:7.4f} along {_vector(record['eigvecs'][:, rank])}"
-        rows.append(("" if rank else "eigenvalues", along))
+    rows += _tensor_rows("QNT (axis order)", record["qnt"], exact.get("qnt"))
+    rows += _eigen_rows(record["eigvals"], record["eigvecs"])
     rows.append(("", "These directions are surface normals. Fibers lie along the last."))
-    return "\n".join(_lines(record, rows))
+    if "orientation" in record:
+        rows.append(("fiber diameter", measured("diameter", unit)))
+        rows += _tensor_rows("fiber orientation", record["orientation"])
+        rows += _eigen_rows(record["orientation_eigvals"], record["orientation_eigvecs"])
+        rows.append(("", "Most fibers lie along the first."))
+    return "\n".join(_lines(record, rows) + (_map_lines(record["map"]) if "map" in record else []))
+
+
+def _tensor_rows(name: str, tensor: Any, exact: Any = None) -> list[tuple[str, str]]:
+    rows = []
+    for axis, row in enumerate(tensor):
+        beside = "" if exact is None else f"    {'' if axis else 'exact':5}{_vector(exact[axis])}"
+        rows.append(("" if axis else name, _vector(row) + beside))
+    return rows
+
+
+def _eigen_rows(values: Any, vectors: Any) -> list[tuple[str, str]]:
+    return [
+        ("" if rank else "eigenvalues", f"{value:7.4f} along {_vector(vectors[:, rank])}")
+        for rank, value in enumerate(values)
+    ]
+
+
+def _map_lines(table: dict[str, Any]) -> list[str]:
+    """Return the windows' centers and diagonals: all of a profile, and the first of a map."""
+    centers = [name for name in table if name.startswith("center") and np.ptp(table[name]) > 0]
+    names = [
+        name for name in table if re.fullmatch(r"(qnt|orientation)-(.)-\2|volume_fraction", name)
+    ]
+    count = len(table["center-0"])
+    shown = count if len(centers) <= 1 else _ROWS
+    lines = _table({name: table[name][:shown].round(4).tolist() for name in centers + names})
+    return [*lines, f"  ({count} windows; --csv, --json and --vtk give all rows and columns)"]
 
 
 def format_regions(record: Record) -> str:

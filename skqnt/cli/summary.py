@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._shared.aliases import Array
-from ..plot import tensor_glyph
+from ..io._files import replacing
+from ..plot import glyph_map, profile, tensor_glyph
 from ..plot.axes import COLORS, Axes, choose_slice, matplotlib, show_slice
-from .export import replacing
 from .measuring import Measured, Record
 from .report import printable
 
@@ -23,7 +23,7 @@ def check_format(path: str) -> None:
 
 
 def save_summary(path: str, measured: Measured) -> None:
-    """Save the middle slices under the measured surface, their histogram, and the QNT's glyph."""
+    """Save the middle slices under the measured surface, a histogram or map, and a glyph."""
     scan, record = measured.scan, measured.record
     shape, ndim = scan.image.shape, len(scan.image.shape)
     cuts = [choose_slice(shape, axis, None) for axis in range(3 if ndim == 3 else 1)]
@@ -45,11 +45,19 @@ def save_summary(path: str, measured: Measured) -> None:
         show_slice(places[name], picture, shown, scan.spacing, ndim, cmap="gray", **limits)
         places[name].set_title(f"slice {where[-1]} of axis {len(where) - 1}" if where else "image")
         _draw_surface(places[name], measured, where, shown, np.isfinite(picture))
-    _draw_histogram(places["h"], values, scan.image.dtype.kind != "f", record)
-    if np.isnan(record["beta"]):
+    if measured.map is None:
+        _draw_histogram(places["h"], values, scan.image.dtype.kind != "f", record)
+    elif np.count_nonzero(np.greater(grid := measured.map.centers.shape[:-1], 1)) <= 1:
+        profile(measured.map, ax=places["h"])
+    else:
+        glyph_map(measured.map, scan.image, axis=int(np.argmin(grid)), ax=places["h"])
+    tensor, name = record["qnt"], f"QNT of the surface normals, β = {record['beta']:.3f}"
+    if "orientation" in record:
+        tensor, name = record["orientation"], "fiber-orientation tensor"
+    if np.isnan(tensor).any():
         places["g"].set_axis_off()
     else:
-        tensor_glyph(record["qnt"], ax=places["g"]).set_title(f"QNT, β = {record['beta']:.3f}")
+        tensor_glyph(tensor, ax=places["g"]).set_title(name)
     unit = record["unit"] or "the unit of spacing"
     title = f"{record['file']}  (lengths in {unit}; the line is the measured surface)"
     figure.suptitle(printable(title), parse_math=False, usetex=False)

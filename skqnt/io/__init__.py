@@ -1,6 +1,7 @@
-"""Read the files that scanners write."""
+"""Read the files that scanners write, and write maps."""
 
 from .reading import read
 from .scan import Scan
+from .writing import write
 
-__all__ = ["Scan", "read"]
+__all__ = ["Scan", "read", "write"]

@@ -36,8 +36,8 @@ def open_dicom(path: Path, array: Any = None) -> Stored:
                 or "Rows" in header
             ):
                 _check_size(file, header)
-                frames = range(int(header.get("NumberOfFrames") or 1))
-                series[str(header.get("SeriesInstanceUID"))] += [(file, header, k) for k in frames]
+                numbers = range(int(header.get("NumberOfFrames") or 1))
+                series[str(header.get("SeriesInstanceUID"))] += [(file, header, k) for k in numbers]
     frames = series[choose_array(path, list(series), array)]
     with decoding(path, "a DICOM series"):
         return _stack(path, frames)

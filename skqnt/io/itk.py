@@ -1,6 +1,5 @@
 """MetaImage and NRRD, through SimpleITK."""
 
-import functools
 import math
 import re
 import zlib
@@ -12,15 +11,15 @@ import numpy as np
 
 from .._shared.alerts import require
 from .._shared.aliases import Array
+from .arrays import mapped
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, check_square, decoding
-from .stack import SliceStack
 
 _KIND = "a MetaImage or NRRD file"
 _HEADER_BYTES = 1 << 16
 
 
 def open_itk(path: Path) -> Stored:
-    """Read the image; slice by slice if it is an uncompressed MetaImage volume."""
+    """Read the image; or map it into memory if it is an uncompressed MetaImage."""
     itk = require("SimpleITK", "io", "Reading MetaImage and NRRD")
     with decoding(path, _KIND), path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
@@ -36,12 +35,9 @@ def open_itk(path: Path) -> Stored:
         reader.ReadImageInformation()
         shape, channels = reader.GetSize()[::-1], reader.GetNumberOfComponents()
         dtype = itk.GetArrayViewFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
-        streams = _check_payload(path, header, math.prod(shape) * channels, dtype.itemsize)
         check_square(path, np.reshape(reader.GetDirection(), (len(shape), -1)))
-        if streams and len(shape) == 3 and channels == 1:
-            image: Any = SliceStack(functools.partial(_decode, path, shape), shape, dtype)
-        else:
-            image = itk.GetArrayFromImage(reader.Execute())
+        image = _read_payload(path, header, (*shape, channels), dtype)
+        image = itk.GetArrayFromImage(reader.Execute()) if image is None else image
     kinds = (_field(header, rb"kinds") or "").lower().split()
     kinds = [kind for kind in kinds if kind in ("domain", "space", "time")]
     letters = iter("XYZT" if "time" not in kinds else "XYZ")
@@ -64,44 +60,53 @@ def _field(header: bytes, names: bytes) -> str | None:
     return match[1].decode(errors="surrogateescape").strip() if match else None
 
 
-def _check_payload(path: Path, header: bytes, count: int, itemsize: int) -> bool:
-    """Check the data's size, and return whether they can be read in parts.
+def _is_true(header: bytes, name: bytes) -> bool:
+    return (_field(header, name) or "")[:1] in ("T", "t", "1")
+
+
+def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: Any) -> Array | None:
+    """Check the data's size, and return them if they are a binary MetaImage's.
 
     SimpleITK allocates whatever a header claims, and pads a truncated MetaImage.
     """
+    count, shape = math.prod(shape), shape if shape[-1] > 1 else shape[:-1]
     name = _field(header, rb"ElementDataFile|data ?file") or "LOCAL"
     if re.match(r"LIST(\s|$)|.*%\d*[di].*\s\d", name):
         raise FileError(path, "lists one file per slice; pass their folder instead")
     data = path if name.upper() == "LOCAL" else path.parent / name
     if not data.is_file():
         raise FileError(path, f"its data file {name} is missing")
-    claimed = count * itemsize
+    claimed = count * dtype.itemsize
     if header.startswith(b"NRRD"):
         ratio = 1 if _field(header, rb"encoding") == "raw" else DEFLATE_RATIO
         check_holds(path, claimed, data.stat().st_size, ratio)
-        return False
+        return None
 
     start = max(int(_field(header, rb"HeaderSize") or 0), 0)
     if data == path:
         start = len(header)
     stored = data.stat().st_size - start
-    if (_field(header, rb"BinaryData") or "T")[:1] in "Ff0":
+    if _field(header, rb"BinaryData") is not None and not _is_true(header, rb"BinaryData"):
         if len(data.read_bytes()[start:].split()) < count:
             raise FileError(path, f"truncated, or its header is wrong: it claims {count:,} values")
-        return False
-    compressed = (_field(header, rb"CompressedData") or "")[:1] in ("T", "t", "1")
-    check_holds(path, claimed, stored, DEFLATE_RATIO if compressed else 1)
-    if compressed:
-        inflater, inflated = zlib.decompressobj(zlib.MAX_WBITS | 32), 0
-        with data.open("rb") as file:
-            file.seek(start)
-            while part := file.read(1 << 16):
-                inflated += len(inflater.decompress(part))
-        check_holds(path, claimed, inflated)
-    return not compressed
+        return None
+    order = rb"(?:BinaryData|Element)ByteOrderMSB"
+    dtype = dtype.newbyteorder(">" if _is_true(header, order) else "<")
+    if not _is_true(header, rb"CompressedData"):
+        at_end = _field(header, rb"HeaderSize") == "-1" and stored > claimed
+        return mapped(data, shape, dtype, start + (stored - claimed) * at_end)
+    check_holds(path, claimed, stored, DEFLATE_RATIO)
+    inflater, inflated = zlib.decompressobj(zlib.MAX_WBITS | 32), bytearray()
+    with data.open("rb") as file:
+        file.seek(start)
+        while len(inflated) < claimed and (part := file.read(1 << 16)):
+            inflated += inflater.decompress(part)
+    check_holds(path, claimed, len(inflated))
+    return np.frombuffer(inflated, dtype, count).reshape(shape)
 
 
 def _decode(path: Path, shape: tuple[int, ...], indices: Sequence[int]) -> Iterator[Array]:
+    """Read slices for the stacks in stored pickles."""
     itk = require("SimpleITK", "io", "Reading MetaImage")
     reader = itk.ImageFileReader()
     reader.SetFileName(str(path))

@@ -12,6 +12,7 @@ from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
+from .._shared.maps import WindowMap
 from .._shared.tensors import positive_part
 from ..scans._gray import read_fractions
 from .estimators import NormalTensorTask, make_pass, measured_extent
@@ -19,7 +20,7 @@ from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MinkowskiMap(MinkowskiQuantities):
+class MinkowskiMap(WindowMap, MinkowskiQuantities):
     """The result of `minkowski_map`.
 
     It has the fields of `MinkowskiQuantities`, each but `in_range` with the grid of
@@ -38,6 +39,10 @@ class MinkowskiMap(MinkowskiQuantities):
     centers: Array
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
+
+    def _values(self) -> dict[str, Array]:
+        names = ("qnt", "surface_area", "specific_surface_area", "volume", "volume_fraction")
+        return {name: getattr(self, name) for name in (*names, "beta", "eigvals", "eigvecs")}
 
 
 def minkowski_map(

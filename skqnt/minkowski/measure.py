@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import Call, check_call
+from .._engine.reading import Reading
 from .._engine.sums import sum_image
 from .._engine.tiles import Pass
 from .._engine.windows import Windows
@@ -102,11 +103,9 @@ def minkowski_quantities(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    volume, tensor, plan = _measure(call)
-    warn_if_no_surface(tensor)
-    shape = call.image.shape
-    extent = measured_extent(Windows.regular(shape, shape), call.mask, call.options).item()
-    return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=plan.reading.levels)
+    result = measure_quantities(call, read_fractions(call))
+    warn_if_no_surface(result.tensor)
+    return result
 
 
 def minkowski_tensor(
@@ -263,7 +262,15 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     return beta if beta.ndim else float(beta)
 
 
-def _measure(call: Call) -> tuple[Array, Array, Pass]:
+def measure_quantities(call: Call, reading: Reading) -> MinkowskiQuantities:
+    """Measure a checked call."""
+    volume, tensor, _ = _measure(call, reading)
+    shape = call.image.shape
+    extent = measured_extent(Windows.regular(shape, shape), call.mask, call.options).item()
+    return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=reading.levels)
+
+
+def _measure(call: Call, reading: Reading | None = None) -> tuple[Array, Array, Pass]:
     task = NormalTensorTask(call.options)
-    plan = make_pass(task, call.image, read_fractions(call))
+    plan = make_pass(task, call.image, reading or read_fractions(call))
     return *task.finish(sum_image(plan, call.image, call.mask, closed=True)), plan

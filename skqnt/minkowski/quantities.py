@@ -1,12 +1,13 @@
 """The result of a measurement."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._shared.alerts import warn
 from .._shared.aliases import Array
+from .._shared.results import described
 from .._shared.tensors import eigensystem, normalized, smallest_over_largest
 
 
@@ -53,23 +54,7 @@ class MinkowskiQuantities:
     in_range: tuple[float, float]
 
     def __repr__(self) -> str:
-        lines = [f"{type(self).__name__}("]
-        for field in fields(self):
-            prefix, value = f"    {field.name}=", getattr(self, field.name)
-            if isinstance(value, float):
-                text = f"{value:.6g}"
-            elif isinstance(value, tuple) and isinstance(value[0], float):
-                text = "(" + ", ".join(f"{item:.6g}" for item in value) + ")"
-            elif isinstance(value, tuple):
-                text = "(" + ", ".join(f"<{len(axis)} values>" for axis in value) + ")"
-            elif np.ndim(self.volume):
-                text = f"<array of shape {value.shape}>"
-            else:
-                # Rounding noise would force scientific notation on all entries.
-                value = np.where(np.abs(value) < 1e-7 * np.abs(value).max(), 0.0, value)
-                text = np.array2string(value, precision=4, separator=", ", prefix=prefix)
-            lines.append(f"{prefix}{text},")
-        return "\n".join([*lines, ")"])
+        return described(self, brief=np.ndim(self.volume) > 0)
 
 
 def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:

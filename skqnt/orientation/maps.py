@@ -11,11 +11,13 @@ from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
-from .task import plan_structure
+from .._shared.maps import WindowMap
+from .._shared.tensors import eigensystem, second_order
+from .task import is_chosen, plan_structure
 
 
-@dataclass(frozen=True, eq=False)
-class OrientationMap:
+@dataclass(frozen=True, eq=False, repr=False)
+class OrientationMap(WindowMap):
     """The result of `orientation_map`.
 
     Attributes
@@ -35,13 +37,19 @@ class OrientationMap:
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
 
+    def _values(self) -> dict[str, Array]:
+        order = self.orientation.ndim - self.weight.ndim
+        eigvals, eigvecs = eigensystem(second_order(self.orientation, order))
+        own = {"orientation": self.orientation, "weight": self.weight}
+        return own | {"eigvals": eigvals, "eigvecs": eigvecs}
+
 
 def orientation_map(
     image: Image,
     window: Any,
     *,
     step: Any = None,
-    window_sigma: ArrayLike = 3.0,
+    window_sigma: ArrayLike | str = 3.0,
     order: int = 2,
     weight: str = "uniform",
     filter: str | None = "auto",
@@ -84,7 +92,9 @@ def orientation_map(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     windows = Windows.regular(image.shape, window, step)
-    task, plan = plan_structure(call, window_sigma, order, weight)
+    task, plan, image, _ = plan_structure(
+        call, is_chosen(filter, sigma), window_sigma, order, weight
+    )
     cuts = windows.cuts()
     sums = windows.add_up(sum_cells(plan, image, mask, cuts, closed=False), cuts)
     total = sums[..., :3].sum(axis=-1)

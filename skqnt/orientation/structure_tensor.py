@@ -11,7 +11,7 @@ from .._engine.inputs import check_call
 from .._engine.sums import fill_field, sum_image
 from .._shared.alerts import warn
 from .._shared.aliases import Array, Image, InRange
-from .task import plan_structure
+from .task import is_chosen, plan_structure
 
 
 class OrientationField(NamedTuple):
@@ -34,7 +34,7 @@ class OrientationField(NamedTuple):
 def structure_tensor_orientation(
     image: Image,
     *,
-    window_sigma: ArrayLike = 3.0,
+    window_sigma: ArrayLike | str = 3.0,
     order: int = 2,
     weight: str = "uniform",
     filter: str | None = "auto",
@@ -52,22 +52,26 @@ def structure_tensor_orientation(
     The image is filtered and differentiated, and the gradient's dyad is averaged in
     a Gaussian window. A voxel's fiber direction is the eigenvector of the smallest
     eigenvalue. Where that eigenvalue is repeated, all its directions count equally.
-    Where the tensor vanishes, the voxel is left out.
+    Where the tensor vanishes, the voxel is left out. The defaults are the paper's;
+    `fiber_orientation` chooses better ones.
 
     Parameters
     ----------
     image : array_like, 2D or 3D
         Any gray values: neither their scale nor their offset matters.
-    window_sigma : float or sequence of float, optional
-        The window's standard deviation in voxels; best near 3/4 of the fiber diameter.
+    window_sigma : 'auto', float or sequence of float, optional
+        The window's standard deviation in voxels. 'auto' reads the image as
+        `fiber_orientation` does, and takes 0.4 of the fibers' diameter.
     order : {2, 4}, optional
         The order of the tensor.
-    weight : {'uniform', 'image'}, optional
-        Count all voxels alike, or each by its fiber fraction. Real scans need
-        'image', since noise between the fibers has directions too. The image is then
-        read as in `minkowski_quantities`, so a raw scan needs `in_range`.
+    weight : {'uniform', 'image', 'fibers'}, optional
+        Count all voxels alike, or each by its volume fraction, for which a raw scan needs
+        `in_range`. 'fibers' is the most accurate: it reads the image as `fiber_orientation`
+        does, and counts the fiber fraction times (λ₂ - λ₁) / (λ₂ + λ₁), with the structure
+        tensor's two smallest eigenvalues.
     filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-        As in `minkowski_quantities`. The first filter is the ball of radius 1.2.
+        As in `minkowski_quantities`. The first filter is the ball of radius 1.2,
+        or with unequal `spacing` a Gaussian that is round in space.
 
     Returns
     -------
@@ -85,7 +89,9 @@ def structure_tensor_orientation(
     image, mask, _ = call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    task, plan = plan_structure(call, window_sigma, order, weight)
+    task, plan, image, _ = plan_structure(
+        call, is_chosen(filter, sigma), window_sigma, order, weight
+    )
     tensor = task.finish(sum_image(plan, image, mask, closed=False))
     if np.isnan(tensor).any():
         warn("no voxel has a direction where the image is measured, so the orientation is NaN")
@@ -95,7 +101,7 @@ def structure_tensor_orientation(
 def orientation_field(
     image: Image,
     *,
-    window_sigma: ArrayLike = 3.0,
+    window_sigma: ArrayLike | str = 3.0,
     filter: str | None = "auto",
     sigma: ArrayLike | None = None,
     gradient: str = "central",
@@ -132,5 +138,6 @@ def orientation_field(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     values = np.zeros((options.ndim + 1, *image.shape), np.float32)
-    fill_field(plan_structure(call, window_sigma, values=values)[1], image, mask)
+    _, plan, image, _ = plan_structure(call, is_chosen(filter, sigma), window_sigma, values=values)
+    fill_field(plan, image, mask)
     return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])

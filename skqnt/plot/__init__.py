@@ -1,7 +1,15 @@
 """Figures of tensors, maps, orientation fields and regions. They need matplotlib."""
 
+from .directions import pole_figure, profile
 from .fields import orientation_colors
 from .glyphs import glyph_map, tensor_glyph
 from .shapes import shape_diagram
 
-__all__ = ["glyph_map", "orientation_colors", "shape_diagram", "tensor_glyph"]
+__all__ = [
+    "glyph_map",
+    "orientation_colors",
+    "pole_figure",
+    "profile",
+    "shape_diagram",
+    "tensor_glyph",
+]

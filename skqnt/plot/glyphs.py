@@ -123,7 +123,7 @@ def glyph_map(
     scale = 0.95 * min(steps) / np.nanmax(values, initial=1e-9)
     for center, lengths, (down, across) in zip(centers, values, vectors[..., 0], strict=True):
         if np.isfinite(lengths).all():
-            style = {"facecolor": COLORS[0], "edgecolor": "black", "linewidth": 0.6}
+            style = {"facecolor": (COLORS[0], 0.15), "edgecolor": COLORS[0], "linewidth": 1.3}
             angle = np.degrees(np.arctan2(down, across))
             ax.add_patch(
                 matplotlib("patches").Ellipse(center, *scale * lengths, angle=angle, **style)

@@ -11,7 +11,7 @@ from .._shared.alerts import warn
 from ._phases import find_phases
 from ._plausibility import count_phases, looks_like_labels, why_not_fractions
 from ._ramp_check import why_not_a_ramp
-from ._survey import Survey, survey_image
+from ._survey import Survey, few_levels, survey_image
 
 _ROUNDING = 1e-3  # How far floats may leave [0, 1]: one step of float16.
 _SAMPLE_TO_CHECK = 1 << 17
@@ -32,7 +32,7 @@ def read_fractions(call: Call, strict: bool = True) -> Reading:
     in_range, dtype = options.in_range, image.dtype
     if dtype.kind == "b" or holds_fractions(image):
         reading = Reading(*in_range) if isinstance(in_range, tuple) else AS_MASK
-        return _inverted(reading) if in_range == "auto-dark" else reading
+        return inverted(reading) if in_range == "auto-dark" else reading
     if isinstance(in_range, tuple):
         return (
             _with_gaps(Reading(*in_range), _survey(call))
@@ -53,7 +53,9 @@ def read_contrast(call: Call) -> Reading:
         or holds_fractions(call.image)
     ):
         return read_fractions(call)
-    survey = _survey(call)
+    survey = _survey(call, _SAMPLE_TO_CHECK)
+    if survey.varied and not few_levels(survey) and looks_like_labels(survey):
+        warn("image looks like labels, whose numbers would count as contrast; pass labels > 0")
     if survey.low == survey.high:
         return _with_gaps(Reading(0.0, abs(float(survey.low)) or 1.0, clip=False), survey)
     return _with_gaps(Reading(float(survey.low), float(survey.high)), survey)
@@ -73,9 +75,13 @@ def classify(call: Call) -> tuple[str, Survey]:
     return "labels" if looks_like_labels(survey) else "raw", survey
 
 
-def plain_levels(survey: Survey, dtype: np.dtype[Any]) -> tuple[float, float]:
-    """Return the values of empty and full in a binary image, or in fractions."""
-    return _interpret(survey, dtype, strict=False).levels
+def read_segmented(call: Call, kind: str, survey: Survey) -> Reading:
+    """Return the reading of what `classify` did not find raw. All labels are one phase."""
+    if kind == "labels":
+        levels = few_levels(survey)
+        step = min(levels[1] - levels[0], 1.0) if levels else 1.0
+        return _with_gaps(Reading(float(survey.low), survey.low + step), survey)
+    return _with_gaps(_interpret(survey, call.image.dtype, strict=False), survey)
 
 
 def _survey(call: Call, size: int = 0) -> Survey:
@@ -93,7 +99,8 @@ def _with_gaps(reading: Reading, survey: Survey) -> Reading:
     return dataclasses.replace(reading, fill=np.nan) if survey.has_gaps else reading
 
 
-def _inverted(reading: Reading) -> Reading:
+def inverted(reading: Reading) -> Reading:
+    """Return the reading of the other phase."""
     return dataclasses.replace(reading, low=reading.high, high=reading.low)
 
 
@@ -123,7 +130,7 @@ def _read_automatically(call: Call, whole: Survey) -> Reading:
             warn(f"in_range={call.options.in_range!r} {doubt}")
     if survey is not whole and reading.label is None:
         reading = dataclasses.replace(reading, fill=whole.fill())
-    return _with_gaps(_inverted(reading) if dark else reading, whole)
+    return _with_gaps(inverted(reading) if dark else reading, whole)
 
 
 def _full_value(survey: Survey, dtype: np.dtype[Any]) -> float | None:

@@ -39,7 +39,7 @@ class Survey:
         values = self.sample[self.inside][None]
         low, high = values.min().item(), values.max().item()
         varied = bool(((values > low) & (values < high)).any())
-        return Survey(low, high, varied, values, self.corners[:1])
+        return Survey(low, high, varied, values, self.corners[:1], has_gaps=self.has_gaps)
 
     def fill(self) -> float | None:
         """Return the value that stands for no data outside the mask, if one does."""

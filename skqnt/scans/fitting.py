@@ -83,11 +83,15 @@ def fit_scan(
     if blur is not None:
         given["blur"] = check_per_axis("blur", blur, call.image.ndim)
     model, estimation, doubt = fit(call, given, check_choice("shading", shading, (None, 0)) is None)
-    doubts = list(_doubts(model, estimation, "low" in given and "high" in given))
-    # Noise can hide the phases in a histogram from which the fit still finds them.
-    if doubt and (doubt != NO_PHASES or model.noise > 0.3):
-        doubts = [f"fit_scan {doubt}"]
-    for doubt in doubts:
+    for message in [doubt] if doubt else _doubts(model, estimation, {"low", "high"} <= set(given)):
+        warn(message)
+    return model
+
+
+def fit_levels(call: Call) -> ScanModel:
+    """Fit a scan for a measure of direction, which needs no more than that there are two phases."""
+    model, _, doubt = fit(call, {})
+    if doubt:
         warn(doubt)
     return model
 
@@ -111,7 +115,9 @@ def fit(
     model = dataclasses.replace(estimation.model, misfit=estimation.misfit())
     if model.shading < _NO_SHADING:
         model = dataclasses.replace(model, shading_terms=None)
-    return model, estimation, doubt
+    # Noise can hide the phases in a histogram from which the fit still finds them.
+    is_moot = doubt is None or (doubt == NO_PHASES and model.noise < 0.3)
+    return model, estimation, None if is_moot else f"fit_scan {doubt}"
 
 
 def _doubts(model: ScanModel, estimation: Estimation, knows_levels: bool) -> Iterator[str]:

@@ -31,6 +31,11 @@ def by_vtk(path):
     reader.Update()
 
 
+def load(path):
+    image = skqnt.io.read(path).image
+    return np.array(image) if isinstance(image, np.memmap) else np.asarray(image)
+
+
 def slices(path):
     return np.stack([imageio.imread(file) for file in sorted(path.glob("*_rec0*"))])
 
@@ -40,7 +45,7 @@ PEERS = {
     "skyscan": slices,
     "scan.mha": by_itk,
     "scan.nrrd": by_itk,
-    "scan.nii": lambda path: np.array(nibabel.load(path).dataobj),
+    "scan.nii": lambda path: np.array(nibabel.load(path).dataobj[:]),
     "points.vti": by_vtk,
     "scan.h5": lambda path: h5py.File(path)["scan/data"][:],
     "scan.mrc": mrcfile.read,
@@ -56,6 +61,6 @@ if __name__ == "__main__":
                 WRITERS[name][0](path := Path(folder, name), volume, (1, 1, 1), packed)
                 contenders = {
                     "library": lambda peer=peer, path=path: peer(path),
-                    "skqnt": lambda path=path: np.array(skqnt.io.read(path).image),
+                    "skqnt": lambda path=path: load(path),
                 }
                 race(f"{name}{', compressed' * packed}, 128 x 512 x 512 uint16", contenders, 2)

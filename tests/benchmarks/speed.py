@@ -16,7 +16,7 @@ from skimage import measure
 import skqnt
 
 from ..reference import fft_pipeline, grains, run_python
-from ..scanned import restore_with_scipy, scanned
+from ..scanned import fibers, restore_with_scipy, scanned
 from .timing import noise, race
 
 
@@ -78,6 +78,7 @@ def family():
 def orientation():
     image = noise(256)
     real = image.astype(np.float32)
+    raw = scanned(np.tile(fibers(6).image, (2, 2, 2)), 0.8, 0.08)
 
     def by_structure_tensor():
         structure_tensor.eig_special_3d(structure_tensor.structure_tensor_3d(real, 1, 3))
@@ -85,6 +86,7 @@ def orientation():
     contenders = {
         "skqnt, tensor": ours(image, "structure_tensor_orientation"),
         "skqnt, field": ours(image, "orientation_field"),
+        "skqnt, fiber_orientation of a raw scan": ours(raw, "fiber_orientation"),
         "structure-tensor": by_structure_tensor,
         "DIPlib": lambda: dip.SmallestEigenvector(dip.StructureTensor(real, None, [1], [3])),
     }
@@ -98,13 +100,13 @@ def regions():
         )
 
     labels, planar = grains((256,) * 3, 2000), np.diag([0.49, 0.49, 0.02])
-    fibers = skqnt.synthetic.fiber_composite(
+    packing = skqnt.synthetic.fiber_composite(
         256, diameter=4, aspect_ratio=25, volume_fraction=0.2, orientation=planar, rng=0
     )
     contenders = {
         "skqnt, 2,000 grains": table(labels),
         "skqnt, 20,000 grains": table(grains((256,) * 3, 20_000)),
-        "skqnt, 2,670 fibers": table(fibers.labels),
+        "skqnt, 2,670 fibers": table(packing.labels),
         "DIPlib Size and SurfaceArea, 2,000 grains": dip_area(labels, ("Size", "SurfaceArea")),
     }
     if "--quick" not in sys.argv:
@@ -155,9 +157,9 @@ print(f"import {imported - start:.3f} s, first call {time.perf_counter() - impor
 def packing():
     print("\nGenerators, 256³ at depth 2")
     states = [(1, 0, 0), (0.79, 0.19, 0.02), (0.49, 0.49, 0.02), (0.6, 0.3, 0.1), (0.33,) * 3]
-    fibers = functools.partial(skqnt.synthetic.fiber_composite, diameter=4, aspect_ratio=25)
-    cases = [(fibers, {"orientation": np.diag(a), "volume_fraction": 0.2}) for a in states]
-    cases += [(fibers, cases[2][1] | {"volume_fraction": 0.10005, "min_distance": 0.5})]
+    pack = functools.partial(skqnt.synthetic.fiber_composite, diameter=4, aspect_ratio=25)
+    cases = [(pack, {"orientation": np.diag(a), "volume_fraction": 0.2}) for a in states]
+    cases += [(pack, cases[2][1] | {"volume_fraction": 0.10005, "min_distance": 0.5})]
     cases += [(skqnt.synthetic.sand_core, {"grains": count}) for count in (216, 343)]
     for make, options in cases:
         start = time.perf_counter()

@@ -26,7 +26,7 @@ orient = skqnt.structure_tensor_orientation
 def test_against_scipy(shape, order, options):
     image, spacing = gray_blobs(shape), (1.5, 1, 0.8)[: len(shape)]
     expected = reference.orientation(image, order, spacing=spacing, **options)
-    measured = orient(image, order=order, spacing=spacing, **options)
+    measured = orient(image, order=order, spacing=spacing, **{"sigma": 1.2} | options)
     np.testing.assert_allclose(measured, expected, atol=1e-4)
 
 

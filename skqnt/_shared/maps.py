@@ -1,0 +1,92 @@
+"""What both kinds of map offer: a table, and tensors between the windows."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .aliases import Array
+from .results import as_columns, described
+
+
+class WindowMap:
+    """The methods of a result with `centers`, `bounds` and `spacing`."""
+
+    centers: Array
+    bounds: tuple[Array, ...]
+    spacing: tuple[float, ...]
+
+    def _values(self) -> dict[str, Array]:
+        """Return what is known of each window, the tensor and its weight first."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return described(self, brief=True)
+
+    def to_table(self) -> dict[str, Array]:
+        """Return a row per window, as a dict that `pandas.DataFrame` accepts.
+
+        Returns
+        -------
+        table : dict of ndarray
+            ``center-i`` and a column per entry of each field, in array-axis order.
+
+        Examples
+        --------
+        >>> import numpy as np, skqnt
+        >>> skqnt.minkowski_map(np.eye(20) > 0, (10, None)).to_table()["center-0"]
+        array([ 4.5, 14.5])
+        """
+        values, ndim = {"center": self.centers} | self._values(), len(self.bounds)
+        return as_columns({name: v.reshape(-1, *v.shape[ndim:]) for name, v in values.items()})
+
+    def at(self, points: ArrayLike) -> Array:
+        """Return the QNT or the orientation tensor at points, such as those of a mesh.
+
+        Each is a weighted mean of the nearest windows' tensors, so it is semi-definite with
+        trace 1. A window counts linearly by nearness, and by how much it holds.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., ndim)
+            In array-axis order and the units of `spacing`, with the first voxel's center at zero.
+
+        Returns
+        -------
+        tensors : ndarray
+            NaN outside the image, and where the nearest window has no tensor, as outside a mask.
+
+        Examples
+        --------
+        >>> import numpy as np, skqnt
+        >>> stripes = np.tile(np.sin(np.arange(40)), (40, 1))
+        >>> skqnt.orientation_map(stripes, 20).at([(5, 30), (5, 99)])[:, 0, 0].round(2)
+        array([ 1., nan])
+        """
+        places, ndim = np.asarray(points), len(self.bounds)
+        if places.dtype.kind not in "iuf" or places.shape[-1:] != (ndim,):
+            raise ValueError(f"points must be numbers of shape (..., {ndim}), got {places.shape}")
+        tensors, weights = list(self._values().values())[:2]
+        entries = tensors.reshape(*weights.shape, -1)
+        weights = np.where(np.isnan(entries[..., 0]), 0, weights)
+        entries, voxels = np.nan_to_num(entries), (places.reshape(-1, ndim) / self.spacing).T
+        inside, ranks = np.ones(voxels.shape[1], bool), []
+        for along, bounds in zip(voxels, self.bounds, strict=True):
+            inside &= np.abs(along + 0.5 - bounds[-1, 1] / 2) <= bounds[-1, 1] / 2 * (1 + 1e-9)
+            ranks.append(
+                np.interp(np.nan_to_num(along), bounds.mean(axis=1) - 0.5, range(len(bounds)))
+            )
+        inside &= weights[*np.rint(ranks).astype(int)] > 0
+        sums: Any = 0.0
+        total: Any = 0.0
+        lowest, last = np.floor(ranks).astype(int), np.array(weights.shape)[:, None] - 1
+        for corner in itertools.product((0, 1), repeat=ndim):
+            index = lowest + np.array(corner)[:, None]
+            window = tuple(np.minimum(index, last))
+            share = np.prod(1 - np.abs(index - ranks), axis=0) * weights[window]
+            sums, total = sums + share[:, None] * entries[window], total + share
+        means = sums / np.where(inside, total, np.nan)[:, None]
+        return np.asarray(means.reshape(*places.shape[:-1], *tensors.shape[ndim:]))

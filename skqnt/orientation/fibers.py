@@ -1,0 +1,145 @@
+"""The orientation tensor of fibers, with no settings to choose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.inputs import check_call
+from .._engine.sums import sum_image
+from .._engine.windows import Windows
+from .._shared.alerts import warn
+from .._shared.aliases import Array, Image, InRange
+from .._shared.options import check_number
+from .._shared.results import described
+from .._shared.tensors import eigensystem, second_order
+from ..minkowski.estimators import measured_extent
+from .task import plan_structure
+
+_THINNEST = 3.0  # In voxels. Along the longest edge, half of that will do.
+_LEAST_COHERENCE = 0.3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FiberOrientation:
+    """The result of `fiber_orientation`.
+
+    Attributes
+    ----------
+    tensor : ndarray, shape ``(ndim,) * order``
+        The mean of p ⊗ p, or of p ⊗ p ⊗ p ⊗ p, over the fibers' directions p by volume.
+    eigvals, eigvecs : ndarray
+        Of the second-order tensor, as in `MinkowskiQuantities`. Most fibers lie along the
+        first eigenvector.
+    volume_fraction : float
+        The fibers' share of the image, or of the mask.
+    diameter : float
+        In the units of `spacing`.
+    window_sigma : tuple of float
+        The window that was used, in voxels.
+    phase : {'bright', 'dark'}
+        Which phase was taken for the fibers.
+    coherence : float
+        Its mean in the fibers; see `OrientationField`. About 0.6 for straight, separate fibers.
+    """
+
+    tensor: Array
+    eigvals: Array
+    eigvecs: Array
+    volume_fraction: float
+    diameter: float
+    window_sigma: tuple[float, ...]
+    phase: str
+    coherence: float
+
+    def __repr__(self) -> str:
+        return described(self)
+
+
+def fiber_orientation(
+    image: Image,
+    *,
+    order: int = 2,
+    diameter: float | None = None,
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> FiberOrientation:
+    """Measure the orientation tensor, volume fraction and diameter of fibers.
+
+    A raw scan is restored first. The diameter follows from volume and area. The tensor is that
+    of `structure_tensor_orientation` with ``window_sigma='auto', weight='fibers'``.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A raw scan, a binary image, volume fractions or labels.
+    order : {2, 4}, optional
+        The order of the tensor.
+    diameter : float, optional
+        The fibers' diameter in the units of `spacing`, if it is known.
+    in_range : {None, 'auto', 'auto-dark'} or (low, high), optional
+        By default the fibers are the convex phase, bright or dark. 'auto' and 'auto-dark' say
+        which. Two numbers are a ramp, and the scan is then not restored.
+    spacing, mode, mask, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    result : FiberOrientation
+
+    Warns
+    -----
+    UserWarning
+        If the fibers are too thin to resolve, or the structure is not fibrous.
+
+    Examples
+    --------
+    >>> import skqnt
+    >>> rod = skqnt.synthetic.cylinder((24, 24, 90), diameter=8, length=80, direction=(0, 0, 1))
+    >>> raw = 50 - 30 * skqnt.synthetic.scan(rod.image, blur=0.8, noise=0.05, rng=0)
+    >>> result = skqnt.fiber_orientation(raw)
+    >>> result.tensor.diagonal().round(1), round(result.diameter), result.phase
+    (array([0., 0., 1.]), 8, 'dark')
+    """
+    _, mask, options = call = check_call(
+        image,
+        spacing=spacing,
+        mode=mode,
+        mask=mask,
+        in_range=in_range,
+        workers=workers,
+        progress=progress,
+    )
+    if diameter is not None and check_number("diameter", diameter) == 0:
+        raise ValueError("diameter must be positive, got 0")
+    task, plan, image, fibers = plan_structure(
+        call, False, "auto", order, "fibers", diameter=diameter
+    )
+    assert fibers is not None
+    sums = sum_image(plan, image, mask, closed=False)
+    tensor = task.finish(sums)
+    extent = measured_extent(Windows.regular(image.shape, image.shape), mask, options).item()
+    voxels = fibers.volume_fraction * extent / options.voxel_volume
+    coherence = float(sums[-1] / (voxels or np.nan))
+    across = fibers.diameter / np.array(options.spacing)
+    if np.isnan(tensor).any():
+        warn("found no fibers where the image is measured, so the orientation is NaN")
+    elif across.max() < _THINNEST or across.min() < _THINNEST / 2:
+        warn(
+            f"the fibers are {across.min():.1f} voxels across, too thin to resolve; "
+            "scan with smaller voxels"
+        )
+    elif coherence < _LEAST_COHERENCE:
+        warn(
+            f"the {fibers.phase} phase is not fibrous (coherence {coherence:.2f}), so its "
+            "orientation means little; use minkowski_quantities, or name the phase with in_range"
+        )
+    eigvals, eigvecs = eigensystem(second_order(tensor, order))
+    sizes = fibers.volume_fraction, float(fibers.diameter), task.window_sigma
+    return FiberOrientation(tensor, eigvals, eigvecs, *sizes, fibers.phase, coherence)
