@@ -1,5 +1,7 @@
 from . import io, plot, synthetic
+from .minkowski.fabric import degree_of_anisotropy, fabric_tensor
 from .minkowski.family import minkowski_tensors
+from .minkowski.intervals import MinkowskiIntervals, minkowski_intervals
 from .minkowski.maps import MinkowskiMap, minkowski_map
 from .minkowski.measure import (
     eigenvalue_ratio,
@@ -19,6 +21,7 @@ from .orientation.structure_tensor import (
     structure_tensor_orientation,
 )
 from .regions.extra import extra_properties
+from .regions.interfaces import interface_table
 from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
 from .scans.fitting import fit_scan
@@ -30,18 +33,23 @@ __version__: str
 
 __all__ = [
     "FiberOrientation",
+    "MinkowskiIntervals",
     "MinkowskiMap",
     "MinkowskiQuantities",
     "OrientationField",
     "OrientationMap",
     "Region",
     "ScanModel",
+    "degree_of_anisotropy",
     "eigenvalue_ratio",
     "extra_properties",
+    "fabric_tensor",
     "fiber_orientation",
     "fit_scan",
     "gradient",
+    "interface_table",
     "io",
+    "minkowski_intervals",
     "minkowski_map",
     "minkowski_quantities",
     "minkowski_tensor",

@@ -61,11 +61,7 @@ def _measure_block(
     own = clip(core, np.concatenate([0 * shape, shape]) - origin)
     step = np.array(_BRICK_EDGES[len(cover.shape)])
     bricks = _bricks(grow(core, halo), own, -origin[:3], shape, step)
-    pieces = _scan(block, bricks)
-    negative = pieces[:, PIECE_LABEL] < 0
-    if negative.any() and block.image.data.dtype == np.uint64:
-        raise ValueError("label_image must hold labels below 2**63")
-    pieces = pieces[~negative]  # Background, as in scikit-image.
+    pieces = _scan(block, bricks)[0]
 
     labels, starts = np.unique(pieces[:, PIECE_LABEL], return_index=True)
     boxes = pieces[:, LOW : HIGH + 3]
@@ -105,8 +101,25 @@ def _bricks(extent: Array, own: Array, corner: Array, shape: Array, step: Array)
     return np.column_stack([grid.ravel() for grids in corners for grid in grids])
 
 
-def _scan(block: Block, bricks: Array) -> Array:
-    """Return the pieces, sorted by label and brick."""
+def check_small(labels: Array) -> None:
+    """Refuse labels that the kernels would take for negative."""
+    if labels.dtype == np.uint64 and labels.max(initial=0) >= 2**63:
+        raise ValueError("label_image must hold labels below 2**63")
+
+
+def scan_moments(block: Block, columns: int) -> tuple[Array, Array]:
+    """Return the pieces of a block without a halo, and their moments. Its mask is the intensity."""
+    start, stop = np.transpose(lifted(block.box, (0, 1)))
+    own = np.concatenate([0 * start, stop - start])
+    bricks = _bricks(own, own, own[:3], own[3:], np.array(_BRICK_EDGES[len(block.box)]))
+    pieces, moments = _scan(block, bricks, columns)
+    moments[:, :3] += start
+    return pieces, moments
+
+
+def _scan(block: Block, bricks: Array, columns: int = 0) -> tuple[Array, Array]:
+    """Return the pieces, sorted by label and brick, and `columns` of their moments."""
+    check_small(block.image.data)
     source, dtype = make_source(block.image), block.image.data.dtype
     workers, capacity = min(block.workers, len(bricks)), 64 * len(bricks)
     while True:
@@ -118,9 +131,14 @@ def _scan(block: Block, bricks: Array) -> Array:
             np.zeros(1, np.int64),
             np.zeros((workers, SLOTS), np.int32),
             np.empty((workers, SLOTS // 2, PIECE_COLUMNS), np.int64),
+            np.empty((capacity, columns)),
+            np.empty((workers, SLOTS // 2, columns)),
+            make_source(block.mask) if block.mask else source,
         )
         threads.run(job, len(bricks), block.workers)
         if job.found[0] <= capacity:
             pieces = job.pieces[: job.found[0]]
-            return pieces[np.lexsort((pieces[:, BRICK], pieces[:, PIECE_LABEL]))]
+            order = np.lexsort((pieces[:, BRICK], pieces[:, PIECE_LABEL]))
+            order = order[pieces[order, PIECE_LABEL] > 0]  # As in scikit-image.
+            return pieces[order], job.moments[order]
         capacity = int(job.found[0])

@@ -3,13 +3,27 @@
 from typing import NamedTuple
 
 from .._shared.aliases import Array
-from .compiler import inlined
+from .compiler import helper, inlined
 from .lanes import WIDTH, count_equal, keep_compact, peek, prefetch
-from .loading import OUTSIDE, Source
+from .loading import OUTSIDE, Source, value_at
 from .workers import claim, register_job
 
 #: The columns of a piece: label, brick, voxel count, and the corners of its box.
 PIECE_LABEL, BRICK, COUNT, LOW, HIGH, PIECE_COLUMNS = 0, 1, 2, 3, 6, 9
+
+#: The columns of a piece's moments about its first voxel: that voxel; z, y, x; zz, yy, xx, zy, zx,
+#: yx; and of the intensity its first value, two moments about that, and its extremes.
+ANCHOR, FIRST, SECOND, SHIFT, SUM, SQUARES, LEAST, MOST, MOMENT_COLUMNS = (
+    0,
+    3,
+    6,
+    12,
+    13,
+    14,
+    15,
+    16,
+    17,
+)
 
 #: The slots of a worker's hash table: twice the voxels of the largest brick.
 SLOTS = 1 << 16
@@ -20,6 +34,7 @@ class LabelScan(NamedTuple):
 
     `like` has the image's dtype. ``found[0]`` counts the pieces, those that did not
     fit in `pieces` too. Each worker has a zeroed row of `slots` and one of `drafts`.
+    `moments` and its drafts have `MOMENT_COLUMNS`, fewer to leave out the intensity, or none.
     """
 
     image: Source
@@ -29,6 +44,9 @@ class LabelScan(NamedTuple):
     found: Array
     slots: Array
     drafts: Array
+    moments: Array
+    moment_drafts: Array
+    intensity: Source
 
 
 @inlined
@@ -42,6 +60,31 @@ def _end_of_run(job: LabelScan, row: int, x: int, stop: int, label: int) -> int:
     while x < stop and peek(row + columns[x], job.like) == label:
         x += 1
     return min(x, stop)
+
+
+@helper
+def _add_run(
+    job: LabelScan, sums: Array, z: int, y: int, start: int, stop: int, is_new: bool
+) -> None:
+    """Add a run of voxels to a piece's moments."""
+    source = job.intensity
+    row = source.address + source.offsets[0, z] + source.offsets[1, y]
+    if is_new:
+        for k in range(len(sums)):
+            sums[k] = 0
+        sums[ANCHOR], sums[ANCHOR + 1], sums[ANCHOR + 2] = z, y, start
+    count = float(stop - start)
+    dz, dy, dx = z - sums[ANCHOR], y - sums[ANCHOR + 1], (start + stop - 1) / 2 - sums[ANCHOR + 2]
+    xx = dx * dx + (count * count - 1) / 12
+    for k, term in enumerate((dz, dy, dx, dz * dz, dy * dy, xx, dz * dy, dz * dx, dy * dx)):
+        sums[FIRST + k] += count * term
+    for x in range(start, stop if len(sums) > SHIFT else start):
+        value = value_at(source.kind, row + source.offsets[2, x])
+        if is_new and x == start:
+            sums[SHIFT] = sums[LEAST] = sums[MOST] = value
+        sums[SUM] += value - sums[SHIFT]
+        sums[SQUARES] += (value - sums[SHIFT]) ** 2
+        sums[LEAST], sums[MOST] = min(sums[LEAST], value), max(sums[MOST], value)
 
 
 @register_job(LabelScan)
@@ -74,6 +117,9 @@ def _scan(job: LabelScan, worker: int, number: int) -> None:
                     draft[LOW], draft[LOW + 1], draft[LOW + 2] = z, y, start
                     draft[HIGH + 1] = draft[HIGH + 2] = 0
                 draft = drafts[slots[slot] - 1]
+                if job.moments.shape[1]:
+                    sums = job.moment_drafts[worker, slots[slot] - 1]
+                    _add_run(job, sums, z, y, start, x, draft[COUNT] == 0)
                 draft[COUNT] += x - start
                 draft[LOW + 1] = min(draft[LOW + 1], y)
                 draft[LOW + 2] = min(draft[LOW + 2], start)
@@ -87,3 +133,5 @@ def _scan(job: LabelScan, worker: int, number: int) -> None:
         if place < len(job.pieces):
             for column in range(PIECE_COLUMNS):
                 job.pieces[place, column] = drafts[k, column]
+            for column in range(job.moments.shape[1]):
+                job.moments[place, column] = job.moment_drafts[worker, k, column]

@@ -3,12 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .lanes import (
     WIDTH,
     Lanes,
+    Typed,
     absolute,
     any_lane,
     as_real,
@@ -137,6 +141,22 @@ def _load_rows(
         if any_lane(peak > 0):
             top, bottom = min(top, y), y + 1
     return top, bottom
+
+
+@intrinsic
+def value_at(typing: Any, kind: Any, address: Any) -> Typed:
+    """Return the value at a memory address as float64. `kind` is an index into `DTYPES`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = cgutils.alloca_once(builder, context.get_value_type(types.float64))
+        for number, scalar in enumerate(map(from_dtype, DTYPES)):
+            with builder.if_then(builder.icmp_signed("==", args[0], args[0].type(number))):
+                pointer = builder.inttoptr(args[1], context.get_value_type(scalar).as_pointer())
+                value = builder.load(pointer, align=1)
+                builder.store(context.cast(builder, value, scalar, types.float64), result)
+        return builder.load(result)
+
+    return types.float64(types.intp, types.intp), generate
 
 
 @helper

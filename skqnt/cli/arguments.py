@@ -46,6 +46,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         "undo them: best for thin bodies")  # fmt: skip
     add("--labels", action="store_true", help="measure each region of a label image")
     add = group.add_argument
+    add("--interfaces", action="store_true", help="measure each interface between labels or phases")
     add(
         "--phase",
         type=_phase,
@@ -57,6 +58,16 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
     add = parser.add_argument_group("further results").add_argument
     add("--orientation", action="store_true", help="the fibers' orientation tensor and diameter")
+    add(
+        "--intervals",
+        action="store_true",
+        help="95 %% confidence intervals, and a test of isotropy",
+    )
+    add(
+        "--fabric",
+        action="store_true",
+        help="the mean intercept length's fabric and degree of anisotropy",
+    )
     add("--window", type=_window, metavar="N", help="a map in windows of N voxels, or a profile "
         "such as: all 16 all")  # fmt: skip
 
@@ -94,19 +105,22 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     args = parser.parse_intermixed_args(_join_lists(argv))
     if bool(args.files) == args.demo:
         parser.error("give either one or more scans, or --demo")
-    if args.plot and (len(args.files) > 1 or args.labels):
-        parser.error("--plot takes one scan, without --labels")
+    tabulates = args.labels or args.interfaces
+    if args.plot and (len(args.files) > 1 or tabulates):
+        parser.error("--plot takes one scan, without --labels or --interfaces")
     if args.vtk and (
         len(args.files) > 1 or args.window is None or not args.vtk.lower().endswith(".vtu")
     ):
         parser.error("--vtk takes a name that ends in .vtu, and needs one scan and --window")
-    for flag in "orientation", "window":
-        if args.labels and getattr(args, flag):
-            parser.error(f"--{flag} is for a phase as a whole; leave out --labels")
-    if args.properties and not args.labels:
-        parser.error("--properties needs --labels")
-    if args.labels and args.phase is not None:
-        parser.error("--labels measures every label, and takes no --phase")
+    for flag in "orientation", "window", "intervals", "fabric":
+        if tabulates and getattr(args, flag):
+            parser.error(f"--{flag} is for a phase as a whole; leave out --labels and --interfaces")
+    if args.interfaces and (args.restore or args.in_range or args.threshold is not None):
+        parser.error("--interfaces needs labels or phases, and no reading of gray values")
+    if args.properties and (args.interfaces or not args.labels):
+        parser.error("--properties needs --labels, without --interfaces")
+    if tabulates and args.phase is not None:
+        parser.error("--labels and --interfaces measure every label, and take no --phase")
     if not isinstance(args.phase, str | None) and (
         args.restore or args.in_range or args.threshold is not None
     ):
@@ -115,8 +129,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--phase bright contradicts an --in-range that measures the dark phase")
     if _is_falling(args.in_range):
         args.phase = "dark"
-    if args.demo and (args.labels or args.spacing):
-        parser.error("--demo takes neither --labels nor --spacing")
+    if args.demo and (tabulates or args.spacing):
+        parser.error("--demo takes no --labels, --interfaces or --spacing")
     return args
 
 

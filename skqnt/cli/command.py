@@ -36,7 +36,7 @@ _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
     from ..io import write
-    from . import export, report, summary
+    from . import export, measuring, report, summary
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     for output in filter(None, (args.csv, args.plot, args.vtk)):
@@ -57,12 +57,14 @@ def _run(args: Namespace) -> int:
             _complain(f"warning: {file}: {message}")
         records.append(measured.record)
         if not args.json:
-            show = report.format_regions if args.labels else report.format_scan
+            show = report.format_regions if args.labels or args.interfaces else report.format_scan
             print(show(measured.record), flush=True)
     if args.json and (records or len(files) > 1):
         print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
     if args.csv and records:
-        export.write_csv(args.csv, records)
+        export.write_csv(
+            args.csv, records, () if args.properties or args.interfaces else measuring.LATER_COLUMNS
+        )
     if args.vtk and records:
         write(args.vtk, measured.map)
     if args.plot and records:
@@ -72,11 +74,19 @@ def _run(args: Namespace) -> int:
 
 def _measure(file: str, args: Namespace) -> Any:
     """Return the scan and its record."""
-    from .measuring import measure_demo, measure_regions, measure_scan, open_scan
+    from .measuring import (
+        measure_demo,
+        measure_interfaces,
+        measure_regions,
+        measure_scan,
+        open_scan,
+    )
 
     if args.demo:
         return measure_demo(file, args)
     scan = open_scan(file, args)
+    if args.interfaces:
+        return measure_interfaces(file, scan, args)
     return (measure_regions if args.labels else measure_scan)(file, scan, args)
 
 

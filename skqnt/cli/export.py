@@ -20,17 +20,17 @@ def to_json(records: Record | list[Record]) -> str:
     return json.dumps(_plain(records), allow_nan=False)
 
 
-def to_csv(records: list[Record]) -> str:
+def to_csv(records: list[Record], last: tuple[str, ...] = ()) -> str:
     """Return a row per scan or entry of its table. Arrays become columns such as ``qnt-0-1``."""
     rows = [row for record in records for row in _rows(record)]
     empty_tables = (record[key] for record in records for key in _TABLES if key in record)
     columns = dict.fromkeys(key for row in [*rows, *empty_tables] for key in row)
-    return csv_text(columns, rows)
+    return csv_text(sorted(columns, key=lambda name: name.startswith(last)), rows)
 
 
-def write_csv(path: str, records: list[Record]) -> None:
-    """Write the table."""
-    write_text(path, to_csv(records))
+def write_csv(path: str, records: list[Record], last: tuple[str, ...] = ()) -> None:
+    """Write the table. Columns that start as one of `last` come at the end."""
+    write_text(path, to_csv(records, last))
 
 
 def check_output(path: str, inputs: Iterable[str]) -> None:

@@ -3,6 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
+from .._shared.tensors import eigensystem
+from ..minkowski.fabric import degree_of_anisotropy, fabric_tensor
+from ..minkowski.intervals import minkowski_intervals
 from ..minkowski.maps import minkowski_map
 from ..orientation.fibers import fiber_orientation
 from ..orientation.maps import orientation_map
@@ -16,6 +19,15 @@ def measure_extras(
     """Return the fields, and the map if there is one."""
     fields: dict[str, Any] = {}
     windows: Any = None
+    if args.intervals:
+        limits = minkowski_intervals(image, **keywords)
+        for name in ("volume_fraction", "specific_surface_area", "qnt", "beta"):
+            fields[f"{name}_low"], fields[f"{name}_high"] = getattr(limits, name)
+        fields["isotropy_p"] = limits.isotropy_p
+    if args.fabric:
+        fabric = fabric_tensor(image, **{key: keywords[key] for key in (*_SHARED, "in_range")})
+        fields |= {"fabric": fabric, "degree_of_anisotropy": degree_of_anisotropy(fabric)}
+        fields["fabric_eigvals"], fields["fabric_eigvecs"] = eigensystem(fabric)
     if args.orientation:
         shared: Any = {key: keywords[key] for key in _SHARED} | {
             "in_range": keywords["in_range"] or (0, 1)

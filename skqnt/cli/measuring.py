@@ -11,6 +11,7 @@ from .._shared.options import check_options, check_spacing
 from ..io import Scan, read
 from ..io.scan import standard_unit
 from ..minkowski.measure import eigenvalue_ratio, minkowski_quantities
+from ..regions.interfaces import interface_table
 from ..regions.table import regionprops_table
 from ..scans.masks import sample_mask
 from .extras import measure_extras
@@ -19,9 +20,12 @@ from .phases import Phase, choose_labels, choose_phases
 Record = dict[str, Any]
 
 _MODEL = ("low", "high", "blur", "noise", "shading", "rim", "misfit")
+#: In a CSV these follow the file and the unit.
+LATER_COLUMNS = ("centroid", "equivalent_diameter_area", "is_resolved")
 _COLUMNS = (
     *("label", "volume", "surface_area", "surface_area_contact", "sphericity", "beta"),
     *("qnt", "qnt_eigvals", "qnt_eigvecs", "touches_border", "bbox"),
+    *LATER_COLUMNS,
 )
 
 
@@ -81,11 +85,22 @@ def measure_scan(file: str, scan: Scan, args: Namespace) -> Measured:
 def measure_regions(file: str, scan: Scan, args: Namespace) -> Measured:
     """Return the table of a label image."""
     keywords = _keywords(scan, args, "projection", "constant")
-    labels = choose_labels(check_call(scan.image, mask=_open_mask(scan, args)))
+    labels = choose_labels(check_call(scan.image, mask=_open_mask(scan, args)), "--labels")
     table = regionprops_table(labels, properties=args.properties or _COLUMNS, **keywords)
     if nested := [name for name, column in table.items() if column.dtype == object]:
         raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
     return Measured(scan, _describe(file, scan, keywords) | {"regions": table})
+
+
+def measure_interfaces(file: str, scan: Scan, args: Namespace) -> Measured:
+    """Return the table of the interfaces in a label image."""
+    keywords = _keywords(scan, args, "projection", "nearest")
+    shared = {key: keywords[key] for key in ("spacing", "mode", "workers", "progress")}
+    call = check_call(scan.image, mask=_open_mask(scan, args))
+    table = interface_table(choose_labels(call, "--interfaces"), mask=call.mask, **shared)
+    described = _describe(file, scan, keywords)
+    kept = {key: described[key] for key in ("file", "shape", "dtype", "spacing", "unit", "mode")}
+    return Measured(scan, kept | {"interfaces": table})
 
 
 def measure_demo(title: str, args: Namespace) -> Measured:

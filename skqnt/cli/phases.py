@@ -39,7 +39,7 @@ def choose_phases(call: Call, args: Namespace) -> list[Phase]:
     if not isinstance(name, str):
         return [_of_value(call, name)]
     if args.orientation and args.threshold is None and not isinstance(args.in_range, tuple):
-        said = {"bright": "auto", "dark": "auto-dark"}.get(args.phase, args.in_range)
+        said: Any = {"bright": "auto", "dark": "auto-dark"}.get(args.phase, args.in_range)
         fibers = find_fibers(call._replace(options=dataclasses.replace(options, in_range=said)))
         return [Phase(fibers.phase, fibers.kind, fibers.image, fibers.reading.levels, fibers.model)]
     if args.restore:
@@ -63,23 +63,23 @@ def choose_phases(call: Call, args: Namespace) -> list[Phase]:
     return [together, *(_of_value(call, value) for value in levels)]
 
 
-def choose_labels(call: Call) -> Image:
+def choose_labels(call: Call, flag: str) -> Image:
     """Return the labels inside the mask as integers, and warn if they do not seem to be labels."""
     image, mask, _ = call
     kind, survey = classify(call)
-    if kind == "binary" and survey.low < survey.high:
+    if kind == "binary" and survey.low < survey.high and flag == "--labels":
         warn(
             "--labels got a binary image, which is one region; split it with skimage.measure.label"
         )
     elif kind != "binary" and looks_like_gray(survey):
-        warn("--labels got what looks like a gray scan, and makes each gray value a region")
+        warn(f"{flag} got what looks like a gray scan, and makes each gray value a region")
     if mask is None and image.dtype.kind in "iu":
         return image
 
     def read(box: tuple[slice, ...]) -> Array:
         values = np.asarray(image[box] if mask is None else np.where(mask[box], image[box], 0))
         if values.dtype.kind == "f" and (values % 1 != 0).any():
-            raise ValueError("--labels needs whole numbers, but the image has fractions")
+            raise ValueError(f"{flag} needs whole numbers, but the image has fractions")
         return values
 
     dtype = {"f": np.int64, "b": np.uint8}.get(image.dtype.kind, image.dtype)

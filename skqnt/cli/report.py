@@ -44,6 +44,8 @@ def format_scan(record: Record) -> str:
         text = f"{record[key]:.6g} {suffix}"
         if key in exact:
             return f"{text:<26} exact {exact[key]:.6g} ({record[key] / exact[key] - 1:+.2%})"
+        if f"{key}_low" in record:
+            return f"{text:<26} 95 %: {record[f'{key}_low']:.4g} to {record[f'{key}_high']:.4g}"
         return text
 
     rows = [
@@ -92,6 +94,14 @@ def format_scan(record: Record) -> str:
     rows += _tensor_rows("QNT (axis order)", record["qnt"], exact.get("qnt"))
     rows += _eigen_rows(record["eigvals"], record["eigvecs"])
     rows.append(("", "These directions are surface normals. Fibers lie along the last."))
+    if "isotropy_p" in record:
+        verdict = "anisotropic" if record["isotropy_p"] < 0.05 else "no sign of anisotropy"
+        rows += _tensor_rows("QNT, 95 % within", record["qnt_high"] - record["qnt"])
+        rows.append(("isotropy", f"p = {record['isotropy_p']:.2g}: {verdict}"))
+    if "fabric" in record:
+        rows += _tensor_rows("MIL fabric", record["fabric"])
+        rows += _eigen_rows(record["fabric_eigvals"], record["fabric_eigvecs"])
+        rows.append(("anisotropy (DA)", measured("degree_of_anisotropy", "as 1 - (min / max)^2")))
     if "orientation" in record:
         rows.append(("fiber diameter", measured("diameter", unit)))
         rows += _tensor_rows("fiber orientation", record["orientation"])
@@ -129,12 +139,14 @@ def _map_lines(table: dict[str, Any]) -> list[str]:
 
 def format_regions(record: Record) -> str:
     """Return the first rows and the scalar columns of a table of regions."""
-    count = len(next(iter(record["regions"].values()), ()))
+    kind = "regions" if "regions" in record else "interfaces"
+    table = record[kind]
+    count = len(next(iter(table.values()), ()))
     unit = printable(record["unit"] or "the unit of spacing")
-    lines = [f"{printable(record['file'])}: {count} regions, lengths in {unit}"]
-    scalars = {name: column for name, column in record["regions"].items() if "-" not in name}
+    lines = [f"{printable(record['file'])}: {count} {kind}, lengths in {unit}"]
+    scalars = {name: column for name, column in table.items() if "-" not in name}
     lines += _table({name: column[:_ROWS].tolist() for name, column in scalars.items()})
-    if count > _ROWS or len(scalars) < len(record["regions"]):
+    if count > _ROWS or len(scalars) < len(table):
         lines.append("  (--csv and --json give all rows and columns)")
     return "\n".join(lines)
 

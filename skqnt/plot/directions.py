@@ -101,7 +101,7 @@ def pole_figure(
     shown = [k for k in range(3) if k != check_choice("axis", axis, (0, 1, 2))]
     vectors = vectors * np.where(vectors[:, [axis]] < 0, -1, 1)
     places: Any = vectors[:, shown] / np.sqrt(1 + vectors[:, [axis]])
-    counts = np.histogram2d(*places.T, _BINS, [(-1.001, 1.001)] * 2, weights=shares)[0].ravel()
+    counts = np.histogramdd(places, _BINS, [(-1.001, 1.001)] * 2, weights=shares)[0].ravel()
     middles = (np.arange(_BINS) + 0.5) * 2 / _BINS - 1
     grid = np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2)
     squares = np.sum(grid**2, axis=1, keepdims=True)

@@ -15,7 +15,7 @@ from ..minkowski.kinds import suggestion
 from .properties import NEW, measure_properties
 from .table import UnknownPropertyError
 
-_NEED_CONTEXT = ("touches_border", "surface_area_contact")
+_NEED_CONTEXT = ("touches_border", "surface_area_contact", "neighbors", "coordination_number")
 
 
 def extra_properties(
@@ -33,8 +33,8 @@ def extra_properties(
     Parameters
     ----------
     *names : str
-        New properties of `regionprops`, except ``touches_border`` and
-        ``surface_area_contact``: scikit-image passes each region's mask alone.
+        New properties of `regionprops`, except those about neighbors and the
+        image's border: scikit-image passes each region's mask alone.
     spacing : float or sequence of float, optional
         The voxel's edge lengths. scikit-image does not pass on its own `spacing`.
     method, filter, sigma, gradient

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine.inputs import as_image, check_image
 from .._engine.labeled import Labeled, measure_labels
+from .._engine.pairs import measure_pairs
 from .._engine.reading import Reading
 from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
@@ -15,13 +16,17 @@ from .._shared.tensors import normalized
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
 from ..minkowski.quantities import spectrum, surface_area_of
+from ._moments import GEOMETRY, INTENSITY, measure_moments
 
 _SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
+_NEIGHBORHOOD = ("neighbors", "coordination_number")
 #: Those that follow from W₁^{0,2}.
 SURFACE = ("surface_area", "sphericity", "minkowski_tensor", "qnt", *_SPECTRAL)
 NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
-#: scikit-image's own that the search for the labels gives for free, to the last bit.
-COUNTED = ("label", "area", "num_pixels", "bbox")
+NEW += ("is_resolved", *_NEIGHBORHOOD)
+_OWN_PASS = (*GEOMETRY, *INTENSITY, *_NEIGHBORHOOD, "is_resolved")
+#: scikit-image's own that the search for the labels gives for free.
+COUNTED = ("label", "area", "num_pixels", "bbox", "equivalent_diameter_area")
 
 
 def check_labels(label_image: Any) -> Image:
@@ -37,8 +42,29 @@ def check_labels(label_image: Any) -> Image:
     return check_image(labels, "label_image", may_be_color=False)
 
 
-def measure_properties(labels: Image, options: Options, names: Collection[str]) -> dict[str, Array]:
+def measure_properties(
+    labels: Image, options: Options, names: Collection[str], intensity: Image | None = None
+) -> dict[str, Array]:
     """Return a row per region of `names`, of what comes with them for free, and of `COUNTED`."""
+    values = _measure_surfaces(labels, options, [name for name in names if name not in _OWN_PASS])
+    if any(name in names for name in (*GEOMETRY, *INTENSITY, "is_resolved")):
+        values |= measure_moments(labels, intensity, options)
+    if any(name in names for name in _NEIGHBORHOOD):
+        values |= zip(_NEIGHBORHOOD, _neighbors(labels, values["label"], options), strict=True)
+    return values
+
+
+def _neighbors(labels: Image, present: Array, options: Options) -> tuple[Array, Array]:
+    pairs = measure_pairs(labels, None, options)[0]
+    pairs = np.unique(np.vstack([pairs, pairs[:, ::-1]])[np.tile(pairs[:, 0] > 0, 2)], axis=0)
+    starts, stops = (np.searchsorted(pairs[:, 0], present, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    neighbors = np.empty(len(present), object)
+    for row, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        neighbors[row] = pairs[start:stop, 1].copy()
+    return neighbors, stops - starts
+
+
+def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict[str, Array]:
     kinds = [name for name in KINDS if name in names]
     for kind in kinds:
         if reason := objection(kind, options):
@@ -74,6 +100,8 @@ def _counted(found: Labeled, shape: tuple[int, ...], options: Options) -> dict[s
         "num_pixels": found.counts,
         "area": found.counts * options.voxel_volume,
         "volume": found.counts * options.voxel_volume,
+        "equivalent_diameter_area": (2 * len(shape) / np.pi * found.counts * options.voxel_volume)
+        ** (1 / len(shape)),
         "bbox": np.hstack([low, high]),
         "touches_border": ((low == 0) | (high == shape)).any(axis=1),
     }

@@ -130,6 +130,11 @@ def regionprops(
     minkowski_tensor, qnt, qnt_eigvals, qnt_eigvecs, beta
         As in `MinkowskiQuantities`. A fiber lies along the last eigenvector, and a
         flake across the first.
+    is_resolved
+        Whether the region is at least four voxels thick. The shape of a smaller one says
+        little: a single voxel has the sphericity 1.
+    neighbors, coordination_number
+        The other regions with which it shares a face, and how many they are.
     touches_border
         Whether a voxel lies at the image's edge.
     w000 ... w320, w102, w202, w103, w104, msm_ql, msm_wl

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import measure
 
-from .._engine.inputs import load
+from .._engine.inputs import as_image, load
 from .._shared.aliases import Array, Image
 from .._shared.options import check_options
+from .._shared.results import as_columns
 from ..minkowski.kinds import suggestion
+from ._moments import GEOMETRY, INTENSITY
 from .handoff import for_skimage, is_skimage_name, skimage_names
 from .properties import COUNTED, NEW, check_labels, measure_properties
 
@@ -39,8 +41,10 @@ def regionprops_table(
     """Measure labeled regions into a table that `pandas.DataFrame` accepts.
 
     This stands in for `skimage.measure.regionprops_table`, and adds the properties
-    listed in `regionprops`. Those, and ``label``, ``area``, ``num_pixels`` and
-    ``bbox``, come from one parallel pass that reads a large image block by block.
+    listed in `regionprops`. Those come from parallel passes that read a large image block by
+    block. So do ``label``, ``area``, ``num_pixels``, ``bbox``, ``centroid``, ``inertia_tensor``
+    and its ``_eigvals``, ``axis_major_length``, ``axis_minor_length``,
+    ``equivalent_diameter_area``, and ``intensity_mean``, ``_min``, ``_max`` and ``_std``.
     For the others the image is loaded and handed to scikit-image.
 
     Parameters
@@ -78,16 +82,21 @@ def regionprops_table(
     extras = {function.__name__: function for function in extra_properties or ()}
     asked = [properties] if isinstance(properties, str) else list(properties)
     # A script's own function keeps its meaning, though it is named like one of ours.
-    ours = [name for name in asked if name in COUNTED or (name in NEW and name not in extras)]
+    native = [*COUNTED, *GEOMETRY, *(name for name in NEW if name not in extras)]
+    intensity = _plain_intensity(intensity_image, labels.shape)
+    native += INTENSITY * (intensity is not None)
+    ours = [name for name in asked if name in native]
     theirs = [name for name in asked if name not in ours]
     for name in theirs:
         if name not in list(extras) and not is_skimage_name(name):
             hint = suggestion(name, [*NEW, *skimage_names(), *extras])
             raise UnknownPropertyError(f"properties has the unknown name {name!r}{hint}")
 
-    values = measure_properties(labels, options, ours)
+    values = measure_properties(
+        labels, options, ours, intensity if set(ours) & set(INTENSITY) else None
+    )
     columns = {}
-    if theirs or extras or intensity_image is not None:
+    if theirs or extras or (intensity_image is not None and intensity is None):
         columns = measure.regionprops_table(
             for_skimage(labels, values["label"]),
             None if intensity_image is None else load(intensity_image),
@@ -100,15 +109,24 @@ def regionprops_table(
     if "Label" in columns:  # A former name. scikit-image may have seen other numbers.
         columns["Label"] = values["label"]
 
-    table = {}
+    table: dict[str, Array] = {}
     for name in [*asked, *extras]:
         if name in ours:
-            for index in np.ndindex(values[name].shape[1:]):
-                table[separator.join([name, *map(str, index)])] = values[name][:, *index].copy()
+            table |= as_columns({name: values[name]}, separator)
         else:
             own = {key: column for key, column in columns.items() if key.split(_JOINT)[0] == name}
             table |= {key.replace(_JOINT, separator): column for key, column in own.items()}
     return table
+
+
+def _plain_intensity(image: Any, shape: tuple[int, ...]) -> Image | None:
+    """Return an intensity image, unless it has channels or a mask, which scikit-image handles."""
+    if image is None or isinstance(getattr(image, "_meta", image), np.ma.MaskedArray):
+        return None
+    if hasattr(image, "ncattrs"):  # netCDF4 masks what it hands back.
+        return None
+    image = as_image("intensity_image", image)
+    return image if image.shape == shape and image.dtype.kind in "biuf" else None
 
 
 class UnknownPropertyError(ValueError, AttributeError):

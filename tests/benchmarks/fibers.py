@@ -18,7 +18,7 @@ STATES = [(1 / 3,) * 3, (0.49, 0.49, 0.02), (0.9, 0.06, 0.04)]
 
 def by_peer(raw, window):
     tensors = structure_tensor.structure_tensor_3d(raw.astype(np.float32), 1, window)
-    directions = structure_tensor.eig_special_3d(tensors[:, raw > threshold_otsu(raw)])[1][::-1]
+    directions = structure_tensor.eig_special_3d(tensors[:, raw > threshold_otsu(raw)])[1]
     return directions @ directions.T / directions.shape[1]
 
 

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 
+import cc3d
 import dask.array as da
 import diplib as dip
 import numpy as np
@@ -114,6 +115,39 @@ def regions():
     race("Regions, 256³", contenders, 4)
 
 
+def tables():
+    labels, names = grains((256,) * 3, 2000), ["label", "centroid", "inertia_tensor"]
+    names += ["axis_major_length", "axis_minor_length"]
+    contenders = {
+        "skqnt": ours(labels, "interface_table"),
+        "cc3d.contacts": lambda: cc3d.contacts(labels, connectivity=6),
+    }
+    race("Interfaces of 2,000 grains, 256³", contenders)
+    contenders = {
+        "skqnt": ours(labels, "regionprops_table", properties=names),
+        "scikit-image": lambda: measure.regionprops_table(labels, properties=names),
+    }
+    race("Their centroids, inertia tensors and axes", contenders)
+
+
+def statistics():
+    image = noise(256)
+    race(
+        "Intervals, 256³",
+        {
+            "skqnt, plain": ours(image, "minkowski_quantities"),
+            "skqnt, intervals": ours(image, "minkowski_intervals"),
+        },
+    )
+    race(
+        "Fabric, 256³",
+        {
+            "skqnt, projection": ours(image, method="projection"),
+            "skqnt, MIL": ours(image, "fabric_tensor"),
+        },
+    )
+
+
 def restoring():
     raw = scanned(noise(256) > 0, 0.8, 0.08, 0.1)
     model = skqnt.ScanModel(low=20_000, high=30_000, blur=0.8, noise=0.08)
@@ -169,16 +203,7 @@ def packing():
 
 
 if __name__ == "__main__":
-    for section in (
-        tensor,
-        scaling,
-        family,
-        orientation,
-        regions,
-        restoring,
-        chunks,
-        startup,
-        packing,
-    ):
+    sections = [tensor, scaling, family, orientation, regions, tables, restoring, statistics]
+    for section in [*sections, chunks, startup, packing]:
         if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
             section()

@@ -162,3 +162,17 @@ def test_phases_masks_and_restoring(run):
     assert all(word in report for word in ("restored", "porosity", "bright", "surface normals"))
     assert pd.read_csv("out.csv")["model_noise"][0] == pytest.approx(0.04, rel=0.2)
     assert record("mask.npy", "--phase", 0)["volume"] == np.count_nonzero(~IMAGE)
+
+
+def test_intervals_and_fabric(run):
+    np.save("big.npy", image := blobs((60, 60, 60)))
+    plain, more = (
+        json.loads(run("big.npy", *flags, "--json").out)
+        for flags in ([], ["--intervals", "--fabric"])
+    )
+    assert list(more)[: len(plain)] == list(plain)
+    assert more["beta_low"] == skqnt.minkowski_intervals(image).beta[0]
+    assert more["fabric"] == skqnt.fabric_tensor(image).tolist()
+    assert all(
+        word in run("big.npy", "--intervals", "--fabric").out for word in ("95 %", "MIL", "p = ")
+    )

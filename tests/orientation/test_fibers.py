@@ -118,7 +118,7 @@ def test_the_plate_has_skin_and_core(data, tmp_path, capsys):
     words = [data / "molded_plate.tif", "--orientation", "--window", "all", 32, "all", "--json"]
     assert main([*map(str, words), "--plot", str(tmp_path / "plate.png")]) == 0
     along = np.array(json.loads(capsys.readouterr().out)["map"]["orientation-0-0"], float)
-    assert abs(along[[2, 3, -5, -4]].mean() - along[7:10].mean()) > 0.3
+    assert along[:4].min() > 0.7 and along[8] < 0.25
 
 
 @pytest.mark.parametrize("make", [skqnt.minkowski_map, skqnt.orientation_map])

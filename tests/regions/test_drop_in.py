@@ -1,11 +1,15 @@
 import pickle
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from skimage import measure
 
 import skqnt
+from skqnt.regions._moments import GEOMETRY, INTENSITY
 
 from ..reference import grains
 
@@ -28,7 +32,30 @@ def test_tables_equal_skimages(ndim, options):
     assert list(ours) == list(theirs)
     for name in theirs:
         assert ours[name].dtype == theirs[name].dtype
-        np.testing.assert_equal(ours[name].tolist(), theirs[name].tolist())
+        if name.startswith(("centroid", "inertia")):
+            np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-9, atol=1e-9)
+        else:
+            np.testing.assert_equal(ours[name].tolist(), theirs[name].tolist())
+
+
+@given(
+    st.sampled_from([(37, 9, 70), (70, 130), (3, 40, 5)]),
+    st.sampled_from(["u1", "i2", ">u2", "i8", "f4", "f8"]),
+    st.sampled_from([0, 3000]),
+    st.integers(0, 99),
+)
+def test_native_columns_equal_skimages(shape, dtype, shift, seed):
+    random, margins = np.random.default_rng(seed), [(0, 0)] * (len(shape) - 1) + [(shift, 0)]
+    labels = np.pad(grains(shape, 30, seed) % 13, margins)
+    intensity = np.pad(random.uniform(100, 250, shape), margins).astype(dtype)
+    names = ["area", "bbox", "equivalent_diameter_area", *GEOMETRY, *INTENSITY]
+    options = {"properties": names, "spacing": tuple(random.uniform(0.2, 3, len(shape)))}
+    theirs = measure.regionprops_table(labels, intensity.astype(float), **options)
+    lazy = [da.from_array(image, (20, 50, 2000)[-len(shape) :]) for image in (labels, intensity)]
+    ours = skqnt.regionprops_table(*(lazy if seed % 4 == 0 else (labels, intensity)), **options)
+    assert list(ours) == list(theirs)
+    for name in theirs:
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-6, err_msg=name)
 
 
 def test_regions_behave_as_skimages():

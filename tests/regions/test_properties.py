@@ -7,9 +7,11 @@ import skqnt
 from skqnt import synthetic
 from skqnt._engine import tiles
 from skqnt.minkowski.kinds import KINDS
-from skqnt.regions.properties import NEW
+from skqnt.regions import properties
 
 from ..reference import MODES, blobs, error, grains
+
+NUMERIC = [name for name in properties.NEW if name != "neighbors"]
 
 
 def diagonal_fibers(size, count):
@@ -96,7 +98,7 @@ def test_tiny_regions_and_a_cube_in_the_corner():
     labels[:10, :10, :10] = 1
     (before,) = skqnt.regionprops(np.pad(labels, 1))
     labels[15, 15, 15], labels[18:20, 18:20, 18:20], labels[10, 2:6, 2:6] = 2, 3, 4
-    table = skqnt.regionprops_table(labels, properties=NEW)
+    table = skqnt.regionprops_table(labels, properties=NUMERIC)
     assert all(np.isfinite(column).all() for column in table.values())
     assert (table["sphericity"] <= 1).all() and (table["surface_area"] > 0).all()
     assert table["touches_border"].tolist() == [True, False, False, False]
@@ -153,6 +155,6 @@ def test_real_sand(data):
     peaks = feature.peak_local_max(distance, min_distance=4, exclude_border=False)
     markers[tuple(peaks.T)] = np.arange(len(peaks)) + 1
     table = skqnt.regionprops_table(
-        segmentation.watershed(-distance, markers, mask=solid), None, NEW
+        segmentation.watershed(-distance, markers, mask=solid), None, NUMERIC
     )
     assert len(table["beta"]) > 500 and all(np.isfinite(column).all() for column in table.values())

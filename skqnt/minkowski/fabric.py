@@ -1,0 +1,158 @@
+"""The fabric tensors that bone research reports."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.inputs import check_call
+from .._engine.sums import sum_image
+from .._engine.tiles import Site
+from .._kernels.crossings import Crossings
+from .._shared.alerts import warn
+from .._shared.aliases import Array, Image, InRange
+from .._shared.options import check_choice
+from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
+from ..scans._gray import read_fractions
+from .estimators import NormalTensorTask, make_pass
+
+_LONGEST = 1000.0  # The ratio of eigenvalues at which plates and rods stop.
+
+
+def fabric_tensor(
+    image: Image,
+    *,
+    kind: str = "mil",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return the fabric tensor: largest along the direction in which the structure runs.
+
+    It follows from the normals of ``method='projection'``, without random rays.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or with `in_range` a raw scan.
+    kind : {'mil', 'msl'}, optional
+        For 'mil' the eigenvalues go as the radii of the ellipsoid that fits the mean intercept
+        lengths. 'msl', the mean surface length of Hosseini et al. (2017), is the QNT's inverse.
+    filter, sigma, spacing, mode, mask, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    fabric : ndarray, shape (ndim, ndim)
+        With the trace ndim, in array-axis order. No eigenvalue is over 1000 times another,
+        so endless plates and rods have one too. NaN, with a warning, if there is no surface.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> body = skqnt.synthetic.ellipsoid(64, half_axes=(10, 20, 30), rng=0).image
+    >>> np.linalg.eigvalsh(skqnt.fabric_tensor(body)).round(1)
+    array([0.5, 1. , 1.5])
+    """
+    image, mask, options = call = check_call(
+        image,
+        "projection",
+        filter,
+        sigma,
+        "central",
+        spacing,
+        mode,
+        mask,
+        in_range,
+        workers,
+        progress,
+    )
+    is_mil, ndim = check_choice("kind", kind, ("mil", "msl")) == "mil", options.ndim
+    task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
+    sums = sum_image(make_pass(task, image, read_fractions(call)), image, mask, closed=True)
+    values, vectors = eigensystem(
+        normalized(_fit_squares(sums, ndim) if is_mil else task.linear(sums))
+    )
+    if np.isnan(values).any():
+        warn("the image has no surface where it is measured, so the fabric is NaN")
+    power = 0.5 if is_mil else 1.0
+    lengths = np.maximum(values, values[0] * _LONGEST ** (-1 / power)) ** -power
+    fabric = (vectors * lengths) @ vectors.T
+    return ndim * normalized((fabric + fabric.T) / 2)
+
+
+def degree_of_anisotropy(fabric: ArrayLike, *, convention: str = "bonej") -> Any:
+    """Return the degree of anisotropy (DA) of a fabric tensor.
+
+    Parameters
+    ----------
+    fabric : array_like, shape (..., ndim, ndim)
+        A result of `fabric_tensor`, or a stack of them.
+    convention : {'bonej', 'ratio'}, optional
+        BoneJ's ``1 - (min / max)²`` of the eigenvalues, which is 0 for an isotropic
+        structure; or ``max / min``, which is 1.
+
+    Returns
+    -------
+    degree : float or ndarray
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> fabric = np.diag([0.75, 0.75, 1.5])
+    >>> skqnt.degree_of_anisotropy(fabric), skqnt.degree_of_anisotropy(fabric, convention="ratio")
+    (0.75, 2.0)
+    """
+    values = eigensystem(check_tensors("fabric", fabric))[0]
+    if (values[..., -1] < -1e-9 * values[..., 0]).any():
+        raise ValueError("fabric must be positive semi-definite")
+    ratio = smallest_over_largest(values)
+    is_bonej = check_choice("convention", convention, ("bonej", "ratio")) == "bonej"
+    with np.errstate(divide="ignore"):
+        degree = 1 - ratio**2 if is_bonej else 1 / ratio
+    return degree if degree.ndim else float(degree)
+
+
+@dataclass(frozen=True)
+class _CrossingsTask(NormalTensorTask):
+    @property
+    def width(self) -> int:
+        return len(_directions(self.options.ndim)[0])
+
+    def place(self, site: Site) -> Crossings:
+        lines = np.pad(_directions(self.options.ndim)[0], [(0, 0), (3 - self.options.ndim, 0)])
+        lines = lines.astype(site.filter.weights.dtype)
+        return Crossings(self._projection(site), lines, site.rings.take_vectors(self.width))
+
+
+@functools.cache
+def _directions(ndim: int) -> tuple[Array, Array]:
+    """Return 48 directions that treat all axes alike, and the solid angle of each."""
+    count = 4 if ndim == 3 else 24
+    slopes = np.tan((np.arange(count) + 0.5 - count / 2) * np.pi / 2 / count)
+    face = np.array([(1, *point) for point in itertools.product(slopes, repeat=ndim - 1)])
+    lengths = np.linalg.norm(face, axis=1)
+    angles = np.prod(1 + face[:, 1:] ** 2, axis=1) / lengths**ndim
+    faces = [np.roll(face / lengths[:, None], axis, axis=1) for axis in range(ndim)]
+    return np.vstack(faces), np.tile(angles, ndim)
+
+
+def _fit_squares(crossings: Array, ndim: int) -> Array:
+    """Return the M for which uᵀ M u best fits the squared crossings, which go as 1 / MIL²."""
+    lines, angles = _directions(ndim)
+    dyads, weights = np.einsum("ni,nj->nij", lines, lines).reshape(len(lines), -1), np.sqrt(angles)
+    # Relative errors count, as when an ellipsoid is fitted to the lengths themselves.
+    weights /= crossings**2 + (0.01 * crossings.max() ** 2 or 1)
+    # Of the many solutions, the shortest is the symmetric one.
+    solution = np.linalg.lstsq(dyads * weights[:, None], crossings**2 * weights)[0]
+    return np.asarray(solution.reshape(ndim, ndim))

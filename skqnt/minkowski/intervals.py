@@ -1,0 +1,220 @@
+"""Confidence intervals for a material, from one sample of it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, special
+
+from .._engine.inputs import check_call
+from .._engine.sums import sum_cells
+from .._engine.windows import Windows
+from .._shared.alerts import warn
+from .._shared.aliases import Array, Image, InRange
+from .._shared.options import check_number
+from .._shared.results import described
+from .._shared.tensors import positive_part
+from ..scans._gray import read_fractions
+from ..scans._survey import bounding_box
+from ._sampling import Waves
+from .estimators import NormalTensorTask, make_pass, measured_extent
+from .quantities import derive, surface_area_of, warn_if_no_surface
+
+_LEAST_WAVES = 8
+_LEAST_BODIES = 20
+_MOST_EXCESS = 3.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MinkowskiIntervals:
+    """The result of `minkowski_intervals`.
+
+    Attributes
+    ----------
+    volume_fraction, specific_surface_area, beta : (float, float)
+        The lower and the upper limit.
+    qnt : (ndarray, ndarray)
+        The same for each component, one by one.
+    isotropy_p : float
+        The chance that a sample of an isotropic material has a QNT this far from isotropic.
+    confidence : float
+    """
+
+    volume_fraction: tuple[float, float]
+    specific_surface_area: tuple[float, float]
+    qnt: tuple[Array, Array]
+    beta: tuple[float, float]
+    isotropy_p: float
+    confidence: float
+
+    def __repr__(self) -> str:
+        return described(self)
+
+
+def minkowski_intervals(
+    image: Image,
+    *,
+    confidence: float = 0.95,
+    method: str = "gradient",
+    filter: str | None = "auto",
+    sigma: ArrayLike | None = None,
+    gradient: str = "central",
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> MinkowskiIntervals:
+    """Return confidence intervals for the material that the image is a sample of.
+
+    They say how much the results would scatter between samples of this size. They do not
+    include the errors of the estimator, or of the segmentation.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or with `in_range` a raw scan.
+    confidence : float, optional
+        The share of samples whose interval should hold the material's value.
+    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    intervals : MinkowskiIntervals
+
+    Warns
+    -----
+    UserWarning
+        If the image is too small for its structure, or changes from place to place.
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> from scipy.ndimage import gaussian_filter
+    >>> noise = np.random.default_rng(0).normal(size=(80, 80, 80))
+    >>> found = skqnt.minkowski_intervals(gaussian_filter(noise, (2, 2, 2.4), mode="wrap") > 0)
+    >>> found.beta[1] < 1, found.isotropy_p < 0.001
+    (True, True)
+    """
+    image, mask, options = call = check_call(
+        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    )
+    if not 0 < check_number("confidence", confidence, 0, 1) < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
+    ndim, task = options.ndim, NormalTensorTask(options)
+    waves = Waves.across(bounding_box(image.shape, mask, options), options.spacing)
+    cells = Windows(image.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges))
+    plan, cuts = make_pass(task, image, read_fractions(call)), [e[1:-1] for e in waves.edges]
+    sums = sum_cells(plan, image, mask, cuts, closed=True).reshape(-1, task.width)
+    extents = measured_extent(cells, mask, options).ravel()
+    volumes, tensors = sums[:, 0] * options.voxel_volume, task.linear(sums)
+    found = derive(volumes.sum(), positive_part(tensors.sum(axis=0)), extents.sum())
+    warn_if_no_surface(found["tensor"])
+    fraction, specific_area, qnt = (
+        found[k] for k in ("volume_fraction", "specific_surface_area", "qnt")
+    )
+    if np.isnan(qnt).any():
+        return MinkowskiIntervals(
+            (fraction,) * 2, (specific_area,) * 2, (qnt, qnt), (np.nan,) * 2, np.nan, confidence
+        )
+
+    # What each cell adds to the error of each ratio; for the area, to its logarithm.
+    areas, area = surface_area_of(tensors), found["surface_area"]
+    shares = extents / extents.sum()
+    turns = (ndim * tensors - areas[:, None, None] * qnt).reshape(len(areas), -1) / area
+    residuals = np.column_stack(
+        [volumes / extents.sum() - fraction * shares, areas / area - shares, turns]
+    )
+    amplitudes = waves.amplitudes(residuals, extents)
+    if len(samples := waves.samples(amplitudes)) < _LEAST_WAVES:
+        raise ValueError("the image or its mask is too small to tell any scatter from")
+    _warn_if_no_sample(waves, amplitudes, found, ndim)
+    spreads = special.stdtrit(len(samples), (1 + confidence) / 2) * np.sqrt(
+        np.mean(samples**2, axis=0)
+    )
+    signs, of_qnt = np.array([-1, 1]), spreads[2:].reshape(ndim, ndim)
+    chance = _isotropy_p(qnt, samples[:, 2:])
+    turned = found["eigvecs"].T @ samples[:, 2:].reshape(-1, ndim, ndim) @ found["eigvecs"]
+    return MinkowskiIntervals(
+        tuple(np.clip(fraction + signs * spreads[0], 0, 1).tolist()),
+        tuple((specific_area * np.exp(signs * spreads[1])).tolist()),
+        (qnt - of_qnt, qnt + of_qnt),
+        _beta_interval(found["eigvals"], turned, confidence, chance),
+        chance,
+        float(confidence),
+    )
+
+
+def _warn_if_no_sample(waves: Waves, amplitudes: Array, found: dict[str, float], ndim: int) -> None:
+    fraction, specific_area = found["volume_fraction"], found["specific_surface_area"]
+    rarer, extent = min(fraction, 1 - fraction), found["surface_area"] / specific_area
+    # The diameter of balls with this much area, were they the rarer phase.
+    length = 2 * ndim * rarer * (1 - rarer) / specific_area
+    if waves.has_trend(amplitudes):
+        warn(
+            "the structure changes across the image, as with a skin or a gradient, so it is no "
+            "sample of one material; look at minkowski_map, and mask a uniform part"
+        )
+    elif (
+        2 * rarer * extent < _LEAST_BODIES * length**ndim or waves.excess(amplitudes) > _MOST_EXCESS
+    ):
+        warn("the image is small for its structure, so the intervals may be too narrow; scan more")
+
+
+def _isotropy_p(qnt: Array, samples: Array) -> float:
+    """Run Hotelling's test on the deviator."""
+    ndim, count = len(qnt), len(samples)
+    units = np.eye(ndim * ndim).reshape(-1, ndim, ndim)
+    skews = (units - units.swapaxes(1, 2)).reshape(len(units), -1)
+    basis = linalg.null_space(np.vstack([skews, np.eye(ndim).ravel()]))
+    deviator, samples, free = qnt.ravel() @ basis, samples @ basis, basis.shape[1]
+    distance = deviator @ np.linalg.solve(samples.T @ samples + 1e-12 * np.eye(free), deviator)
+    return float(special.fdtrc(free, count - free + 1, distance * (count - free + 1) / free))
+
+
+def _beta_interval(
+    eigvals: Array, samples: Array, confidence: float, isotropy_p: float
+) -> tuple[float, float]:
+    """Return β's limits, given samples of the QNT's error on its own axes.
+
+    Noise drives equal eigenvalues apart, so β comes out low where two are near. Such a pair
+    is set equal, and the bias is read from a fixed set of errors with the samples' covariance.
+    """
+    ndim, count = len(eigvals), len(samples)
+    beta, center, flat = eigvals[-1] / eigvals[0], eigvals.copy(), samples.reshape(count, -1)
+    is_isotropic = isotropy_p > 1 - confidence
+    if ndim == 3 and not is_isotropic:
+        noise = [
+            np.mean(
+                (samples[:, k, k] - samples[:, k + 1, k + 1]) ** 2 / 2
+                + 2 * samples[:, k, k + 1] ** 2
+            )
+            for k in (0, 1)
+        ]
+        gaps = -np.diff(eigvals) / np.sqrt(np.add(noise, 1e-24))
+        if gaps.min() < 2.5:
+            pair = np.s_[gaps.argmin() : gaps.argmin() + 2]
+            center[pair] = center[pair].mean()
+    _, sizes, axes = np.linalg.svd(flat / np.sqrt(count), full_matrices=False)
+    errors = _unit_errors(ndim * ndim, count) @ (axes.T * sizes) @ axes
+    values = np.linalg.eigvalsh(np.diag(center) + errors.reshape(-1, ndim, ndim))
+    shifts = values[:, 0] / values[:, -1] - center[-1] / center[0]
+    low, high = beta - np.quantile(shifts, [(1 + confidence) / 2, (1 - confidence) / 2])
+    return float(np.clip(low, 0, beta)), 1.0 if is_isotropic else float(
+        np.clip(high, beta, 1 - 1e-6)
+    )
+
+
+@functools.cache
+def _unit_errors(width: int, freedom: int) -> Array:
+    """Return fixed points of Student's distribution."""
+    random = np.random.default_rng(0)
+    half = random.standard_normal((750, width)) / np.sqrt(
+        random.chisquare(freedom, (750, 1)) / freedom
+    )
+    return np.vstack([half, -half])
