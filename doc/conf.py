@@ -39,5 +39,5 @@ html_title = "skqnt"
 html_static_path = ["_static"]
 html_css_files = ["wide_code.css"]
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 7}
-html_sidebars = {page: [] for page in ("install", "accuracy", "speed", "contributing")}
+html_theme_options = {"header_links_before_dropdown": 8}
+html_sidebars = {page: [] for page in ("install", "jobs", "accuracy", "speed", "contributing")}

@@ -1,6 +1,6 @@
 """
-From a raw scan to a table of grain shapes
-==========================================
+Grains: a table of shapes
+=========================
 
 A scikit-image pipeline thresholds a scan of sand and splits its grains. skqnt then
 measures the sand as a whole, and each grain on its own.
@@ -45,7 +45,7 @@ print(whole)
 # Split the grains
 # ----------------
 # This part is plain scikit-image: a threshold, then a watershed that starts from the
-# thickest places.
+# thickest places. The slice shows that each grain gets one color.
 
 solid = scan > skimage.filters.threshold_otsu(scan)
 distance = ndimage.gaussian_filter(ndimage.distance_transform_edt(solid), 1)
@@ -57,9 +57,9 @@ colors = plt.get_cmap("viridis")(np.random.default_rng(0).random(labels.max()))[
 middle = len(scan) // 2
 pictures = scan[middle], solid[middle], skimage.color.label2rgb(labels[middle], colors=colors)
 for ax, picture, title in zip(axes, pictures, ("scan", "threshold", "watershed"), strict=True):
-    ax.imshow(picture, cmap="gray")
-    ax.set(title=title, xlabel="axis 2 (voxels)")
-axes[0].set_ylabel("axis 1 (voxels)")
+    ax.imshow(picture, cmap="gray", extent=(0, 128 * spacing, 128 * spacing, 0))
+    ax.set(title=title, xlabel="axis 2 (µm)")
+axes[0].set_ylabel("axis 1 (µm)")
 plt.show()
 
 # %%
@@ -83,6 +83,8 @@ print(inside[properties[:6]].head().round(2).to_string(index=False))
 
 fig, ax = plt.subplots(figsize=(5.5, 4.5), layout="constrained")
 skqnt.plot.shape_diagram(inside, ax=ax, label="whole grains", zorder=4)
-skqnt.plot.shape_diagram(table[table["touches_border"]], ax=ax, marker="x", label="cut by the edge")
-ax.legend(loc="upper left")
+skqnt.plot.shape_diagram(
+    table[table["touches_border"]], ax=ax, zoom=True, marker="x", label="cut by the edge"
+)
+ax.legend(loc="lower left")
 plt.show()

@@ -59,13 +59,14 @@ for aspect_ratio, (edge, volume_fraction) in cells.items():
 # resolution, the measured β tends to lie above the formula's.
 
 ratios = np.linspace(5, 55, 51)
-fig, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-for (name, diagonal), marker in zip(states.items(), "os^vD", strict=True):
+fig, axes = plt.subplots(1, 5, figsize=(10, 3.2), layout="constrained", sharey=True)
+for ax, (name, diagonal) in zip(axes, states.items(), strict=True):
     qnts = [skqnt.qnt_from_orientation(np.diag(diagonal), ratio) for ratio in ratios]
-    (line,) = ax.plot(ratios, skqnt.eigenvalue_ratio(qnts))
-    ax.plot(list(cells), measured[name], marker, color=line.get_color(), label=name)
-ax.set(xlabel="aspect ratio L/D", ylabel="β", title="formula (lines) and measured (markers)")
-fig.legend(loc="outside right center", reverse=True)
+    ax.plot(ratios, skqnt.eigenvalue_ratio(qnts), label="formula")
+    ax.plot(list(cells), measured[name], "o", label="measured")
+    ax.set(xlabel="aspect ratio L/D", title=name)
+axes[0].set_ylabel("β")
+axes[0].legend()
 plt.show()
 
 # %%

@@ -42,11 +42,12 @@ image = packings[0].image[:160, :160, :32]
 field = skqnt.orientation_field(image, window_sigma=2)
 fig, ax = plt.subplots(figsize=(6, 4.4), layout="constrained")
 skqnt.plot.orientation_colors(field, image, axis=2, ax=ax)
+ax.set(xlabel="axis 1 (voxels)", ylabel="axis 0 (voxels)")
 plt.show()
 
 # %%
 # Now the error of the mean, in the Frobenius norm, for the paper's four pairs of first
-# filter σ and window μ.
+# filter σ and window μ. The best window grows with the fibers' diameter.
 
 
 def error(found, exact):
@@ -76,16 +77,19 @@ results = {
     for resolution in resolutions
 }
 
-fig, axes = plt.subplots(1, len(resolutions), figsize=(9, 4.8), layout="constrained", sharey=True)
-styles = ["C0o--", "C0o-", "C1s--", "C1s-", "C2^-", "C2^:", "C3v-", "C3v:"]
+fig, axes = plt.subplots(
+    1, len(resolutions), figsize=(10, 4.8), layout="constrained", sharex=True, sharey=True
+)
 for ax, (resolution, rows) in zip(axes, results.items(), strict=True):
     print(f"D/h = {resolution:<2}, errors in % at gaps of", *(f"{gap:3} %" for gap in gaps))
-    for name, style in zip(rows[0], styles, strict=True):
-        ax.plot(gaps, [row[name] for row in rows], style, markersize=5, label=name)
+    for name in rows[0]:
         print(f"  {name:<36}", *(f"{row[name]:5.1f}" for row in rows))
-    ax.set(title=f"D/h = {resolution}", xlabel="least gap (% of D)")
-axes[0].set(ylabel="error (%)", ylim=(0, None))
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, handlelength=3)
+    for k, (gap, row) in enumerate(zip(gaps, rows, strict=True)):
+        ax.barh(np.arange(len(row)) + (k - 1) / 4, row.values(), 0.25, label=f"gap {gap} % of D")
+    ax.set(title=f"D/h = {resolution}", xlabel="error (%)")
+axes[0].set_yticks(range(len(rows[0])), rows[0])
+axes[0].invert_yaxis()
+fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 plt.show()
 
 # %%

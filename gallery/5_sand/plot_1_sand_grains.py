@@ -6,8 +6,8 @@ The QNT needs no assumption about shape, so it also describes lumpy, non-convex 
 The paper's six scanned grains are not published. These are **synthetic stand-ins**: clumps
 of spheres, made to span the same range of the eigenvalue ratio β.
 
-The lines are the QNT's eigenvectors. The first is the direction that most of the surface
-faces, so the grain is thinnest along it. The grain is longest along the last.
+Each grain is seen along the QNT's second eigenvector. Most of its surface faces along the first, so
+it is thinnest in that direction, and longest along the last. The flatter it is, the lower β.
 """
 
 import matplotlib.pyplot as plt
@@ -20,22 +20,16 @@ betas = (0.40, 0.45, 0.50, 0.55, 0.60, 0.66)
 grains = [skqnt.synthetic.sand_grain(beta=b, depth=2, rng=k) for k, b in enumerate(betas)]
 results = [skqnt.minkowski_quantities(grain.image) for grain in grains]
 
-fig, axes = plt.subplots(
-    2, 3, figsize=(9, 6.2), layout="constrained", subplot_kw={"projection": "3d"}
-)
-styles = [("first", "-", "#D55E00"), ("second", "--", "#0072B2"), ("last", ":", "#009E73")]
+fig, axes = plt.subplots(2, 3, figsize=(9, 5), layout="constrained", sharex=True, sharey=True)
 for number, (ax, grain, result) in enumerate(zip(axes.flat, grains, results, strict=True), 1):
-    vertices, faces = measure.marching_cubes(skqnt.smooth(grain.image), 0.5)[:2]
-    points = (vertices - grain.center).T[::-1]  # Axis 0 points up.
-    ax.computed_zorder = False
-    ax.plot_trisurf(*points, triangles=faces, color="wheat", antialiased=False)
-    for vector, (name, style, color) in zip(result.eigvecs.T, styles, strict=True):
-        line = np.outer(vector[::-1], [-32, 32])
-        ax.plot(*line, style, color=color, linewidth=2.5, label=f"{name} eigenvector")
-    ax.set(xlim=(-21, 21), ylim=(-21, 21), zlim=(-21, 21), box_aspect=(1, 1, 1))
-    ax.set_title(f"grain {number}: β = {result.beta:.2f}")
-    ax.set_axis_off()
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    vertices, faces, normals, _ = measure.marching_cubes(skqnt.smooth(grain.image), 0.5)
+    thin, depth, long = ((vertices - grain.center) @ result.eigvecs).T
+    light = np.abs(normals @ result.eigvecs @ (0.4, 0.85, -0.3))
+    faces = faces[np.argsort(depth[faces].mean(axis=1))]
+    ax.tripcolor(long, thin, light, triangles=faces, cmap="copper", shading="gouraud", vmin=-0.3)
+    ax.set(title=f"grain {number}: β = {result.beta:.2f}", aspect="equal")
+fig.supxlabel("along the last eigenvector (voxels)")
+fig.supylabel("along the first (voxels)")
 plt.show()
 
 # %%

@@ -1,13 +1,14 @@
 """
-The two estimators side by side
-===============================
+The estimators side by side
+===========================
 
 The paper's estimator, ``method="gradient"``, takes both direction and area from one smoothed
 gradient. Little smoothing leaves stairs and much smoothing shrinks the body, so its error
 levels off. ``method="projection"`` takes the direction from a well-smoothed image and the
-area from the unsmoothed one.
+area from the unsmoothed one, and ``method="learned"`` adds a fitted correction to that.
 
-We enlarge an ellipsoid with half-axes in the ratio 3 : 4.5 : 7, in random poses.
+We enlarge an ellipsoid with half-axes in the ratio 3 : 4.5 : 7, in random poses. Only the
+paper's estimator keeps an error that does not shrink.
 """
 
 import matplotlib.pyplot as plt
@@ -16,7 +17,7 @@ import numpy as np
 import skqnt
 
 sizes = (3, 4, 6, 9, 12, 18)  # The shortest half-axis, in voxels.
-styles = {"gradient": ("#D55E00", "s"), "projection": ("#0072B2", "o")}
+styles = {"gradient": ("#D55E00", "s"), "projection": ("#0072B2", "o"), "learned": ("#009E73", "^")}
 
 
 def errors(bodies, method):
@@ -49,11 +50,11 @@ for depth, line in ((1, "--"), (3, "-")):
 left.axhline(0, color="0.7", linewidth=1, zorder=0)
 left.set(xlabel="shortest half-axis (voxels)", ylabel="area error (%)")
 right.set(xlabel="shortest half-axis (voxels)", ylabel="QNT error (%)", yscale="log")
-fig.legend(loc="outside lower center", ncols=4, handlelength=3)
+fig.legend(loc="outside lower center", ncols=3, handlelength=3)
 plt.show()
 
 # %%
-# Neither estimator sees a sharp edge. Both round it off, so a small box loses area.
+# The first two round a sharp edge off, so a small box loses area. The correction gives it back.
 # :doc:`/accuracy` has many more shapes.
 
 boxes = [skqnt.synthetic.box((40, 40, 40), edges=(8, 16, 32), depth=3, rng=k) for k in range(6)]

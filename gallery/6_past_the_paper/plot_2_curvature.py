@@ -1,6 +1,6 @@
 """
-Telling shapes apart by curvature and q₄
-========================================
+Telling shapes apart by curvature
+=================================
 
 A ball and a cube have the same QNT, and so can a ring and a flat ellipsoid.
 :func:`skqnt.minkowski_tensors` has further measures that tell them apart:
@@ -13,7 +13,6 @@ A ball and a cube have the same QNT, and so can a ring and a flat ellipsoid.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from skimage import measure
 
 import skqnt
 from skqnt import synthetic
@@ -36,19 +35,15 @@ for name, body in bodies.items():
         "q₄": w["msm_ql"][4],
     }
 
-fig = plt.figure(figsize=(9, 4.8), layout="constrained")
-for column, (name, body) in enumerate(bodies.items(), 1):
-    ax = fig.add_subplot(2, 4, column, projection="3d")
-    vertices, faces = measure.marching_cubes(body.image, 0.5)[:2]
-    ax.plot_trisurf(*vertices.T, triangles=faces, color="#56B4E9", antialiased=False)
-    ax.set(title=name, xlim=(14, 66), ylim=(14, 66), zlim=(14, 66), box_aspect=(1, 1, 1))
-    ax.set_axis_off()
-    ax = fig.add_subplot(2, 4, 4 + column)
-    bars = ax.barh(list(measures[name]), list(measures[name].values()), color="#0072B2")
+# %%
+# Each measure sets another body apart: q₄ the cube, and ``w300`` the ring.
+
+fig, axes = plt.subplots(1, 4, figsize=(10, 2.8), layout="constrained", sharey=True)
+for ax, key in zip(axes, measures["ball"], strict=True):
+    bars = ax.barh(list(measures), [values[key] for values in measures.values()], color="#0072B2")
     ax.bar_label(bars, fmt=lambda value: f"{value:z.2f}", padding=2)
-    ax.set(xlim=(0, 1.35), xticks=(0, 0.5, 1), xlabel="value")
-    ax.tick_params(labelleft=column == 1)
-    ax.invert_yaxis()
+    ax.set(xlim=(0, 1.3), xticks=(0, 0.5, 1), xlabel=key)
+axes[0].invert_yaxis()
 plt.show()
 
 # %%

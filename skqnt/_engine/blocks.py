@@ -1,5 +1,6 @@
 """A block: a box of the image that is in memory, with its halo."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,13 @@ from .boundaries import ZERO, source_indices
 
 Result = TypeVar("Result")
 Box = tuple[tuple[int, int], ...]
+
+
+@functools.lru_cache(maxsize=256)
+def _shared_indices(start: int, stop: int, length: int, mode: str) -> Array:
+    indices = source_indices(start, stop, length, mode)
+    indices.flags.writeable = False
+    return indices
 
 
 class Excerpt(NamedTuple):
@@ -50,7 +58,7 @@ class Cover:
         """Return the voxels that a stretch reads. Where the image is zero, the mask goes on."""
         mode = "nearest" if for_mask and self.mode == "constant" else self.mode
         halo = self.halo[axis]
-        return source_indices(stretch[0] - halo, stretch[1] + halo, self.shape[axis], mode)
+        return _shared_indices(stretch[0] - halo, stretch[1] + halo, self.shape[axis], mode)
 
     def stretches(self, axis: int, inner_edges: Sequence[int]) -> list[tuple[int, int]]:
         """Return the stretches of one axis between the given edges."""
@@ -76,6 +84,7 @@ class Cover:
         return Block(box, image, mask[0] if masked else None, workers)
 
 
+@functools.cache
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype, of those that kernels read, that an image is converted to."""
     if dtype.kind == "b":

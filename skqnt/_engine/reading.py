@@ -20,6 +20,12 @@ class Reading:
         return self.low, self.high
 
     @property
+    def suits_bytes(self) -> bool:
+        """Whether this is a plain ramp between two bytes, which integers follow exactly."""
+        is_plain = self.clip and self.label is None and self.fill is None
+        return is_plain and all(0 <= level <= 255 and level % 1 == 0 for level in self.levels)
+
+    @property
     def scale(self) -> float:
         """The ramp's slope. Overshooting and clipping makes a binary image exactly 0 or 1."""
         return (2 if self.binary else 1) / ((self.high - self.low) or 1)

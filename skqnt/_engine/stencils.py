@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.differences import Differences
-from .._kernels.filters import IDENTITY, LOOK_AHEAD, RUNS, SEPARABLE, TAPS, Filter
+from .._kernels.filters import GIVEN, IDENTITY, LOOK_AHEAD, RUNS, SEPARABLE, TAPS, Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.planes import Ring, Triple
 from .._shared.aliases import Array
@@ -71,9 +71,15 @@ class Stencil:
         looks_ahead = self.kind == SEPARABLE and self.radius[0] >= LOOK_AHEAD
         partial = rings.take(LOOK_AHEAD - 1 if looks_ahead else 0)
         placed = (source, target, rows, stack, partial)
-        return Filter(
-            self.kind, self.radius, margin, self.weights.astype(dtype), self.table, *placed
+        # Integers are added up, but not divided.
+        weights = (
+            np.ones_like(self.weights, dtype) if dtype is np.int16 else self.weights.astype(dtype)
         )
+        return Filter(self.kind, self.radius, margin, weights, self.table, *placed)
+
+
+#: Stands for a filter that was applied beforehand. Its radius keeps the raw planes ahead.
+GIVEN_STENCIL = Stencil(GIVEN, (1, 1, 1), np.ones((3, 1)), np.zeros((0, 3), np.int64))
 
 
 @functools.lru_cache(maxsize=16)

@@ -3,13 +3,15 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import sweep
-from .._kernels.planes import NO_LIMIT
+from .._kernels.lanes import WIDTH
+from .._kernels.planes import NO_LIMIT, Triple
 from .._shared.aliases import Array, Image
-from .blocks import Block
+from .blocks import Block, Box
 from .gaps import bridged
 from .stencils import lifted
 from .tiles import Pass
@@ -53,9 +55,38 @@ def _without_fill(plan: Pass, image: Image, mask: Image | None) -> Image:
 
 def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[slice, ...], Array]:
     """Return the cells that a block touches, and its share of their sums."""
-    box, halo = lifted(block.box, (0, 1)), lifted(plan.halo, 0)
-    cuts = lifted(cuts, np.zeros(0, np.int64))
-    edges = plan.tile_edges(lifted([stop - start for start, stop in block.box], 1))
+    grid = _lay_out(
+        lifted(block.box, (0, 1)),
+        lifted(plan.halo, 0),
+        plan.largest_tile,
+        lifted([axis.astype(np.int64).tobytes() for axis in cuts], b""),
+        plan.reading.label or 0,
+    )
+    strides = (grid.counts[1] * grid.counts[2], grid.counts[2])
+    sums = plan.run(block, grid.tiles, math.prod(grid.counts), grid.cuts, strides)
+    sums, ndim = sums.reshape(*grid.counts, plan.task.width), plan.options.ndim
+    for axis, starts in enumerate(grid.starts):
+        if len(starts) < grid.counts[axis]:
+            sums = np.add.reduceat(sums, starts, axis=axis)
+    return grid.cells[-ndim:], sums.reshape(sums.shape[-ndim - 1 :])
+
+
+class _Grid(NamedTuple):
+    """The kernel's tiles and cuts, the pieces per axis, and each cell's first and place."""
+
+    tiles: Array
+    cuts: Array
+    counts: list[int]
+    starts: list[Array]
+    cells: tuple[slice, ...]
+
+
+@functools.lru_cache(maxsize=128)  # For a small image this takes longer than the sums.
+def _lay_out(
+    box: Box, halo: Triple, largest: Triple, packed_cuts: tuple[bytes, ...], label: int
+) -> _Grid:
+    cuts = [np.frombuffer(axis, np.int64) for axis in packed_cuts]
+    edges = _tile_edges([stop - start for start, stop in box], largest)
     # Pieces are what is left when both the tiles and the cells cut the block.
     inner = [
         c[(c > start) & (c < stop)] - start for c, (start, stop) in zip(cuts, box, strict=True)
@@ -66,7 +97,7 @@ def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[s
 
     tiles = np.zeros([len(axis) - 1 for axis in edges] + [sweep.COLUMNS], np.int64)
     kernel_cuts = np.full((3, max(counts) + 1), NO_LIMIT)
-    tiles[..., sweep.LABEL] = plan.reading.label or 0
+    tiles[..., sweep.LABEL] = label
     tiles[..., sweep.CONTENT :] = np.repeat([-NO_LIMIT, NO_LIMIT], 3)
     for axis in range(3):
         along = np.moveaxis(tiles, axis, 2)
@@ -76,16 +107,18 @@ def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[s
         along[..., sweep.ROW] += first * strides[axis]
         along[..., sweep.CUT + axis] = first
         kernel_cuts[axis, : counts[axis]] = pieces[axis][1:] + halo[axis]
-    tiles = tiles.reshape(-1, sweep.COLUMNS)
-    sums = plan.run(block, tiles, math.prod(counts), kernel_cuts, strides[:2])
+    starts = [np.searchsorted(pieces[axis], np.append(0, inner[axis])) for axis in range(3)]
+    firsts = (int(np.searchsorted(cuts[axis], box[axis][0], side="right")) for axis in range(3))
+    cells = tuple(slice(at, at + len(axis)) for at, axis in zip(firsts, starts, strict=True))
+    return _Grid(tiles.reshape(-1, sweep.COLUMNS), kernel_cuts, counts, starts, cells)
 
-    sums = sums.reshape(*counts, plan.task.width)
-    cells = []
-    for axis in range(3):
-        if counts[axis] > len(inner[axis]) + 1:
-            starts = np.searchsorted(pieces[axis], np.append(0, inner[axis]))
-            sums = np.add.reduceat(sums, starts, axis=axis)
-        first_cell = int(np.searchsorted(cuts[axis], box[axis][0], side="right"))
-        cells.append(slice(first_cell, first_cell + sums.shape[axis]))
-    ndim = plan.options.ndim
-    return tuple(cells[-ndim:]), sums.reshape(sums.shape[-ndim - 1 :])
+
+def _tile_edges(shape: list[int], largest: Triple) -> list[Array]:
+    """Cut a block evenly into tiles."""
+    edges = []
+    for length, limit, unit in zip(shape, largest, (1, 1, WIDTH), strict=True):
+        # Some slack, so that an overhang does not make a further tile.
+        count = math.ceil(length / (1.15 * limit))
+        step = unit * math.ceil(length / count / unit)
+        edges.append(np.append(np.arange(0, length, step), length))
+    return edges

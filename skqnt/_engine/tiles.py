@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels import sweep
 from .._kernels.fields import Field
-from .._kernels.filters import Filter
+from .._kernels.filters import RUNS, SEPARABLE, Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import DTYPES, OUTSIDE, Source
 from .._kernels.planes import NO_LIMIT, Triple, layout
@@ -19,8 +19,10 @@ from . import threads
 from .blocks import Block, Cover, Excerpt
 from .boundaries import ZERO
 from .reading import AS_MASK, Reading
-from .stencils import Rings, Stencil, lifted, make_stencil
+from .stencils import GIVEN_STENCIL, Rings, Stencil, lifted, make_stencil
 
+_WIDE_RADIUS = {RUNS: 11, SEPARABLE: 40}
+_WIDE_TILE = (256, 256, 256)  # Its Fourier transform stays under a gigabyte.
 _BATCH_TERMS = 1 << 34  # About a tenth of a second of work between two looks at Ctrl-C.
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
 
@@ -75,10 +77,22 @@ class Pass:
         radius = self.stencil.radius[-self.options.ndim :]
         return tuple(r + reach for r, reach in zip(radius, self.task.reach, strict=True))
 
+    @functools.cached_property
+    def is_wide(self) -> bool:
+        """Whether `filter_widely` is faster than the kernels' filter."""
+        least = _WIDE_RADIUS.get(self.stencil.kind, NO_LIMIT)
+        return (
+            min(self.stencil.radius) > 0
+            and max(self.stencil.radius) >= least
+            and self.reading.label is None
+        )
+
     @property
     def largest_tile(self) -> Triple:
         """The shape of a tile whose planes stay in the cache."""
         halo = lifted(self.halo, 0)
+        if self.is_wide:
+            return _WIDE_TILE
         if halo[0] <= 3:  # The fewer planes are held, the larger they can be.
             return (64, max(64, 4 * halo[1]), 512)
         if halo[0] <= 8:
@@ -95,16 +109,6 @@ class Pass:
         overhang = self.halo if overhangs else (0,) * len(shape)
         return Cover(tuple(shape), self.halo, overhang, self.options.mode)
 
-    def tile_edges(self, shape: Triple) -> list[Array]:
-        """Cut a block evenly into tiles."""
-        edges = []
-        for length, limit, unit in zip(shape, self.largest_tile, (1, 1, WIDTH), strict=True):
-            # Some slack, so that an overhang does not make a further tile.
-            count = math.ceil(length / (1.15 * limit))
-            step = unit * math.ceil(length / count / unit)
-            edges.append(np.append(np.arange(0, length, step), length))
-        return edges
-
     def run(
         self,
         block: Block,
@@ -114,27 +118,60 @@ class Pass:
         row_strides: tuple[int, int] = (0, 0),
     ) -> Array:
         """Return `rows` rows of sums. Tiles and cuts count from the corner of the halo."""
-        halo, reach = lifted(self.halo, 0), lifted(self.task.reach, 0)
+        if not self.is_wide:
+            return self._sweep(block, tiles, rows, cuts, row_strides)
+        from .wide import filter_widely  # SciPy is slow to import.
+
+        sums, halo = np.zeros((rows, self.task.width)), np.array(self.halo)
+        for tile in tiles:
+            start = tile[sweep.START : sweep.START + 3]
+            ends = zip(
+                start - halo, start + tile[sweep.SHAPE : sweep.SHAPE + 3] + halo, strict=True
+            )
+            part = tuple(axis[a:b] for axis, (a, b) in zip(block.image.indices, ends, strict=True))
+            smooth = filter_widely(
+                Excerpt(block.image.data, part), self.reading, self.stencil, block.workers
+            )
+            shifts = zip(block.image.indices, start - self.task.reach, smooth.shape, strict=True)
+            given = Excerpt(
+                smooth, tuple(np.clip(np.arange(len(a)) - at, 0, n - 1) for a, at, n in shifts)
+            )
+            sums += self._sweep(block, tile[None], rows, cuts, row_strides, given)
+        return sums
+
+    def _sweep(
+        self,
+        block: Block,
+        tiles: Array,
+        rows: int,
+        cuts: Array | None,
+        row_strides: tuple[int, int],
+        smoothed: Excerpt | None = None,
+    ) -> Array:
+        stencil, reach = GIVEN_STENCIL if smoothed else self.stencil, lifted(self.task.reach, 0)
+        halo: Any = tuple(r + more for r, more in zip(stencil.radius, reach, strict=True))
         rings = Rings()
         # The raw planes are kept from the lead to one behind the plane that is reduced.
-        filter = self.stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
+        filter = stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
         corner = lifted([start for start, _ in block.box], 0)
-        origin: Any = tuple(start - h for start, h in zip(corner, halo, strict=True))
-        image = make_source(block.image, self.reading)
+        origin: Any = tuple(
+            start - h for start, h in zip(corner, lifted(self.halo, 0), strict=True)
+        )
+        image = make_source(block.image, self.reading, self.dtype is np.int16)
         task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
 
-        shapes = tiles[:, sweep.SHAPE : sweep.SHAPE + 3]
-        _, height, width = shapes.max(axis=0).tolist()
+        depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
         plane_size = layout(height, width + 2 * halo[2], halo[1], halo[2])[1]
         size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
-        workers = max(min(block.workers, fitting), 1)
+        workers = max(min(block.workers, fitting, len(tiles)), 1)
         job = sweep.Sweep(
             task=task,
             image=image,
             mask=image if block.mask is None else make_source(block.mask),
             masked=block.mask is not None,
+            smoothed=make_source(smoothed, Reading(clip=False)) if smoothed else image,
             filter=filter,
             halo=halo,
             mask_ring=mask_ring,
@@ -146,37 +183,52 @@ class Pass:
             buffers=_aligned_zeros(workers, size, self.dtype),
             taps=np.zeros((workers, 2 * max(halo) + 128), np.int64),
         )
-        voxels = int((shapes + 2 * np.array(halo) + (0, 0, WIDTH)).prod(axis=1).mean())
-        terms = voxels * (self.stencil.cost + 8 * rings.count)
+        voxels = (depth + 2 * halo[0]) * (height + 2 * halo[1]) * (width + 2 * halo[2] + WIDTH)
+        terms = voxels * (stencil.cost + 8 * rings.count)
         threads.run(job, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
 
 
-def make_source(excerpt: Excerpt, reading: Reading = AS_MASK) -> Source:
-    """Describe an excerpt to the kernels. It must outlive the description."""
-    data = excerpt.data
-    offsets = np.zeros((3, max(map(len, excerpt.indices))), np.int64)
-    for row, indices, stride in zip(
-        offsets[-data.ndim :], excerpt.indices, data.strides, strict=True
-    ):
-        row[: len(indices)] = np.where(indices == ZERO, OUTSIDE, indices * stride)
+def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool = False) -> Source:
+    """Describe an excerpt to the kernels. It must outlive the description.
 
-    columns = excerpt.indices[-1]
-    start = stop = 0
-    if data.strides[-1] == data.itemsize:
+    With `as_integers`, a full voxel reads as the ramp's length instead of 1.
+    """
+    data = excerpt.data
+    packed = tuple(axis.astype(np.int64, copy=False).tobytes() for axis in excerpt.indices)
+    kind, offsets, start, stop = _addressing(packed, data.strides, data.dtype)
+    floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
+    ramp = (reading.low, reading.scale, floor, ceiling)
+    if as_integers:
+        ramp = (reading.low, math.copysign(1, reading.scale), 0.0, abs(reading.high - reading.low))
+    return Source(data.ctypes.data, kind, offsets, start, stop, reading.label is not None, *ramp)
+
+
+@functools.lru_cache(maxsize=128)
+def _addressing(
+    packed: tuple[bytes, ...], strides: tuple[int, ...], dtype: Any
+) -> tuple[int, Array, int, int]:
+    """Return a source's kind, its offsets, and the longest run of a row that is adjacent."""
+    axes = [np.frombuffer(axis, np.int64) for axis in packed]
+    offsets = np.zeros((3, max(map(len, axes))), np.int64)
+    for row, indices, stride in zip(offsets[-len(axes) :], axes, strides, strict=True):
+        row[: len(indices)] = np.where(indices == ZERO, OUTSIDE, indices * stride)
+    columns, start, stop = axes[-1], 0, 0
+    if strides[-1] == dtype.itemsize:
         breaks = np.flatnonzero((np.diff(columns) != 1) | (columns[:-1] == ZERO)) + 1
         edges = np.concatenate([[0], breaks, [len(columns)]])
         longest = np.argmax(np.diff(edges))
         start, stop = edges[longest : longest + 2].tolist()
-
-    kind = 0 if data.dtype == bool else [np.dtype(d) for d in DTYPES].index(data.dtype)
-    floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
-    ramp = (reading.low, reading.scale, floor, ceiling)
-    return Source(data.ctypes.data, kind, offsets, start, stop, reading.label is not None, *ramp)
+    return (
+        0 if dtype.kind == "b" else [np.dtype(d) for d in DTYPES].index(dtype),
+        offsets,
+        start,
+        stop,
+    )
 
 
 def _aligned_zeros(rows: int, size: int, dtype: type) -> Array:
     """Return zeros whose rows start on a cache line."""
-    flat: Array = np.zeros(rows * size + WIDTH, dtype)
+    flat: Array = np.zeros(rows * size + 2 * WIDTH, dtype)
     skip = -flat.ctypes.data % 64 // flat.itemsize
     return flat[skip : skip + rows * size].reshape(rows, size)

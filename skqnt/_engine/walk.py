@@ -61,6 +61,8 @@ def map_blocks_here(
 def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
     """Halve the longest side until a block fits, keeping stored chunks and rows whole."""
     itemsize = working_dtype(image.dtype).itemsize
+    if math.prod(cover.shape) * itemsize <= min(_COPY_BYTES, _READ_BYTES, _VIEW_VOXELS):
+        return list(cover.shape)
     in_memory = isinstance(image, np.ndarray) and _memory_map(image) is None
     if not in_memory or not (mask is None or isinstance(mask, np.ndarray)):
         budget = _READ_BYTES // itemsize

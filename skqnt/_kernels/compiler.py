@@ -17,6 +17,7 @@ _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": False,
     "boundscheck": False,
+    "forceinline": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
@@ -29,7 +30,12 @@ def helper(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that vectors stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)  # type: ignore[no-any-return]
+    return numba.njit(no_cpython_wrapper=True, **_FLAGS | {"forceinline": True})(function)  # type: ignore[no-any-return]
+
+
+def by_types(stub: Function) -> Any:
+    """Decorate a function that returns the body of `stub`, given the types of its arguments."""
+    return overload(stub, jit_options=_FLAGS, strict=False)
 
 
 def entry(function: Function) -> Function:
@@ -60,7 +66,7 @@ class Dispatch:
         def select(first: Any, *others: Any) -> Function:
             return self._bodies.get(first.instance_class, stub)
 
-        overload(stub, jit_options=_FLAGS, strict=False)(select)
+        by_types(stub)(select)
 
     def register(self, cls: type) -> Callable[[Function], Function]:
         """Use the decorated function for instances of `cls`."""

@@ -7,11 +7,21 @@ operations in the same order, so a flat region stays exactly flat.
 from typing import NamedTuple
 
 from .._shared.aliases import Array
-from .compiler import helper
-from .lanes import WIDTH, broadcast, keep_compact, load, multiply_add, store
+from .compiler import helper, inlined
+from .lanes import (
+    REGISTERS,
+    WIDTH,
+    Lanes,
+    broadcast,
+    keep_compact,
+    load,
+    multiply_add,
+    opaque,
+    store,
+)
 from .planes import Ring, Tile, Triple, all_rows, plane, span
 
-IDENTITY, TAPS, SEPARABLE, RUNS = range(4)
+IDENTITY, TAPS, SEPARABLE, RUNS, GIVEN = range(5)
 
 #: The planes whose sums along z are begun together.
 LOOK_AHEAD = 4
@@ -27,6 +37,7 @@ class Filter(NamedTuple):
     - `RUNS` adds, for each ``(dz, dy)``, the voxels within ``table[dz, dy]`` along x
       (``weights[1]`` is all ones), and scales by ``weights[0, 0]``. A ball then
       costs its cross-section, not its volume.
+    - `GIVEN` does nothing: the sweep loads the target from an image that is filtered already.
 
     The result covers the tile and `margin` voxels around it.
     """
@@ -41,6 +52,38 @@ class Filter(NamedTuple):
     rows: Ring  # Results of the pass along x.
     stack: Ring  # Planes that wait for the pass along z.
     partial: Ring  # Sums along z that `_look_ahead` began, or no planes.
+
+
+@inlined
+def _add_four(buffer: Array, at: int, weight: float, sums: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    at = opaque(at)
+    return (
+        multiply_add(load(buffer, at), weight, sums[0]),
+        multiply_add(load(buffer, at + WIDTH), weight, sums[1]),
+        multiply_add(load(buffer, at + 2 * WIDTH), weight, sums[2]),
+        multiply_add(load(buffer, at + 3 * WIDTH), weight, sums[3]),
+    )
+
+
+@inlined
+def _store_four(buffer: Array, at: int, sums: tuple[Lanes, ...]) -> None:
+    store(buffer, at, sums[0])
+    store(buffer, at + WIDTH, sums[1])
+    store(buffer, at + 2 * WIDTH, sums[2])
+    store(buffer, at + 3 * WIDTH, sums[3])
+
+
+@helper
+def _add_seven(tile: Tile, buffer: Array, target: int, taps: Array, filter: Filter) -> None:
+    """Do as `combine` for the default ball, which is worth a loop of its own."""
+    keep_compact()
+    a, b, c, d, e, f, g = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6]
+    start, stop = span(tile, filter.margin[1], filter.margin[2])
+    weight = broadcast(buffer, filter.weights[0, 0])
+    for i in range(start, stop, WIDTH):
+        sums = load(buffer, a + i) + load(buffer, b + i) + load(buffer, c + i) + load(buffer, d + i)
+        sums += load(buffer, e + i) + load(buffer, f + i) + load(buffer, g + i)
+        store(buffer, target + i, sums * weight)
 
 
 @helper
@@ -76,28 +119,21 @@ def combine(
         stop -= (rows - 1) * tile.pitch
     for row in range(rows):
         i, end = start + row * tile.pitch, stop + row * tile.pitch
-        while i + 7 * WIDTH < end:
+        # As many sums at once as the registers hold beside a weight.
+        while REGISTERS > 8 and i + 7 * WIDTH < end:
             a = b = c = d = e = f = g = h = zero
             for k in range(count):
-                at, weight = taps[k] + i, weights[k]
-                a = multiply_add(load(buffer, at), weight, a)
-                b = multiply_add(load(buffer, at + WIDTH), weight, b)
-                c = multiply_add(load(buffer, at + 2 * WIDTH), weight, c)
-                d = multiply_add(load(buffer, at + 3 * WIDTH), weight, d)
-                e = multiply_add(load(buffer, at + 4 * WIDTH), weight, e)
-                f = multiply_add(load(buffer, at + 5 * WIDTH), weight, f)
-                g = multiply_add(load(buffer, at + 6 * WIDTH), weight, g)
-                h = multiply_add(load(buffer, at + 7 * WIDTH), weight, h)
-            at = target + i
-            store(buffer, at, a)
-            store(buffer, at + WIDTH, b)
-            store(buffer, at + 2 * WIDTH, c)
-            store(buffer, at + 3 * WIDTH, d)
-            store(buffer, at + 4 * WIDTH, e)
-            store(buffer, at + 5 * WIDTH, f)
-            store(buffer, at + 6 * WIDTH, g)
-            store(buffer, at + 7 * WIDTH, h)
+                a, b, c, d = _add_four(buffer, taps[k] + i, weights[k], (a, b, c, d))
+                e, f, g, h = _add_four(buffer, taps[k] + i + 4 * WIDTH, weights[k], (e, f, g, h))
+            _store_four(buffer, target + i, (a, b, c, d))
+            _store_four(buffer, target + i + 4 * WIDTH, (e, f, g, h))
             i += 8 * WIDTH
+        while i + 3 * WIDTH < end:
+            sums = (zero, zero, zero, zero)
+            for k in range(count):
+                sums = _add_four(buffer, taps[k] + i, weights[k], sums)
+            _store_four(buffer, target + i, sums)
+            i += 4 * WIDTH
         while i < end:
             a = zero
             for k in range(count):
@@ -157,20 +193,22 @@ def _look_ahead(
         broadcast(buffer, weights[skipped - 3] if skipped >= 3 else 0),
     )
     weights = weights[skipped:]
-    for i in range(start, stop, 2 * WIDTH):
+    for i in range(start, stop, WIDTH * (2 if REGISTERS > 8 else 1)):
         a = b = c = d = e = f = g = h = zero
         first, second, third = earlier
         for k in range(count):
-            left, right = load(buffer, taps[k] + i), load(buffer, taps[k] + i + WIDTH)
-            weight = broadcast(buffer, weights[k])
-            a, b = multiply_add(left, weight, a), multiply_add(right, weight, b)
-            c, d = multiply_add(left, first, c), multiply_add(right, first, d)
-            e, f = multiply_add(left, second, e), multiply_add(right, second, f)
-            g, h = multiply_add(left, third, g), multiply_add(right, third, h)
+            weight, left = broadcast(buffer, weights[k]), load(buffer, taps[k] + i)
+            a, b = multiply_add(left, weight, a), multiply_add(left, first, b)
+            c, d = multiply_add(left, second, c), multiply_add(left, third, d)
+            if REGISTERS > 8:
+                right = load(buffer, taps[k] + i + WIDTH)
+                e, f = multiply_add(right, weight, e), multiply_add(right, first, f)
+                g, h = multiply_add(right, second, g), multiply_add(right, third, h)
             first, second, third = weight, first, second
-        for k, (left, right) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+        for k, (left, right) in enumerate(((a, e), (b, f), (c, g), (d, h))):
             store(buffer, targets[k] + i, left)
-            store(buffer, targets[k] + i + WIDTH, right)
+            if REGISTERS > 8:
+                store(buffer, targets[k] + i + WIDTH, right)
 
 
 @helper
@@ -203,7 +241,7 @@ def filter_plane(
         _add_runs(filter, tile, buffer, taps, z)
 
     out = z - radius_z
-    if filter.kind == IDENTITY or out < -margin_z:
+    if filter.kind in (IDENTITY, GIVEN) or out < -margin_z:
         return
     weights = filter.weights[0]
     if filter.kind == TAPS:
@@ -211,6 +249,9 @@ def filter_plane(
         for k in range(count):
             taps[k] = plane(tile, filter.source, out + filter.table[k, 0])
             taps[k] += filter.table[k, 1] * tile.pitch + filter.table[k, 2]
+        if count == 7:
+            _add_seven(tile, buffer, plane(tile, filter.target, out), taps, filter)
+            return
     elif filter.kind == RUNS:
         taps[0], count = plane(tile, filter.stack, out), 1
     else:

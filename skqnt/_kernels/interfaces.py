@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 from .._shared.aliases import Array
+from .addresses import peek
 from .compiler import helper, inlined
-from .lanes import peek
 from .loading import OUTSIDE, Source
 from .workers import claim, register_job
 

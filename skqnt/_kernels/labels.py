@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from .._shared.aliases import Array
+from .addresses import count_equal, peek, prefetch
 from .compiler import helper, inlined
-from .lanes import WIDTH, count_equal, keep_compact, peek, prefetch
+from .lanes import WIDTH, keep_compact
 from .loading import OUTSIDE, Source, value_at
 from .workers import claim, register_job
 

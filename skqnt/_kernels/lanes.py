@@ -12,12 +12,16 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+#: How many vectors of float32 the processor's registers hold.
+REGISTERS = 32 if "+avx512f" in (numba.config.CPU_FEATURES or get_host_cpu_features()) else 8
 
 Lanes: TypeAlias = Any
 Typed: TypeAlias = tuple[Any, Callable[..., Any]]
@@ -43,7 +47,7 @@ class _LanesModel(models.PrimitiveModel):
 _FLAGS = LanesType(types.boolean)
 
 
-def _vectors(context: Any, builder: Any, values: Any, kinds: Any, to: Any) -> list[Any]:
+def vectors_of(context: Any, builder: Any, values: Any, kinds: Any, to: Any) -> list[Any]:
     """Broadcast the scalars among `values` to the vector type `to`."""
     vectors = []
     for value, kind in zip(values, kinds, strict=True):
@@ -70,7 +74,7 @@ def _lanewise(emit: Callable[..., Any], *kinds: Any, result: Any = None) -> Type
     lanes = next(kind for kind in kinds if isinstance(kind, LanesType))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *_vectors(context, builder, args, kinds, lanes))
+        return emit(builder, *vectors_of(context, builder, args, kinds, lanes))
 
     return (result or lanes)(*kinds), generate
 
@@ -93,7 +97,12 @@ def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.IntType):
+            return getattr(builder, name[1:])(a, b)
+        return getattr(builder, name)(a, b, flags=("contract",))
+
+    return emit
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -118,18 +127,20 @@ for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("n
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Typed:
     """Return the larger value of each lane."""
-    return _lanewise(lambda at, a, b: at.select(at.fcmp_ordered(">", a, b), a, b), a, b)
+    return _lanewise(lambda at, a, b: at.select(_comparison(">")(at, a, b), a, b), a, b)
 
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Typed:
     """Return the smaller value of each lane."""
-    return _lanewise(lambda at, a, b: at.select(at.fcmp_ordered("<", a, b), a, b), a, b)
+    return _lanewise(lambda at, a, b: at.select(_comparison("<")(at, a, b), a, b), a, b)
 
 
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
     """Return ``a * b + c``, rounded the same way wherever it is used."""
+    if isinstance(c.scalar, types.Integer):
+        return _lanewise(lambda at, a, b, c: at.add(at.mul(a, b), c), a, b, c)
     return _lanewise(lambda at, *args: _call(at, "fmuladd", args[0].type, args), a, b, c)
 
 
@@ -153,6 +164,10 @@ def inverse_sqrt(typing: Any, a: Any) -> Typed:
 @intrinsic
 def absolute(typing: Any, a: Any) -> Typed:
     """Return the magnitude of each lane."""
+    if isinstance(a.scalar, types.Integer):
+        return _lanewise(
+            lambda at, a: at.select(at.icmp_signed("<", a, a.type(None)), at.neg(a), a), a
+        )
     return _lanewise(lambda at, a: _call(at, "fabs", a.type, [a]), a)
 
 
@@ -173,6 +188,29 @@ def total(typing: Any, a: Any) -> Typed:
 
 
 @intrinsic
+def folded_add(typing: Any, sums: Any, a: Any, b: Any) -> Typed:
+    """Add ``a * b`` to `sums` so that their `total` is right, though each lane is not.
+
+    With narrow registers only the first half of the lanes is used, which halves those it holds.
+    """
+
+    def emit(builder: Any, sums: Any, a: Any, b: Any) -> Any:
+        if REGISTERS >= 32:
+            return _call(builder, "fmuladd", a.type, [a, b, sums])
+        turn = ir.VectorType(_INT32, WIDTH)([*range(WIDTH // 2, WIDTH)] * 2)
+        first = ir.VectorType(_INT32, WIDTH)(
+            [*range(WIDTH // 2), *range(WIDTH, WIDTH + WIDTH // 2)]
+        )
+        sums = _call(builder, "fmuladd", a.type, [a, b, sums])
+        a, b = (builder.shuffle_vector(x, x, turn) for x in (a, b))
+        return builder.shuffle_vector(
+            _call(builder, "fmuladd", a.type, [a, b, sums]), a.type(None), first
+        )
+
+    return _lanewise(emit, sums, a, b)
+
+
+@intrinsic
 def any_lane(typing: Any, flags: Any) -> Typed:
     """Tell whether a comparison holds in any lane."""
     bits = ir.IntType(WIDTH)
@@ -189,7 +227,7 @@ def where(typing: Any, flags: Any, a: Any, b: Any) -> Typed:
     lanes = a if isinstance(a, LanesType) else b
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], *_vectors(context, builder, args[1:], (a, b), lanes))
+        return builder.select(args[0], *vectors_of(context, builder, args[1:], (a, b), lanes))
 
     return lanes(flags, a, b), generate
 
@@ -212,7 +250,7 @@ def first_lanes(typing: Any, count: Any) -> Typed:
     """Flag the first `count` lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (limit,) = _vectors(context, builder, args, [count], LanesType(types.int32))
+        (limit,) = vectors_of(context, builder, args, [count], LanesType(types.int32))
         return builder.icmp_signed("<", limit.type(list(range(WIDTH))), limit)
 
     return _FLAGS(count), generate
@@ -235,7 +273,7 @@ def broadcast(typing: Any, buffer: Any, value: Any) -> Typed:
     lanes = LanesType(buffer.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _vectors(context, builder, args[1:], [value], lanes)[0]
+        return vectors_of(context, builder, args[1:], [value], lanes)[0]
 
     return lanes(buffer, value), generate
 
@@ -259,6 +297,8 @@ def load(typing: Any, buffer: Any, index: Any) -> Typed:
 def _converted(builder: Any, value: Any, source: Any, target: Any) -> Any:
     if value.type == target:
         return value
+    if isinstance(target.element, ir.IntType):
+        return builder.zext(value, target)
     if isinstance(source, types.Integer):
         return (builder.sitofp if source.signed else builder.uitofp)(value, target)
     widen = target.element == ir.DoubleType()
@@ -291,28 +331,14 @@ def store_first(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
 
 
 @intrinsic
-def read(typing: Any, address: Any, dtype: Any) -> Typed:
-    """Return the `WIDTH` values of `dtype` that start at a memory address."""
-    lanes = LanesType(dtype.instance_type)
+def as_float(typing: Any, value: Any) -> Typed:
+    """Convert integers to float32, and leave floats as they are."""
+    lanes = LanesType(types.float32) if isinstance(value.scalar, types.Integer) else value
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(lanes).as_pointer()
-        return builder.load(builder.inttoptr(args[0], pointer), align=1)
+        return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
-    return lanes(types.intp, dtype), generate
-
-
-@intrinsic
-def read_one(typing: Any, address: Any, dtype: Any) -> Typed:
-    """Return the one value of `dtype` at a memory address, in every lane."""
-    lanes = LanesType(dtype.instance_type)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(lanes.scalar).as_pointer()
-        value = builder.load(builder.inttoptr(args[0], pointer), align=1)
-        return _vectors(context, builder, [value], [lanes.scalar], lanes)[0]
-
-    return lanes(types.intp, dtype), generate
+    return lanes(value), generate
 
 
 @intrinsic
@@ -325,19 +351,6 @@ def as_real(typing: Any, value: Any, buffer: Any) -> Typed:
         return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value, buffer), generate
-
-
-@intrinsic
-def prefetch(typing: Any, address: Any) -> Typed:
-    """Ask for a memory address to be brought into the cache. Any address is safe."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
-        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
-
-    return types.none(types.intp), generate
 
 
 @intrinsic
@@ -367,30 +380,3 @@ def opaque(typing: Any, index: Any) -> Typed:
         return builder.asm(kind, "", "=r,0", args, side_effect=False)
 
     return types.intp(types.intp), generate
-
-
-@intrinsic
-def peek(typing: Any, address: Any, like: Any) -> Typed:
-    """Return the integer at a memory address, of the dtype of the array `like`, as int64."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(like.dtype).as_pointer()
-        value = builder.load(builder.inttoptr(args[0], pointer), align=1)
-        return context.cast(builder, value, like.dtype, types.int64)
-
-    return types.int64(types.intp, like), generate
-
-
-@intrinsic
-def count_equal(typing: Any, address: Any, like: Any, value: Any) -> Typed:
-    """Return how many of the `WIDTH` integers at an address equal `value` before one does not."""
-    lanes = LanesType(like.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.inttoptr(args[0], context.get_value_type(lanes).as_pointer())
-        (wanted,) = _vectors(context, builder, args[2:], [value], lanes)
-        differs = builder.icmp_signed("!=", builder.load(pointer, align=1), wanted)
-        first = builder.cttz(builder.bitcast(differs, ir.IntType(WIDTH)), cgutils.false_bit)
-        return builder.zext(first, ir.IntType(64))
-
-    return types.int64(types.intp, like, value), generate

@@ -8,7 +8,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._shared.aliases import Array
-from .compiler import helper, inlined
+from .addresses import prefetch, read, read_one
+from .compiler import by_types, helper, inlined
 from .lanes import (
     WIDTH,
     Lanes,
@@ -21,9 +22,6 @@ from .lanes import (
     keep_compact,
     maximum,
     minimum,
-    prefetch,
-    read,
-    read_one,
     store,
     store_first,
     where,
@@ -80,12 +78,16 @@ class Area(NamedTuple):
 
 
 @inlined
-def _fraction(values: Lanes, source: Source, label: int, buffer: Array) -> Lanes:
-    real = as_real(values, buffer)
-    if source.by_label:
-        return where(values == label, 1.0, minimum(maximum(real, 0.0), 0.0))
-    ramp = (real - source.low) * source.scale
+def _ramp(values: Lanes, source: Source, buffer: Array) -> Lanes:
+    ramp = (as_real(values, buffer) - source.low) * source.scale
     return minimum(maximum(ramp, source.floor), source.ceiling)
+
+
+@inlined
+def _fraction(values: Lanes, source: Source, label: int, buffer: Array) -> Lanes:
+    if source.by_label:
+        return where(values == label, 1.0, minimum(maximum(as_real(values, buffer), 0.0), 0.0))
+    return _ramp(values, source, buffer)
 
 
 @helper
@@ -121,6 +123,14 @@ def _load_rows(
         # The last vector may reach into one more cache line.
         prefetch(start + (((right - 1) | (WIDTH - 1)) + 1) * itemsize - 1 + ahead)
         while x < right:
+            if x & (WIDTH - 1) == 0 and x + WIDTH <= right and not source.by_label:
+                for at in range(x, right - WIDTH + 1, WIDTH):  # Most voxels go this way.
+                    prefetch(start + at * itemsize + ahead)
+                    store(
+                        buffer, row + at, _ramp(read(start + at * itemsize, dtype), source, buffer)
+                    )
+                x = right & -WIDTH
+                continue
             at = min(x, last)
             prefetch(start + at * itemsize + ahead)
             values = _fraction(read(start + at * itemsize, dtype), source, label, buffer)
@@ -138,7 +148,7 @@ def _load_rows(
             store_first(buffer, row + x, values)
             peak = maximum(peak, absolute(values))
             x = right if x + 1 == left else x + 1
-        if any_lane(peak > 0):
+        if not source.by_label or any_lane(peak > 0):
             top, bottom = min(top, y), y + 1
     return top, bottom
 
@@ -190,6 +200,11 @@ def load_plane(
         return 0, 0
     ahead = source.offsets[0, min(tile.z + z + 1, source.offsets.shape[1] - 1)] - offset
     rest = (source, label, tile, buffer, target, source.address + offset, ahead, area)
+    return _load_any(buffer, rest)
+
+
+def _load_any(buffer: Array, rest: Any) -> tuple[int, int]:
+    source = rest[0]
     if source.kind == 0:
         return _load_rows(np.uint8, 1, *rest)
     if source.kind == 1:
@@ -207,3 +222,11 @@ def load_plane(
     if source.kind == 7:
         return _load_rows(np.float32, 4, *rest)
     return _load_rows(np.float64, 8, *rest)
+
+
+@by_types(_load_any)
+def _choose_loader(buffer: Any, rest: Any) -> Any:
+    """Integer planes come from bytes only, which spares compiling the others."""
+    if isinstance(buffer.dtype, types.Integer):
+        return lambda buffer, rest: _load_rows(np.uint8, 1, *rest)
+    return _load_any

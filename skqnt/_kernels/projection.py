@@ -105,7 +105,13 @@ def _prepare(task: Projection, tile: Tile, buffer: Array, taps: Array, z: int) -
 
 @inlined
 def blend(task: Projection, wide: Vector, local: Vector) -> Vector:
-    """Return a vector along the normal, from the plain differences of the two smoothed images.
+    """Return a vector along the normal in space, from the two smoothed images' differences."""
+    return per_length(task.scheme, mixed(task, wide, local))  # type: ignore[no-any-return]
+
+
+@inlined
+def mixed(task: Projection, wide: Vector, local: Vector) -> Vector:
+    """Return a vector along the normal in the grid.
 
     The wide filter gives the better normal on a lone, gently curved surface. Where
     a second surface is near, it cancels much of the gradient, and loses its say.
@@ -113,8 +119,7 @@ def blend(task: Projection, wide: Vector, local: Vector) -> Vector:
     say = minimum(task.trust * inner(wide, wide) / (inner(local, local) + TINY), task.most_trust)
     say *= say
     say *= say
-    mixed = (say * wide[0] + local[0], say * wide[1] + local[1], say * wide[2] + local[2])
-    return per_length(task.scheme, mixed)  # type: ignore[no-any-return]
+    return say * wide[0] + local[0], say * wide[1] + local[1], say * wide[2] + local[2]
 
 
 @register_reduction(Projection)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .._shared.aliases import Array
 from .compiler import Dispatch, inlined
-from .filters import SEPARABLE, Filter, filter_plane
+from .filters import GIVEN, SEPARABLE, Filter, filter_plane
 from .lanes import WIDTH, Lanes, broadcast, first_lanes, keep_compact, load, store, total
 from .loading import Source, load_plane
 from .planes import Ring, Tile, Triple, compiled_layout, plane
@@ -33,6 +33,7 @@ class Sweep(NamedTuple):
     image: Source
     mask: Source
     masked: bool
+    smoothed: Source  # For a filter that is `GIVEN`.
     filter: Filter
     halo: Triple
     mask_ring: Ring
@@ -118,12 +119,15 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
             halo = (halo_y, halo_x)
             filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo)
         filter_plane(job.filter, tile, buffer, taps, lead, filled)
+        none = lead - lead  # Not the literal 0, for which numba would compile anew.
+        if job.filter.kind == GIVEN and lead > 1 - halo_z:
+            target = plane(tile, job.filter.target, lead - 1)
+            load_plane(job.smoothed, none, tile, buffer, target, lead - 1, job.filter.margin[1:])
         prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
         z = lead - halo_z
         if z < 0:
             continue
         if job.masked:
-            none = z - z  # Not the literal 0, for which numba would compile anew.
             load_plane(job.mask, none, tile, buffer, mask, z, (none, none))
         if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
             cell_z += 1

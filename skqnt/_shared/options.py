@@ -1,5 +1,6 @@
 """The one place where keywords are checked."""
 
+import math
 import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,7 +16,11 @@ MODES = ("nearest", "wrap", "reflect", "mirror", "constant")
 SCHEMES = ("central", "forward", "backward")
 
 #: Each method's filter, and its best width.
-_METHODS = {"gradient": ("ball", 1.2), "projection": ("gaussian", 1.5)}
+_METHODS = {
+    "gradient": ("ball", 1.2),
+    "projection": ("gaussian", 1.5),
+    "learned": ("gaussian", 1.5),
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Options:
     @property
     def voxel_volume(self) -> float:
         """The volume of a voxel, or the area of a pixel."""
-        return float(np.prod(self.spacing))
+        return math.prod(self.spacing)
 
 
 def check_options(
@@ -61,6 +66,12 @@ def check_options(
     widths = check_sigma("sigma", own_sigma if sigma is None else sigma, ndim)
     if filter is None or not any(widths):
         filter, widths = None, (0.0,) * ndim
+    is_own = filter in ("auto", own_filter) and set(widths) == {own_sigma} and gradient == "central"
+    if method == "learned" and not is_own:
+        raise ValueError(
+            "method='learned' is fitted to its own filter, sigma and gradient; "
+            "to choose them, use the method 'projection' or 'gradient'"
+        )
     if not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True or False, got {progress!r}")
     return Options(
@@ -94,6 +105,8 @@ def check_count(name: str, value: Any) -> int:
 
 def check_per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     """Expand a finite number, or one per axis, to one per axis."""
+    if type(value) is float and math.isfinite(value):
+        return (value,) * ndim
     try:
         values = np.asarray(value)
     except ValueError:

@@ -96,6 +96,8 @@ def positive_part(tensors: Array) -> Array:
 
     A tensor without a positive trace becomes zero; a positive definite one stays.
     """
+    if tensors.ndim == 2 and np.isfinite(tensors).all() and np.linalg.eigvalsh(tensors)[0] > 0:
+        return tensors
     # Sylvester's criterion spares most tensors the eigensystem.
     scaled = np.nan_to_num(normalized(tensors))
     minors = [np.linalg.det(scaled[..., :n, :n]) for n in range(1, tensors.shape[-1] + 1)]

@@ -75,7 +75,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--spacing", type=_numbers, metavar="H", help="voxel size, or one per axis "
         "(default: the file's, or 1)")  # fmt: skip
     add("--unit", help="the unit of the voxel size, for the report")
-    add("--method", choices=["gradient", "projection"],
+    add("--method", choices=["gradient", "projection", "learned"],
         help="default: gradient, and projection for --labels")  # fmt: skip
     add("--filter", choices=["auto", "ball", "gaussian", "none"], default="auto")
     add("--sigma", type=_numbers, help="the filter's width in voxels")

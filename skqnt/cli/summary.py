@@ -44,13 +44,15 @@ def save_summary(path: str, measured: Measured) -> None:
         limits = {"vmin": values.min(), "vmax": values.max()}
         show_slice(places[name], picture, shown, scan.spacing, ndim, cmap="gray", **limits)
         places[name].set_title(f"slice {where[-1]} of axis {len(where) - 1}" if where else "image")
+        _add_unit(places[name], record)
         _draw_surface(places[name], measured, where, shown, np.isfinite(picture))
     if measured.map is None:
         _draw_histogram(places["h"], values, scan.image.dtype.kind != "f", record)
     elif np.count_nonzero(np.greater(grid := measured.map.centers.shape[:-1], 1)) <= 1:
-        profile(measured.map, ax=places["h"])
+        _add_unit(profile(measured.map, ax=places["h"]), record)
     else:
-        glyph_map(measured.map, scan.image, axis=int(np.argmin(grid)), ax=places["h"])
+        axis = int(np.argmin(grid))
+        _add_unit(glyph_map(measured.map, scan.image, axis=axis, ax=places["h"]), record)
     tensor, name = record["qnt"], f"QNT of the surface normals, β = {record['beta']:.3f}"
     if "orientation" in record:
         tensor, name = record["orientation"], "fiber-orientation tensor"
@@ -58,11 +60,17 @@ def save_summary(path: str, measured: Measured) -> None:
         places["g"].set_axis_off()
     else:
         tensor_glyph(tensor, ax=places["g"]).set_title(name)
-    unit = record["unit"] or "the unit of spacing"
-    title = f"{record['file']}  (lengths in {unit}; the line is the measured surface)"
+    title = f"{record['file']}  (the line is the measured surface)"
     figure.suptitle(printable(title), parse_math=False, usetex=False)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=120)
+
+
+def _add_unit(ax: Axes, record: Record) -> None:
+    unit = printable(record["unit"] or "unit of spacing")
+    for label in ax.xaxis.label, ax.yaxis.label:
+        if "axis" in label.get_text():
+            label.set(text=f"{label.get_text()} ({unit})", parse_math=False, usetex=False)
 
 
 def _draw_surface(

@@ -1,6 +1,9 @@
-"""The estimators of volume and W₁^{0,2}, as tasks for the engine."""
+"""The estimators of volume and W₁⁰², as tasks for the engine."""
 
+import functools
+import json
 from dataclasses import dataclass
+from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,9 @@ from .._engine.stencils import lifted, make_differences, make_stencil, precision
 from .._engine.sums import sum_cells
 from .._engine.tiles import Pass, Site
 from .._engine.windows import Windows
+from .._kernels.filters import IDENTITY, TAPS
 from .._kernels.gradient_sums import GradientSums
+from .._kernels.learned import EVEN, OUTPUTS, VECTORS, Learned
 from .._kernels.projection import Projection
 from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_options
@@ -41,13 +46,13 @@ class NormalTensorTask:
     @property
     def reach(self) -> tuple[int, ...]:
         """One voxel for the differences, or as many as the sharpened image's need."""
-        projects = self.options.method == "projection"
+        projects = self.options.method != "gradient"
         return tuple(2 if projects and radius == 0 else 1 for radius in self._radius)
 
     @property
     def support(self) -> tuple[int, ...]:
         """How far from a body its surface adds to the sums."""
-        return tuple(2 if self.options.method == "projection" else r + 1 for r in self._radius)
+        return tuple(2 if self.options.method != "gradient" else r + 1 for r in self._radius)
 
     @property
     def _radius(self) -> tuple[int, ...]:
@@ -55,9 +60,20 @@ class NormalTensorTask:
 
     def place(self, site: Site) -> Any:
         """Return the kernel's task."""
+        if self.options.method == "learned":
+            layers = (
+                layer.astype(site.filter.weights.dtype, order="C") for layer in learned_weights()
+            )
+            even, odd, second = layers
+            return Learned(
+                self._projection(site), even, odd, second, site.rings.take_vectors(VECTORS)
+            )
         if self.options.method == "projection":
             return self._projection(site)
-        return GradientSums(make_differences(self.options), site.filter.source, site.filter.target)
+        filter, units = site.filter, (1.0, 1.0)
+        if filter.weights.dtype == np.int16:
+            units = (site.source.ceiling, site.source.ceiling * max(len(filter.table), 1))
+        return GradientSums(make_differences(self.options), filter.source, filter.target, units)
 
     def _projection(self, site: Site) -> Projection:
         thickness = self.options.ndim - 2
@@ -75,13 +91,13 @@ class NormalTensorTask:
         )
 
     def finish(self, sums: Array) -> tuple[Array, Array]:
-        """Return the volume and W₁^{0,2} in physical units, from rows of sums."""
+        """Return the volume and W₁⁰² in physical units, from rows of sums."""
         return np.asarray(sums[..., 0] * self.options.voxel_volume), positive_part(
             self.linear(sums)
         )
 
     def linear(self, sums: Array) -> Array:
-        """Return W₁^{0,2} as it was summed: additive, but perhaps slightly indefinite."""
+        """Return W₁⁰² as it was summed: additive, but perhaps slightly indefinite."""
         return unpack(sums[..., 1:], self.options.ndim) * self.surface_unit
 
     @property
@@ -90,9 +106,25 @@ class NormalTensorTask:
         return self.options.voxel_volume / min(self.options.spacing) / self.options.ndim
 
 
+@functools.cache
+def learned_weights() -> tuple[Array, Array, Array]:
+    """Return the network's layers, which ``tests/training`` fits. The file has a row per unit."""
+    stored = json.loads(resources.files(__package__).joinpath("learned_weights.json").read_text())
+    first, second = np.transpose(stored["inputs"]), np.array(stored["outputs"])
+    return first[:EVEN], first[EVEN:], np.pad(second, [(0, 0), (0, OUTPUTS - second.shape[1])])
+
+
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
     """Return the pass that runs `task`."""
-    return Pass(task, task.options, reading, precision(task.options, image.shape))
+    options, dtype = task.options, precision(task.options, image.shape)
+    if (
+        type(task) is NormalTensorTask
+        and options.method == "gradient"
+        and image.dtype in (bool, np.uint8)
+    ):
+        is_small = make_stencil(options.filter, options.sigma).kind in (IDENTITY, TAPS)
+        dtype = np.int16 if is_small and reading.suits_bytes else dtype
+    return Pass(task, options, reading, dtype)
 
 
 def measured_extent(windows: Windows, mask: Image | None, options: Options) -> Array:

@@ -15,7 +15,7 @@ from .._shared.aliases import Image, InRange
 from .._shared.options import check_choice, check_per_axis
 from ..scans._gray import read_fractions
 from .estimators import make_pass
-from .kinds import check_kinds, family_tasks
+from .kinds import check_kinds, family_tasks, objection
 
 
 def minkowski_tensors(
@@ -76,6 +76,8 @@ def minkowski_tensors(
     image, mask, options = call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
+    if kinds is None and options.method == "learned":
+        raise ValueError(objection("w200", options))
     kinds = check_kinds(kinds, options)
     point = None
     if isinstance(origin, str):

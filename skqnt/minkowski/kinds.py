@@ -18,6 +18,7 @@ from .harmonics import DEGREE, invariants
 
 # A key is "w", the measure, the rank in the position, and the rank in the normal.
 _STANDARD = (*(f"w{measure}{rank}0" for rank in range(3) for measure in range(4)), "w102", "w202")
+_BASIC = ("w000", "w100", "w102")
 KINDS = (*_STANDARD, "w103", "w104", "msm_ql", "msm_wl")
 
 #: Not a tensor, but from the same pass: the share of the area that faces other labels.
@@ -53,6 +54,8 @@ def objection(kind: str, options: Options) -> str | None:
     """Return why a key has no meaning with these options."""
     if options.ndim == 2 and (kind.startswith("w3") or kind == "msm_wl"):
         return f"{kind} exists in 3D only"
+    if options.method == "learned" and kind in KINDS and kind not in _BASIC:
+        return f"{kind} has the methods 'projection' and 'gradient', but not 'learned'"
     if options.mode == "wrap" and _position_rank(kind):
         return f"{kind} is weighted by position, which has no meaning with mode='wrap'"
     return None
@@ -72,6 +75,9 @@ def family_tasks(options: Options, kinds: Collection[str]) -> list["FamilyTask"]
     Its normals are too rough to differentiate, so those keys always use the projection.
     """
     curved = tuple(filter(_is_curved, kinds))
+    if options.method == "learned" and CONTACT_SHARE in kinds:
+        share = FamilyTask(replace(options, method="projection"), (CONTACT_SHARE,))
+        return [FamilyTask(options, tuple(kind for kind in kinds if kind in _BASIC)), share]
     if options.method == "gradient":
         plain = tuple(kind for kind in kinds if kind not in curved)
         best = check_options(options.ndim, method="projection")
@@ -90,8 +96,8 @@ class FamilyTask(NormalTensorTask):
 
     @property
     def _is_basic(self) -> bool:
-        """Whether the faster kernel of W₁^{0,2} does it all."""
-        return set(self.kinds) <= {"w000", "w100", "w102"}
+        """Whether the faster kernel of W₁⁰² does it all."""
+        return set(self.kinds) <= set(_BASIC)
 
     @property
     def _is_curved(self) -> bool:

@@ -103,10 +103,10 @@ def minkowski_map(
     )
     task = NormalTensorTask(options)
     plan = make_pass(task, image, read_fractions(call))
-    cuts = windows.cuts(tiling) if options.method == "projection" else windows.cuts()
+    cuts = windows.cuts(tiling) if options.method != "gradient" else windows.cuts()
     cells = sum_cells(plan, image, mask, cuts, closed=True)
     volume, tensor = task.finish(windows.add_up(cells, cuts))
-    if options.method == "projection":
+    if options.method != "gradient":
         balance = _balance(task.linear(tiling.add_up(cells, cuts)))
         tensor = balance @ tensor @ balance
         tensor = (tensor + tensor.swapaxes(-1, -2)) / 2

@@ -39,8 +39,9 @@ def minkowski_quantities(
     image : array_like, 2D or 3D
         A binary image, volume fractions, or with `in_range` a raw scan. Memory maps
         and zarr, h5py and dask arrays are read block by block.
-    method : {'gradient', 'projection'}, optional
-        The estimator of [1]_, or the slower and more accurate projection estimator.
+    method : {'gradient', 'projection', 'learned'}, optional
+        The estimator of [1]_; the slower and more accurate projection; or that with a fitted
+        correction for edges, thin bodies and narrow gaps, which has its own fixed filter.
     filter : {'auto', 'ball', 'gaussian', None}, optional
         The smoothing before the gradient. The ball weighs equally all voxels whose
         centers lie within `sigma`; the Gaussian is SciPy's, cut at ``4 * sigma``.
@@ -122,7 +123,7 @@ def minkowski_tensor(
     workers: int | None = None,
     progress: bool = False,
 ) -> Array:
-    """Return the Minkowski tensor W₁^{0,2}: the integral of n ⊗ n over the surface, over ndim.
+    """Return the Minkowski tensor W₁⁰²: the integral of n ⊗ n over the surface, over ndim.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ class MinkowskiQuantities:
     specific_surface_area : float
         `surface_area` over the volume of the image, or of the mask.
     tensor : ndarray, shape (ndim, ndim)
-        The Minkowski tensor W₁^{0,2}.
+        The Minkowski tensor W₁⁰².
     qnt : ndarray, shape (ndim, ndim)
         The quadratic normal tensor, `tensor` over its trace.
     eigvals : ndarray, shape (ndim,)
@@ -86,7 +86,7 @@ def spectrum(qnt: Array) -> tuple[Array, Array, Array]:
 
 
 def surface_area_of(tensor: Array) -> Array:
-    """Return the surface area that belongs to W₁^{0,2}."""
+    """Return the surface area that belongs to W₁⁰²."""
     return np.asarray(tensor.shape[-1] * np.trace(tensor, axis1=-2, axis2=-1))
 
 

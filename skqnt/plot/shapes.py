@@ -11,7 +11,9 @@ from .._shared.tensors import check_tensors, eigensystem, normalized
 from .axes import COLORS, Axes, axes_or_new
 
 
-def shape_diagram(regions: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+def shape_diagram(
+    regions: Any, *, ax: Axes | None = None, zoom: bool = False, **style: Any
+) -> Axes:
     """Place 3D regions in the triangle between rod, plate and sphere.
 
     With the QNT's eigenvalues λ₁ ≥ λ₂ ≥ λ₃, the corners weigh ``λ₁ - λ₂`` (plate),
@@ -23,6 +25,8 @@ def shape_diagram(regions: Any, *, ax: Axes | None = None, **style: Any) -> Axes
         The result of `regionprops`, a table with ``qnt`` or ``qnt_eigvals``, or QNTs.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
+    zoom : bool, optional
+        Show only the part of the triangle that holds the points drawn so far.
     **style
         Passed to `matplotlib.axes.Axes.scatter`.
 
@@ -42,14 +46,20 @@ def shape_diagram(regions: Any, *, ax: Axes | None = None, **style: Any) -> Axes
     ax = axes_or_new(ax)
     if not any(text.get_text() == "rod" for text in ax.texts):
         ax.plot([0, 1, 0.5, 0], [0, 0, height, 0], color="0.3", linewidth=1)
-        ax.text(0, -0.03, "rod", ha="center", va="top")
-        ax.text(1, -0.03, "plate", ha="center", va="top")
-        ax.text(0.5, height + 0.03, "sphere", ha="center", va="bottom")
-        ax.set(xlim=(-0.08, 1.08), ylim=(-0.1, height + 0.1), aspect="equal")
-        ax.set_axis_off()
+        for x, y, name in (0, -0.04, "rod"), (1, -0.04, "plate"), (0.5, height + 0.03, "sphere"):
+            ax.text(x, y, name, ha="center", va="center", clip_on=True)
+        ticks = np.linspace(0, 1, 11)
+        ax.set_yticks(ticks * height, [f"{tick:g}" for tick in ticks.round(1)])
+        ax.set_xticks(ticks, [f"{2 * tick - 1:z.1f}" for tick in ticks])
+        ax.set(xlim=(-0.08, 1.08), ylim=(-0.1, height + 0.1), aspect="equal", frame_on=False)
+        ax.set(xlabel="plate's weight less rod's", ylabel="sphere's weight")
     if not {"c", "color"} & set(style):
         style["color"] = COLORS[len(ax.collections) % len(COLORS)]
     ax.scatter(plate + sphere / 2, sphere * height, **{"s": 18, "zorder": 3} | style)
+    points = np.vstack([each.get_offsets() for each in ax.collections])
+    if zoom and np.isfinite(points).any():
+        low, high = np.nanmin(points, axis=0) - 0.06, np.nanmax(points, axis=0) + 0.06
+        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     return ax
 
 

@@ -20,7 +20,7 @@ from ._moments import GEOMETRY, INTENSITY, measure_moments
 
 _SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
 _NEIGHBORHOOD = ("neighbors", "coordination_number")
-#: Those that follow from W₁^{0,2}.
+#: Those that follow from W₁⁰².
 SURFACE = ("surface_area", "sphericity", "minkowski_tensor", "qnt", *_SPECTRAL)
 NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
 NEW += ("is_resolved", *_NEIGHBORHOOD)

@@ -115,8 +115,8 @@ def _read_automatically(call: Call, whole: Survey) -> Reading:
     else:
         phases, doubt = find_phases(survey.sample, survey.low, survey.high)
         reading, full = Reading(*phases.ramp), _full_value(survey, call.image.dtype)
-        are_fractions = full and not why_not_fractions(survey, full)
-        if not are_fractions and looks_like_labels(survey):
+        few = survey.thinned(_SAMPLE_TO_CHECK)
+        if looks_like_labels(few) and not (full and not why_not_fractions(few, full)):
             doubt = "got what looks like labels; use regionprops or pass labels > 0"
         elif doubt:
             low, high = phases.ramp[:: -1 if dark else 1]

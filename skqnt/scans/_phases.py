@@ -125,18 +125,32 @@ def _coarse(counts: Array, parts: int) -> list[float]:
 
 def _histogram(sample: Array, lowest: float, highest: float) -> tuple[Array, Array]:
     """Return the mean value and the count of each bin, without stray extreme values."""
-    values = sample.ravel().astype(np.float64)
-    strays = values.size // 100_000
-    low, high = np.partition(values, [strays, -1 - strays])[[strays, -1 - strays]]
+    values, repeats, strays = sample.ravel(), None, sample.size // 100_000
+    if (
+        sample.dtype.kind in "iu"
+        and float(highest) - float(lowest) < 1 << 16
+        and sample.itemsize < 8
+    ):
+        # Counting first spares all further passes over the sample.
+        repeats = np.bincount(np.subtract(values, int(lowest), dtype=np.intp))
+        values = np.arange(len(repeats)) + float(lowest)
+        low, high = values[np.searchsorted(np.cumsum(repeats), [strays + 1, sample.size - strays])]
+    else:
+        values = values.astype(np.float64)
+        low, high = np.partition(values, [strays, -1 - strays])[[strays, -1 - strays]]
     if low == high:  # The sample missed the second phase.
         values, low, high = np.append(values, [lowest, highest]), lowest, highest
-    values = values[(values >= low) & (values <= high)]
+        repeats = None if repeats is None else np.append(repeats, [1, 1])
+    kept = (values >= low) & (values <= high)
+    values, repeats = values[kept], None if repeats is None else repeats[kept]
     width = (high - low) / (_BINS - 1)
     if sample.dtype.kind != "f":
         width = np.ceil(width)
     bins = ((values - low) / width + 0.5).astype(np.intp)
-    counts = np.bincount(bins).astype(np.float64)
-    means = np.bincount(bins, values) / np.maximum(counts, 1)
+    counts = np.bincount(bins, repeats).astype(np.float64)
+    means = np.bincount(bins, values if repeats is None else values * repeats) / np.maximum(
+        counts, 1
+    )
     return np.where(counts > 0, means, low + width * np.arange(len(counts))), counts
 
 

@@ -20,7 +20,7 @@ def why_not_a_ramp(call: Call, survey: Survey, phases: Phases) -> str | None:
     Rows of the image clear most scans. The others are compared with a small restored sample.
     The limits come from simulated scans.
     """
-    rows = survey.sample[:: max(survey.sample.size // _ROW_VOXELS, 1)]
+    rows = survey.thinned(_ROW_VOXELS).sample
     if rows.size < _LEAST_VOXELS or rows.shape[1] < 8:
         return None
     low, high = phases.ramp

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,11 @@ class Survey:
         varied = bool(((values > low) & (values < high)).any())
         return Survey(low, high, varied, values, self.corners[:1], has_gaps=self.has_gaps)
 
+    def thinned(self, size: int) -> "Survey":
+        """Return the survey with about `size` voxels of its sample."""
+        step = max(self.sample.size // size, 1)
+        return replace(self, sample=self.sample[::step], corners=self.corners[::step], inside=None)
+
     def fill(self) -> float | None:
         """Return the value that stands for no data outside the mask, if one does."""
         if self.inside is not None and not self.inside.all():
@@ -61,8 +66,24 @@ def survey_image(
     depend on that box alone, so that no decision depends on how the image is stored.
     """
     shape = tuple(image.shape)
+    if isinstance(image, np.ndarray) and image.size <= sample_size >> 2 and mask is None:
+        sample = image.reshape(-1, shape[-1]).astype(working_dtype(image.dtype), copy=False)
+        low, high = sample.min(), sample.max()
+        if image.dtype.kind != "f" or np.isfinite([low, high]).all():
+            corners = _sampled_rows(tuple((0, length) for length in shape), sample_size)
+            varied = bool(((sample != low) & (sample != high)).any())
+            return Survey(low.item(), high.item(), varied, sample, corners)
     box = bounding_box(shape, mask if isinstance(options.in_range, str) else None, options)
     corners = _sampled_rows(box, sample_size)
+    if isinstance(image, np.ndarray) and image.dtype.kind in "iu" and mask is None and len(corners):
+        # Integers have no gaps. If a sample shows many of them, the rest can tell nothing more.
+        rows = tuple(corners.T[:-1])
+        if (
+            len(np.unique(image[tuple(axis[:: len(axis) // 16 + 1] for axis in rows)]))
+            > 4 * _MOST_PHASES
+        ):
+            sample = image[rows].astype(working_dtype(image.dtype), copy=False)
+            return Survey(sample.min().item(), sample.max().item(), True, sample, corners)
     sample = np.empty((len(corners), box[-1][1] - box[-1][0]), working_dtype(image.dtype))
     inside = None if mask is None else np.empty(sample.shape, bool)
     levels: set[Any] = set()

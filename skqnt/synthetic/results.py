@@ -17,7 +17,7 @@ class Exact:
     volume, surface_area : float
         In the units of the image's `spacing`.
     tensor, qnt : ndarray, shape (ndim, ndim)
-        W₁^{0,2} and the quadratic normal tensor.
+        W₁⁰² and the quadratic normal tensor.
     """
 
     volume: float

@@ -83,6 +83,7 @@ CASES = [
     ),
 ]
 TOOLS = {
+    "learned": functools.partial(by_skqnt, method="learned"),
     "projection": functools.partial(by_skqnt, method="projection"),
     "gradient": by_skqnt,
     "marching cubes": by_marching_cubes,

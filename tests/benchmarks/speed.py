@@ -1,7 +1,13 @@
-"""Times beside other tools. Arguments pick sections; without any, all run."""
+"""Times beside other tools. Arguments pick sections; without any, all run.
+
+``--avx2`` compiles for AVX2 on a newer processor, and ``--quick`` leaves out the slowest peers.
+"""
 
 import functools
+import itertools
 import os
+import platform
+import subprocess
 import sys
 import tempfile
 import time
@@ -9,16 +15,30 @@ import time
 import cc3d
 import dask.array as da
 import diplib as dip
+import numba
 import numpy as np
 import pykarambola
 import structure_tensor
+from numba.core.codegen import get_host_cpu_features
 from skimage import measure
 
 import skqnt
 
-from ..reference import fft_pipeline, grains, run_python
+from ..reference import blobs, fft_pipeline, grains, gray_blobs, run_python
 from ..scanned import fibers, restore_with_scipy, scanned
 from .timing import noise, race
+
+FIRST_CALLS = [
+    "minkowski_tensor(image)",
+    "minkowski_tensor(image, method='projection')",
+    "minkowski_tensor(image, method='learned')",
+    "minkowski_tensors(image)",
+    "fabric_tensor(image)",
+    "restore(raw)",
+    "structure_tensor_orientation(image)",
+    "regionprops_table(labels, properties=['qnt'])",
+    "interface_table(labels)",
+]
 
 
 def dip_area(labels, features=("SurfaceArea",)):
@@ -39,40 +59,53 @@ def ours(image, function="minkowski_tensor", **options):
 def tensor():
     for size in (256, 512):
         image = noise(size)
+        gray = np.tile((255 * gray_blobs((256,) * 3)).round().astype(np.uint8), (size // 256,) * 3)
         contenders = {
-            "skqnt, uint8": ours(image),
-            "the paper's pipeline in NumPy and scipy.fft": functools.partial(fft_pipeline, image),
-            "DIPlib SurfaceArea": dip_area(image > 0),
-            "marching cubes": lambda i=image: measure.mesh_surface_area(
-                *measure.marching_cubes(i)[:2]
-            ),
+            "skqnt, binary uint8": ours(image),
             "skqnt, bool": ours(image > 0),
-            "skqnt, uint16": ours(image.astype(np.uint16)),
+            "skqnt, gray uint8": ours(gray),
             "skqnt, float32": ours((image > 0).astype(np.float32)),
-            "skqnt, Gaussian filter": ours(image, filter="gaussian"),
             "skqnt, one worker": ours(image, workers=1),
             "skqnt, projection": ours(image, method="projection"),
+            "skqnt, learned": ours(image, method="learned"),
+            "one read: numpy.max": image.max,
+            "DIPlib SurfaceArea": dip_area(image > 0),
         }
+        if size == 256:
+            contenders["marching cubes"] = lambda i=image: measure.mesh_surface_area(
+                *measure.marching_cubes(i)[:2]
+            )
         race(f"Minkowski tensor, {size}³", contenders)
 
 
-def scaling():
-    image = noise(512)
-    large = np.tile(image, (5, 2, 1))
-    race(
-        "Ten times the volume",
-        {"skqnt, 512³": ours(image), "skqnt, 2560 x 1024 x 512": ours(large)},
-    )
-    for filter in ("ball", "gaussian"):
-        widths = {
-            f"skqnt, sigma {s}": ours(noise(256), filter=filter, sigma=s) for s in (4, 16, 64)
-        }
-        race(f"Wide filters: {filter}, 256³", widths, 1)
+def calls():
+    raw = np.tile(scanned(blobs((256,) * 3, sigma=3), 0.7, 0.05), (2, 2, 2))
+    contenders = {
+        "skqnt, ramp given": ours(raw, in_range=(22_000, 28_000)),
+        "skqnt, 'auto'": ours(raw, in_range="auto"),
+    }
+    race("Raw uint16, 512³", contenders, 5)
+    crop = noise(256)[:32, :32, :32].copy()
+    race("A crop of 32³", {"skqnt": ours(crop), "DIPlib SurfaceArea": dip_area(crop > 0)}, 10)
+
+
+def filters():
+    image = noise(256)
+    contenders = {
+        "the paper's pipeline in NumPy and scipy.fft": functools.partial(fft_pipeline, image)
+    }
+    for filter, sigma in itertools.product(("ball", "gaussian"), (4, 9, 16, 64)):
+        contenders[f"skqnt, {filter}, sigma {sigma}"] = ours(image, filter=filter, sigma=sigma)
+    race("Wide filters, 256³", contenders, 1)
 
 
 def family():
     image = noise(256)
-    contenders = {"skqnt": ours(image, "minkowski_tensors"), "pykarambola": karambola(image // 255)}
+    contenders = {
+        "skqnt": ours(image, "minkowski_tensors"),
+    }
+    if "--quick" not in sys.argv:
+        contenders["pykarambola"] = karambola(image // 255)
     race("The default family, 256³", contenders, 2)
 
 
@@ -177,14 +210,19 @@ start = time.perf_counter()
 import skqnt
 imported = time.perf_counter()
 import numpy as np
-skqnt.minkowski_tensor(np.eye(64, dtype=np.uint8)[None].repeat(64, 0))
-print(f"import {imported - start:.3f} s, first call {time.perf_counter() - imported:.2f} s")
+image = np.indices((32, 32, 32)).sum(axis=0) % 16 < 8
+labels, raw = image.astype(int), image + np.random.default_rng(0).normal(0, 0.05, image.shape)
+skqnt.{}
+print(f"import {{imported - start:.3f}} s, call {{time.perf_counter() - imported:5.1f}} s", end="")
 """
-    print("\nA new process")
-    with tempfile.TemporaryDirectory() as cache:
-        for state in ("empty cache", "filled cache"):
+    print("\nThe first call in a new process, with an empty compile cache and with a filled one")
+    for call in FIRST_CALLS:
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache}
             print(
-                f"  {state}:", run_python(code, env=os.environ | {"NUMBA_CACHE_DIR": cache}), end=""
+                f"  {call:<56}",
+                *(run_python(code.format(call), env=env) for _ in range(2)),
+                flush=True,
             )
 
 
@@ -203,7 +241,17 @@ def packing():
 
 
 if __name__ == "__main__":
-    sections = [tensor, scaling, family, orientation, regions, tables, restoring, statistics]
+    if "--avx2" in sys.argv:  # numba reads its target when it is imported.
+        features = "+avx,+avx2,+bmi,+bmi2,+fma,+lzcnt,+popcnt,+sse4.2"
+        env = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": features}
+        words = [word for word in sys.argv[1:] if word != "--avx2"]
+        sys.exit(subprocess.call([sys.executable, "-m", __spec__.name, *words], env=env))
+    target = numba.config.CPU_FEATURES or get_host_cpu_features()
+    print(
+        "Compiled for",
+        "AVX-512" if "+avx512f" in target else "AVX2" if "+avx2" in target else platform.machine(),
+    )
+    sections = [tensor, calls, filters, family, orientation, regions, tables, restoring, statistics]
     for section in [*sections, chunks, startup, packing]:
         if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
             section()

@@ -37,11 +37,11 @@ print(f"whole: {whole.surface_area:.0f}, windows: {profile.surface_area.sum():.0
 
 fig, (top, bottom) = plt.subplots(2, figsize=(7, 5), layout="constrained", sharex=True)
 top.imshow(foam[:, :256, 4].compute().T, cmap="gray_r")
-top.set_ylabel("axis 1")
+top.set_ylabel("axis 1 (voxels)")
 for axis, style in enumerate(("o-", "s--", "x:")):
     component = profile.qnt[:, 0, 0, axis, axis]
     bottom.plot(profile.centers[:, 0, 0, 0], component, style, label=f"QNT[{axis}, {axis}]")
-bottom.set(xlabel="axis 0", ylabel="share of the surface")
+bottom.set(xlabel="axis 0 (voxels)", ylabel="share of the surface")
 bottom.legend()
 plt.show()
 

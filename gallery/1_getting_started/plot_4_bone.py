@@ -1,0 +1,57 @@
+"""
+Bone: BV/TV, fabric and stiffness
+=================================
+
+From a scan of trabecular bone to its volume fraction BV/TV, surface density BS/TV, the fabric of
+the mean intercept length (MIL), the degree of anisotropy (DA), and an estimate of Young's moduli.
+"""
+
+# %%
+# A bone-like structure whose plates run along axis 0. For a folder of your own slices, write
+# ``raw = skqnt.io.read("slices").image``.
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+import skqnt
+
+spacing = 0.02  # mm
+field = ndimage.gaussian_filter(
+    np.random.default_rng(0).normal(size=(160,) * 3), (13, 8, 7), mode="wrap"
+)
+truth = np.abs(field) < 0.3 * field.std()
+raw = 30 + 150 * skqnt.synthetic.scan(truth, blur=1, noise=0.06, rng=0)
+
+# %%
+# The moduli follow Zysset and Curnier (1995): Eᵢ = E₀ ρᵏ mᵢ²ˡ, with ρ = BV/TV and the fabric's
+# eigenvalues mᵢ. The constants are one set in use; take those fitted for your kind of bone.
+
+bone = skqnt.restore(raw)
+found = skqnt.minkowski_quantities(bone, spacing=spacing, method="projection")
+fabric = skqnt.fabric_tensor(bone, spacing=spacing)
+m = np.linalg.eigvalsh(fabric)[::-1]
+moduli = 8632 * found.volume_fraction**1.6 * m ** (2 * 1.0)
+
+table = {
+    "BV/TV": found.volume_fraction,
+    "BV/TV, true": truth.mean(),
+    "BS/TV (1/mm)": found.specific_surface_area,
+    "DA, as in BoneJ": skqnt.degree_of_anisotropy(fabric),
+    **{f"E{k} (MPa)": modulus for k, modulus in enumerate(moduli, 1)},
+}
+print(pd.Series(table).round(3).to_string())
+
+# %%
+# The surface follows the trabeculae, and the fabric is longest in the direction in which they run.
+
+fig = plt.figure(figsize=(9, 4.3), layout="constrained")
+ax, places = fig.add_subplot(1, 2, 1), np.arange(160) * spacing
+ax.pcolormesh(places, places, raw[:, 80], cmap="gray")
+ax.contour(places, places, bone[:, 80], [0.5], colors="C1", linewidths=0.8)
+ax.set(xlabel="axis 2 (mm)", ylabel="axis 0 (mm)", aspect="equal")
+skqnt.plot.tensor_glyph(fabric, ax=fig.add_subplot(1, 2, 2, projection="3d")).set_title(
+    "MIL fabric"
+)
+plt.show()

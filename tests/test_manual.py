@@ -1,0 +1,58 @@
+"""The manual's commands and scripts run, on simulated files of the names that it uses."""
+
+import re
+import shlex
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+
+from skqnt.cli import main
+
+from .reference import blobs, grains
+from .scanned import fibers, scanned
+
+ROOT = Path(__file__).parents[1]
+PAGES = "\n".join(
+    path.read_text("utf-8") for path in [*sorted(ROOT.glob("doc/*.rst")), ROOT / "README.md"]
+)
+COMMANDS = re.findall(r"^(?:   \$ |\.venv/bin/)skqnt (.*)", PAGES, re.MULTILINE)
+SCRIPTS = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", PAGES)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, body = tmp_path_factory.mktemp("manual"), blobs((60, 64, 70), sigma=3)
+    labels = grains(body.shape, 20)
+    images = {"rock": body * np.uint8(255), "grains": labels, "electrode": labels % 3}
+    for name, image in (images | {"plate": scanned(fibers(6, 80).image, 0.8, 0.05)}).items():
+        tifffile.imwrite(folder / f"{name}.tif", image)
+    (folder / "slices").mkdir()
+    for number, plane in enumerate(scanned(body, 0.8, 0.05)):
+        tifffile.imwrite(folder / f"slices/{number}.tif", plane)
+    (scanned(blobs((100, 200, 200), sigma=6), 0.8, 0.05) // 256).astype("u1").tofile(
+        folder / "sand.raw"
+    )
+    zarr.save_array(folder / "scan.zarr", body * np.uint16(15_000))
+    return folder
+
+
+def test_they_are_found():
+    assert len(COMMANDS) > 10 and len(SCRIPTS) > 2
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_command(folder, monkeypatch, command):
+    monkeypatch.chdir(folder)
+    assert main(shlex.split(command, comments=True)) == 0
+
+
+@pytest.mark.parametrize("number", range(len(SCRIPTS)))
+def test_script(folder, number):
+    (folder / "script.py").write_text(textwrap.dedent(SCRIPTS[number]))
+    assert subprocess.run([sys.executable, "script.py"], cwd=folder, check=False).returncode == 0

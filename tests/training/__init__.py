@@ -1,0 +1,1 @@
+"""Fit the weights of ``method='learned'``: ``python -m tests.training.fit``."""
