@@ -27,7 +27,7 @@ from .boundaries import ZERO
 from .lazy import LazyArray, checked
 from .threads import count_workers, is_limited
 
-_LEAST_VOXELS = 1 << 23  # Smaller chunks are merged: each task costs as much as a million.
+_LEAST_VOXELS = 1 << 24  # Smaller chunks are merged: tasks and seams cost more than the copy.
 _MOST_VOXELS = 1 << 25  # Larger chunks are shared among several tasks.
 
 _CHECKED, _FRACTIONS = "skqnt-checked", "skqnt-checked-fractions"  # How their names begin.

@@ -97,7 +97,7 @@ class Pass:
             return (64, max(64, 4 * halo[1]), 512)
         if halo[0] <= 8:
             return (128, 64, 256)
-        return 18 * halo[0], min(max(44, 3 * halo[1]), 128), 128
+        return 18 * halo[0], min(max(64, 3 * halo[1]), 128), 128
 
     def cover(self, shape: tuple[int, ...], closed: bool) -> Cover:
         """Return what to visit.

@@ -164,10 +164,6 @@ def inverse_sqrt(typing: Any, a: Any) -> Typed:
 @intrinsic
 def absolute(typing: Any, a: Any) -> Typed:
     """Return the magnitude of each lane."""
-    if isinstance(a.scalar, types.Integer):
-        return _lanewise(
-            lambda at, a: at.select(at.icmp_signed("<", a, a.type(None)), at.neg(a), a), a
-        )
     return _lanewise(lambda at, a: _call(at, "fabs", a.type, [a]), a)
 
 
@@ -339,6 +335,17 @@ def as_float(typing: Any, value: Any) -> Typed:
         return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value), generate
+
+
+@intrinsic
+def narrowed(typing: Any, value: Any, buffer: Any) -> Typed:
+    """Convert to the dtype of `buffer`."""
+    lanes = LanesType(buffer.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
+
+    return lanes(value, buffer), generate
 
 
 @intrinsic

@@ -14,7 +14,6 @@ from .lanes import (
     WIDTH,
     Lanes,
     Typed,
-    absolute,
     any_lane,
     as_real,
     broadcast,
@@ -22,6 +21,7 @@ from .lanes import (
     keep_compact,
     maximum,
     minimum,
+    narrowed,
     store,
     store_first,
     where,
@@ -80,13 +80,13 @@ class Area(NamedTuple):
 @inlined
 def _ramp(values: Lanes, source: Source, buffer: Array) -> Lanes:
     ramp = (as_real(values, buffer) - source.low) * source.scale
-    return minimum(maximum(ramp, source.floor), source.ceiling)
+    return narrowed(minimum(maximum(ramp, source.floor), source.ceiling), buffer)
 
 
 @inlined
 def _fraction(values: Lanes, source: Source, label: int, buffer: Array) -> Lanes:
     if source.by_label:
-        return where(values == label, 1.0, minimum(maximum(as_real(values, buffer), 0.0), 0.0))
+        return where(values == label, broadcast(buffer, 1), 0)
     return _ramp(values, source, buffer)
 
 
@@ -136,7 +136,7 @@ def _load_rows(
             values = _fraction(read(start + at * itemsize, dtype), source, label, buffer)
             values = where(first_lanes(area.right - at), values, 0)
             store(buffer, row + at, values)
-            peak = maximum(peak, absolute(values))
+            peak = maximum(peak, values)
             x = (x + WIDTH) & -WIDTH
         x = area.left if left > area.left else right
         while x < area.right:
@@ -146,7 +146,7 @@ def _load_rows(
                     read_one(address + offset + column, dtype), source, label, buffer
                 )
             store_first(buffer, row + x, values)
-            peak = maximum(peak, absolute(values))
+            peak = maximum(peak, values)
             x = right if x + 1 == left else x + 1
         if not source.by_label or any_lane(peak > 0):
             top, bottom = min(top, y), y + 1
@@ -181,7 +181,7 @@ def load_plane(
 ) -> tuple[int, int]:
     """Write the plane `z` of a tile, with a halo in y and x, to the plane at `target`.
 
-    Return a range of rows outside of which it is zero.
+    Return a range of rows outside of which a label is absent.
     """
     keep_compact()
     whole = area = Area(-halo[0], tile.height + halo[0], -halo[1], tile.width + halo[1])

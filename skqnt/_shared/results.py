@@ -27,7 +27,9 @@ def _text(value: Any, brief: bool, prefix: str) -> str:
         return f"<array of shape {value.shape}>"
     # Rounding noise would force scientific notation on all entries.
     value = np.where(np.abs(value) < 1e-7 * np.abs(value).max(), 0.0, value)
-    return np.array2string(value, precision=4, suppress_small=np.abs(value).max() > 0.1, separator=", ", prefix=prefix)
+    return np.array2string(
+        value, precision=4, suppress_small=np.abs(value).max() > 0.1, separator=", ", prefix=prefix
+    )
 
 
 def as_columns(values: dict[str, Array], separator: str = "-") -> dict[str, Array]:

@@ -41,12 +41,27 @@ def gyroid(random, depth):
     return with_truth(*bodies.level_set(values, depth))
 
 
+def tube(random, depth):
+    """A hollow fiber with a wall of two voxels, and open ends."""
+    turn, rim = (
+        bodies.pose(random),
+        np.insert(bodies.CIRCLE, 0, 0, 1) * 2 * np.pi * (4 + 6) * 20 / 180,
+    )
+    elements = np.vstack([rim, [(2 * np.pi * (36 - 16), 0, 0)]]) @ turn.T
+
+    def inside(z, y, x):
+        return (abs(z) < 10) & (abs(np.hypot(y, x) - 5) < 1)
+
+    return with_truth(bodies.sampled(inside, np.full(3, 12), depth, random, turn), elements)
+
+
 HELD_OUT = {
     "Torus": lambda rng, depth: generated(
         synthetic.torus(40, ring_radius=9, tube_radius=2, depth=depth, rng=rng)
     ),
     "Cone": cone,
     "Gyroid": gyroid,
+    "Tube": tube,
     "Sand core": lambda rng, depth: generated(
         synthetic.sand_core(96, grains=27, binder_fraction=0, depth=depth, rng=rng)
     ),

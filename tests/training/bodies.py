@@ -128,19 +128,40 @@ def plate(random, depth):
     return convex(random, depth, CUBE * [thickness, *width])
 
 
-def plane(random, depth):
-    """Thick layers that repeat with the cell."""
-    size, numbers = 40, np.zeros(3)
+def plane(random, depth, thickness=None):
+    """Layers that repeat with the cell; by default half of it."""
+    numbers = np.zeros(3)
     while not 0 < numbers @ numbers <= 14:
         numbers = random.integers(-3, 4, 3)
     # Unequal sides make the slopes irrational enough.
-    sides = size + random.integers(-9, 8, 3)
+    sides = (40 if thickness is None else 28) + random.integers(-9, 8, 3)
     waves = numbers / sides
+    share = 0.5 if thickness is None else min(thickness * np.linalg.norm(waves), 0.5)
     grid = np.ix_(*((np.arange(n * depth) + 0.5) / depth for n in sides))
     phase = sum((x * k).astype(np.float32) for x, k in zip(grid, waves, strict=True))
-    return binned((phase + np.float32(random.random())) % 1 < 0.5, depth), 2 * sides.prod() * waves[
-        None
-    ]
+    return binned(
+        (phase + np.float32(random.random())) % 1 < share, depth
+    ), 2 * sides.prod() * waves[None]
+
+
+def sheet(random, depth):
+    return plane(random, depth, between(random, 1.3, 4.5))
+
+
+def shell(random, depth):
+    """A hollow ellipsoid with a thin wall."""
+    inner, turn = between(random, 4, 10, 3), pose(random)
+    outer = inner + between(random, 1.5, 4)
+
+    def inside(*point):
+        small, large = (
+            sum((x / h) ** 2 for x, h in zip(point, a.astype("f4"), strict=True))
+            for a in (inner, outer)
+        )
+        return (small > 1) & (large < 1)
+
+    elements = np.vstack([facets(SPHERE * half @ turn.T)[0] for half in (inner, outer)])
+    return sampled(inside, np.full(3, outer.max()), depth, random, turn), elements
 
 
 def necks(random, depth):
@@ -278,6 +299,8 @@ KINDS = {
     rod: (4, 0.006, 0.02),
     plate: (2, 0.012, 0.03),
     plane: (1, 0.001, 0.002),
+    sheet: (1, 0.006, 0.01),
+    shell: (2, 0.006, 0.01),
     necks: (2, 0.008, 0.015),
     fibers: (2, 0.005, 0.015),
     shards: (1, 0.012, 0.03),
