@@ -71,10 +71,7 @@ class Stencil:
         looks_ahead = self.kind == SEPARABLE and self.radius[0] >= LOOK_AHEAD
         partial = rings.take(LOOK_AHEAD - 1 if looks_ahead else 0)
         placed = (source, target, rows, stack, partial)
-        # Integers are added up, but not divided.
-        weights = (
-            np.ones_like(self.weights, dtype) if dtype is np.int16 else self.weights.astype(dtype)
-        )
+        weights = self.weights.astype(dtype)
         return Filter(self.kind, self.radius, margin, weights, self.table, *placed)
 
 

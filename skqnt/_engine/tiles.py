@@ -192,7 +192,7 @@ class Pass:
 def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool = False) -> Source:
     """Describe an excerpt to the kernels. It must outlive the description.
 
-    With `as_integers`, a full voxel reads as the ramp's length instead of 1.
+    With `as_integers`, a full voxel of a gray image reads as the ramp's length instead of 1.
     """
     data = excerpt.data
     packed = tuple(axis.astype(np.int64, copy=False).tobytes() for axis in excerpt.indices)
@@ -200,7 +200,8 @@ def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool 
     floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
     ramp = (reading.low, reading.scale, floor, ceiling)
     if as_integers:
-        ramp = (reading.low, math.copysign(1, reading.scale), 0.0, abs(reading.high - reading.low))
+        full = 1.0 if reading.binary else abs(reading.high - reading.low)
+        ramp = (reading.low, math.copysign(1, reading.scale), 0.0, full)
     return Source(data.ctypes.data, kind, offsets, start, stop, reading.label is not None, *ramp)
 
 

@@ -27,7 +27,6 @@ from .lanes import (
     any_lane,
     beside,
     broadcast,
-    folded_add,
     keep_compact,
     load,
     minimum,
@@ -155,10 +154,10 @@ def _add_dyads(sums: tuple[Lanes, ...], n: Vector, v: Vector) -> tuple[Lanes, ..
     half = 0.5 * inner(n, v)
     uz, uy, ux = v[0] - half * n[0], v[1] - half * n[1], v[2] - half * n[2]
     return (
-        folded_add(sums[0], n[0], uz),
-        folded_add(sums[1], n[1], uy),
-        folded_add(sums[2], n[2], ux),
-        folded_add(folded_add(sums[3], n[0], uy), n[1], uz),
-        folded_add(folded_add(sums[4], n[0], ux), n[2], uz),
-        folded_add(folded_add(sums[5], n[1], ux), n[2], uy),
+        sums[0] + n[0] * uz,
+        sums[1] + n[1] * uy,
+        sums[2] + n[2] * ux,
+        sums[3] + n[0] * uy + n[1] * uz,
+        sums[4] + n[0] * ux + n[2] * uz,
+        sums[5] + n[1] * ux + n[2] * uy,
     )

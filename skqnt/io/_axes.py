@@ -48,24 +48,27 @@ def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
 
 
 def _named(letters: str, shape: tuple[int, ...], channel: Any, time: Any) -> list[str]:
-    """Guess the axes that the file does not name. One of length 1 gets no name if it can."""
+    """Guess the axes that the file does not name: the last are space, and a short last is color."""
     axes = [a if n > 1 or a in "YX" else "-" for a, n in zip(letters, shape, strict=True)]
     unknown = [k for k, axis in enumerate(axes) if axis == "Q"]
-    free = [axis for axis in "ZYX" if axis not in axes]
-    asked = [
-        a for a, c in (("T", time), ("C", channel)) if c not in (None, "slices") and a not in axes
-    ]
-    spare = max(len(unknown) - len(free), min(len(asked), len(unknown) - len(free) + ("Z" in free)))
-    if spare > 0 and shape[unknown[-1]] <= 4 and "Y" in free and asked != ["T"]:
-        axes[unknown.pop()], spare, asked = "S", spare - 1, [a for a in asked if a != "C"]
-    for letter in (asked if len(asked) >= spare else ["C"] if spare == 1 else ["T", "C"])[
-        : max(spare, 0)
-    ]:
+    space = [axis for axis in "ZYX" if axis not in axes]
+    choices = {"T": time, "C": channel}
+    others = [a for a in "TC" if choices[a] not in (None, "slices") and a not in axes]
+    # An option that picks from an axis may take what would otherwise be z.
+    spare = len(unknown) - len(space)
+    others = others[: max(spare + ("Z" in space), 0)]
+    if len(others) < spare:
+        others = ["T", "C"][-spare:]
+    if "C" in others and "X" in space and shape[unknown[-1]] <= 4:
+        axes[unknown.pop()] = "S"
+        others.remove("C")
+    for letter in others:
         axes[unknown.pop(0)] = letter
-    unknown += [k for k, a in enumerate(letters) if a == "Q" and shape[k] == 1][
-        : 2 * ("Y" in free) * (len(unknown) < 2)
-    ]
-    for place, letter in zip(sorted(unknown)[::-1], free[::-1], strict=False):
+    if len(unknown) < 2 and "X" in space:  # A single row or column.
+        unknown = sorted(
+            unknown + [k for k, axis in enumerate(axes) if axis == "-"][len(unknown) - 2 :]
+        )
+    for place, letter in zip(unknown[::-1], space[::-1], strict=False):
         axes[place] = letter
     return axes
 

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
 
@@ -70,9 +70,12 @@ class NormalTensorTask:
             )
         if self.options.method == "projection":
             return self._projection(site)
-        filter, units = site.filter, (1.0, 1.0)
-        if filter.weights.dtype == np.int16:
-            units = (site.source.ceiling, site.source.ceiling * max(len(filter.table), 1))
+        filter, full = (
+            site.filter,
+            site.source.ceiling if site.filter.weights.dtype == np.int16 else 1.0,
+        )
+        is_sum = filter.kind == TAPS and filter.weights[0, 0] == 1
+        units = (full, full * (len(filter.table) if is_sum else 1))
         return GradientSums(make_differences(self.options), filter.source, filter.target, units)
 
     def _projection(self, site: Site) -> Projection:
@@ -117,14 +120,20 @@ def learned_weights() -> tuple[Array, Array, Array]:
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
     """Return the pass that runs `task`."""
     options, dtype = task.options, precision(task.options, image.shape)
+    stencil = make_stencil(options.filter, options.sigma)
     if (
-        type(task) is NormalTensorTask
-        and options.method == "gradient"
-        and image.dtype in (bool, np.uint8)
+        type(task) is not NormalTensorTask
+        or options.method != "gradient"
+        or stencil.kind not in (IDENTITY, TAPS)
     ):
-        is_small = make_stencil(options.filter, options.sigma).kind in (IDENTITY, TAPS)
-        dtype = np.int16 if is_small and reading.suits_bytes else dtype
-    return Pass(task, options, reading, dtype)
+        return Pass(task, options, reading, dtype)
+    # A small ball is added up and divided last. That is exact in integers, and for a binary
+    # image gives the same bits in floats.
+    if image.dtype in (bool, np.uint8) and reading.suits_bytes and dtype is np.float32:
+        dtype = np.int16
+    return Pass(
+        task, options, reading, dtype, replace(stencil, weights=np.ones_like(stencil.weights))
+    )
 
 
 def measured_extent(windows: Windows, mask: Image | None, options: Options) -> Array:

@@ -151,8 +151,6 @@ def _fit_squares(crossings: Array, ndim: int) -> Array:
     """Return the M for which uᵀ M u best fits the squared crossings, which go as 1 / MIL²."""
     lines, angles = _directions(ndim)
     dyads, weights = np.einsum("ni,nj->nij", lines, lines).reshape(len(lines), -1), np.sqrt(angles)
-    # Relative errors count, as when an ellipsoid is fitted to the lengths themselves.
-    weights /= crossings**2 + (0.01 * crossings.max() ** 2 or 1)
     # Of the many solutions, the shortest is the symmetric one.
     solution = np.linalg.lstsq(dyads * weights[:, None], crossings**2 * weights)[0]
     return np.asarray(solution.reshape(ndim, ndim))

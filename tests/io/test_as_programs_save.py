@@ -265,3 +265,16 @@ def test_every_real_file_runs_through_the_command(data, capsys):
     others = (".md", ".csv", ".zraw", "licences", "files", "ball")
     scans = [path for path in paths if not path.name.endswith(others)]
     assert len(command(capsys, *scans, "--shape", 100, 200, 200, "--dtype", "u1")[0]) == len(scans)
+
+
+def test_arrays_that_do_not_name_their_axes():
+    both = np.stack([VOLUME, VOLUME // 2])
+    for image, options in (
+        (both, {"channel": 1}),
+        (both, {"time": 1}),
+        (np.moveaxis(both, 0, -1), {"channel": 1}),
+    ):
+        np.save("a.npy", image)
+        assert_reads("a.npy", VOLUME // 2, **options)
+    np.save("a.npy", np.stack([both, both[::-1]]))
+    assert_reads("a.npy", VOLUME, time=1, channel=1)

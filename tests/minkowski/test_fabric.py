@@ -21,7 +21,7 @@ def radii(image, **options):
         (64, (12, 18, 28), {}),
         (64, (6, 10, 28), {"depth": 3}),
         ((32, 64, 64), (12, 18, 28), {"depth": 3, "spacing": (2, 1, 1)}),
-        ((90, 90), (15, 40), {}),
+        ((90, 90), (15, 40), {"depth": 3}),
     ],
 )
 def test_radii_go_as_an_ellipsoids_half_axes(shape, half_axes, options):
