@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._kernels.loading import DTYPES
+from .._kernels.addresses import DTYPES
 from .._shared.aliases import Array, Image
 from .boundaries import ZERO, source_indices
 

@@ -11,10 +11,11 @@ import numpy as np
 from .._shared.alerts import progress_bar
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
-from .blocks import Box, gather
+from .blocks import Box
 from .boundaries import source_indices
 from .inputs import is_dask
 from .lazy import LazyArray
+from .walk import gather_lightly
 
 _BOX_VOXELS = 1 << 24  # A filter may hold several copies of a box.
 
@@ -87,7 +88,9 @@ def _read_box(
     filter: LocalFilter, image: Image, mask: Image | None, where: Any, title: str | None = None
 ) -> Array:
     def read(indices: Indices) -> list[Any]:
-        return [None if array is None else gather(array, indices) for array in (image, mask)]
+        return [
+            None if array is None else gather_lightly(array, indices) for array in (image, mask)
+        ]
 
     box = tuple((part.start, part.stop) for part in where)
     return filter.apply(read, image.shape, box, filter.options.workers, title)

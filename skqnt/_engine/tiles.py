@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._kernels import sweep
+from .._kernels.addresses import DTYPES
 from .._kernels.fields import Field
 from .._kernels.filters import RUNS, SEPARABLE, Filter
 from .._kernels.lanes import WIDTH
-from .._kernels.loading import DTYPES, OUTSIDE, Source
+from .._kernels.loading import OUTSIDE, Source
 from .._kernels.planes import NO_LIMIT, Triple, layout
 from .._shared.aliases import Array
 from .._shared.options import Options
@@ -198,11 +199,20 @@ def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool 
     packed = tuple(axis.astype(np.int64, copy=False).tobytes() for axis in excerpt.indices)
     kind, offsets, start, stop = _addressing(packed, data.strides, data.dtype)
     floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
-    ramp = (reading.low, reading.scale, floor, ceiling)
+    ramp = (float(reading.low), reading.scale, floor, ceiling)
     if as_integers:
         full = 1.0 if reading.binary else abs(reading.high - reading.low)
         ramp = (reading.low, math.copysign(1, reading.scale), 0.0, full)
-    return Source(data.ctypes.data, kind, offsets, start, stop, reading.label is not None, *ramp)
+    return Source(
+        data.ctypes.data,
+        kind,
+        data.itemsize,
+        offsets,
+        start,
+        stop,
+        reading.label is not None,
+        *ramp,
+    )
 
 
 @functools.lru_cache(maxsize=128)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._shared.alerts import progress_bar
-from .._shared.aliases import Image
+from .._shared.aliases import Array, Image
 from .._shared.options import Options
-from .blocks import Block, Cover, Result, excerpt, is_readable, working_dtype
+from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
 from .inputs import is_dask
 from .threads import count_workers
 
@@ -56,6 +56,19 @@ def map_blocks_here(
         )
         for array in arrays:
             _release_pages(array)
+
+
+def gather_lightly(image: Image, indices: tuple[Array, ...]) -> Array:
+    """Do as `gather`, but keep few pages of a mapped file: a box touches whole planes of it."""
+    if not isinstance(image, np.ndarray) or _memory_map(image) is None:
+        return gather(image, indices)
+    values = np.empty([len(axis) for axis in indices], image.dtype)
+    for start in range(0, len(values), step := max(_COPY_BYTES // image[0].nbytes, 1)):
+        values[start : start + step] = gather(
+            image, (indices[0][start : start + step], *indices[1:])
+        )
+        _release_pages(image)
+    return values
 
 
 def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:

@@ -33,11 +33,6 @@ def inlined(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **_FLAGS | {"forceinline": True})(function)  # type: ignore[no-any-return]
 
 
-def by_types(stub: Function) -> Any:
-    """Decorate a function that returns the body of `stub`, given the types of its arguments."""
-    return overload(stub, jit_options=_FLAGS, strict=False)
-
-
 def entry(function: Function) -> Function:
     """Wrap a function that Python calls. It is compiled on first use, for each kind of input."""
     compiled = functools.cache(functools.partial(compile_for, function))
@@ -66,7 +61,7 @@ class Dispatch:
         def select(first: Any, *others: Any) -> Function:
             return self._bodies.get(first.instance_class, stub)
 
-        by_types(stub)(select)
+        overload(stub, jit_options=_FLAGS, strict=False)(select)
 
     def register(self, cls: type) -> Callable[[Function], Function]:
         """Use the decorated function for instances of `cls`."""

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from .._shared.aliases import Array
-from .addresses import count_equal, peek, prefetch
+from .addresses import count_equal, peek, prefetch, value_at
 from .compiler import helper, inlined
 from .lanes import WIDTH, keep_compact
-from .loading import OUTSIDE, Source, value_at
+from .loading import OUTSIDE, Source
 from .workers import claim, register_job
 
 #: The columns of a piece: label, brick, voxel count, and the corners of its box.

@@ -96,7 +96,9 @@ def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None
     lower_builtin(function, types.Number, LanesType)(lower)
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
+def arithmetic(name: str) -> Callable[..., Any]:
+    """Return what emits an operation such as ``fadd``, or its like on integers."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         if isinstance(a.type.element, ir.IntType):
             return getattr(builder, name[1:])(a, b)
@@ -105,7 +107,9 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
+def comparison(symbol: str) -> Callable[..., Any]:
+    """Return what emits a comparison."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         if isinstance(a.type.element, ir.IntType):
             return builder.icmp_signed(symbol, a, b)
@@ -115,25 +119,25 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 for _name in ("add", "sub", "mul"):
-    _define(getattr(operator, _name), _arithmetic(f"f{_name}"))
-    _define(getattr(operator, f"i{_name}"), _arithmetic(f"f{_name}"))
-_define(operator.truediv, _arithmetic("fdiv"))
+    _define(getattr(operator, _name), arithmetic(f"f{_name}"))
+    _define(getattr(operator, f"i{_name}"), arithmetic(f"f{_name}"))
+_define(operator.truediv, arithmetic("fdiv"))
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
-    _define(getattr(operator, _name), _comparison(_symbol), _FLAGS)
+    _define(getattr(operator, _name), comparison(_symbol), _FLAGS)
 
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Typed:
     """Return the larger value of each lane."""
-    return _lanewise(lambda at, a, b: at.select(_comparison(">")(at, a, b), a, b), a, b)
+    return _lanewise(lambda at, a, b: at.select(comparison(">")(at, a, b), a, b), a, b)
 
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Typed:
     """Return the smaller value of each lane."""
-    return _lanewise(lambda at, a, b: at.select(_comparison("<")(at, a, b), a, b), a, b)
+    return _lanewise(lambda at, a, b: at.select(comparison("<")(at, a, b), a, b), a, b)
 
 
 @intrinsic
@@ -172,7 +176,7 @@ def total(typing: Any, a: Any) -> Typed:
     """Add up the lanes in float64, pairwise."""
 
     def emit(builder: Any, a: Any) -> Any:
-        a = _converted(builder, a, types.float32, ir.VectorType(ir.DoubleType(), WIDTH))
+        a = converted(builder, a, types.float32, ir.VectorType(ir.DoubleType(), WIDTH))
         while (half := a.type.count // 2) > 0:
             picks = ir.VectorType(_INT32, half)
             low = builder.shuffle_vector(a, a, picks(list(range(half))))
@@ -290,7 +294,8 @@ def load(typing: Any, buffer: Any, index: Any) -> Typed:
     return LanesType(buffer.dtype)(buffer, types.intp), generate
 
 
-def _converted(builder: Any, value: Any, source: Any, target: Any) -> Any:
+def converted(builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Emit the conversion of a vector of the numba type `source` to the LLVM type `target`."""
     if value.type == target:
         return value
     if isinstance(target.element, ir.IntType):
@@ -307,7 +312,7 @@ def store(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         target = context.get_value_type(LanesType(buffer.dtype))
-        vector = _converted(builder, args[2], value.scalar, target)
+        vector = converted(builder, args[2], value.scalar, target)
         builder.store(vector, _pointer(context, builder, buffer, args), align=1)
 
     return types.none(buffer, types.intp, value), generate
@@ -332,32 +337,9 @@ def as_float(typing: Any, value: Any) -> Typed:
     lanes = LanesType(types.float32) if isinstance(value.scalar, types.Integer) else value
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
+        return converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value), generate
-
-
-@intrinsic
-def narrowed(typing: Any, value: Any, buffer: Any) -> Typed:
-    """Convert to the dtype of `buffer`."""
-    lanes = LanesType(buffer.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
-
-    return lanes(value, buffer), generate
-
-
-@intrinsic
-def as_real(typing: Any, value: Any, buffer: Any) -> Typed:
-    """Convert to the dtype of `buffer`, or to float64 where that would lose digits."""
-    fits = value.scalar.bitwidth <= 16 or value.scalar == types.float32
-    lanes = LanesType(buffer.dtype if fits else types.float64)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _converted(builder, args[0], value.scalar, context.get_value_type(lanes))
-
-    return lanes(value, buffer), generate
 
 
 @intrinsic

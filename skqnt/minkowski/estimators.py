@@ -119,7 +119,14 @@ def learned_weights() -> tuple[Array, Array, Array]:
 
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
     """Return the pass that runs `task`."""
-    options, dtype = task.options, precision(task.options, image.shape)
+    return _make_pass(
+        task, reading, precision(task.options, image.shape), image.dtype in (bool, np.uint8)
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _make_pass(task: NormalTensorTask, reading: Reading, dtype: type, has_bytes: bool) -> Pass:
+    options = task.options
     stencil = make_stencil(options.filter, options.sigma)
     if (
         type(task) is not NormalTensorTask
@@ -129,7 +136,7 @@ def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
         return Pass(task, options, reading, dtype)
     # A small ball is added up and divided last. That is exact in integers, and for a binary
     # image gives the same bits in floats.
-    if image.dtype in (bool, np.uint8) and reading.suits_bytes and dtype is np.float32:
+    if has_bytes and reading.suits_bytes and dtype is np.float32:
         dtype = np.int16
     return Pass(
         task, options, reading, dtype, replace(stencil, weights=np.ones_like(stencil.weights))

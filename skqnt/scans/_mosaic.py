@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine.blocks import Box, gather
 from .._engine.gaps import bridge
+from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image
 from ._survey import refuse_gaps
 
@@ -26,7 +27,7 @@ def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosa
     lengths = sorted(stop - start for start, stop in box)
     side = max((voxels / math.prod(lengths[:k])) ** (1 / (len(box) - k)) for k in range(len(box)))
     indices = tuple(_stretches(*axis, round(side / 3)) for axis in box)
-    values = gather(image, indices)
+    values = gather_lightly(image, indices)
     inside = np.ones(values.shape, bool) if mask is None else gather(mask, indices)
     if values.dtype.kind == "f":
         refuse_gaps(values, inside)
