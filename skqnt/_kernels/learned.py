@@ -50,7 +50,7 @@ _SMOOTH = 0.07  # Below this roughness there is no correction.
 
 
 class Learned(NamedTuple):
-    """Has the sums of `estimator`. The weights have a row per input."""
+    """Has the sums of `estimator`, then the correction's area. The weights have a row per input."""
 
     estimator: Projection
     even: Array
@@ -280,4 +280,6 @@ def _reduce(task: Learned, tile: Tile, buffer: Array, patch: Patch, sums: Array)
                 term = gate * (tilt[k] + shrink * spread[k] + height * crest[k])
                 accumulate(buffer, task.vectors, k, where(live, term, 0.0))
     for k in range(6):
-        sums[1 + k] += drain(buffer, task.vectors, k)
+        correction = drain(buffer, task.vectors, k)
+        sums[1 + k] += correction
+        sums[7] += correction * (k < 3)

@@ -49,6 +49,8 @@ def _rows(record: Record) -> Iterator[Record]:
         return
     for part in record.get("phases", [record]):
         row = {}
+        if "phases" in record:  # Its columns stay, though a phase has no ramp.
+            part = part | {"in_range": (None, None)}
         model = {f"model_{key}": value for key, value in part.get("model", {}).items()}
         for key, value in (part | model).items():
             if isinstance(value, tuple | np.ndarray):

@@ -25,10 +25,10 @@ def open_vgi(path: Path) -> Stored:
         beside = [path.parent / name, path.with_suffix(".vol"), path.with_suffix(".raw")]
         if not (data := next(filter(Path.is_file, beside), None)):
             raise FileError(path, f"its data file {name} is missing")
+        if (kind := " ".join(keys["datatype"].lower().split())) not in _KINDS:
+            raise FileError(path, f"its datatype is {kind!r}, not one of {', '.join(_KINDS)}")
         is_big = any("big" in v.lower() for k, v in keys.items() if "endian" in k or "order" in k)
-        dtype = (
-            f"{'<>'[is_big]}{_KINDS[keys['datatype'].lower()]}{int(keys['bitsperelement']) / 8:g}"
-        )
+        dtype = f"{'<>'[is_big]}{_KINDS[kind]}{int(keys['bitsperelement']) / 8:g}"
         x, y, z = map(int, keys["size"].split())
         image = mapped(data, (z, y, x), dtype, offset := int(keys.get("skipheader", 0)))
         if data.stat().st_size - offset - image.nbytes >= image[0].nbytes:

@@ -17,6 +17,7 @@ from .._kernels.filters import IDENTITY, TAPS
 from .._kernels.gradient_sums import GradientSums
 from .._kernels.learned import EVEN, OUTPUTS, VECTORS, Learned
 from .._kernels.projection import Projection
+from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_options
 from .._shared.tensors import positive_part, unpack
@@ -30,6 +31,7 @@ _EVEN_SHARE = 0.51
 # The wide gradient counts at most this many times as much as the local one. Their
 # staircase errors have opposite signs.
 _MOST_TRUST = 30.0
+_MOST_LEARNED = 0.25  # Few bodies that it was fitted on needed more.
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class NormalTensorTask:
 
     @property
     def width(self) -> int:
-        """The volume and six components."""
-        return 7
+        """The volume, six components, and how much of the area is a learned correction."""
+        return 7 + (self.options.method == "learned")
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -101,6 +103,11 @@ class NormalTensorTask:
 
     def linear(self, sums: Array) -> Array:
         """Return W₁⁰² as it was summed: additive, but perhaps slightly indefinite."""
+        if sums[..., 7:].sum() > _MOST_LEARNED * abs(sums[..., 1:4].sum()):
+            warn(
+                "the structure is as fine as the voxels, so over a quarter of the area is "
+                "a guess of method='learned'; compare with 'projection', or scan more finely"
+            )
         return unpack(sums[..., 1:], self.options.ndim) * self.surface_unit
 
     @property

@@ -16,6 +16,9 @@ from ..training import bodies, fit, model
 IMAGE = gray_blobs((14, 19, 37)) * blobs((14, 19, 37), 3, 1.2)
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:the structure is as fine")
+
+
 def learned(image, **options):
     return minkowski_tensor(image, method="learned", in_range=(0, 1), **options)
 
@@ -67,6 +70,8 @@ def test_windows_masks_chunks_and_regions_add_up():
 
 
 def test_what_it_cannot_do():
+    with pytest.warns(UserWarning, match="as fine as the voxels"):
+        learned(blobs((30, 30, 30), sigma=0.4))
     with pytest.raises(ValueError, match="'projection' and 'gradient'"):
         skqnt.minkowski_tensors(IMAGE, method="learned")
     with pytest.raises(ValueError, match="own filter"):
