@@ -55,6 +55,30 @@ def tube(random, depth):
     return with_truth(bodies.sampled(inside, np.full(3, 12), depth, random, turn), elements)
 
 
+def dome(random, depth):
+    """Half a ball, twelve voxels across."""
+    points = 6 * np.vstack(
+        [bodies.SPHERE[bodies.SPHERE[:, 0] > 0], np.insert(bodies.CIRCLE, 0, 0, 1)]
+    )
+    return with_truth(
+        *bodies.convex(
+            random, depth, points, lambda z, y, x: (z > 0) & (z * z + y * y + x * x < 36)
+        )
+    )
+
+
+def cross(random, depth):
+    """Three square bars, five voxels thick, that meet in hollow edges."""
+    turn = bodies.pose(random)
+
+    def inside(*point):
+        middle, largest = np.sort(np.abs(point), axis=0)[1:]
+        return (middle < 2.5) & (largest < 10)
+
+    image = bodies.sampled(inside, np.full(3, 11), depth, random, turn)
+    return with_truth(image, 2 * (2 * 5 * 20 - 5 * 5) * turn.T)
+
+
 HELD_OUT = {
     "Torus": lambda rng, depth: generated(
         synthetic.torus(40, ring_radius=9, tube_radius=2, depth=depth, rng=rng)
@@ -62,6 +86,8 @@ HELD_OUT = {
     "Cone": cone,
     "Gyroid": gyroid,
     "Tube": tube,
+    "Dome": dome,
+    "Cross": cross,
     "Sand core": lambda rng, depth: generated(
         synthetic.sand_core(96, grains=27, binder_fraction=0, depth=depth, rng=rng)
     ),

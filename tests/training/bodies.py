@@ -121,6 +121,18 @@ def rod(random, depth, diameter=None, length=None):
     )
 
 
+def thread(random, depth):
+    """A rod without ends, so that their errors cannot hide those of the mantle."""
+    diameter, sides = between(random, 2.7, 7), random.integers(15, 28, 3)
+    along = sides * random.permutation([1, *random.choice([-1, 0, 1], 2, p=[0.4, 0.2, 0.4])])
+    across = np.linalg.svd(along[None])[2][1:]
+    grid = np.ix_(*((np.arange(n * depth) + 0.5) / depth - n / 2 + random.random() for n in sides))
+    u, v = (sum(map(np.multiply, grid, axis)).astype("f4") for axis in across)
+    copies = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * sides @ across.T
+    inside = np.any([np.hypot(u - a, v - b) < diameter / 2 for a, b in copies.astype("f4")], axis=0)
+    return binned(inside, depth), CIRCLE @ across * np.pi * diameter * np.linalg.norm(along) / 180
+
+
 def plate(random, depth):
     thickness, width = between(random, 1.3, 5), between(random, 14, 32, 2)
     if random.random() < 0.5:
@@ -297,10 +309,11 @@ KINDS = {
     ellipsoid: (3, 0.0008, 0.0012),
     grain: (3, 0.012, 0.04),
     rod: (4, 0.006, 0.02),
+    thread: (2, 0.004, 0.01),
     plate: (2, 0.012, 0.03),
     plane: (1, 0.001, 0.002),
     sheet: (1, 0.006, 0.01),
-    shell: (2, 0.006, 0.01),
+    shell: (2, 0.005, 0.01),
     necks: (2, 0.008, 0.015),
     fibers: (2, 0.005, 0.015),
     shards: (1, 0.012, 0.03),

@@ -137,7 +137,7 @@ def save(path, first, second):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bodies", type=int, default=2880)
+    parser.add_argument("--bodies", type=int, default=3040)
     parser.add_argument("--rounds", type=int, default=70)
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     args = parser.parse_args()
