@@ -86,5 +86,5 @@ skqnt.plot.shape_diagram(inside, ax=ax, label="whole grains", zorder=4)
 skqnt.plot.shape_diagram(
     table[table["touches_border"]], ax=ax, zoom=True, marker="x", label="cut by the edge"
 )
-ax.legend(loc="lower left")
+ax.legend(loc="upper right")
 plt.show()

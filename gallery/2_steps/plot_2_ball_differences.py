@@ -21,8 +21,8 @@ fig, axes = plt.subplots(1, 3, figsize=(9, 3.1), layout="constrained", sharey=Tr
 for ax, scheme in zip(axes, schemes, strict=True):
     length = np.linalg.norm(skqnt.gradient(ball.image, scheme=scheme), axis=0)
     picture = ax.imshow(length[12], cmap="cividis", vmin=0, vmax=1)
-    ax.set(title=scheme, xlabel="axis 2")
-axes[0].set_ylabel("axis 1")
+    ax.set(title=scheme, xlabel="axis 2 (voxels)")
+axes[0].set_ylabel("axis 1 (voxels)")
 fig.colorbar(picture, ax=axes, label="length of the gradient", shrink=0.85)
 plt.show()
 

@@ -22,7 +22,7 @@ for column, (depth, ball) in zip(axes.T, balls.items(), strict=True):
     for ax, (title, image) in zip(column, images.items(), strict=True):
         picture = ax.imshow(image[6], cmap="gray_r", vmin=0, vmax=1)
         ax.add_patch(plt.Circle(ball.center[:0:-1], 4, fill=False, color="#D55E00", linewidth=2))
-        ax.set(title=title, xlabel="axis 2", ylabel="axis 1")
+        ax.set(title=title, xlabel="axis 2 (voxels)", ylabel="axis 1 (voxels)")
         ax.label_outer()
 fig.colorbar(picture, ax=axes, label="volume fraction", shrink=0.7)
 plt.show()

@@ -45,7 +45,7 @@ print("\nThe warning:", caught[0].message)
 low, high = skqnt.minkowski_quantities(scan, in_range="auto").in_range
 fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.3), layout="constrained")
 left.imshow(scan[32], cmap="gray")
-left.set(title="raw scan", xlabel="axis 2", ylabel="axis 1")
+left.set(title="raw scan", xlabel="axis 2 (voxels)", ylabel="axis 1 (voxels)")
 right.hist(scan.ravel(), 150, log=True, color="0.5")
 right.axvspan(low, high, color="#D55E00", alpha=0.35, label="in_range='auto'")
 right.set(xlabel="gray value", ylabel="voxels")

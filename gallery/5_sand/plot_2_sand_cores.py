@@ -25,8 +25,8 @@ for ax, (count, core) in zip(axes, cores.items(), strict=True):
     phases = np.argmax([1 - sand - binder, sand, binder], axis=0)
     colors = ListedColormap(["white", "wheat", "#0072B2"])
     picture = ax.imshow(phases, cmap=colors, vmin=-0.5, vmax=2.5, interpolation="nearest")
-    ax.set(title=f"{count} grains", xlabel="axis 2")
-axes[0].set_ylabel("axis 1")
+    ax.set(title=f"{count} grains", xlabel="axis 2 (voxels)")
+axes[0].set_ylabel("axis 1 (voxels)")
 fig.colorbar(picture, ax=axes, shrink=0.5).set_ticks([0, 1, 2], labels=["pore", "sand", "binder"])
 plt.show()
 

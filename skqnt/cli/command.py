@@ -35,6 +35,7 @@ _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 
 def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
+    from .._shared.alerts import require
     from ..io import write
     from . import export, measuring, report, summary
 
@@ -43,6 +44,8 @@ def _run(args: Namespace) -> int:
         export.check_output(output, [*args.files, *filter(None, [args.mask])])
     if args.plot:
         summary.check_format(args.plot)
+    if args.vtk:  # Before the work, which may take an hour.
+        require("meshio", "io", "--vtk")
     files = args.files or ["demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"]
     records = []
     for file in files:

@@ -94,7 +94,9 @@ def _draw_surface(
 def _draw_histogram(ax: Axes, values: Array, whole: bool, record: Record) -> None:
     width = np.ceil((np.ptp(values) + 1) / 256)
     bins = np.arange(values.min() - 0.5, values.max() + width, width) if whole else 128
-    ax.hist(values, bins, color="0.55", log=True)
+    # With an edge, and from one voxel up, the two bars of a segmented image show too.
+    ax.hist(values, bins, color="0.55", edgecolor="0.55", linewidth=1.5, log=True)
+    ax.set_ylim(bottom=0.7)
     if "model" in record:
         low, high = record["model"]["low"], record["model"]["high"]
         for level in low, high:
@@ -106,6 +108,6 @@ def _draw_histogram(ax: Axes, values: Array, whole: bool, record: Record) -> Non
         title = f"{record['reading']} {level:g}"
     else:
         low, high = record["in_range"]
-        ax.axvspan(low, high, color=COLORS[0], alpha=0.3)
+        ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
         title = f"ramp from {low:.5g} (empty) to {high:.5g} (full)"
     ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)

@@ -17,8 +17,10 @@ STATES = [(1 / 3,) * 3, (0.49, 0.49, 0.02), (0.9, 0.06, 0.04)]
 
 
 def by_peer(raw, window):
-    tensors = structure_tensor.structure_tensor_3d(raw.astype(np.float32), 1, window)
+    # Its eigenvectors overflow in float32.
+    tensors = structure_tensor.structure_tensor_3d(raw.astype(float), 1, window)
     directions = structure_tensor.eig_special_3d(tensors[:, raw > threshold_otsu(raw)])[1]
+    directions = directions[::-1]  # They come as x, y, z.
     return directions @ directions.T / directions.shape[1]
 
 

@@ -176,3 +176,9 @@ def test_intervals_and_fabric(run):
     assert all(
         word in run("big.npy", "--intervals", "--fabric").out for word in ("95 %", "MIL", "p = ")
     )
+
+
+def test_a_missing_extra_is_named_before_the_work(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "meshio", None)
+    printed = run("mask.npy", "--window", 10, "--vtk", "map.vtu", status=1)
+    assert "skqnt[io]" in printed.err and not printed.out
