@@ -39,7 +39,11 @@ def measure_labels(
     cover = Cover.plain(image.shape) if plan is None else plan.cover(image.shape, closed=True)
     function = functools.partial(_measure_block, cover, plan, lifted(support, 0))
     parts = list(map_blocks(function, image, None, cover, options, "Measuring regions"))
-    labels, counts, boxes, sums = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return merge(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def merge(labels: Array, counts: Array, boxes: Array, sums: Array) -> Labeled:
+    """Join the rows that have the same label."""
     order, starts = groups(labels)
     return Labeled(
         labels[order[starts]],
@@ -113,6 +117,7 @@ def scan_moments(block: Block, columns: int) -> tuple[Array, Array]:
     own = np.concatenate([0 * start, stop - start])
     bricks = _bricks(own, own, own[:3], own[3:], np.array(_BRICK_EDGES[len(block.box)]))
     pieces, moments = _scan(block, bricks, columns)
+    pieces[:, LOW:] += np.tile(start, 2)
     moments[:, :3] += start
     return pieces, moments
 

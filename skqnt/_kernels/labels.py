@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .addresses import count_equal, peek, prefetch, value_at
-from .compiler import helper, inlined
+from .compiler import inlined
 from .lanes import WIDTH, keep_compact
 from .loading import OUTSIDE, Source
 from .workers import claim, register_job
@@ -63,23 +63,26 @@ def _end_of_run(job: LabelScan, row: int, x: int, stop: int, label: int) -> int:
     return min(x, stop)
 
 
-@helper
+@inlined
 def _add_run(
     job: LabelScan, sums: Array, z: int, y: int, start: int, stop: int, is_new: bool
 ) -> None:
     """Add a run of voxels to a piece's moments."""
-    source = job.intensity
-    row = source.address + source.offsets[0, z] + source.offsets[1, y]
     if is_new:
         for k in range(len(sums)):
             sums[k] = 0
         sums[ANCHOR], sums[ANCHOR + 1], sums[ANCHOR + 2] = z, y, start
     count = float(stop - start)
     dz, dy, dx = z - sums[ANCHOR], y - sums[ANCHOR + 1], (start + stop - 1) / 2 - sums[ANCHOR + 2]
-    xx = dx * dx + (count * count - 1) / 12
-    for k, term in enumerate((dz, dy, dx, dz * dz, dy * dy, xx, dz * dy, dz * dx, dy * dx)):
-        sums[FIRST + k] += count * term
-    for x in range(start, stop if len(sums) > SHIFT else start):
+    xx = dx * dx + (count * count - 1) * (1 / 12)
+    terms = (dz, dy, dx, dz * dz, dy * dy, xx, dz * dy, dz * dx, dy * dx)
+    for k in range(len(terms)):
+        sums[FIRST + k] += count * terms[k]
+    if len(sums) == SHIFT:
+        return
+    source = job.intensity
+    row = source.address + source.offsets[0, z] + source.offsets[1, y]
+    for x in range(start, stop):
         value = value_at(source.kind, row + source.offsets[2, x])
         if is_new and x == start:
             sums[SHIFT] = sums[LEAST] = sums[MOST] = value

@@ -1,5 +1,6 @@
 """Plain arrays on disk: .npy, and headerless raw data."""
 
+import functools
 import itertools
 import math
 import numbers
@@ -14,6 +15,7 @@ from .._shared.options import check_count
 from .scan import FileError, Stored, check_holds, decoding
 
 _SMOOTHER = 0.75  # Another reading must be this much smoother to be worth a warning.
+_RUN = 16
 
 
 def open_npy(path: Path) -> Stored:
@@ -53,29 +55,37 @@ def open_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Stored:
             f"offset {offset}, which need {needed:,}",
         )
     image = mapped(path, shape, dtype, int(offset))
-    if image.size >= 4096 and (likelier := _likelier_reading(image)):
+    if image.size >= 4096 and (likelier := _likelier_reading(path, image, int(offset))):
         warn(f"{path} looks scrambled; it is far smoother with {likelier}")
     return Stored(image)
 
 
-def _likelier_reading(image: Array) -> str | None:
+def _likelier_reading(path: Path, image: Array, offset: int) -> str | None:
     """Compare the steps between neighbors under each order of the axes and of the bytes."""
-    flat = image.reshape(-1)
-    # A few runs, so that a large file is hardly read.
-    starts = np.random.default_rng(0).integers(flat.size, size=(256, 1))
-    places = (starts + np.arange(16)).ravel()
+    starts = np.random.default_rng(0).integers(image.size, size=256)
 
-    def roughness(values: Array, strides: Any) -> float:
-        pairs = np.array([values[(places + step) % flat.size] for step in (0, *strides)])
+    # A few runs, so that a large file is hardly read. Mapping each would hold megabytes.
+    @functools.cache
+    def runs(step: int) -> bytes:
+        places = np.minimum((starts + step) % image.size, image.size - _RUN)
+        data = b""
+        with path.open("rb", buffering=0) as file:
+            for place in places.tolist():
+                file.seek(offset + place * image.itemsize)
+                data += file.read(_RUN * image.itemsize)
+        return data
+
+    def roughness(dtype: Any, strides: Any) -> float:
+        pairs = np.array([np.frombuffer(runs(step), dtype) for step in (0, *strides)])
         ranks = np.searchsorted(np.sort(pairs[0]), pairs)
         return float(np.abs(ranks[1:] - ranks[0]).mean())
 
-    swapped = flat.view(flat.dtype.newbyteorder())
-    if flat.itemsize > 1 and roughness(swapped, [1]) < _SMOOTHER * roughness(flat, [1]):
-        return f"the other byte order, dtype {swapped.dtype.str!r}"
+    dtype, swapped = image.dtype, image.dtype.newbyteorder()
+    if dtype.itemsize > 1 and roughness(swapped, [1]) < _SMOOTHER * roughness(dtype, [1]):
+        return f"the other byte order, dtype {swapped.str!r}"
     shapes = dict.fromkeys(itertools.permutations(n for n in image.shape if n > 1))
     scores = {
-        shape: roughness(flat, np.cumprod(shape[:0:-1])) for shape in shapes if len(shape) > 1
+        shape: roughness(dtype, np.cumprod(shape[:0:-1])) for shape in shapes if len(shape) > 1
     }
     if scores and min(scores.values()) < _SMOOTHER * next(iter(scores.values())):
         return f"the shape {min(scores, key=scores.__getitem__)}, slowest axis first"

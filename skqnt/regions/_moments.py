@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine.blocks import Cover
 from .._engine.label_tiles import groups
-from .._engine.labeled import scan_moments
+from .._engine.labeled import Labeled, merge, scan_moments
 from .._engine.walk import map_blocks
 from .._kernels import labels as columns
 from .._shared.aliases import Array, Image
@@ -22,13 +22,17 @@ INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std"
 _RESOLVED = 4.0  # The least thickness, in voxels, at which a body's shape can be measured.
 
 
-def measure_moments(labels: Image, intensity: Image | None, options: Options) -> dict[str, Array]:
-    """Return `GEOMETRY` and ``is_resolved``, and with an `intensity` also `INTENSITY`."""
+def measure_moments(
+    labels: Image, intensity: Image | None, options: Options
+) -> tuple[Labeled, dict[str, Array]]:
+    """Return the labels; `GEOMETRY`, ``is_resolved``, and with an `intensity` also `INTENSITY`."""
     width = columns.SHIFT if intensity is None else columns.MOMENT_COLUMNS
     function, cover = functools.partial(scan_moments, columns=width), Cover.plain(labels.shape)
     parts = map_blocks(function, labels, intensity, cover, options, "Measuring moments")
     pieces, sums = map(np.concatenate, zip(*parts, strict=True))
-    order, starts = groups(pieces[:, columns.PIECE_LABEL])
+    owners = pieces[:, columns.PIECE_LABEL]
+    found = merge(owners, pieces[:, columns.COUNT], pieces[:, columns.LOW :], sums[:, :0])
+    order, starts = groups(owners)
     counts, sums, ndim = pieces[order, columns.COUNT], sums[order], options.ndim
     anchors, firsts = (sums[:, at + 3 - ndim : at + 3] for at in (columns.ANCHOR, columns.FIRST))
     seconds = unpack(sums[:, columns.SECOND : columns.SHIFT], ndim)
@@ -60,7 +64,7 @@ def measure_moments(labels: Image, intensity: Image | None, options: Options) ->
             "intensity_max": np.maximum.reduceat(sums[:, columns.MOST], starts) + spoiled,
             "intensity_std": np.sqrt(np.maximum(variances[:, 0, 0], 0)),
         }
-    return values
+    return found, values
 
 
 def _pooled(

@@ -48,7 +48,10 @@ def measure_properties(
     """Return a row per region of `names`, of what comes with them for free, and of `COUNTED`."""
     values = _measure_surfaces(labels, options, [name for name in names if name not in _OWN_PASS])
     if any(name in names for name in (*GEOMETRY, *INTENSITY, "is_resolved")):
-        values |= measure_moments(labels, intensity, options)
+        found, moments = measure_moments(labels, intensity, options)
+        values |= _counted(found, labels.shape, options) | moments
+    if not values:
+        values = _counted(measure_labels(labels, options), labels.shape, options)
     if any(name in names for name in _NEIGHBORHOOD):
         values |= zip(_NEIGHBORHOOD, _neighbors(labels, values["label"], options), strict=True)
     return values
@@ -73,7 +76,7 @@ def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict
     wants_tensor = wants_contact or any(name in names for name in SURFACE)
     kinds += ["w102"] * wants_tensor + [CONTACT_SHARE] * wants_contact
     if not kinds:
-        return _counted(measure_labels(labels, options), labels.shape, options)
+        return {}
 
     values: dict[str, Array] = {}
     for task in family_tasks(options, list(dict.fromkeys(kinds))):
