@@ -1,6 +1,5 @@
 """Find the fibers in an image: which phase they are, how much of it, and how thick."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from .._engine.inputs import Call, holds_fractions
 from .._engine.lazy import LazyArray
 from .._engine.reading import Reading
 from .._shared.aliases import Image
+from .._shared.options import check_options
 from ..minkowski.family import minkowski_tensors
 from ..minkowski.measure import measure_quantities
 from ..scans._gray import classify, inverted, read_fractions, read_segmented
@@ -28,6 +28,7 @@ class Fibers(NamedTuple):
     reading: Reading
     kind: str
     model: ScanModel | None
+    volume: float
     volume_fraction: float
     diameter: float
 
@@ -61,21 +62,22 @@ def find_fibers(call: Call, diameter: float | None = None) -> Fibers:
         else:
             reading = read_segmented(call, kind, survey)
         reading = inverted(reading) if options.in_range == "auto-dark" else reading
-    plain = replace(
-        options,
-        method="projection",
-        filter="gaussian",
-        gradient="central",
-        sigma=(1.5,) * image.ndim,
+    plain = check_options(
+        image.ndim,
+        "projection",
+        spacing=options.spacing,
+        mode=options.mode,
+        workers=options.workers,
+        progress=options.progress,
     )
     call = Call(image, mask, plain)
     found = measure_quantities(call, reading)
-    fraction = found.volume_fraction
+    volume, fraction = found.volume, found.volume_fraction
     if options.in_range is None and kind != "labels" and _are_dark(call, reading, fraction):
-        reading, fraction = inverted(reading), 1 - fraction
+        reading, volume, fraction = inverted(reading), volume / fraction - volume, 1 - fraction
     if diameter is None:  # That of long cylinders, or in 2D of long strips.
         diameter = 2 * (image.ndim - 1) * fraction / (found.specific_surface_area or np.nan)
-    return Fibers(image, reading, kind, model, fraction, diameter)
+    return Fibers(image, reading, kind, model, volume, fraction, diameter)
 
 
 def _are_dark(call: Call, reading: Reading, bright_share: float) -> bool:

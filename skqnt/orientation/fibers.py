@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.sums import sum_image
-from .._engine.windows import Windows
 from .._shared.alerts import warn
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import check_number
 from .._shared.results import described
 from .._shared.tensors import eigensystem, second_order
-from ..minkowski.estimators import measured_extent
 from .task import plan_structure
 
 _THINNEST = 3.0  # In voxels. Along the longest edge, half of that will do.
@@ -124,8 +122,7 @@ def fiber_orientation(
     assert fibers is not None
     sums = sum_image(plan, image, mask, closed=False)
     tensor = task.finish(sums)
-    extent = measured_extent(Windows.regular(image.shape, image.shape), mask, options).item()
-    voxels = fibers.volume_fraction * extent / options.voxel_volume
+    voxels = fibers.volume / options.voxel_volume
     coherence = float(sums[-1] / (voxels or np.nan))
     across = fibers.diameter / np.array(options.spacing)
     if np.isnan(tensor).any():
