@@ -1,5 +1,6 @@
 """How the kernels turn values into volume fractions as they load them."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -18,6 +19,11 @@ class Reading:
     def levels(self) -> tuple[float, float]:
         """The values that are read as empty and as full."""
         return self.low, self.high
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """What the fractions are clipped to."""
+        return (0.0, 1.0) if self.clip else (-math.inf, math.inf)
 
     @property
     def suits_bytes(self) -> bool:

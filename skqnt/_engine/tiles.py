@@ -198,8 +198,7 @@ def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool 
     data = excerpt.data
     packed = tuple(axis.astype(np.int64, copy=False).tobytes() for axis in excerpt.indices)
     kind, offsets, start, stop = _addressing(packed, data.strides, data.dtype)
-    floor, ceiling = (0.0, 1.0) if reading.clip else (-np.inf, np.inf)
-    ramp = (float(reading.low), reading.scale, floor, ceiling)
+    ramp = (float(reading.low), reading.scale, *reading.limits)
     if as_integers:
         full = 1.0 if reading.binary else abs(reading.high - reading.low)
         ramp = (reading.low, math.copysign(1, reading.scale), 0.0, full)

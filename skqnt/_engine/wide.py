@@ -22,11 +22,10 @@ def filter_widely(image: Excerpt, reading: Reading, stencil: Stencil, workers: i
         *(np.unique(axis, return_inverse=True) for axis in image.indices), strict=True
     )
     present = [axis != ZERO for axis in distinct]
-    floor, ceiling = (0, 1) if reading.clip else (-np.inf, np.inf)
 
     def plane(z: int) -> Array:
         values = image.data[distinct[0][z]].take(distinct[1], 0).take(distinct[2], 1)
-        fractions = np.clip((values - np.float64(reading.low)) * reading.scale, floor, ceiling)
+        fractions = np.clip((values - np.float64(reading.low)) * reading.scale, *reading.limits)
         fractions[~present[1]] = fractions[:, ~present[2]] = 0
         return np.asarray(fractions * present[0][z])
 

@@ -136,8 +136,7 @@ def peek(typing: Any, address: Any, like: Any) -> Typed:
     """Return the integer at a memory address, of the dtype of the array `like`, as int64."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(like.dtype).as_pointer()
-        value = builder.load(builder.inttoptr(args[0], pointer), align=1)
+        value = _load(context, builder, args[0], like.dtype)
         return context.cast(builder, value, like.dtype, types.int64)
 
     return types.int64(types.intp, like), generate
@@ -149,9 +148,8 @@ def count_equal(typing: Any, address: Any, like: Any, value: Any) -> Typed:
     lanes = LanesType(like.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.inttoptr(args[0], context.get_value_type(lanes).as_pointer())
         (wanted,) = vectors_of(context, builder, args[2:], [value], lanes)
-        differs = builder.icmp_signed("!=", builder.load(pointer, align=1), wanted)
+        differs = builder.icmp_signed("!=", _load(context, builder, args[0], lanes), wanted)
         first = builder.cttz(builder.bitcast(differs, ir.IntType(WIDTH)), cgutils.false_bit)
         return builder.zext(first, ir.IntType(64))
 

@@ -23,6 +23,11 @@ class WindowMap:
         """Return what is known of each window, the tensor and its weight first."""
         raise NotImplementedError
 
+    def _rows(self) -> dict[str, Array]:
+        """Return the centers and `_values`, each with a row per window."""
+        values, ndim = {"center": self.centers} | self._values(), len(self.bounds)
+        return {name: v.reshape(-1, *v.shape[ndim:]) for name, v in values.items()}
+
     def __repr__(self) -> str:
         return described(self, brief=True)
 
@@ -40,8 +45,7 @@ class WindowMap:
         >>> skqnt.minkowski_map(np.eye(20) > 0, (10, None)).to_table()["center-0"]
         array([ 4.5, 14.5])
         """
-        values, ndim = {"center": self.centers} | self._values(), len(self.bounds)
-        return as_columns({name: v.reshape(-1, *v.shape[ndim:]) for name, v in values.items()})
+        return as_columns(self._rows())
 
     def at(self, points: ArrayLike) -> Array:
         """Return the QNT or the orientation tensor at points, such as those of a mesh.

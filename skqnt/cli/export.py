@@ -1,4 +1,4 @@
-"""Records as JSON and CSV, and files that are never left half written."""
+"""Records as JSON and CSV."""
 
 import json
 import math

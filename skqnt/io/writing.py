@@ -66,8 +66,7 @@ def write(path: str | os.PathLike[str], map: WindowMap) -> None:
 
 def _in_xyz_order(map: WindowMap) -> dict[str, Array]:
     """Return each field with a row per window, in which x changes fastest."""
-    ndim, named = len(map.bounds), {"center": map.centers} | map._values()
-    rows = {name: values.reshape(-1, *values.shape[ndim:]) for name, values in named.items()}
+    ndim, rows = len(map.bounds), map._rows()
     eigvals, eigvecs = rows.pop("eigvals"), rows.pop("eigvecs")
     for rank in range(ndim):
         rows |= {

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from .._engine.inputs import Call, check_call
 from .._engine.reading import Reading
 from .._engine.sums import sum_image
-from .._engine.tiles import Pass
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
@@ -265,13 +264,13 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
 
 def measure_quantities(call: Call, reading: Reading) -> MinkowskiQuantities:
     """Measure a checked call."""
-    volume, tensor, _ = _measure(call, reading)
+    volume, tensor = _measure(call, reading)
     shape = call.image.shape
     extent = measured_extent(Windows.regular(shape, shape), call.mask, call.options).item()
     return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=reading.levels)
 
 
-def _measure(call: Call, reading: Reading | None = None) -> tuple[Array, Array, Pass]:
+def _measure(call: Call, reading: Reading | None = None) -> tuple[Array, Array]:
     task = NormalTensorTask(call.options)
     plan = make_pass(task, call.image, reading or read_fractions(call))
-    return *task.finish(sum_image(plan, call.image, call.mask, closed=True)), plan
+    return task.finish(sum_image(plan, call.image, call.mask, closed=True))
