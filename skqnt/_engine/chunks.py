@@ -140,10 +140,11 @@ def _filter_chunk(filter: Any, edges: list[Array], *chunks: Any, block_id: Any) 
 
 
 def _rechunked(array: Image, chunks: Any) -> Image:
+    lock = isinstance(array, LazyArray)  # Its source may not be thread-safe.
     if isinstance(array, np.ndarray):  # dask would copy it whole.
         array = LazyArray(array.__getitem__, array.shape, array.dtype)
     if not isinstance(array, da.Array):
-        array = da.from_array(array, chunks, name=False, meta=np.empty(0, array.dtype))
+        array = da.from_array(array, chunks, name=False, lock=lock, meta=np.empty(0, array.dtype))
     return array.rechunk(chunks, method="tasks")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from scipy import ndimage
 
 import skqnt
 from skqnt._engine import chunks, walk
@@ -84,6 +85,29 @@ def test_gray_values_are_read_once_for_the_whole_image(store):
     raw = image[10] + np.random.default_rng(0).normal(0, 12, SHAPE[1:])
     ranges = [skqnt.minkowski_quantities(a, in_range="auto").in_range for a in (raw, store(raw))]
     assert ranges[0] == ranges[1]
+
+
+class SharedHandle:
+    """An array that seeks and then reads, so that two threads get each other's values."""
+
+    def __init__(self, values):
+        self.values, self.shape, self.dtype = values, values.shape, values.dtype
+
+    def __getitem__(self, key):
+        self.position = key
+        time.sleep(0.002)
+        return self.values[self.position]
+
+
+def test_an_array_beside_a_dask_array_need_not_be_thread_safe(monkeypatch):
+    monkeypatch.setattr(chunks, "_merged", lambda sizes, halo: sizes)
+    image, labels = (da.from_array(array, (10, 13, 31)) for array in (IMAGE, LABELS))
+    with dask.config.set(num_workers=4):
+        area = skqnt.surface_area(image, mask=SharedHandle(MASK))
+        table = skqnt.regionprops_table(labels, SharedHandle(IMAGE), ["intensity_mean"])
+    assert area == pytest.approx(skqnt.surface_area(IMAGE, mask=MASK))
+    means = ndimage.mean(IMAGE, LABELS, range(1, 7))
+    np.testing.assert_allclose(table["intensity_mean"], means)
 
 
 def test_memory_does_not_grow_with_the_volume(monkeypatch):

@@ -46,8 +46,9 @@ def test_persisted_on_a_cluster():
             assert error(skqnt.minkowski_tensor(held), skqnt.minkowski_tensor(image)) < 1e-6
         mask, labels = (da.from_array(array, -1).persist() for array in (MASK, LABELS))
         for image in (IMAGE, da.from_array(IMAGE, 9)):
-            area = skqnt.surface_area(image, mask=mask)
-            assert area == pytest.approx(skqnt.surface_area(IMAGE, mask=MASK))
+            for where in (mask, xarray.DataArray(MASK)):  # The second travels with a lock.
+                area = skqnt.surface_area(image, mask=where)
+                assert area == pytest.approx(skqnt.surface_area(IMAGE, mask=MASK))
         assert_same_tables(*(skqnt.regionprops_table(a, None, COLUMNS) for a in (labels, LABELS)))
 
 
@@ -81,7 +82,8 @@ def netcdf(tmp_path):
         yield lambda dtype, **options: file.createVariable("v", dtype, tuple("zyx"), **options)
 
 
-@pytest.mark.parametrize("wrap", [lambda a: a, lambda a: da.from_array(a, 12)])
+# Without the lock, dask's threads crash netCDF4.
+@pytest.mark.parametrize("wrap", [lambda a: a, lambda a: da.from_array(a, 12, lock=True)])
 @pytest.mark.parametrize("library", ["nibabel", "netCDF4"])
 def test_packed_integers(tmp_path, netcdf, library, wrap):
     if library == "nibabel":
