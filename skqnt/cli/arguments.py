@@ -106,6 +106,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if bool(args.files) == args.demo:
         parser.error("give either one or more scans, or --demo")
     tabulates = args.labels or args.interfaces
+    reads_gray = args.restore or args.in_range or args.threshold is not None
     if args.plot and (len(args.files) > 1 or tabulates):
         parser.error("--plot takes one scan, without --labels or --interfaces")
     if args.vtk and (
@@ -115,15 +116,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for flag in "orientation", "window", "intervals", "fabric":
         if tabulates and getattr(args, flag):
             parser.error(f"--{flag} is for a phase as a whole; leave out --labels and --interfaces")
-    if args.interfaces and (args.restore or args.in_range or args.threshold is not None):
+    if args.interfaces and reads_gray:
         parser.error("--interfaces needs labels or phases, and no reading of gray values")
     if args.properties and (args.interfaces or not args.labels):
         parser.error("--properties needs --labels, without --interfaces")
     if tabulates and args.phase is not None:
         parser.error("--labels and --interfaces measure every label, and take no --phase")
-    if not isinstance(args.phase, str | None) and (
-        args.restore or args.in_range or args.threshold is not None
-    ):
+    if not isinstance(args.phase, str | None) and reads_gray:
         parser.error("--phase VALUE is for segmented images; for a raw scan say bright or dark")
     if args.phase == "bright" and _is_falling(args.in_range):
         parser.error("--phase bright contradicts an --in-range that measures the dark phase")

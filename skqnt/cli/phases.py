@@ -96,14 +96,11 @@ def _where(call: Call, compare: Callable[[Array, float], Array], value: float) -
 
     def read(box: tuple[slice, ...]) -> Any:
         values = np.asarray(image[box])
+        matches = compare(values, value)
         if values.dtype.kind != "f":
-            return compare(values, value)
+            return matches
         finite = refuse_gaps(values, None if mask is None else np.asarray(mask[box]))
-        return (
-            compare(values, value)
-            if mask is None
-            else np.where(finite, compare(values, value), np.nan)
-        )
+        return matches if mask is None else np.where(finite, matches, np.nan)
 
     dtype = np.float32 if image.dtype.kind == "f" and mask is not None else bool
     return LazyArray(read, image.shape, dtype, getattr(image, "chunks", None), image)

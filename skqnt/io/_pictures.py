@@ -12,8 +12,6 @@ from .._shared.alerts import require, warn
 from .._shared.aliases import Array
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, decoding
 
-SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
-
 # The class that opens each kind, and the bytes near its end. `PIL.Image.open` would refuse a
 # large picture, unless a global limit were changed.
 _KINDS: dict[bytes, Any] = {

@@ -16,13 +16,13 @@ from ._axes import arrange
 from ._dicom import is_dicom
 from ._zarr import is_zarr
 from .arrays import open_raw
-from .scan import FileError, Scan
+from .scan import PICTURE_SUFFIXES, SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Scan
 
 #: Each reader, as ``module.function``, and how the names of its files end. A reader takes
 #: the path, and `array` if its files can hold several, and returns a `Stored`.
 _READERS = {
-    "tiff.open_tiff": (".tif", ".tiff", ".btf", ".tf8", ".companion.ome"),
-    "_pictures.open_picture": (".png", ".bmp", ".jpg", ".jpeg"),
+    "tiff.open_tiff": (*TIFF_SUFFIXES, ".companion.ome"),
+    "_pictures.open_picture": PICTURE_SUFFIXES,
     "arrays.open_npy": (".npy",),
     "itk.open_itk": (".mhd", ".mha", ".nrrd", ".nhdr"),
     "_dicom.open_dicom": (".dcm",),
@@ -111,9 +111,9 @@ def _find_reader(path: Path, is_raw: bool) -> Any:
     found = [reader for reader, endings in _READERS.items() if name.endswith(endings)]
     if path.is_dir():
         found = ["_zarr.open_zarr" if is_zarr(path) else "slices.open_slices"]
-        pictures = _READERS["tiff.open_tiff"] + _READERS["_pictures.open_picture"]
-        others = [file for file in path.iterdir() if file.suffix.lower() not in pictures]
-        if 2 * sum(map(is_dicom, others)) > len(os.listdir(path)) - len(others):
+        files = list(path.iterdir())
+        others = [file for file in files if file.suffix.lower() not in SLICE_SUFFIXES]
+        if 2 * sum(map(is_dicom, others)) > len(files) - len(others):
             found = ["_dicom.open_dicom"]
     # Raw data come under these names too.
     elif (is_raw and (not found or name.endswith((".rec", ".map")))) or name.endswith(".raw"):

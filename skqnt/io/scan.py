@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
+PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
+SLICE_SUFFIXES = TIFF_SUFFIXES + PICTURE_SUFFIXES
+
 #: The best ratios of deflate, and a bound for any compression.
 DEFLATE_RATIO, ANY_RATIO = 1100, 100_000
 

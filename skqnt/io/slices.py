@@ -10,16 +10,14 @@ from pathlib import Path
 from .._shared.alerts import warn
 from .._shared.aliases import Array
 from . import _pictures, tiff
-from .scan import FileError, Stored, decoding, read_sections
+from .scan import SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Stored, decoding, read_sections
 from .stack import SliceStack
-
-SUFFIXES = tiff.SUFFIXES + _pictures.SUFFIXES
 
 
 def open_slices(folder: Path) -> Stored:
     """Stack the numbered slices of a folder. The first one's header speaks for all."""
     files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
-    pictures = [path for path in files if path.suffix.lower() in SUFFIXES]
+    pictures = [path for path in files if path.suffix.lower() in SLICE_SUFFIXES]
     if pictures and _is_tiff(pictures[0]) and tiff.spans_files(pictures[0]):
         return tiff.open_tiff(pictures[0])
     logs = [path for path in files if re.search(r"_rec.*\.log$", path.name, re.IGNORECASE)]
@@ -96,7 +94,7 @@ def _likeness(path: Path) -> tuple[int, bytes]:
 
 
 def _is_tiff(path: Path) -> bool:
-    return path.suffix.lower() in tiff.SUFFIXES
+    return path.suffix.lower() in TIFF_SUFFIXES
 
 
 def _describe(path: Path) -> str:

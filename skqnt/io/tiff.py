@@ -15,10 +15,17 @@ from .._shared.alerts import warn
 from .._shared.aliases import Array
 from ._tiff_metadata import with_metadata
 from .arrays import mapped
-from .scan import ANY_RATIO, DEFLATE_RATIO, FileError, Stored, check_holds, choose_array, decoding
+from .scan import (
+    ANY_RATIO,
+    DEFLATE_RATIO,
+    TIFF_SUFFIXES,
+    FileError,
+    Stored,
+    check_holds,
+    choose_array,
+    decoding,
+)
 from .stack import stack_of
-
-SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 
 # The best ratios of no compression, LZW, deflate and PackBits.
 _BEST_RATIO = {1: 1, 5: 3000, 8: DEFLATE_RATIO, 32946: DEFLATE_RATIO, 32773: 64}
@@ -94,7 +101,7 @@ def _ome_master(path: Path) -> tuple[Path, str | None]:
             return path, None
         if not (master := path.parent / names[0]).is_file():
             raise FileError(path, f"its OME header is in {names[0]}, which is missing")
-        if master.suffix.lower() in SUFFIXES:
+        if master.suffix.lower() in TIFF_SUFFIXES:
             return master, None
         path = master
     with decoding(path, "an OME companion file"):

@@ -52,7 +52,7 @@ class Waves(NamedTuple):
 
     def samples(self, amplitudes: Array) -> Array:
         """Return the long waves. If they outweigh the next ones, the longest does so again."""
-        shares = np.mean(amplitudes**2 / _power(amplitudes), axis=1)
+        shares = _shares(amplitudes)
         long, short = shares[: self.long], shares[self.long :]
         rise = np.clip(long.mean() / (short.mean() + 1e-9), 1, 4) if len(short) else 1
         # In the squared frequency, zero is 0.4 of the step between the two groups further on.
@@ -72,13 +72,18 @@ class Waves(NamedTuple):
 
     def excess(self, amplitudes: Array) -> float:
         """Return how far long waves outweigh short ones, or those across an axis the others."""
-        shares = np.mean(amplitudes**2 / _power(amplitudes), axis=1)
+        shares = _shares(amplitudes)
         numbers = self.numbers[: len(amplitudes)]
         splits = [np.arange(len(shares)) < self.long, *(numbers.T == 0)]
         pairs = (
             (shares[split], shares[~split]) for split in splits if 6 < split.sum() < len(split) - 6
         )
         return max((float(a.mean() / (b.mean() + 1e-9)) for a, b in pairs), default=1.0)
+
+
+def _shares(amplitudes: Array) -> Array:
+    """Return each wave's power over that of the average wave."""
+    return np.asarray(np.mean(amplitudes**2 / _power(amplitudes), axis=1))
 
 
 def _power(amplitudes: Array) -> Array:

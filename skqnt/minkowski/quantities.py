@@ -54,7 +54,7 @@ class MinkowskiQuantities:
     in_range: tuple[float, float]
 
     def __repr__(self) -> str:
-        return described(self, brief=np.ndim(self.volume) > 0)
+        return described(self)
 
 
 def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:

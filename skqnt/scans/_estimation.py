@@ -70,15 +70,16 @@ class Estimation:
         self.rounds, self.moved = 0, 1.0
         self.pace, self.last_step = 1.0, np.zeros(2 * len(self.terms) + ndim + 2)
 
-    def improve(self, last: bool) -> float:
-        """Run one round, and return by how much of the contrast it moved a level."""
+    def improve(self, last: bool) -> None:
+        """Run one round. `moved` is then by how much of the contrast it moved a level."""
         values, indices, _ = self.mosaic
         self.rounds += 1
         self.scan = leveled(self.model, values, indices)
         self.real = self._round(self.scan)
         step = self._step(self.real.moments, with_rim=False)
         if abs(step[len(self.terms)]) > _FAR and not last:  # The bias does not matter yet.
-            return self._move(step, 0.0, self.model.noise)
+            self._move(step, 0.0, self.model.noise)
+            return
         grain = self.solver.blur(self.white, (self.noise_blur,) * values.ndim)
         self.simulated = self.real.expected + grain * np.float32(self.model.noise / grain.std())
         # Stored gray values are often clipped.
@@ -86,7 +87,7 @@ class Estimation:
         self.model_round = self._round(self.simulated)
         lost = (self.real.volumes - self.model_round.volumes).sum() / (self.real.areas.sum() + 1)
         step = self._step(self.real.moments - self.model_round.moments, self.rounds > 1)
-        return self._move(step, lost, self._match_noise())
+        self._move(step, lost, self._match_noise())
 
     def measure(self, fractions: Array) -> Array:
         """Return the volume of each phase and the area, roughly, where the mosaic is trusted."""
@@ -163,7 +164,7 @@ class Estimation:
         response = np.linalg.solve(matrix, np.eye(len(gram))[-2])
         return np.asarray(step + response * (rim - self.model.rim - step[-2]) / response[-2])
 
-    def _move(self, step: Array, lost: float, noise: float) -> float:
+    def _move(self, step: Array, lost: float, noise: float) -> None:
         model, count = self.model, len(self.terms)
         # A narrow blur and its rim overshoot in turns.
         shape = slice(2 * count, -1)
@@ -195,7 +196,7 @@ class Estimation:
         widened = (
             np.abs(np.log(np.divide(self.model.blur, model.blur))).max() if "blur" in found else 0
         )
-        return float(max(abs(shift[0]), abs(shift[0] + gain[0]), widened / 15))
+        self.moved = float(max(abs(shift[0]), abs(shift[0] + gain[0]), widened / 15))
 
     def _match_noise(self) -> float:
         """Return the noise, and adjust its correlation, so that the residuals look alike."""

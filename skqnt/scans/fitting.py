@@ -109,7 +109,7 @@ def fit(
     options = check_options(ndim, workers=call.options.workers)
     estimation = Estimation(mosaic, model, [*given, *["shading"] * (not shaded)], options)
     for number in range(_ROUNDS):
-        estimation.moved = estimation.improve(last=number >= _ROUNDS - 2)
+        estimation.improve(last=number >= _ROUNDS - 2)
         if estimation.moved < _SETTLED and number >= 2:
             break
     model = dataclasses.replace(estimation.model, misfit=estimation.misfit())
