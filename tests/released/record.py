@@ -15,6 +15,7 @@ import re
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import SimpleITK
 import tifffile
@@ -25,12 +26,34 @@ from skqnt.cli import main
 Z, Y, X = np.indices((6, 8, 10))
 BODY = (Z - 2.5) ** 2 * 2 + (Y - 3) ** 2 + (X - 4.2) ** 2 / 2 + Y * X / 9 < 9
 LABELS = (BODY * (1 + (X > 4))).astype(np.uint8)
+# A raw scan of wavy rods along the last axis, with noise that needs no random generator.
+_Z, _Y, _X = np.indices((40, 44, 48))
+_RODS = np.hypot((_Z + 2 * np.sin(_X / 9)) % 13 - 6, (_Y + _X / 7) % 15 - 7)
+_NOISE = np.sin(12.9898 * _Z + 78.233 * _Y + 37.719 * _X) * 43_758.5453 % 1
+RAW = (900 + 500 * np.tanh((4 - _RODS) / 0.9) + 120 * _NOISE).astype(np.uint16)
 COMMANDS = {
     "scan": ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "mm"],
     "threshold": ["slices", "--threshold", "100", "--method", "projection"],
     "ramp": ["volume.mha", "--in-range", "255", "0", "--mode", "wrap"],
     "labels": ["labels.npy", "--labels"],
     "demo": ["--demo"],
+    "auto": ["raw.npy", "--in-range", "auto", "--workers", "1"],
+    "restore": ["raw.npy", "--restore", "--phase", "dark", "--method", "learned"],
+    "filter": ["raw.npy", "--filter", "gaussian", "--sigma", "2", "--gradient", "forward"],
+    "statistics": ["raw.npy", "--intervals", "--fabric"],
+    "orientation": ["raw.npy", "--orientation"],
+    "orientation map": ["raw.npy", "--orientation", "--window", "all", "22", "all"],
+    "map": ["stack.tif", "--window", "5", "--vtk", "map.vtu", "--plot", "map.png"],
+    "mask": ["stack.tif", "--mask", "inside.npy"],
+    "no fill": ["raw.npy", "--mask", "auto"],
+    "phases": ["labels.npy"],
+    "phase": ["labels.npy", "--phase", "2"],
+    "interfaces": ["labels.npy", "--interfaces"],
+    "properties": ["labels.npy", "--labels", "--properties", "label,centroid,w200"],
+    "several": ["stack.tif", "volume.mha"],
+    "headerless": ["body.raw", "--shape", "6", "8", "10", "--dtype", "uint8", "--offset", "3"],
+    "series": ["series.h5", "--array", "b"],
+    "channel": ["hyper.tif", "--channel", "1", "--time", "0"],
 }
 
 
@@ -80,6 +103,13 @@ def write_scans():
     tifffile.imwrite("stack.tif", gray, compression="zlib")
     SimpleITK.WriteImage(SimpleITK.GetImageFromArray(gray), "volume.mha")
     np.save("labels.npy", LABELS)
+    np.save("raw.npy", RAW)
+    np.save("inside.npy", np.pad(np.ones((6, 8, 9), bool), [(0, 0), (0, 0), (0, 1)]) | (Z > 0))
+    Path("body.raw").write_bytes(b"abc" + gray.tobytes())
+    with h5py.File("series.h5", "w") as file:
+        file["a"], file["b"] = LABELS, gray
+    hyperstack = np.stack([np.stack([LABELS, gray], axis=1)] * 2)
+    tifffile.imwrite("hyper.tif", hyperstack, imagej=True, metadata={"axes": "TZCYX"})
     Path("slices").mkdir()
     for number, plane in enumerate(gray):
         tifffile.imwrite(f"slices/s{number}.tif", plane)
@@ -89,6 +119,8 @@ def results():
     """One of each kind of result."""
     make = skqnt.synthetic
     fibers = {"diameter": 2, "aspect_ratio": 2, "volume_fraction": 0.1}
+    model, on_disk = skqnt.fit_scan(RAW), skqnt.io.read("stack.tif").image
+    shaded = dataclasses.replace(model, shading_terms=np.full((2, 3, 3, 3), 0.004))
     return {
         "quantities": skqnt.minkowski_quantities(BODY, spacing=(2, 1, 0.5)),
         "map": skqnt.minkowski_map(BODY, 5, method="projection"),
@@ -102,6 +134,15 @@ def results():
         "generated fibers": make.fiber_composite(10, **fibers, rng=0),
         "generated core": make.sand_core(8, grains=8, sand_fraction=0.3, rng=0),
         **{name: skqnt.io.read(name) for name in ("stack.tif", "volume.mha", "slices")},
+        "model": model,
+        "shaded model": shaded,
+        "restored": skqnt.restore(RAW, shaded)[::4, ::4].copy(),
+        "lazily restored": skqnt.restore(on_disk, skqnt.ScanModel(0, 255, 0.5, 0.02)),
+        "lazy mask": skqnt.sample_mask(on_disk, margin=1),
+        "fibers": skqnt.fiber_orientation(RAW),
+        "intervals": skqnt.minkowski_intervals(RAW, in_range="auto"),
+        "fabric": skqnt.fabric_tensor(BODY),
+        "interfaces": skqnt.interface_table(LABELS),
     }
 
 

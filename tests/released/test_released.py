@@ -77,7 +77,7 @@ def test_pickles_open_whole(release):
     assert all(repr(result) for result in loaded.values())
 
 
-@pytest.mark.filterwarnings("ignore:.*fibers the orientation")
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 def test_results_stay(release):
     old = stored(release, "results")
     # Packings amplify each processor's rounding.
