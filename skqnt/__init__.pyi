@@ -1,4 +1,14 @@
 from . import io, plot, synthetic
+from ._shared.findings import (
+    FileWarning,
+    Finding,
+    ReadingWarning,
+    ResolutionWarning,
+    SamplingWarning,
+    SkqntWarning,
+    SpecimenWarning,
+    UndefinedWarning,
+)
 from .minkowski.fabric import degree_of_anisotropy, fabric_tensor
 from .minkowski.family import minkowski_tensors
 from .minkowski.intervals import MinkowskiIntervals, minkowski_intervals
@@ -33,13 +43,21 @@ __version__: str
 
 __all__ = [
     "FiberOrientation",
+    "FileWarning",
+    "Finding",
     "MinkowskiIntervals",
     "MinkowskiMap",
     "MinkowskiQuantities",
     "OrientationField",
     "OrientationMap",
+    "ReadingWarning",
     "Region",
+    "ResolutionWarning",
+    "SamplingWarning",
     "ScanModel",
+    "SkqntWarning",
+    "SpecimenWarning",
+    "UndefinedWarning",
     "degree_of_anisotropy",
     "eigenvalue_ratio",
     "extra_properties",

@@ -6,10 +6,21 @@ import pytest
 from hypothesis import settings
 
 import skqnt
+from skqnt._engine import chunks
+
+# The test processes inherit this. BLAS's idle threads spin, and would starve the other process.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The first example pays for compiling, so there is no deadline.
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def real_seams(monkeypatch):
+    """Keep small chunks apart. Merged into one task, they would never meet a seam."""
+    monkeypatch.setattr(chunks, "_LEAST_VOXELS", 0)
+    monkeypatch.setattr(chunks, "_LEAST_HALOS", 0)
 
 
 @pytest.fixture(scope="session")

@@ -59,6 +59,18 @@ def smoothed(image, filter, sigma, mode, margin):
     return signal.fftconvolve(padded, kernel, "valid")
 
 
+def continued(image, mask):
+    """The image with each further layer around the mask as the mean of its known neighbors."""
+    values, known = np.where(mask, image, 0.0), mask
+    cross = ndimage.generate_binary_structure(image.ndim, 1).astype(float)
+    while not known.all():
+        totals, counts = (
+            ndimage.convolve(a * 1.0, cross, mode="constant") for a in (values, known)
+        )
+        values, known = np.where(known, values, totals / np.maximum(counts, 1)), counts > 0
+    return values
+
+
 def differences(values, scheme="central", spacing=1.0):
     """The periodic gradient."""
     ahead, behind = int(scheme != "backward"), int(scheme != "forward")

@@ -39,6 +39,17 @@ def foam(size=128, cells=40, wall=4.0, seed=0):
     return fractions.mean(axis=(1, 3, 5), dtype=np.float32)
 
 
+def rough_rock(size=96, fine=1.5, roughness=0.5, porosity=0.22, seed=0):
+    """A random field with a coarse and a fine scale, cut at twice the resolution."""
+    random, values = np.random.default_rng(seed), 0
+    for sigma, weight in (5, 1), (fine, roughness):
+        noise = random.standard_normal((2 * size,) * 3, np.float32)
+        field = ndimage.gaussian_filter(noise, 2 * sigma, mode="wrap")
+        values = values + weight * field / field.std()
+    solid = values > np.quantile(values[::3, ::3, ::3], porosity)
+    return solid.reshape(size, 2, size, 2, size, 2).mean(axis=(1, 3, 5), dtype=np.float32)
+
+
 BODIES = {
     "fibers 4": lambda: fibers(4).image,
     "fibers 6": lambda: fibers(6, orientation=np.diag([0.7, 0.2, 0.1])).image,

@@ -15,7 +15,9 @@ LAYERS = [
     {"_engine"},
     {"scans"},
     {"minkowski", "orientation", "regions", "synthetic"},
-    {"cli", "plot", "io"},
+    {"plot", "io"},
+    {"report"},
+    {"cli"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 FILES = {
@@ -43,6 +45,14 @@ def test_no_import_points_up():
         for target, name in imports(module):
             assert LEVELS[target.split(".")[1]] <= LEVELS[module.split(".")[1]], (module, target)
             assert name != "Array" or target == "skqnt._shared.aliases", module
+
+
+def test_no_package_imports_anothers_private_module():
+    for module in FILES:
+        for target, _ in imports(module):
+            package, *inner = target.split(".")[1:]
+            if any(name.startswith("_") for name in inner):
+                assert package == module.split(".")[1], (module, target)
 
 
 def test_no_import_runs_in_a_circle():

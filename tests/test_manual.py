@@ -53,6 +53,7 @@ def test_command(folder, monkeypatch, command):
 
 
 @pytest.mark.parametrize("number", range(len(SCRIPTS)))
+@pytest.mark.slow
 def test_script(folder, number):
     (folder / "script.py").write_text(textwrap.dedent(SCRIPTS[number]))
     assert subprocess.run([sys.executable, "script.py"], cwd=folder, check=False).returncode == 0

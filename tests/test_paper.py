@@ -106,6 +106,7 @@ def test_the_structure_tensors_window_must_follow_the_resolution(fibers):
     assert max(percent_error(4, 3), percent_error(8, 6)) < percent_error(8, 3) < 9
 
 
+@pytest.mark.slow
 def test_binder_hides_surface_but_leaves_the_core_isotropic():
     core = synthetic.sand_core(256, grains=216, depth=2, rng=0)
     bare, bound = (skqnt.minkowski_quantities(i, mode="wrap") for i in (core.sand, core.image))

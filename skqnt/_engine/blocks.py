@@ -4,16 +4,16 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._kernels.addresses import DTYPES
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, DType, Image, Indices
 from .boundaries import ZERO, source_indices
+from .boxes import Box
 
 Result = TypeVar("Result")
-Box = tuple[tuple[int, int], ...]
 
 
 @functools.lru_cache(maxsize=256)
@@ -27,7 +27,7 @@ class Excerpt(NamedTuple):
     """Voxels in memory. `indices` says which to read for each coordinate of each axis."""
 
     data: Array
-    indices: tuple[Array, ...]
+    indices: Indices
 
 
 @dataclass(frozen=True)
@@ -42,50 +42,61 @@ class Block:
 
 @dataclass(frozen=True)
 class Cover:
-    """What to visit: the image and `overhang` voxels around it, each block with a halo."""
+    """What to visit: the image and `overhang` voxels around it, each block with a halo.
+
+    With `own_edges` the work on a block handles the image's edges itself. The halo then ends
+    with the image, except where a periodic image is cut into several blocks.
+    """
 
     shape: tuple[int, ...]
     halo: tuple[int, ...]
     overhang: tuple[int, ...]
     mode: str
+    own_edges: bool = False
 
     @classmethod
     def plain(cls, shape: tuple[int, ...]) -> "Cover":
         """Visit each voxel once, without a halo."""
         return cls(tuple(shape), (0,) * len(shape), (0,) * len(shape), "nearest")
 
+    @property
+    def box(self) -> Box:
+        """All that is visited."""
+        pairs = zip(self.shape, self.overhang, strict=True)
+        return Box.of_stretches((-more, length + more) for length, more in pairs)
+
+    def with_halo(self, axis: int, stretch: tuple[int, int]) -> tuple[int, int]:
+        """Return a stretch of one axis with its halo."""
+        start, stop = stretch
+        halo, length = self.halo[axis], self.shape[axis]
+        if self.own_edges and (self.mode != "wrap" or stop - start == length):
+            return max(start - halo, 0), min(stop + halo, length)
+        return start - halo, stop + halo
+
     def axis_indices(self, axis: int, stretch: tuple[int, int], for_mask: bool) -> Array:
         """Return the voxels that a stretch reads. Where the image is zero, the mask goes on."""
         mode = "nearest" if for_mask and self.mode == "constant" else self.mode
-        halo = self.halo[axis]
-        return _shared_indices(stretch[0] - halo, stretch[1] + halo, self.shape[axis], mode)
+        return _shared_indices(*self.with_halo(axis, stretch), self.shape[axis], mode)
 
-    def stretches(self, axis: int, inner_edges: Sequence[int]) -> list[tuple[int, int]]:
-        """Return the stretches of one axis between the given edges."""
-        overhang = self.overhang[axis]
-        return list(itertools.pairwise([-overhang, *inner_edges, self.shape[axis] + overhang]))
-
-    def boxes(self, inner_edges: Sequence[Sequence[int]]) -> list[Box]:
-        """Return the boxes between the given edges of each axis."""
-        return list(itertools.product(*itertools.starmap(self.stretches, enumerate(inner_edges))))
+    def indices(self, box: Box, for_mask: bool = False) -> Indices:
+        """Return the voxels that a box reads."""
+        return tuple(self.axis_indices(*pair, for_mask) for pair in enumerate(box.stretches))
 
     def block(
         self,
         box: Box,
-        read: Callable[[int, tuple[Array, ...]], Excerpt],
+        read: Callable[[int, Indices], Excerpt],
         masked: bool,
         workers: int,
     ) -> Block:
         """Return a block. ``read(0, indices)`` reads the image, and ``read(1, ...)`` the mask."""
-        image, *mask = (
-            read(n, tuple(self.axis_indices(axis, part, n == 1) for axis, part in enumerate(box)))
-            for n in range(1 + masked)
-        )
-        return Block(box, image, mask[0] if masked else None, workers)
+        image = read(0, self.indices(box))
+        mask = read(1, self.indices(box, for_mask=True)) if masked else None
+        return Block(box, image, mask, workers)
 
 
 @functools.cache
-def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def working_dtype(dtype: DType) -> DType:
     """Return the dtype, of those that kernels read, that an image is converted to."""
     if dtype.kind == "b":
         return dtype
@@ -93,14 +104,14 @@ def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return next(fitting, np.dtype(np.float64))
 
 
-def excerpt(image: Image, indices: tuple[Array, ...]) -> Excerpt:
+def excerpt(image: Image, indices: Indices) -> Excerpt:
     """Bring the voxels at `indices` into memory. An array that kernels read stays put."""
     if is_readable(image):
         return Excerpt(np.asarray(image), indices)
     return assemble(lambda where: image[where], indices, image.dtype)
 
 
-def gather(image: Image, indices: tuple[Array, ...]) -> Array:
+def gather(image: Image, indices: Indices) -> Array:
     """Return the voxels at `indices` on each axis; a view if they are a box of an array."""
     if all((np.diff(axis) == 1).all() for axis in indices):
         return np.asarray(image[tuple(slice(int(i[0]), int(i[-1]) + 1) for i in indices)])
@@ -127,9 +138,9 @@ def runs(indices: Array, edges: Iterable[int] = ()) -> list[slice]:
 
 
 def assemble(
-    read: Callable[[tuple[slice, ...]], Any],
-    indices: tuple[Array, ...],
-    dtype: np.dtype[Any],
+    read: Callable[[tuple[slice, ...]], Image],
+    indices: Indices,
+    dtype: DType,
     edges: Sequence[Iterable[int]] = ((), (), ()),
 ) -> Excerpt:
     """Build an excerpt from the boxes that `read` returns, which end at `edges`."""

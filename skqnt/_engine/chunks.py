@@ -12,45 +12,67 @@ import itertools
 import math
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Protocol, TypeAlias
 
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.utils import SerializableLock
+from numpy.typing import DTypeLike
 
 from .._shared.alerts import progress_bar
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, DType, Image, Indices
 from .._shared.options import Options
-from .blocks import Block, Box, Cover, Excerpt, Result, assemble, excerpt, gather, runs
+from .blocks import Block, Cover, Excerpt, Result, assemble, excerpt, gather, runs
 from .boundaries import ZERO
+from .boxes import Box
 from .lazy import LazyArray, checked
 from .threads import count_workers, is_limited
 
 _LEAST_VOXELS = 1 << 24  # Smaller chunks are merged: tasks and seams cost more than the copy.
+_LEAST_HALOS = 6  # A chunk that is thinner than so many halos would be mostly seam.
 _MOST_VOXELS = 1 << 25  # Larger chunks are shared among several tasks.
 
 _CHECKED, _FRACTIONS = "skqnt-checked", "skqnt-checked-fractions"  # How their names begin.
 
-Pieces = dict[Box, Array]
+Pieces: TypeAlias = dict[Box, Array]
+Chunks: TypeAlias = tuple[tuple[int, ...], ...]
+Graph: TypeAlias = dict[object, object]
 
 
-def is_checked(array: Any) -> bool:
+class _Filter(Protocol):
+    """What dask needs of a `LocalFilter`."""
+
+    @property
+    def halo(self) -> tuple[int, ...]: ...
+    @property
+    def options(self) -> Options: ...
+    @property
+    def dtype(self) -> DTypeLike: ...
+    @property
+    def gives_fractions(self) -> bool: ...
+    def cover(self, shape: tuple[int, ...]) -> Cover: ...
+    def apply(self, image: Image, mask: Image | None, box: Box, options: Options) -> Array: ...
+
+
+def is_checked(array: Image) -> bool:
     """Tell whether a dask array came from `with_checked_chunks`."""
     return bool(array.name.startswith(_CHECKED))
 
 
-def holds_fractions(array: Any) -> bool:
+def holds_fractions(array: Image) -> bool:
     """Tell whether a dask array is a filter's result that is known to be fractions."""
     return bool(array.name.startswith(_FRACTIONS))
 
 
-def with_checked_chunks(array: Any, dtype: np.dtype[Any]) -> Any:
+def with_checked_chunks(array: Image, dtype: DType) -> Image:
     """Return a dask array whose chunks are checked against what it declares."""
     if np.isnan(array.shape).any():  # The caller refuses it.
         return array
     name, places = f"{_CHECKED}-{uuid.uuid4().hex}", np.ndindex(*array.numblocks)
-    layer: dict[Any, Any] = {
+    layer: Image = {
         (name, *place): (functools.partial(checked, shape=shape, dtype=dtype), (array.name, *place))
         for place, shape in zip(places, itertools.product(*array.chunks), strict=True)
     }
@@ -69,16 +91,16 @@ def map_chunks(
     """Return the result of `function` for each block, in a fixed order."""
     chunks = _merged(image.chunks, cover.halo)
     edges = [np.cumsum([0, *sizes]) for sizes in chunks]
-    graph: dict[Any, Any] = {}
+    graph: Graph = {}
     names = [_add_array(graph, array, chunks) for array in (image, mask) if array is not None]
     token = uuid.uuid4().hex
 
-    results: list[Any] = []
+    results: list[tuple[str, int]] = []
     wanted = collections.defaultdict(set)
     seams = collections.defaultdict(list)
-    inner_edges = _inner_edges(edges, cover)
-    needs = [_needs(cover, axis, inner_edges[axis], edges[axis]) for axis in range(len(edges))]
-    for box, parts in zip(cover.boxes(inner_edges), itertools.product(*needs), strict=True):
+    cuts = _block_edges(edges, cover)
+    needs = [_needs(cover, axis, cuts[axis], edges[axis]) for axis in range(len(edges))]
+    for box, parts in zip(Box.between(cuts), itertools.product(*needs), strict=True):
         pieces = [tuple(zip(*piece, strict=True)) for piece in itertools.product(*parts)]
         sources = sorted({chunk for chunk, _ in pieces})
         corner = tuple(int(edge[i]) for edge, i in zip(edges, sources[0], strict=True))
@@ -89,7 +111,7 @@ def map_chunks(
             continue
         seams[sources[0]].append((box, sources))
         for chunk, piece in pieces:
-            wanted[chunk].add(piece)
+            wanted[chunk].add(Box.of_stretches(piece))
 
     for chunk, rims in wanted.items():
         corner = tuple(int(edge[i]) for edge, i in zip(edges, chunk, strict=True))
@@ -108,7 +130,7 @@ def map_chunks(
         return list(Delayed(f"skqnt-{token}", graph).compute(**keywords))
 
 
-def filter_chunks(filter: Any, image: Image, mask: Image | None) -> Image:
+def filter_chunks(filter: _Filter, image: Image, mask: Image | None) -> Image:
     """Return a `LocalFilter`'s result as a dask array."""
     merged = _merged(image.chunks, filter.halo)
     depth = {axis: halo * (len(merged[axis]) > 1) for axis, halo in enumerate(filter.halo)}
@@ -125,22 +147,30 @@ def filter_chunks(filter: Any, image: Image, mask: Image | None) -> Image:
     )
 
 
-def _filter_chunk(filter: Any, edges: list[Array], *chunks: Any, block_id: Any) -> Array:
+def _filter_chunk(
+    filter: _Filter, edges: list[Array], *chunks: Image, block_id: tuple[int, ...]
+) -> Array:
+    """Filter one chunk, which comes with its halo, as a part of the whole image."""
     shape = tuple(int(axis[-1]) for axis in edges)
-    box = tuple((int(axis[i]), int(axis[i + 1])) for axis, i in zip(edges, block_id, strict=True))
+    box = Box.of_stretches(axis[i : i + 2] for axis, i in zip(edges, block_id, strict=True))
     places = [np.zeros(length, int) for length in shape]
-    for place, held in zip(places, filter.indices(box, shape)[0], strict=True):
+    for place, held in zip(places, filter.cover(shape).indices(box), strict=True):
         place[held] = np.arange(len(held))
 
-    def read(indices: tuple[Array, ...]) -> list[Any]:
-        local = tuple(map(np.take, places, indices))
-        return [*(gather(np.asarray(chunk), local) for chunk in chunks), None][:2]
+    def as_whole(chunk: Array) -> LazyArray:
+        def read(where: tuple[slice, ...]) -> Array:
+            return gather(chunk, tuple(p[part] for p, part in zip(places, where, strict=True)))
 
-    return filter.apply(read, shape, box, workers=1)
+        return LazyArray(read, shape, chunk.dtype)
+
+    image = as_whole(np.asarray(chunks[0]))
+    mask = as_whole(np.asarray(chunks[1])) if len(chunks) > 1 else None
+    return filter.apply(image, mask, box, replace(filter.options, workers=1, progress=False))
 
 
-def _rechunked(array: Image, chunks: Any) -> Image:
-    lock = isinstance(array, LazyArray)  # Its source may not be thread-safe.
+def _rechunked(array: Image, chunks: Chunks) -> Image:
+    # A lazy source may not be thread-safe, and may stand twice in one graph.
+    lock = isinstance(array, LazyArray) and SerializableLock(f"skqnt-{id(array)}")
     if isinstance(array, np.ndarray):  # dask would copy it whole.
         array = LazyArray(array.__getitem__, array.shape, array.dtype)
     if not isinstance(array, da.Array):
@@ -148,7 +178,7 @@ def _rechunked(array: Image, chunks: Any) -> Image:
     return array.rechunk(chunks, method="tasks")
 
 
-def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> Chunks:
     """Join neighboring chunks until they are thicker than their seams, and worth a task."""
 
     def join(sizes: Sequence[int], least: int) -> tuple[int, ...]:
@@ -157,7 +187,9 @@ def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> tuple[tuple
             joined[-1:] = [joined[-1] + size] if joined[-1] < least else [joined[-1], size]
         return tuple(size for size in joined if size)
 
-    merged = [join(sizes, max(6 * reach, 1)) for sizes, reach in zip(chunks, halo, strict=True)]
+    merged = [
+        join(sizes, max(_LEAST_HALOS * reach, 1)) for sizes, reach in zip(chunks, halo, strict=True)
+    ]
     while math.prod(map(max, merged)) < _LEAST_VOXELS and max(map(len, merged)) > 1:
         axis = min(
             (a for a, sizes in enumerate(merged) if len(sizes) > 1), key=lambda a: max(merged[a])
@@ -166,7 +198,7 @@ def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> tuple[tuple
     return tuple(merged)
 
 
-def _add_array(graph: dict[Any, Any], array: Image, chunks: Any) -> str:
+def _add_array(graph: Graph, array: Image, chunks: Chunks) -> str:
     """Add an array's chunks to the graph, and return their name."""
     if isinstance(array, np.ndarray):  # Views, where dask would copy the whole.
         name = f"skqnt-mask-{uuid.uuid4().hex}"
@@ -180,10 +212,10 @@ def _add_array(graph: dict[Any, Any], array: Image, chunks: Any) -> str:
     return str(array.name)
 
 
-def _inner_edges(edges: list[Array], cover: Cover) -> list[list[int]]:
+def _block_edges(edges: list[Array], cover: Cover) -> list[list[int]]:
     """Cut each axis where a block's halo begins to reach into the next chunk."""
     largest = math.prod(int(np.diff(axis).max()) for axis in edges)
-    inner = []
+    found = []
     for axis, (bounds, halo) in enumerate(zip(edges, cover.halo, strict=True)):
         joints = bounds if cover.mode == "wrap" and len(bounds) > 2 else bounds[1:-1]
         cuts = {*(joints - halo).tolist(), *(joints + halo).tolist()}
@@ -192,16 +224,17 @@ def _inner_edges(edges: list[Array], cover: Cover) -> list[list[int]]:
             cuts.update(
                 np.linspace(bounds[:-1], bounds[1:], shares + 1)[1:-1].astype(int).ravel().tolist()
             )
-        inner.append(sorted(cut for cut in cuts if 0 < cut < bounds[-1]))
-    return inner
+        start, stop = cover.box.stretches[axis]
+        found.append([start, *sorted(cut for cut in cuts if 0 < cut < bounds[-1]), stop])
+    return found
 
 
 def _needs(
-    cover: Cover, axis: int, inner: list[int], edges: Array
+    cover: Cover, axis: int, cuts: list[int], edges: Array
 ) -> list[list[tuple[int, tuple[int, int]]]]:
     """Return, for each stretch of one axis, the chunks that it reads and their parts."""
     needs = []
-    for stretch in cover.stretches(axis, inner):
+    for stretch in itertools.pairwise(cuts):
         slices = runs(cover.axis_indices(axis, stretch, for_mask=True), edges)
         chunks = np.searchsorted(edges, [part.start for part in slices], side="right") - 1
         needs.append([(int(c), (s.start, s.stop)) for c, s in zip(chunks, slices, strict=True)])
@@ -209,9 +242,13 @@ def _needs(
 
 
 def _measure_inside(
-    function: Callable[[Block], Result], cover: Cover, box: Box, corner: Any, *chunks: Any
+    function: Callable[[Block], Result],
+    cover: Cover,
+    box: Box,
+    corner: Sequence[int],
+    *chunks: Image,
 ) -> list[Result]:
-    def read(number: int, indices: tuple[Array, ...]) -> Excerpt:
+    def read(number: int, indices: Indices) -> Excerpt:
         pairs = zip(indices, corner, strict=True)
         local = tuple(np.where(axis == ZERO, ZERO, axis - start) for axis, start in pairs)
         return excerpt(np.asarray(chunks[number]), local)
@@ -219,11 +256,10 @@ def _measure_inside(
     return [function(cover.block(box, read, len(chunks) > 1, workers=1))]
 
 
-def _cut(boxes: list[Box], corner: Any, *chunks: Any) -> list[Pieces]:
-    def where(box: Box) -> tuple[slice, ...]:
-        return tuple(slice(a - at, b - at) for (a, b), at in zip(box, corner, strict=True))
-
-    return [{box: np.array(chunk[where(box)]) for box in boxes} for chunk in chunks]
+def _cut(boxes: list[Box], corner: Sequence[int], *chunks: Image) -> list[Pieces]:
+    return [
+        {box: np.array(chunk[box.seen_from(corner).slices]) for box in boxes} for chunk in chunks
+    ]
 
 
 def _measure_seams(
@@ -235,12 +271,10 @@ def _measure_seams(
 ) -> list[Result]:
     pools = [collections.ChainMap(*pieces) for pieces in zip(*rims, strict=True)]
 
-    def read(number: int, indices: tuple[Array, ...]) -> Excerpt:
+    def read(number: int, indices: Indices) -> Excerpt:
         pool = pools[number]
         dtype = next(iter(pool.maps[0].values())).dtype
-        return assemble(
-            lambda where: pool[tuple((s.start, s.stop) for s in where)], indices, dtype, edges
-        )
+        return assemble(lambda where: pool[Box.of_slices(where)], indices, dtype, edges)
 
     return [function(cover.block(box, read, len(pools) > 1, workers=1)) for box in boxes]
 
@@ -249,7 +283,7 @@ def _concatenate(lists: list[list[Result]]) -> list[Result]:
     return [result for results in lists for result in results]
 
 
-def _progress_bar(title: str) -> Any:
+def _progress_bar(title: str) -> contextlib.AbstractContextManager[object]:
     from tqdm.dask import TqdmCallback
 
     return TqdmCallback(desc=title, tqdm_class=progress_bar())

@@ -3,13 +3,13 @@
 import functools
 import os
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._shared.alerts import warn
-from .._shared.aliases import Array, Image, InRange
+from .._shared.aliases import Array, DType, Image, InRange
+from .._shared.findings import note
 from .._shared.options import Options, check_options
 from .lazy import MASKED, LazyArray
 
@@ -25,14 +25,14 @@ class Call(NamedTuple):
 
 
 def check_call(
-    image: Any,
+    image: Image,
     method: str = "gradient",
     filter: str | None = "auto",
     sigma: ArrayLike | None = None,
     gradient: str = "central",
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
-    mask: Any = None,
+    mask: Image = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -45,7 +45,7 @@ def check_call(
     return Call(image, check_mask(mask, image.shape), options)
 
 
-def check_image(image: Any, name: str = "image", may_be_color: bool = True) -> Image:
+def check_image(image: Image, name: str = "image", may_be_color: bool = True) -> Image:
     """Check that `image` is a real 2D or 3D array with at least one voxel."""
     image = as_image(name, image)
     shape = image.shape
@@ -60,14 +60,16 @@ def check_image(image: Any, name: str = "image", may_be_color: bool = True) -> I
         raise ValueError(f"{name} must not be empty or of unknown size, got shape {shape}")
     has_channels = len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) >= 16
     if has_channels and may_be_color and image.dtype != bool:
-        warn(
+        note(
+            "color_image",
             f"{name} of shape {shape} looks like an RGB(A) color image, but is measured "
-            f"as a volume {shape[2]} voxels thick; convert color to gray first"
+            f"as a volume {shape[2]} voxels thick",
+            "convert color to gray first",
         )
     return image
 
 
-def check_mask(mask: Any, shape: tuple[int, ...]) -> Image | None:
+def check_mask(mask: Image, shape: tuple[int, ...]) -> Image | None:
     """Check that `mask` is None or a bool array of the shape of the image, or of its slices."""
     if mask is None:
         return None
@@ -82,7 +84,7 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> Image | None:
     return mask
 
 
-def as_image(name: str, image: Any) -> Image:
+def as_image(name: str, image: Image) -> Image:
     """Return an array without loading it, and convert anything else."""
     if isinstance(image, np.ma.MaskedArray):
         raise TypeError(f"{name} {MASKED}")
@@ -112,7 +114,7 @@ def as_image(name: str, image: Any) -> Image:
         raise ValueError(f"{name} must be a rectangular array") from error
 
 
-def is_dask(image: Any) -> bool:
+def is_dask(image: Image) -> bool:
     """Tell whether this is a dask array, without importing dask."""
     return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
 
@@ -126,26 +128,26 @@ def holds_fractions(image: Image) -> bool:
     return isinstance(image, LazyArray) and image.holds_fractions
 
 
-def load(array: Any) -> Array:
+def load(array: Image) -> Array:
     """Return any array in memory. A masked array stays one."""
     array = _unwrapped(array)
     return np.asanyarray(array.compute() if is_dask(array) else array)
 
 
-def _unwrapped(array: Any) -> Any:
+def _unwrapped(array: Image) -> Image:
     """Return the dask array inside an xarray."""
     wraps_dask = not is_dask(array) and getattr(array, "__dask_graph__", lambda: None)()
     return getattr(array, "data", array) if wraps_dask else array
 
 
-def _real_dtype(source: Any) -> np.dtype[Any]:
+def _real_dtype(source: Image) -> DType:
     """Look at one voxel. Packed formats declare the stored integers, but hand back floats."""
     if source.dtype.kind not in "iu" or not all(length > 0 for length in source.shape):
         return np.dtype(source.dtype)
     return np.asarray(source[(slice(0, 1),) * len(source.shape)]).dtype
 
 
-def _read(source: Any, box: tuple[slice, ...]) -> Any:
+def _read(source: Image, box: tuple[slice, ...]) -> Image:
     values = source[box]
     # netCDF4 masks white voxels unasked: the highest unsigned value is its default fill.
     unasked = hasattr(source, "ncattrs") and _NETCDF_MASKS.isdisjoint(source.ncattrs())

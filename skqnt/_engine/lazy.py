@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
-from .._shared.aliases import Array
+from .._shared.aliases import Array, DType, Image
 
 MASKED = "is a masked array; pass its data, and the region as mask"
 
 _SLAB_VOXELS = 1 << 24
 
 
-def checked(values: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+def checked(values: Image, shape: tuple[int, ...], dtype: DType) -> Array:
     """Return what a lazy array handed back, if it is what the array declared.
 
     Kernels read by address, so no shape is taken on trust.
@@ -40,6 +41,14 @@ def checked(values: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     )
 
 
+def derived(
+    function: Callable[[tuple[slice, ...]], Image], source: Image, dtype: DTypeLike
+) -> "LazyArray":
+    """Return a lazy array whose boxes `function` makes from the same boxes of `source`."""
+    chunks = getattr(source, "chunksize", getattr(source, "chunks", None))
+    return LazyArray(function, source.shape, dtype, chunks, base=source)
+
+
 class LazyArray(NDArrayOperatorsMixin):
     """A read-only array whose boxes come from ``read(slices)``.
 
@@ -48,17 +57,17 @@ class LazyArray(NDArrayOperatorsMixin):
     to read whole, and `base` an array whose memory map it reads.
     """
 
-    chunks: Any = None
-    base: Any = None
+    chunks: tuple[int, ...] | None = None
+    base: Image = None
     holds_fractions = False  # If so, nobody need read it all to find out.
 
     def __init__(
         self,
-        read: Callable[[tuple[slice, ...]], Any],
+        read: Callable[[tuple[slice, ...]], Image],
         shape: tuple[int, ...],
-        dtype: Any,
-        chunks: Any = None,
-        base: Any = None,
+        dtype: DTypeLike,
+        chunks: tuple[int, ...] | None = None,
+        base: Image = None,
     ) -> None:
         self._read, self.shape, self.dtype = read, tuple(map(int, shape)), np.dtype(dtype)
         self.chunks, self.base = chunks, base
@@ -79,7 +88,7 @@ class LazyArray(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape}, dtype={self.dtype})"
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Any) -> Image:
         parts = list(key) if isinstance(key, tuple) else [key]
         for place in [k for k, part in enumerate(parts) if part is ...][:1]:
             parts[place : place + 1] = [slice(None)] * (self.ndim + 1 - len(parts))
@@ -96,21 +105,23 @@ class LazyArray(NDArrayOperatorsMixin):
         values = checked(self._read(box), tuple(s.stop - s.start for s in box), self.dtype)
         return values[tuple(np.s_[:: p.step] if isinstance(p, range) else 0 for p in picks)]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self[:], dtype, copy=copy or None)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Image, **keywords: Any
+    ) -> Image:
         if any(isinstance(out, LazyArray) for out in keywords.get("out", ())):
             return NotImplemented
         arrays = (item[:] if isinstance(item, LazyArray) else item for item in inputs)
         return getattr(ufunc, method)(*arrays, **keywords)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         known = not name.startswith("_") and hasattr(np.ndarray, name)
         advice = "; load it with numpy.asarray(image) first" if known else ""
         raise AttributeError(f"a {type(self).__name__} has no attribute {name!r}{advice}")
 
-    def astype(self, dtype: Any, **keywords: Any) -> Array:
+    def astype(self, dtype: DTypeLike, **keywords: Any) -> Array:
         """Load the array as `dtype`."""
         return np.asarray(self[:].astype(dtype, **keywords))
 

@@ -1,46 +1,44 @@
-"""Filters that make an image from an image, box by box, at once or when it is read."""
+"""Filters that make an image from an image, block by block, at once or when it is read."""
 
 import functools
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._shared.alerts import progress_bar
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
-from .blocks import Box
-from .boundaries import source_indices
+from .blocks import Block, Cover
+from .boxes import Box
 from .inputs import is_dask
 from .lazy import LazyArray
-from .walk import gather_lightly
+from .walk import cut_box, gather_lightly, halve_to_fit, map_blocks_here
 
-_BOX_VOXELS = 1 << 24  # A filter may hold several copies of a box.
+_BOX_VOXELS = 1 << 24  # A filter may hold several copies of a block.
 
-Indices = tuple[Array, ...]
-#: Takes the values and the mask of a box with its halo, their coordinates, and the workers.
-Function = Callable[[Array, Array | None, Indices, int | None], Array]
+#: Takes the values and the mask of a block with its halo, their coordinates, and the workers.
+Function: TypeAlias = Callable[[Array, Array | None, Indices, int], Array]
 
 
 @dataclass(frozen=True)
 class LocalFilter:
     """A function whose result at a voxel depends only on those within `halo`.
 
-    It handles the image's edges itself, but for a periodic image that is cut into boxes.
+    It handles the image's edges itself, but for a periodic image that is cut into blocks.
+    Stored lazy results hold one, so its fields and those functions' arguments must stay.
     """
 
     function: Function
     halo: tuple[int, ...]
     options: Options
-    dtype: Any
+    dtype: DTypeLike
     gives_fractions: bool = False
 
     def now(self, image: Image, mask: Image | None, title: str) -> Array:
         """Return the filtered image."""
-        whole = tuple(slice(0, length) for length in image.shape)
-        return _read_box(self, image, mask, whole, title if self.options.progress else None)
+        return self.apply(image, mask, Box.whole(image.shape), self.options, title)
 
     def later(self, image: Image, mask: Image | None) -> Image:
         """Return the filtered image as a dask array if `image` is one, or as a lazy array."""
@@ -54,54 +52,36 @@ class LocalFilter:
         lazy.holds_fractions = self.gives_fractions
         return lazy
 
-    def indices(self, box: Box, shape: tuple[int, ...]) -> tuple[Indices, tuple[slice, ...]]:
-        """Return the voxels that a box reads, and where it lies among them."""
-        indices, inner = [], []
-        for (start, stop), length, halo in zip(box, shape, self.halo, strict=True):
-            first, last = start - halo, stop + halo
-            if self.options.mode != "wrap" or stop - start == length:
-                first, last = max(first, 0), min(last, length)
-            indices.append(source_indices(first, last, length, "wrap"))
-            inner.append(slice(start - first, stop - first))
-        return tuple(indices), tuple(inner)
+    def cover(self, shape: tuple[int, ...]) -> Cover:
+        """Return how the blocks of an image read it."""
+        return Cover(tuple(shape), self.halo, (0,) * len(shape), self.options.mode, own_edges=True)
 
     def apply(
-        self,
-        read: Callable[[Indices], list[Any]],
-        shape: tuple[int, ...],
-        box: Box,
-        workers: int | None,
-        title: str | None = None,
+        self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
     ) -> Array:
-        """Return one box of the result. `read` returns the image and the mask at indices."""
-        result = np.empty([stop - start for start, stop in box], self.dtype)
-        parts = list(_halves(box))
-        for part in progress_bar()(parts, desc=title, unit="block") if title else parts:
-            indices, inner = self.indices(part, shape)
-            place = (slice(a - at, b - at) for (a, b), (at, _) in zip(part, box, strict=True))
-            values, mask = read(indices)
-            result[tuple(place)] = self.function(values, mask, indices, workers)[inner]
+        """Return one box of the result."""
+        cover = self.cover(image.shape)
+        steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim)
+        boxes = cut_box(box, image.shape, steps)
+        function = functools.partial(self._filter_block, cover)
+        parts = map_blocks_here(function, image, mask, cover, options, title, boxes)
+        if len(boxes) == 1:
+            (part,) = parts
+            return np.ascontiguousarray(part, self.dtype)
+        result = np.empty(box.shape, self.dtype)
+        for place, part in zip(boxes, parts, strict=True):
+            result[place.seen_from(box.start).slices] = part
         return result
+
+    def _filter_block(self, cover: Cover, block: Block) -> Array:
+        values = gather_lightly(*block.image)
+        mask = None if block.mask is None else gather_lightly(*block.mask)
+        filtered = self.function(values, mask, cover.indices(block.box), block.workers)
+        corner = [cover.with_halo(*pair)[0] for pair in enumerate(block.box.stretches)]
+        return filtered[block.box.seen_from(corner).slices]
 
 
 def _read_box(
-    filter: LocalFilter, image: Image, mask: Image | None, where: Any, title: str | None = None
+    filter: LocalFilter, image: Image, mask: Image | None, where: tuple[slice, ...]
 ) -> Array:
-    def read(indices: Indices) -> list[Any]:
-        return [
-            None if array is None else gather_lightly(array, indices) for array in (image, mask)
-        ]
-
-    box = tuple((part.start, part.stop) for part in where)
-    return filter.apply(read, image.shape, box, filter.options.workers, title)
-
-
-def _halves(box: Box) -> Iterator[Box]:
-    sides = [stop - start for start, stop in box]
-    if math.prod(sides) <= _BOX_VOXELS:
-        yield box
-        return
-    axis = sides.index(max(sides))
-    start, stop = box[axis]
-    for half in (start, (start + stop) // 2), ((start + stop) // 2, stop):
-        yield from _halves((*box[:axis], half, *box[axis + 1 :]))
+    return filter.apply(image, mask, Box.of_slices(where), replace(filter.options, progress=False))

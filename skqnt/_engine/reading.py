@@ -1,7 +1,11 @@
 """How the kernels turn values into volume fractions as they load them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._shared.aliases import Array
 
 
 @dataclass(frozen=True)
@@ -13,7 +17,6 @@ class Reading:
     label: int | None = None
     clip: bool = True
     binary: bool = False  # No voxel lies between `low` and `high`.
-    fill: float | None = None  # Outside the mask this value is no data, nor are NaN and infinity.
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -28,7 +31,7 @@ class Reading:
     @property
     def suits_bytes(self) -> bool:
         """Whether this is a plain ramp between two bytes, which integers follow exactly."""
-        is_plain = self.clip and self.label is None and self.fill is None
+        is_plain = self.clip and self.label is None
         return is_plain and all(0 <= level <= 255 and level % 1 == 0 for level in self.levels)
 
     @property
@@ -36,5 +39,21 @@ class Reading:
         """The ramp's slope. Overshooting and clipping makes a binary image exactly 0 or 1."""
         return (2 if self.binary else 1) / ((self.high - self.low) or 1)
 
+    def inverted(self) -> "Reading":
+        """Return the reading of the other phase."""
+        return replace(self, low=self.high, high=self.low)
+
+    def apply(self, values: Array) -> Array:
+        """Return the fractions of a ramp as float32, as the kernels would load them."""
+        exact = np.result_type(values.dtype, np.float32)
+        with np.errstate(invalid="ignore", over="ignore"):  # Outside a mask, anything may stand.
+            fractions = np.subtract(values, self.low, dtype=exact, order="C")
+            if self.scale != 1:
+                fractions *= self.scale
+            if self.clip:
+                np.clip(fractions, 0, 1, out=fractions)
+            return fractions.astype(np.float32, copy=False)
+
 
 AS_MASK = Reading()
+AS_IT_IS = Reading(clip=False)

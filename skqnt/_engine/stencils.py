@@ -1,11 +1,12 @@
 """Turn the filter and difference options into what the kernels apply."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._kernels.differences import Differences
 from .._kernels.filters import GIVEN, IDENTITY, LOOK_AHEAD, RUNS, SEPARABLE, TAPS, Filter
@@ -17,10 +18,13 @@ from .._shared.options import Options
 # Up to this size a ball's voxels are added one by one, beyond it run by run.
 _MOST_TAPS = 60
 
+Item = TypeVar("Item")
 
-def lifted(values: Any, fill: Any) -> Any:
+
+def lifted(values: Iterable[Item], fill: Item) -> tuple[Item, Item, Item]:
     """Return one value per axis of a volume: a 2D image is a volume of one plane."""
-    return (fill,) * (3 - len(values)) + tuple(values)
+    *_, z, y, x = fill, fill, fill, *values
+    return z, y, x
 
 
 class Rings:
@@ -55,7 +59,9 @@ class Stencil:
         """The number of terms per voxel."""
         return self.table.size + 3 * self.weights.shape[1]
 
-    def place(self, rings: Rings, margin: Triple, history: int, depth: int, dtype: Any) -> Filter:
+    def place(
+        self, rings: Rings, margin: Triple, history: int, depth: int, dtype: DTypeLike
+    ) -> Filter:
         """Reserve the filter's planes.
 
         Its output keeps `depth` planes. Its input keeps `history`.
@@ -85,7 +91,7 @@ def make_stencil(filter: str | None, sigma: tuple[float, ...]) -> Stencil:
     sigma = lifted(sigma, 0.0)
     # The factor keeps voxels at exactly sigma inside the ball, whatever the rounding.
     reach = [4 * s + 0.5 if filter == "gaussian" else s * (1 + 1e-12) for s in sigma]
-    radius: Any = tuple(int(r) for r in reach)
+    radius = lifted(map(int, reach), 0)
     if filter is None or not any(radius):
         return Stencil(IDENTITY, (0, 0, 0), np.ones((3, 1)), np.zeros((0, 3), np.int64))
 
@@ -110,7 +116,7 @@ def bell(sigma: float, radius: int) -> Array:
 def separable(rows: Sequence[Array]) -> Stencil:
     """Return the filter that convolves each axis with a symmetric row of weights."""
     rows = lifted(rows, np.ones(1))
-    radius: Any = tuple(len(row) // 2 for row in rows)
+    radius = lifted([len(row) // 2 for row in rows], 0)
     weights = _blank_weights(radius)
     for axis, row in enumerate(rows):
         weights[axis, : len(row)] = row

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from .._kernels import sweep
 from .._kernels.lanes import WIDTH
 from .._kernels.planes import NO_LIMIT, Triple
 from .._shared.aliases import Array, Image
-from .blocks import Block, Box
+from .blocks import Block
+from .boxes import Box
 from .gaps import bridged
+from .reading import AS_IT_IS
 from .stencils import lifted
 from .tiles import Pass
 from .walk import map_blocks, map_blocks_here
@@ -26,7 +29,7 @@ def sum_cells(
     Voxels beyond the edge, which `Pass.cover` explains, count toward the nearest cell.
     """
     options, cover = plan.options, plan.cover(image.shape, closed)
-    image = _without_fill(plan, image, mask)
+    plan, image = _inside_only(plan, image, mask)
     sums = np.zeros([len(axis) + 1 for axis in cuts] + [plan.task.width])
     function = functools.partial(_sum_block, plan, cuts)
     for cells, part in map_blocks(function, image, mask, cover, options, "Measuring"):
@@ -42,21 +45,27 @@ def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Arr
 
 def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
     """Run a task that writes to an array. That is in this process, so no block leaves it."""
-    cover, image = plan.cover(image.shape, closed=False), _without_fill(plan, image, mask)
+    cover = plan.cover(image.shape, closed=False)
+    plan, image = _inside_only(plan, image, mask)
     function = functools.partial(_sum_block, plan, [np.zeros(0, np.int64)] * plan.options.ndim)
     for _ in map_blocks_here(function, image, mask, cover, plan.options, "Computing"):
         pass
 
 
-def _without_fill(plan: Pass, image: Image, mask: Image | None) -> Image:
-    fill = plan.reading.fill
-    return image if fill is None else bridged(image, mask, fill, sum(plan.halo), plan.options)
+def _inside_only(plan: Pass, image: Image, mask: Image | None) -> tuple[Pass, Image]:
+    """Return the pass and the image with which no value outside the mask is read."""
+    if mask is None:
+        return plan, image
+    depth = math.ceil(math.hypot(*plan.halo))
+    fractions = bridged(image, mask, plan.reading, depth, plan.options)
+    dtype = np.float32 if plan.dtype is np.int16 else plan.dtype
+    return replace(plan, reading=AS_IT_IS, dtype=dtype), fractions
 
 
 def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[slice, ...], Array]:
     """Return the cells that a block touches, and its share of their sums."""
     grid = _lay_out(
-        lifted(block.box, (0, 1)),
+        block.box.lifted(),
         lifted(plan.halo, 0),
         plan.largest_tile,
         lifted([axis.astype(np.int64).tobytes() for axis in cuts], b""),
@@ -86,10 +95,11 @@ def _lay_out(
     box: Box, halo: Triple, largest: Triple, packed_cuts: tuple[bytes, ...], label: int
 ) -> _Grid:
     cuts = [np.frombuffer(axis, np.int64) for axis in packed_cuts]
-    edges = _tile_edges([stop - start for start, stop in box], largest)
+    edges = _tile_edges(box.shape, largest)
     # Pieces are what is left when both the tiles and the cells cut the block.
     inner = [
-        c[(c > start) & (c < stop)] - start for c, (start, stop) in zip(cuts, box, strict=True)
+        c[(c > start) & (c < stop)] - start
+        for c, (start, stop) in zip(cuts, box.stretches, strict=True)
     ]
     pieces = [np.union1d(*pair) for pair in zip(edges, inner, strict=True)]
     counts = [len(axis) - 1 for axis in pieces]
@@ -108,12 +118,12 @@ def _lay_out(
         along[..., sweep.CUT + axis] = first
         kernel_cuts[axis, : counts[axis]] = pieces[axis][1:] + halo[axis]
     starts = [np.searchsorted(pieces[axis], np.append(0, inner[axis])) for axis in range(3)]
-    firsts = (int(np.searchsorted(cuts[axis], box[axis][0], side="right")) for axis in range(3))
+    firsts = (int(np.searchsorted(cuts[axis], box.start[axis], side="right")) for axis in range(3))
     cells = tuple(slice(at, at + len(axis)) for at, axis in zip(firsts, starts, strict=True))
     return _Grid(tiles.reshape(-1, sweep.COLUMNS), kernel_cuts, counts, starts, cells)
 
 
-def _tile_edges(shape: list[int], largest: Triple) -> list[Array]:
+def _tile_edges(shape: Sequence[int], largest: Triple) -> list[Array]:
     """Cut a block evenly into tiles."""
     edges = []
     for length, limit, unit in zip(shape, largest, (1, 1, WIDTH), strict=True):

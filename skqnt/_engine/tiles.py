@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,18 +14,22 @@ from .._kernels.filters import RUNS, SEPARABLE, Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import OUTSIDE, Source
 from .._kernels.planes import NO_LIMIT, Triple, layout
-from .._shared.aliases import Array
+from .._shared.aliases import Array, DType
 from .._shared.options import Options
 from . import threads
 from .blocks import Block, Cover, Excerpt
 from .boundaries import ZERO
-from .reading import AS_MASK, Reading
+from .reading import AS_IT_IS, AS_MASK, Reading
 from .stencils import GIVEN_STENCIL, Rings, Stencil, lifted, make_stencil
 
 _WIDE_RADIUS = {RUNS: 11, SEPARABLE: 40}
 _WIDE_TILE = (256, 256, 256)  # Its Fourier transform stays under a gigabyte.
 _BATCH_TERMS = 1 << 34  # About a tenth of a second of work between two looks at Ctrl-C.
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
+
+
+#: A named tuple of `_kernels` that has a registered reduction.
+KernelTask: TypeAlias = tuple[object, ...]
 
 
 class Site(NamedTuple):
@@ -53,7 +57,7 @@ class Task(Protocol):
     def width(self) -> int:
         """The number of sums."""
 
-    def place(self, site: Site) -> Any:
+    def place(self, site: Site) -> KernelTask:
         """Reserve planes and return the kernel's task."""
 
 
@@ -150,14 +154,12 @@ class Pass:
         smoothed: Excerpt | None = None,
     ) -> Array:
         stencil, reach = GIVEN_STENCIL if smoothed else self.stencil, lifted(self.task.reach, 0)
-        halo: Any = tuple(r + more for r, more in zip(stencil.radius, reach, strict=True))
+        halo = lifted([r + more for r, more in zip(stencil.radius, reach, strict=True)], 0)
         rings = Rings()
         # The raw planes are kept from the lead to one behind the plane that is reduced.
         filter = stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
-        corner = lifted([start for start, _ in block.box], 0)
-        origin: Any = tuple(
-            start - h for start, h in zip(corner, lifted(self.halo, 0), strict=True)
-        )
+        corner = block.box.lifted().start
+        origin = lifted([a - h for a, h in zip(corner, lifted(self.halo, 0), strict=True)], 0)
         image = make_source(block.image, self.reading, self.dtype is np.int16)
         task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
@@ -172,7 +174,7 @@ class Pass:
             image=image,
             mask=image if block.mask is None else make_source(block.mask),
             masked=block.mask is not None,
-            smoothed=make_source(smoothed, Reading(clip=False)) if smoothed else image,
+            smoothed=make_source(smoothed, AS_IT_IS) if smoothed else image,
             filter=filter,
             halo=halo,
             mask_ring=mask_ring,
@@ -216,7 +218,7 @@ def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool 
 
 @functools.lru_cache(maxsize=128)
 def _addressing(
-    packed: tuple[bytes, ...], strides: tuple[int, ...], dtype: Any
+    packed: tuple[bytes, ...], strides: tuple[int, ...], dtype: DType
 ) -> tuple[int, Array, int, int]:
     """Return a source's kind, its offsets, and the longest run of a row that is adjacent."""
     axes = [np.frombuffer(axis, np.int64) for axis in packed]

@@ -2,21 +2,22 @@
 
 import math
 import mmap
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from .._shared.alerts import progress_bar
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
+from .boxes import Box
 from .inputs import is_dask
 from .threads import count_workers
 
 _VIEW_VOXELS = 1 << 27  # Of a block that is read in place.
 _COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
 _READ_BYTES = 1 << 27  # Of a block that comes from storage.
+_LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
 
 
 def map_blocks(
@@ -45,10 +46,11 @@ def map_blocks_here(
     cover: Cover,
     options: Options,
     title: str,
+    boxes: list[Box] | None = None,
 ) -> Iterator[Result]:
-    """Do as `map_blocks`, one block after another in this process."""
-    steps = _block_shape(image, mask, cover)
-    boxes = cover.boxes([range(step, n, step) for step, n in zip(steps, cover.shape, strict=True)])
+    """Do as `map_blocks`, one block after another in this process; perhaps for some `boxes`."""
+    if boxes is None:
+        boxes = cut_box(cover.box, cover.shape, _block_shape(image, mask, cover))
     arrays, workers = (image, mask), count_workers(options.workers)
     for box in progress_bar()(boxes, desc=title, unit="block") if options.progress else boxes:
         yield function(
@@ -58,7 +60,31 @@ def map_blocks_here(
             _release_pages(array)
 
 
-def gather_lightly(image: Image, indices: tuple[Array, ...]) -> Array:
+def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:
+    """Cut a box into blocks. What it has beyond an image of `shape` joins the outer ones."""
+    edges = []
+    for (start, stop), length, step in zip(box.stretches, shape, steps, strict=True):
+        inner = range(max(start, 0) + step, min(stop, length), step)
+        edges.append([start, *inner, stop])
+    return Box.between(edges)
+
+
+def halve_to_fit(
+    sides: Sequence[int], most_voxels: int, halo: Sequence[int], units: Sequence[int]
+) -> list[int]:
+    """Halve the longest side, in whole `units`, until a block fits or would be mostly halo."""
+    shape = list(sides)
+    while math.prod(shape) > most_voxels:
+        halves = [unit * math.ceil(n / unit / 2) for n, unit in zip(shape, units, strict=True)]
+        axes = [a for a, half in enumerate(halves) if _LEAST_HALOS * halo[a] <= half < shape[a]]
+        if not axes:
+            break
+        axis = max(axes, key=lambda a: shape[a])
+        shape[axis] = halves[axis]
+    return shape
+
+
+def gather_lightly(image: Image, indices: Indices) -> Array:
     """Do as `gather`, but keep few pages of a mapped file: a box touches whole planes of it."""
     if not isinstance(image, np.ndarray) or _memory_map(image) is None:
         return gather(image, indices)
@@ -72,7 +98,7 @@ def gather_lightly(image: Image, indices: tuple[Array, ...]) -> Array:
 
 
 def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
-    """Halve the longest side until a block fits, keeping stored chunks and rows whole."""
+    """Return the shape of a block that fits in memory, keeping stored chunks and rows whole."""
     itemsize = working_dtype(image.dtype).itemsize
     if math.prod(cover.shape) * itemsize <= min(_COPY_BYTES, _READ_BYTES, _VIEW_VOXELS):
         return list(cover.shape)
@@ -93,20 +119,13 @@ def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
             units = (*shape[:-1], 1)
     if math.prod(np.minimum(units, shape).tolist()) > 8 * budget:
         units = (1,) * len(shape)
-    while math.prod(shape) > budget:
-        halves = [unit * math.ceil(n / unit / 2) for n, unit in zip(shape, units, strict=True)]
-        axes = [a for a, half in enumerate(halves) if 4 * cover.halo[a] <= half < shape[a]]
-        if axes:
-            axis = max(axes, key=lambda a: shape[a])
-            shape[axis] = halves[axis]
-        elif in_memory and max(units) > 1:
-            units = (1,) * len(shape)
-        else:
-            break
+    shape = halve_to_fit(shape, budget, cover.halo, units)
+    if in_memory:  # Its planes can be cut at no cost.
+        shape = halve_to_fit(shape, budget, cover.halo, (1,) * len(shape))
     return shape
 
 
-def _memory_map(array: Any) -> np.memmap[Any, Any] | None:
+def _memory_map(array: Image) -> np.memmap | None:
     """Return the memory map that an array is a view of."""
     while array is not None:
         if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
@@ -115,8 +134,8 @@ def _memory_map(array: Any) -> np.memmap[Any, Any] | None:
     return None
 
 
-def _release_pages(array: Any) -> None:
+def _release_pages(array: Image) -> None:
     """Keep a file's pages from piling up in this process. Private changes must stay."""
-    mapped: Any = _memory_map(array)
+    mapped: Image = _memory_map(array)
     if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
         mapped.base.madvise(mmap.MADV_DONTNEED)

@@ -1,11 +1,10 @@
 """Sums over a grid of windows. Overlapping windows share the cells between their edges."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._shared.aliases import Array
+from .._shared.aliases import Array, WindowSize
 from .._shared.options import check_count
 
 
@@ -17,7 +16,9 @@ class Windows:
     bounds: tuple[Array, ...]
 
     @classmethod
-    def regular(cls, shape: tuple[int, ...], window: Any, step: Any = None) -> "Windows":
+    def regular(
+        cls, shape: tuple[int, ...], window: WindowSize, step: WindowSize | None = None
+    ) -> "Windows":
         """Place windows until they reach the image's end, where the last may be cut short."""
         sizes = _check_lengths("window", window, shape)
         strides = sizes if step is None else _check_lengths("step", step, sizes)
@@ -55,10 +56,11 @@ class Windows:
         return np.asarray(np.prod(sizes, axis=0))
 
 
-def _check_lengths(name: str, value: Any, defaults: tuple[int, ...]) -> tuple[int, ...]:
-    if np.ndim(np.asarray(value, object)) == 0:
+def _check_lengths(name: str, value: WindowSize, defaults: tuple[int, ...]) -> tuple[int, ...]:
+    lengths = np.asarray(value, object)
+    if lengths.ndim == 0:
         return (check_count(name, value),) * len(defaults)
-    if len(value) != len(defaults):
+    if len(lengths) != len(defaults):
         raise ValueError(f"{name} must be one number of voxels or {len(defaults)}, got {value!r}")
-    pairs = zip(value, defaults, strict=True)
+    pairs = zip(lengths, defaults, strict=True)
     return tuple(default if n is None else check_count(name, n) for n, default in pairs)

@@ -7,9 +7,21 @@ import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from .lanes import WIDTH, LanesType, Typed, arithmetic, comparison, converted, vectors_of
+from .lanes import (
+    WIDTH,
+    LanesType,
+    Typed,
+    Typing,
+    Values,
+    arithmetic,
+    comparison,
+    converted,
+    vectors_of,
+)
 
 #: The dtypes that are read in place. `Source.kind` is an index into this tuple.
 DTYPES = (
@@ -27,7 +39,13 @@ DTYPES = (
 _INT32 = ir.IntType(32)
 
 
-def _by_kind(builder: Any, kind: Any, result: Any, count: int, emit: Callable[[Any], Any]) -> Any:
+def _by_kind(
+    builder: ir.IRBuilder,
+    kind: ir.Value,
+    result: ir.Type,
+    count: int,
+    emit: Callable[[types.Type], ir.Value],
+) -> ir.Value:
     """Emit a switch over `count` dtypes. It compiles far faster than a function for each."""
     value, done = cgutils.alloca_once(builder, result), builder.append_basic_block()
     cases = [builder.append_basic_block() for _ in range(count)]
@@ -41,18 +59,22 @@ def _by_kind(builder: Any, kind: Any, result: Any, count: int, emit: Callable[[A
     return builder.load(value)
 
 
-def _load(context: Any, builder: Any, address: Any, kind: Any) -> Any:
+def _load(
+    context: BaseContext, builder: ir.IRBuilder, address: ir.Value, kind: ir.Type
+) -> ir.Value:
     return builder.load(
         builder.inttoptr(address, context.get_value_type(kind).as_pointer()), align=1
     )
 
 
 @intrinsic
-def value_at(typing: Any, kind: Any, address: Any) -> Typed:
+def value_at(typing: Typing, kind: types.Type, address: types.Type) -> Typed:
     """Return the value at a memory address as float64. `kind` is an index into `DTYPES`."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def emit(scalar: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        def emit(scalar: types.Type) -> ir.Value:
             return context.cast(
                 builder, _load(context, builder, args[1], scalar), scalar, types.float64
             )
@@ -69,13 +91,17 @@ def _reader(is_single: bool, is_label: bool) -> Any:
     """
 
     @intrinsic
-    def read(typing: Any, kind: Any, address: Any, rule: Any, buffer: Any) -> Typed:
+    def read(
+        typing: Typing, kind: types.Type, address: types.Type, rule: types.Type, buffer: types.Type
+    ) -> Typed:
         lanes = LanesType(buffer.dtype)
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+        ) -> ir.Value:
             result = context.get_value_type(lanes)
 
-            def emit(scalar: Any) -> Any:
+            def emit(scalar: types.Type) -> ir.Value:
                 stored = LanesType(scalar)
                 loaded = scalar if is_single else stored
                 (values,) = vectors_of(
@@ -119,10 +145,12 @@ read_one_ramp, read_one_label = _reader(True, False), _reader(True, True)
 
 
 @intrinsic
-def prefetch(typing: Any, address: Any) -> Typed:
+def prefetch(typing: Typing, address: types.Type) -> Typed:
     """Ask for a memory address to be brought into the cache. Any address is safe."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
@@ -132,10 +160,12 @@ def prefetch(typing: Any, address: Any) -> Typed:
 
 
 @intrinsic
-def peek(typing: Any, address: Any, like: Any) -> Typed:
+def peek(typing: Typing, address: types.Type, like: types.Type) -> Typed:
     """Return the integer at a memory address, of the dtype of the array `like`, as int64."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         value = _load(context, builder, args[0], like.dtype)
         return context.cast(builder, value, like.dtype, types.int64)
 
@@ -143,11 +173,13 @@ def peek(typing: Any, address: Any, like: Any) -> Typed:
 
 
 @intrinsic
-def count_equal(typing: Any, address: Any, like: Any, value: Any) -> Typed:
+def count_equal(typing: Typing, address: types.Type, like: types.Type, value: types.Type) -> Typed:
     """Return how many of the `WIDTH` integers at an address equal `value` before one does not."""
     lanes = LanesType(like.dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         (wanted,) = vectors_of(context, builder, args[2:], [value], lanes)
         differs = builder.icmp_signed("!=", _load(context, builder, args[0], lanes), wanted)
         first = builder.cttz(builder.bitcast(differs, ir.IntType(WIDTH)), cgutils.false_bit)

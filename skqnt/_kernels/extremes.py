@@ -1,13 +1,16 @@
 """Find an image's lowest and highest value, and whether it has any other."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .lanes import Typed
+from .lanes import Typed, Typing, Values
 from .workers import register_job
 
 #: The bytes of a tile: it is read twice, the second time from the cache.
@@ -31,7 +34,7 @@ class Extremes(NamedTuple):
 
 
 @intrinsic
-def _rank(typing: Any, value: Any) -> Typed:
+def _rank(typing: Typing, value: types.Type) -> Typed:
     """Return an integer that sorts as `value` does, with NaN beyond infinity.
 
     That of a float is the bits of its magnitude, with its sign. Integer minima
@@ -41,7 +44,9 @@ def _rank(typing: Any, value: Any) -> Typed:
         return value(value), lambda context, builder, signature, args: args[0]
     integer = types.Integer.from_bitwidth(value.bitwidth)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         bits = builder.bitcast(args[0], context.get_value_type(integer))
         magnitude = builder.and_(bits, bits.type(integer.maxval))
         negative = builder.icmp_signed("<", bits, bits.type(0))

@@ -9,14 +9,17 @@ A scalar operand is broadcast in the vector's own precision.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.codegen import get_host_cpu_features
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
@@ -24,7 +27,11 @@ WIDTH = 16
 REGISTERS = 32 if "+avx512f" in (numba.config.CPU_FEATURES or get_host_cpu_features()) else 8
 
 Lanes: TypeAlias = Any
-Typed: TypeAlias = tuple[Any, Callable[..., Any]]
+Typing: TypeAlias = Context
+Values: TypeAlias = Sequence[ir.Value]
+Emitter: TypeAlias = Callable[..., ir.Value]
+#: What an intrinsic returns: its signature, and the function that emits its code.
+Typed: TypeAlias = tuple[Signature, Emitter]
 
 _INT32 = ir.IntType(32)
 
@@ -32,14 +39,14 @@ _INT32 = ir.IntType(32)
 class LanesType(types.Type):
     """numba's type of `WIDTH` values of one scalar type."""
 
-    def __init__(self, scalar: Any) -> None:
+    def __init__(self, scalar: types.Type) -> None:
         self.scalar = scalar
         super().__init__(name=f"Lanes({scalar})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: LanesType) -> None:
+    def __init__(self, manager: DataModelManager, lanes: LanesType) -> None:
         element = manager.lookup(lanes.scalar).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
 
@@ -47,7 +54,13 @@ class _LanesModel(models.PrimitiveModel):
 _FLAGS = LanesType(types.boolean)
 
 
-def vectors_of(context: Any, builder: Any, values: Any, kinds: Any, to: Any) -> list[Any]:
+def vectors_of(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    values: Values,
+    kinds: Sequence[types.Type],
+    to: LanesType,
+) -> list[ir.Value]:
     """Broadcast the scalars among `values` to the vector type `to`."""
     vectors = []
     for value, kind in zip(values, kinds, strict=True):
@@ -60,7 +73,9 @@ def vectors_of(context: Any, builder: Any, values: Any, kinds: Any, to: Any) -> 
     return vectors
 
 
-def _call(builder: Any, name: str, result: Any, args: Any, flags: Any = ()) -> Any:
+def _call(
+    builder: ir.IRBuilder, name: str, result: ir.Type, args: Values, flags: Sequence[str] = ()
+) -> ir.Value:
     """Call an LLVM intrinsic that is overloaded on the type of its last argument."""
     element = args[-1].type.element.intrinsic_name
     kind = ir.FunctionType(result, [arg.type for arg in args])
@@ -69,26 +84,30 @@ def _call(builder: Any, name: str, result: Any, args: Any, flags: Any = ()) -> A
     return builder.call(function, args, fastmath=flags)
 
 
-def _lanewise(emit: Callable[..., Any], *kinds: Any, result: Any = None) -> Typed:
+def _lanewise(emit: Emitter, *kinds: types.Type, result: types.Type | None = None) -> Typed:
     """Type an operation on vectors of one type, among which may be scalars."""
     lanes = next(kind for kind in kinds if isinstance(kind, LanesType))
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return emit(builder, *vectors_of(context, builder, args, kinds, lanes))
 
     return (result or lanes)(*kinds), generate
 
 
-def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+def _define(function: object, emit: Emitter, result: types.Type | None = None) -> None:
     @type_callable(function)
-    def infer(typing: Any) -> Any:
+    def infer(typing: Typing) -> object:
         def typer(a, b):  # type: ignore[no-untyped-def]
             lanes = [kind for kind in (a, b) if isinstance(kind, LanesType)]
             return (result or lanes[0]) if len(set(lanes)) == 1 else None
 
         return typer
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return _lanewise(emit, *signature.args)[1](context, builder, signature, args)
 
     lower_builtin(function, LanesType, LanesType)(lower)
@@ -96,10 +115,10 @@ def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None
     lower_builtin(function, types.Number, LanesType)(lower)
 
 
-def arithmetic(name: str) -> Callable[..., Any]:
+def arithmetic(name: str) -> Emitter:
     """Return what emits an operation such as ``fadd``, or its like on integers."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         if isinstance(a.type.element, ir.IntType):
             return getattr(builder, name[1:])(a, b)
         return getattr(builder, name)(a, b, flags=("contract",))
@@ -107,10 +126,10 @@ def arithmetic(name: str) -> Callable[..., Any]:
     return emit
 
 
-def comparison(symbol: str) -> Callable[..., Any]:
+def comparison(symbol: str) -> Emitter:
     """Return what emits a comparison."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         if isinstance(a.type.element, ir.IntType):
             return builder.icmp_signed(symbol, a, b)
         return builder.fcmp_ordered(symbol, a, b)
@@ -129,19 +148,19 @@ for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("n
 
 
 @intrinsic
-def maximum(typing: Any, a: Any, b: Any) -> Typed:
+def maximum(typing: Typing, a: types.Type, b: types.Type) -> Typed:
     """Return the larger value of each lane."""
     return _lanewise(lambda at, a, b: at.select(comparison(">")(at, a, b), a, b), a, b)
 
 
 @intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Typed:
+def minimum(typing: Typing, a: types.Type, b: types.Type) -> Typed:
     """Return the smaller value of each lane."""
     return _lanewise(lambda at, a, b: at.select(comparison("<")(at, a, b), a, b), a, b)
 
 
 @intrinsic
-def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
+def multiply_add(typing: Typing, a: types.Type, b: types.Type, c: types.Type) -> Typed:
     """Return ``a * b + c``, rounded the same way wherever it is used."""
     if isinstance(c.scalar, types.Integer):
         return _lanewise(lambda at, a, b, c: at.add(at.mul(a, b), c), a, b, c)
@@ -149,16 +168,16 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Typed:
 
 
 @intrinsic
-def sqrt(typing: Any, a: Any) -> Typed:
+def sqrt(typing: Typing, a: types.Type) -> Typed:
     """Return the square root of each lane."""
     return _lanewise(lambda at, a: _call(at, "sqrt", a.type, [a]), a)
 
 
 @intrinsic
-def inverse_sqrt(typing: Any, a: Any) -> Typed:
+def inverse_sqrt(typing: Typing, a: types.Type) -> Typed:
     """Return ``1 / sqrt(a)`` for positive `a`, to about two units in the last place."""
 
-    def emit(builder: Any, a: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         root = _call(builder, "sqrt", a.type, [a], flags=("fast",))
         return builder.fdiv(a.type([1.0] * WIDTH), root, flags=("fast",))
 
@@ -166,16 +185,16 @@ def inverse_sqrt(typing: Any, a: Any) -> Typed:
 
 
 @intrinsic
-def absolute(typing: Any, a: Any) -> Typed:
+def absolute(typing: Typing, a: types.Type) -> Typed:
     """Return the magnitude of each lane."""
     return _lanewise(lambda at, a: _call(at, "fabs", a.type, [a]), a)
 
 
 @intrinsic
-def total(typing: Any, a: Any) -> Typed:
+def total(typing: Typing, a: types.Type) -> Typed:
     """Add up the lanes in float64, pairwise."""
 
-    def emit(builder: Any, a: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         a = converted(builder, a, types.float32, ir.VectorType(ir.DoubleType(), WIDTH))
         while (half := a.type.count // 2) > 0:
             picks = ir.VectorType(_INT32, half)
@@ -188,13 +207,13 @@ def total(typing: Any, a: Any) -> Typed:
 
 
 @intrinsic
-def folded_add(typing: Any, sums: Any, a: Any, b: Any) -> Typed:
+def folded_add(typing: Typing, sums: types.Type, a: types.Type, b: types.Type) -> Typed:
     """Add ``a * b`` to `sums` so that their `total` is right, though each lane is not.
 
     With narrow registers only the first half of the lanes is used, which halves those it holds.
     """
 
-    def emit(builder: Any, sums: Any, a: Any, b: Any) -> Any:
+    def emit(builder: ir.IRBuilder, sums: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
         if REGISTERS >= 32:
             return _call(builder, "fmuladd", a.type, [a, b, sums])
         turn = ir.VectorType(_INT32, WIDTH)([*range(WIDTH // 2, WIDTH)] * 2)
@@ -211,7 +230,7 @@ def folded_add(typing: Any, sums: Any, a: Any, b: Any) -> Typed:
 
 
 @intrinsic
-def any_lane(typing: Any, flags: Any) -> Typed:
+def any_lane(typing: Typing, flags: types.Type) -> Typed:
     """Tell whether a comparison holds in any lane."""
     bits = ir.IntType(WIDTH)
     return _lanewise(
@@ -222,21 +241,23 @@ def any_lane(typing: Any, flags: Any) -> Typed:
 
 
 @intrinsic
-def where(typing: Any, flags: Any, a: Any, b: Any) -> Typed:
+def where(typing: Typing, flags: types.Type, a: types.Type, b: types.Type) -> Typed:
     """Pick `a` or `b` in each lane. One of them must be a vector."""
     lanes = a if isinstance(a, LanesType) else b
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return builder.select(args[0], *vectors_of(context, builder, args[1:], (a, b), lanes))
 
     return lanes(flags, a, b), generate
 
 
 @intrinsic
-def beside(typing: Any, before: Any, here: Any, after: Any) -> Typed:
+def beside(typing: Typing, before: types.Type, here: types.Type, after: types.Type) -> Typed:
     """Return the sum of each lane's two neighbors, given three consecutive vectors."""
 
-    def emit(builder: Any, before: Any, here: Any, after: Any) -> Any:
+    def emit(builder: ir.IRBuilder, before: ir.Value, here: ir.Value, after: ir.Value) -> ir.Value:
         order = ir.VectorType(_INT32, WIDTH)
         left = builder.shuffle_vector(before, here, order(list(range(WIDTH - 1, 2 * WIDTH - 1))))
         right = builder.shuffle_vector(here, after, order(list(range(1, WIDTH + 1))))
@@ -246,10 +267,12 @@ def beside(typing: Any, before: Any, here: Any, after: Any) -> Typed:
 
 
 @intrinsic
-def first_lanes(typing: Any, count: Any) -> Typed:
+def first_lanes(typing: Typing, count: types.Type) -> Typed:
     """Flag the first `count` lanes."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         (limit,) = vectors_of(context, builder, args, [count], LanesType(types.int32))
         return builder.icmp_signed("<", limit.type(list(range(WIDTH))), limit)
 
@@ -257,44 +280,54 @@ def first_lanes(typing: Any, count: Any) -> Typed:
 
 
 @intrinsic
-def lane_numbers(typing: Any, buffer: Any) -> Typed:
+def lane_numbers(typing: Typing, buffer: types.Type) -> Typed:
     """Return 0, 1, 2, ... in the dtype of `buffer`."""
     lanes = LanesType(buffer.dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return context.get_value_type(lanes)([float(lane) for lane in range(WIDTH)])
 
     return lanes(buffer), generate
 
 
 @intrinsic
-def broadcast(typing: Any, buffer: Any, value: Any) -> Typed:
+def broadcast(typing: Typing, buffer: types.Type, value: types.Type) -> Typed:
     """Repeat `value` in a vector of the dtype of `buffer`."""
     lanes = LanesType(buffer.dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return vectors_of(context, builder, args[1:], [value], lanes)[0]
 
     return lanes(buffer, value), generate
 
 
-def _pointer(context: Any, builder: Any, buffer: Any, args: Any) -> Any:
+def _pointer(
+    context: BaseContext, builder: ir.IRBuilder, buffer: types.Type, args: Values
+) -> ir.Value:
     data = context.make_array(buffer)(context, builder, args[0]).data
     vector = context.get_value_type(LanesType(buffer.dtype))
     return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
 
 
 @intrinsic
-def load(typing: Any, buffer: Any, index: Any) -> Typed:
+def load(typing: Typing, buffer: types.Type, index: types.Type) -> Typed:
     """Return ``buffer[index : index + WIDTH]``."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return builder.load(_pointer(context, builder, buffer, args), align=1)
 
     return LanesType(buffer.dtype)(buffer, types.intp), generate
 
 
-def converted(builder: Any, value: Any, source: Any, target: Any) -> Any:
+def converted(
+    builder: ir.IRBuilder, value: ir.Value, source: types.Type, target: types.Type
+) -> ir.Value:
     """Emit the conversion of a vector of the numba type `source` to the LLVM type `target`."""
     if value.type == target:
         return value
@@ -307,10 +340,12 @@ def converted(builder: Any, value: Any, source: Any, target: Any) -> Any:
 
 
 @intrinsic
-def store(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
+def store(typing: Typing, buffer: types.Type, index: types.Type, value: types.Type) -> Typed:
     """Set ``buffer[index : index + WIDTH]``, converting to the dtype of `buffer`."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> None:
         target = context.get_value_type(LanesType(buffer.dtype))
         vector = converted(builder, args[2], value.scalar, target)
         builder.store(vector, _pointer(context, builder, buffer, args), align=1)
@@ -319,10 +354,12 @@ def store(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
 
 
 @intrinsic
-def store_first(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
+def store_first(typing: Typing, buffer: types.Type, index: types.Type, value: types.Type) -> Typed:
     """Set ``buffer[index]`` to the first lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> None:
         data = context.make_array(buffer)(context, builder, args[0]).data
         first = builder.extract_element(args[2], _INT32(0))
         first = context.cast(builder, first, value.scalar, buffer.dtype)
@@ -332,24 +369,28 @@ def store_first(typing: Any, buffer: Any, index: Any, value: Any) -> Typed:
 
 
 @intrinsic
-def as_float(typing: Any, value: Any) -> Typed:
+def as_float(typing: Typing, value: types.Type) -> Typed:
     """Convert integers to float32, and leave floats as they are."""
     lanes = LanesType(types.float32) if isinstance(value.scalar, types.Integer) else value
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value), generate
 
 
 @intrinsic
-def keep_compact(typing: Any) -> Typed:
+def keep_compact(typing: Typing) -> Typed:
     """Stop LLVM from unrolling and vectorizing the calling function's loops.
 
     Loops over vectors gain nothing from it, and take twice as long to compile.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> None:
         builder.function.attributes.add("optsize")
         builder.function.attributes.add("noinline")
 
@@ -357,14 +398,16 @@ def keep_compact(typing: Any) -> Typed:
 
 
 @intrinsic
-def opaque(typing: Any, index: Any) -> Typed:
+def opaque(typing: Typing, index: types.Type) -> Typed:
     """Return an index unchanged, but hide from LLVM how it was computed.
 
     LLVM would otherwise give each plane that a loop reads a counter of its own,
     and run out of registers.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         kind = ir.FunctionType(args[0].type, [args[0].type])
         return builder.asm(kind, "", "=r,0", args, side_effect=False)
 

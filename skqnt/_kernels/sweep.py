@@ -4,7 +4,7 @@ What is computed from the smoothed planes is up to a task, a named tuple that
 registers a body for `reduce_patch` and, if it has stages of its own, `prepare_plane`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .compiler import Dispatch, inlined
@@ -29,7 +29,7 @@ class Sweep(NamedTuple):
     `sums` to itself, so no result depends on the worker that computed it.
     """
 
-    task: Any
+    task: object
     image: Source
     mask: Source
     masked: bool
@@ -57,11 +57,11 @@ class Patch(NamedTuple):
     mask: int  # The origin of the mask's plane, or -1.
 
 
-def prepare_plane(task: Any, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
+def prepare_plane(task: object, tile: Tile, buffer: Array, taps: Array, z: int) -> None:
     """Run a task's own stages, now that the smoothed plane `z` is there."""
 
 
-def reduce_patch(task: Any, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
+def reduce_patch(task: object, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
     """Add the terms of a patch to `sums`."""
 
 

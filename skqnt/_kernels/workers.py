@@ -1,16 +1,16 @@
 """Entry points that share the tiles of a job among threads."""
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from .compiler import Dispatch
-from .lanes import Typed
+from .lanes import Typed, Typing, Values
 
 
-def work(job: Any, worker: int, number: int) -> None:
+def work(job: object, worker: int, number: int) -> None:
     """Process the tile `number` of `job`. Each job class registers a body."""
 
 
@@ -18,10 +18,12 @@ register_job = Dispatch(work).register
 
 
 @intrinsic
-def claim(typing: Any, counter: Any) -> Typed:
+def claim(typing: Typing, counter: types.Type) -> Typed:
     """Return ``counter[0]`` and increase it atomically."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         data = args[0]
         if isinstance(counter, types.Array):
             data = context.make_array(counter)(context, builder, data).data
@@ -31,8 +33,10 @@ def claim(typing: Any, counter: Any) -> Typed:
 
 
 @intrinsic
-def _store(typing: Any, address: Any, value: Any) -> Typed:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def _store(typing: Typing, address: types.Type, value: types.Type) -> Typed:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> None:
         pointer = builder.inttoptr(args[0], context.get_data_type(value).as_pointer())
         context.pack_value(builder, value, args[1], pointer)
 
@@ -40,19 +44,21 @@ def _store(typing: Any, address: Any, value: Any) -> Typed:
 
 
 @intrinsic
-def _dereference(typing: Any, pointer: Any) -> Typed:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _dereference(typing: Typing, pointer: types.Type) -> Typed:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return context.unpack_value(builder, pointer.dtype, args[0])
 
     return pointer.dtype(pointer), generate
 
 
-def pack(job: Any, address: int) -> None:
+def pack(job: object, address: int) -> None:
     """Write a job to memory, for `work_packed`. Its arrays must outlive the copy."""
     _store(address, job)
 
 
-def work_packed(job: Any, queue: Any, worker: int, most: int) -> None:
+def work_packed(job: object, queue: types.CPointer, worker: int, most: int) -> None:
     """Work on at most `most` tiles of a packed job. As a C function, any thread can call it.
 
     `queue` points to the number of the next tile, and to that of the tile to stop at.

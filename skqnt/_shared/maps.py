@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .aliases import Array
+from .findings import HasFindings
 from .results import as_columns, described
 
 
-class WindowMap:
-    """The methods of a result with `centers`, `bounds` and `spacing`."""
+class WindowMap(HasFindings):
+    """The methods of a result with `centers`, `bounds`, `spacing` and `image_shape`."""
 
     centers: Array
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
+    image_shape: tuple[int, ...] | None
 
     def _values(self) -> dict[str, Array]:
         """Return what is known of each window, the tensor and its weight first."""
@@ -51,7 +52,9 @@ class WindowMap:
         """Return the QNT or the orientation tensor at points, such as those of a mesh.
 
         Each is a weighted mean of the nearest windows' tensors, so it is semi-definite with
-        trace 1. A window counts linearly by nearness, and by how much it holds.
+        trace 1. A window counts linearly by nearness, and by how much it holds. That also holds
+        for a point in no window, as where the step exceeds the window: it gets the tensors of
+        the windows on each side, or past the last window that one's.
 
         Parameters
         ----------
@@ -78,14 +81,15 @@ class WindowMap:
         weights = np.where(np.isnan(entries[..., 0]), 0, weights)
         entries, voxels = np.nan_to_num(entries), (places.reshape(-1, ndim) / self.spacing).T
         inside, ranks = np.ones(voxels.shape[1], bool), []
-        for along, bounds in zip(voxels, self.bounds, strict=True):
-            inside &= np.abs(along + 0.5 - bounds[-1, 1] / 2) <= bounds[-1, 1] / 2 * (1 + 1e-9)
+        # A map from the first two releases does not know where its image ends.
+        shape = self.image_shape or [bounds[-1, 1] for bounds in self.bounds]
+        for along, bounds, length in zip(voxels, self.bounds, shape, strict=True):
+            inside &= np.abs(along + 0.5 - length / 2) <= length / 2 * (1 + 1e-9)
             ranks.append(
                 np.interp(np.nan_to_num(along), bounds.mean(axis=1) - 0.5, range(len(bounds)))
             )
         inside &= weights[*np.rint(ranks).astype(int)] > 0
-        sums: Any = 0.0
-        total: Any = 0.0
+        sums, total = np.zeros((len(inside), entries.shape[-1])), np.zeros(len(inside))
         lowest, last = np.floor(ranks).astype(int), np.array(weights.shape)[:, None] - 1
         for corner in itertools.product((0, 1), repeat=ndim):
             index = lowest + np.array(corner)[:, None]

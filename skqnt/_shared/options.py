@@ -3,13 +3,15 @@
 import math
 import numbers
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .aliases import InRange
+
+Choice = TypeVar("Choice")
 
 MAX_SIGMA = 64.0
 MODES = ("nearest", "wrap", "reflect", "mirror", "constant")
@@ -87,7 +89,14 @@ def check_options(
     )
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+def with_method(options: Options, method: str) -> Options:
+    """Return the options with another method, and that method's own filter and differences."""
+    filter, sigma = _METHODS[method]
+    widths = (sigma,) * options.ndim
+    return replace(options, method=method, filter=filter, sigma=widths, gradient="central")
+
+
+def check_choice(name: str, value: Choice, choices: Collection[object]) -> Choice:
     """Return `value` if it is one of `choices`."""
     plain = value is None or isinstance(value, str | numbers.Integral)
     if not plain or value not in choices:
@@ -96,14 +105,14 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
     return value
 
 
-def check_count(name: str, value: Any) -> int:
+def check_count(name: str, value: object) -> int:
     """Return `value` if it is a positive integer."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise ValueError(f"{name} must be a positive integer, got {value!r}")
     return int(value)
 
 
-def check_per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
+def check_per_axis(name: str, value: object, ndim: int) -> tuple[float, ...]:
     """Expand a finite number, or one per axis, to one per axis."""
     if type(value) is float and math.isfinite(value):
         return (value,) * ndim
@@ -118,7 +127,7 @@ def check_per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     return tuple(float(item) for item in np.broadcast_to(values, ndim))
 
 
-def check_number(name: str, value: Any, least: float = 0.0, most: float = np.inf) -> float:
+def check_number(name: str, value: object, least: float = 0.0, most: float = np.inf) -> float:
     """Check for one finite number in a range."""
     if (
         isinstance(value, bool)
@@ -134,7 +143,7 @@ def check_number(name: str, value: Any, least: float = 0.0, most: float = np.inf
     return float(value)
 
 
-def check_sigma(name: str, value: Any, ndim: int) -> tuple[float, ...]:
+def check_sigma(name: str, value: object, ndim: int) -> tuple[float, ...]:
     """Check the width of a filter."""
     widths = check_per_axis(name, value, ndim)
     if min(widths) < 0 or max(widths) > MAX_SIGMA:
@@ -145,7 +154,7 @@ def check_sigma(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     return widths
 
 
-def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+def check_spacing(spacing: object, ndim: int) -> tuple[float, ...]:
     """Check the edge lengths of a voxel."""
     lengths = check_per_axis("spacing", 1.0 if spacing is None else spacing, ndim)
     if min(lengths) <= 0:
@@ -153,7 +162,7 @@ def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
     return lengths
 
 
-def _check_in_range(in_range: Any) -> InRange:
+def _check_in_range(in_range: object) -> InRange:
     if in_range is None:
         return None
     if isinstance(in_range, str) and in_range in ("auto", "auto-dark"):

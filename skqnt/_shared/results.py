@@ -17,7 +17,7 @@ def described(result: Any, brief: bool = False) -> str:
     return "\n".join([*lines, ")"])
 
 
-def _text(value: Any, brief: bool, prefix: str) -> str:
+def _text(value: object, brief: bool, prefix: str) -> str:
     if isinstance(value, tuple):
         joint = f",\n{' ' * len(prefix)} " if np.ndim(value[0]) and not brief else ", "
         return "(" + joint.join(_text(item, brief, prefix + " ") for item in value) + ")"

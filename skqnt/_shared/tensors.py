@@ -1,9 +1,9 @@
 """Small symmetric tensors: their storage in the kernels, and their eigensystems."""
 
 import itertools
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .aliases import Array
 
@@ -60,7 +60,7 @@ def smallest_over_largest(eigenvalues: Array) -> Array:
         return np.asarray(sizes.min(axis=-1) / sizes.max(axis=-1))
 
 
-def check_tensors(name: str, tensor: Any) -> Array:
+def check_tensors(name: str, tensor: ArrayLike) -> Array:
     """Check for one symmetric 2 x 2 or 3 x 3 tensor, or a stack.
 
     A tensor that is NaN throughout passes: it stands for a region without surface.
@@ -81,7 +81,7 @@ def check_tensors(name: str, tensor: Any) -> Array:
     return tensors
 
 
-def check_unit_tensors(name: str, tensor: Any) -> Array:
+def check_unit_tensors(name: str, tensor: ArrayLike) -> Array:
     """Check for positive semi-definite tensors of trace 1, and remove rounding from the trace."""
     tensors = check_tensors(name, tensor)
     values = eigensystem(tensors)[0]

@@ -3,19 +3,14 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
+from ._conflicts import find_conflicts, is_falling
 
-_LIST_FLAGS = (
-    "--spacing",
-    "--sigma",
-    "--in-range",
-    "--shape",
-    "--threshold",
-    "--phase",
-    "--window",
-)
+#: Flags that take the numbers after them; the first two take only one.
+_ONE_NUMBER = ("--threshold", "--phase")
+_NUMBER_FLAGS = (*_ONE_NUMBER, "--spacing", "--sigma", "--in-range", "--shape", "--window")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -32,18 +27,39 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         "scans. Vectors, tensors and lists of numbers are in array-axis order: slice, row, column.",
         allow_abbrev=False,
     )
-    add: Any = parser.add_argument
-    add("files", nargs="*", metavar="SCAN", help="TIFF, DICOM, NIfTI, HDF5, VTK, raw and more, "
-        "or a folder of slices")  # fmt: skip
-    add("--demo", action="store_true", help="measure a generated body, beside the exact answer")
-    add("--version", action="version", version=f"skqnt {__version__}")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        metavar="SCAN",
+        help="TIFF, DICOM, NIfTI, HDF5, VTK, raw and more, or a folder of slices",
+    )
+    parser.add_argument(
+        "--demo", action="store_true", help="measure a generated body, beside the exact answer"
+    )
+    parser.add_argument("--version", action="version", version=f"skqnt {__version__}")
+    _add_gray_values(parser)
+    _add_results(parser)
+    _add_estimator(parser)
+    _add_files(parser)
 
+    args = parser.parse_intermixed_args(_join_lists(argv))
+    for conflict in find_conflicts(args):
+        parser.error(conflict)
+    if is_falling(args.in_range):
+        args.phase = "dark"
+    return args
+
+
+def _add_gray_values(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("gray values (a raw scan is read as --in-range auto)")
     add = group.add_mutually_exclusive_group().add_argument
     add("--threshold", type=float, metavar="T", help="measure the voxels above T")
     add("--in-range", type=_range, metavar="LOW HIGH", help="the values of empty and full, or auto")
-    add("--restore", action="store_true", help="fit the scanner's blur, noise and shading, and "
-        "undo them: best for thin bodies")  # fmt: skip
+    add(
+        "--restore",
+        action="store_true",
+        help="fit the scanner's blur, noise and shading, and undo them: best for thin bodies",
+    )
     add("--labels", action="store_true", help="measure each region of a label image")
     add = group.add_argument
     add("--interfaces", action="store_true", help="measure each interface between labels or phases")
@@ -53,9 +69,14 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         metavar="bright|dark|VALUE",
         help="what to measure (default: bright)",
     )
-    add("--mask", metavar="FILE|auto", help="measure where FILE is not 0, or inside the fill "
-        "around the sample")  # fmt: skip
+    add(
+        "--mask",
+        metavar="FILE|auto",
+        help="measure where FILE is not 0, or inside the fill around the sample",
+    )
 
+
+def _add_results(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("further results").add_argument
     add("--orientation", action="store_true", help="the fibers' orientation tensor and diameter")
     add(
@@ -68,24 +89,41 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         action="store_true",
         help="the mean intercept length's fabric and degree of anisotropy",
     )
-    add("--window", type=_window, metavar="N", help="a map in windows of N voxels, or a profile "
-        "such as: all 16 all")  # fmt: skip
+    add(
+        "--window",
+        type=_window,
+        metavar="N",
+        help="a map in windows of N voxels, or a profile such as: all 16 all",
+    )
 
+
+def _add_estimator(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("measurement").add_argument
-    add("--spacing", type=_numbers, metavar="H", help="voxel size, or one per axis "
-        "(default: the file's, or 1)")  # fmt: skip
+    add(
+        "--spacing",
+        type=_numbers,
+        metavar="H",
+        help="voxel size, or one per axis (default: the file's, or 1)",
+    )
     add("--unit", help="the unit of the voxel size, for the report")
-    add("--method", choices=["gradient", "projection", "learned"],
-        help="default: gradient, and projection for --labels")  # fmt: skip
+    add(
+        "--method",
+        choices=["gradient", "projection", "learned"],
+        help="default: gradient, and projection for --labels",
+    )
     add("--filter", choices=["auto", "ball", "gaussian", "none"], default="auto")
     add("--sigma", type=_numbers, help="the filter's width in voxels")
     add("--gradient", choices=["central", "forward", "backward"], default="central")
-    add("--mode", choices=["nearest", "wrap", "reflect", "mirror", "constant"],
-        help="beyond the edge (default: nearest, and constant for --labels)")  # fmt: skip
-    add("--properties", type=lambda text: text.split(","), metavar="A,B",
-        help="the columns for --labels")  # fmt: skip
+    add(
+        "--mode",
+        choices=["nearest", "wrap", "reflect", "mirror", "constant"],
+        help="beyond the edge (default: nearest, and constant for --labels)",
+    )
+    add("--properties", type=_names, metavar="A,B", help="the columns for --labels")
     add("--workers", type=int, metavar="N", help="threads (default: all cores)")
 
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files that hold more than one image").add_argument
     add("--array", metavar="NAME", help="which array, image or series")
     add("--channel", type=_index, metavar="N|slices", help="which channel, or read them as slices")
@@ -102,52 +140,22 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--vtk", metavar="FILE.vtu", help="write the map of one scan for ParaView")
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
 
-    args = parser.parse_intermixed_args(_join_lists(argv))
-    if bool(args.files) == args.demo:
-        parser.error("give either one or more scans, or --demo")
-    tabulates = args.labels or args.interfaces
-    reads_gray = args.restore or args.in_range or args.threshold is not None
-    if args.plot and (len(args.files) > 1 or tabulates):
-        parser.error("--plot takes one scan, without --labels or --interfaces")
-    if args.vtk and (
-        len(args.files) > 1 or args.window is None or not args.vtk.lower().endswith(".vtu")
-    ):
-        parser.error("--vtk takes a name that ends in .vtu, and needs one scan and --window")
-    for flag in "orientation", "window", "intervals", "fabric":
-        if tabulates and getattr(args, flag):
-            parser.error(f"--{flag} is for a phase as a whole; leave out --labels and --interfaces")
-    if args.interfaces and reads_gray:
-        parser.error("--interfaces needs labels or phases, and no reading of gray values")
-    if args.properties and (args.interfaces or not args.labels):
-        parser.error("--properties needs --labels, without --interfaces")
-    if tabulates and args.phase is not None:
-        parser.error("--labels and --interfaces measure every label, and take no --phase")
-    if not isinstance(args.phase, str | None) and reads_gray:
-        parser.error("--phase VALUE is for segmented images; for a raw scan say bright or dark")
-    if args.phase == "bright" and _is_falling(args.in_range):
-        parser.error("--phase bright contradicts an --in-range that measures the dark phase")
-    if _is_falling(args.in_range):
-        args.phase = "dark"
-    if args.demo and (tabulates or args.spacing):
-        parser.error("--demo takes no --labels, --interfaces or --spacing")
-    return args
-
 
 def _join_lists(argv: Sequence[str]) -> list[str]:
     """Attach the numbers after a flag to it, so that a file name or a minus may follow."""
     joined: list[str] = []
     for word in argv:
         flag, equals, _ = (joined[-1] if joined else "").partition("=")
-        full = flag in ("--threshold", "--phase") and equals
+        full = flag in _ONE_NUMBER and equals
         numbers = word.replace("all", "0") if flag == "--window" else word
-        if flag in _LIST_FLAGS and not full and all(map(_NUMBER.fullmatch, numbers.split(","))):
+        if flag in _NUMBER_FLAGS and not full and all(map(_NUMBER.fullmatch, numbers.split(","))):
             joined[-1] += ("," if equals else "=") + word
         else:
             joined.append(word)
     return joined
 
 
-def _numbers(text: str) -> Any:
+def _numbers(text: str) -> float | tuple[float, ...]:
     try:
         values = tuple(float(part) for part in text.split(","))
     except ValueError:
@@ -155,15 +163,15 @@ def _numbers(text: str) -> Any:
     return values if len(values) > 1 else values[0]
 
 
-def _range(text: str) -> Any:
+def _range(text: str) -> str | float | tuple[float, ...]:
     return text if text in ("auto", "auto-dark") else _numbers(text)
 
 
-def _is_falling(in_range: Any) -> bool:
-    return in_range == "auto-dark" or (isinstance(in_range, tuple) and in_range[0] > in_range[1])
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(text.split(","))
 
 
-def _phase(text: str) -> Any:
+def _phase(text: str) -> str | float:
     if text in ("bright", "dark"):
         return text
     if not _NUMBER.fullmatch(text):
@@ -171,7 +179,7 @@ def _phase(text: str) -> Any:
     return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
-def _window(text: str) -> Any:
+def _window(text: str) -> int | tuple[int | None, ...] | None:
     if not re.fullmatch(r"([1-9]\d*|all)(,([1-9]\d*|all)){1,2}|[1-9]\d*", text):
         raise argparse.ArgumentTypeError(
             f"expected voxels, or for each axis voxels or all; got {text!r}"
@@ -180,7 +188,7 @@ def _window(text: str) -> Any:
     return sizes if len(sizes) > 1 else sizes[0]
 
 
-def _index(text: str) -> Any:
+def _index(text: str) -> int | str:
     if text != "slices" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a number from 0, or slices; got {text!r}")
     return text if text == "slices" else int(text)

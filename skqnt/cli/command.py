@@ -1,4 +1,4 @@
-"""Run the command: measure each scan, and report."""
+"""Run the command: hand each scan to `report`, and print what comes back."""
 
 import io
 import logging
@@ -7,9 +7,13 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from .arguments import parse
+
+#: Errors whose message is meant for the user.
+_EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
+#: The shell's convention for Ctrl-C.
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(args)
     except KeyboardInterrupt:
         _complain("interrupted")
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -30,67 +34,37 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-_EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
-
-
 def _run(args: Namespace) -> int:
     # Imported here, so that --help need not wait for numba.
-    from .._shared.alerts import require
-    from ..io import write
-    from . import export, measuring, report, summary
+    from ..report import export, running, saving, text
+    from .measuring import make_outputs, make_request
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
-    for output in filter(None, (args.csv, args.plot, args.vtk)):
-        export.check_output(output, [*args.files, *filter(None, [args.mask])])
-    if args.plot:
-        summary.check_format(args.plot)
-    if args.vtk:  # Before the work, which may take an hour.
-        require("meshio", "io", "--vtk")
-    files = args.files or ["demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"]
-    records = []
+    request, outputs = make_request(args), make_outputs(args)
+    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask])])
+    files = args.files or ["demo"]
+    reports = []
     for file in files:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        # Our own findings are on the report. These are the warnings of other libraries.
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             try:
-                measured = _measure(file, args)
+                report = running.run_demo(request) if args.demo else running.run(file, request)
             except Exception as error:  # Whatever one scan does, the others still count.
                 _complain(f"error: {_cause(file, error)}")
                 continue
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            _complain(f"warning: {file}: {message}")
-        records.append(measured.record)
+        messages = [*report.findings, *(warning.message for warning in caught)]
+        for message in dict.fromkeys(map(str, messages)):
+            _complain(f"warning: {report.file}: {message}")
         if not args.json:
-            show = report.format_regions if args.labels or args.interfaces else report.format_scan
-            print(show(measured.record), flush=True)
-    if args.json and (records or len(files) > 1):
-        print(export.to_json(records if len(files) > 1 else records[0]), flush=True)
-    if args.csv and records:
-        export.write_csv(
-            args.csv, records, () if args.properties or args.interfaces else measuring.LATER_COLUMNS
-        )
-    if args.vtk and records:
-        write(args.vtk, measured.map)
-    if args.plot and records:
-        summary.save_summary(args.plot, measured)
-    return int(len(records) < len(files))
+            print(text.to_text(report), flush=True)
+        # Many scans would not fit in memory together.
+        reports.append(report if len(files) == 1 else report.without_images())
 
-
-def _measure(file: str, args: Namespace) -> Any:
-    """Return the scan and its record."""
-    from .measuring import (
-        measure_demo,
-        measure_interfaces,
-        measure_regions,
-        measure_scan,
-        open_scan,
-    )
-
-    if args.demo:
-        return measure_demo(file, args)
-    scan = open_scan(file, args)
-    if args.interfaces:
-        return measure_interfaces(file, scan, args)
-    return (measure_regions if args.labels else measure_scan)(file, scan, args)
+    if args.json and (reports or len(files) > 1):
+        print(export.to_json(reports if len(files) > 1 else reports[0]), flush=True)
+    if reports:
+        saving.save(outputs, reports)
+    return 1 if len(reports) < len(files) else 0
 
 
 def _cause(file: str, error: Exception) -> str:
@@ -104,6 +78,6 @@ def _cause(file: str, error: Exception) -> str:
 
 
 def _complain(message: str) -> None:
-    from .report import printable
+    from ..report.text import printable
 
     print(f"skqnt: {printable(message)}", file=sys.stderr)

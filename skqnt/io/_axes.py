@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.lazy import LazyArray
-from .._shared.alerts import warn
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Image
+from .._shared.findings import note
 from .scan import FileError, Scan, Stored, standard_unit
 
 _METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
@@ -47,7 +47,9 @@ def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
     return _calibrated(path, picked, stored, [axes[k] for k in kept])
 
 
-def _named(letters: str, shape: tuple[int, ...], channel: Any, time: Any) -> list[str]:
+def _named(
+    letters: str, shape: tuple[int, ...], channel: int | str | None, time: int | str | None
+) -> list[str]:
     """Guess the axes that the file does not name: the last are space, and a short last is color."""
     axes = [a if n > 1 or a in "YX" else "-" for a, n in zip(letters, shape, strict=True)]
     unknown = [k for k, axis in enumerate(axes) if axis == "Q"]
@@ -109,7 +111,13 @@ def _pick(path: Path, stored: Stored, key: Any, kept: list[int], color: int | No
 
 
 def _read_picked(
-    path: Path, image: Any, key: Any, kept: list[int], color: int | None, signed: bool, box: Any
+    path: Path,
+    image: Image,
+    key: Any,
+    kept: list[int],
+    color: int | None,
+    signed: bool,
+    box: tuple[slice, ...],
 ) -> Array:
     parts = dict(zip(kept, box, strict=True))
     values = np.asarray(image[tuple(parts.get(k, part) for k, part in enumerate(key))])
@@ -126,7 +134,7 @@ def _read_picked(
     return (values ^ np.uint16(0x8000)).astype(np.int16) if signed else values
 
 
-def _calibrated(path: Path, image: Any, stored: Stored, axes: list[str]) -> Scan:
+def _calibrated(path: Path, image: Image, stored: Stored, axes: list[str]) -> Scan:
     """Return a scan in the unit of its last axis, without spacing unless all is known."""
     units = stored.units
     names = [standard_unit(units.get(a) if isinstance(units, dict) else units) for a in axes]  # type: ignore[arg-type]
@@ -136,5 +144,9 @@ def _calibrated(path: Path, image: Any, stored: Stored, axes: list[str]) -> Scan
         spacing *= meters / meters[-1]
     known = np.isfinite(spacing) & (spacing > 0)
     if known.any() and not known.all():
-        warn(f"{path} states the voxel size on some axes only; give spacing, or --spacing")
+        note(
+            "voxel_size",
+            f"{path} states the voxel size on some axes only",
+            "give spacing, or --spacing",
+        )
     return Scan(image, tuple(spacing.tolist()), names[-1]) if known.all() else Scan(image)

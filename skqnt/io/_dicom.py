@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._shared.alerts import require
 from .._shared.aliases import Array
@@ -25,7 +26,7 @@ def is_dicom(path: Path) -> bool:
         return file.read(132)[128:] == b"DICM" or path.suffix.lower() == ".dcm"
 
 
-def open_dicom(path: Path, array: Any = None) -> Stored:
+def open_dicom(path: Path, array: str | int | None = None) -> Stored:
     """Stack the frames of a file or a folder by position, and apply slope and intercept."""
     series: dict[str, list[Any]] = collections.defaultdict(list)
     for file in filter(is_dicom, sorted(path.iterdir())) if path.is_dir() else [path]:
@@ -125,7 +126,7 @@ def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:
     return order.tolist(), steps.mean()
 
 
-def _decode(parts: list[Any], dtype: Any, indices: Sequence[int]) -> Iterator[Array]:
+def _decode(parts: list[Any], dtype: DTypeLike | None, indices: Sequence[int]) -> Iterator[Array]:
     pixel_array = _pydicom().pixels.pixel_array
     for file, number, slope, intercept in map(parts.__getitem__, indices):
         with decoding(file, _KIND):

@@ -14,7 +14,7 @@ from .scan import ANY_RATIO, Stored, check_holds, choose_array, decoding
 _KIND = "an HDF5 file"
 
 
-def open_hdf5(path: Path, array: Any = None) -> Stored:
+def open_hdf5(path: Path, array: str | int | None = None) -> Stored:
     """Open a dataset: by default the only volume, or DREAM.3D's FeatureIds."""
     h5py = require("h5py", "io", "Reading HDF5")
     with decoding(path, _KIND), h5py.File(path, "r") as file:

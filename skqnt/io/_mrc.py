@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._shared.alerts import require, warn
+from .._shared.alerts import require
+from .._shared.findings import note
 from .arrays import mapped
 from .scan import Stored, decoding
 
@@ -21,7 +22,10 @@ def open_mrc(path: Path) -> Stored:
             stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, 152)
             dtype = np.uint8 if stamp == _IMOD and not flags & 1 else dtype
             if stamp != _IMOD and header.nversion < 20140:
-                warn(f"{path} does not say whether its bytes are signed; they are read as signed")
+                note(
+                    "file_layout",
+                    f"{path} does not say whether its bytes are signed; they are read as signed",
+                )
         shape = tuple(map(int, mrcfile.utils.data_shape_from_header(header)))
         image = mapped(path, shape, dtype, header.nbytes + int(header.nsymbt))
         cell, counts = header.cella.tolist(), (header.mx, header.my, header.mz)

@@ -3,9 +3,9 @@
 import functools
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._engine.lazy import LazyArray
 from .._shared.alerts import require
@@ -42,5 +42,7 @@ def open_nifti(path: Path) -> Stored:
         return Stored(image, axes[::-1], sizes, None if unit == "unknown" else unit)
 
 
-def _scaled(image: Array, dtype: Any, slope: float, intercept: float, box: Any) -> Array:
+def _scaled(
+    image: Array, dtype: DTypeLike, slope: float, intercept: float, box: tuple[slice, ...]
+) -> Array:
     return np.asarray(image[box].astype(dtype) * slope + intercept)

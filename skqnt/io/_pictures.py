@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
 
-from .._shared.alerts import require, warn
+from .._shared.alerts import require
 from .._shared.aliases import Array
+from .._shared.findings import note
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, decoding
 
 # The class that opens each kind, and the bytes near its end. `PIL.Image.open` would refuse a
@@ -26,7 +27,10 @@ def open_picture(path: Path) -> Stored:
     values = decode_picture(path)
     with _opened(path) as picture:
         if picture.format == "JPEG":
-            warn(f"{path} is a JPEG, whose compression alters gray values and adds false edges")
+            note(
+                "lossy_file",
+                f"{path} is a JPEG, whose compression alters gray values and adds false edges",
+            )
         if getattr(picture, "n_frames", 1) > 1:
             raise FileError(path, "is an animation; save its time steps or slices as a TIFF stack")
     return Stored(values, "YXS"[: values.ndim])

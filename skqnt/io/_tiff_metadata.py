@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._shared.alerts import warn
+from .._shared.findings import note
 from .scan import Stored
 
 _CENTIMETER = 3  # The value of the tag ResolutionUnit.
@@ -49,7 +49,11 @@ def _imagej(path: Path, tiff: Any, stored: Stored) -> Stored:
         and header.get("slices", 1) * header.get("images", 1) > 1
     ):
         if "Z" in stored.axes and set(sizes.values()) != {1}:
-            warn(f"{path} states no slice distance; like ImageJ, skqnt takes 1 {unit}")
+            note(
+                "voxel_size",
+                f"{path} states no slice distance; like ImageJ, skqnt takes 1 {unit}",
+                "give the spacing if that is wrong",
+            )
         sizes["Z"] = 1.0
     units = {axis: str(header.get(f"{axis.lower()}unit", unit)) for axis in "ZYX"}
     return stored._replace(sizes=sizes, units=units)
@@ -77,7 +81,7 @@ def _microscope(path: Path, tiff: Any, stored: Stored) -> Stored:
     if not (isinstance(rows, int) and 0 < rows <= page.imagelength):
         rows = _above_the_bar(np.atleast_3d(page.asarray())[..., 0])
         found = f"only its first {rows} rows are read" if rows else "none was found, but check"
-        warn(f"{path} may have a data bar, whose height it does not state; {found}")
+        note("file_layout", f"{path} may have a data bar, whose height it does not state; {found}")
     return stored._replace(sizes=sizes, units=unit, rows=rows)
 
 

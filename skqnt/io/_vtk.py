@@ -32,7 +32,7 @@ _TYPES = {
 _WIDTHS = {"vectors": 3, "normals": 3, "tensors": 9}
 
 
-def open_vti(path: Path, array: Any = None) -> Stored:
+def open_vti(path: Path, array: str | int | None = None) -> Stored:
     """Load an array of the cells or of the points."""
     reader = require("vtkmodules.vtkIOXML", "vtk", "Reading .vti").vtkXMLImageDataReader()
     to_numpy = require("vtkmodules.util.numpy_support", "vtk", "Reading .vti").vtk_to_numpy
@@ -68,7 +68,7 @@ def open_vti(path: Path, array: Any = None) -> Stored:
         return _stored(values.reshape(*shape, -1), grid.GetSpacing())
 
 
-def open_legacy_vtk(path: Path, array: Any = None) -> Stored:
+def open_legacy_vtk(path: Path, array: str | int | None = None) -> Stored:
     """Map an array of a STRUCTURED_POINTS file into memory, or load it if it is text."""
     with decoding(path, "a legacy VTK file"), path.open("rb") as file:
         if not file.readline(256).lower().startswith(b"# vtk"):

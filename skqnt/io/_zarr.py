@@ -16,7 +16,7 @@ def is_zarr(folder: Path) -> bool:
     return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def open_zarr(path: Path, array: Any = None) -> Stored:
+def open_zarr(path: Path, array: str | int | None = None) -> Stored:
     """Open an array, or the finest level of an OME-Zarr image."""
     zarr = require("zarr", "io", "Reading zarr")
     with decoding(path, "a zarr store"):

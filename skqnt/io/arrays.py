@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._shared.alerts import warn
 from .._shared.aliases import Array
+from .._shared.findings import note
 from .._shared.options import check_count
 from .scan import FileError, Stored, check_holds, decoding
 
@@ -24,7 +25,7 @@ def open_npy(path: Path) -> Stored:
         return Stored(np.lib.format.open_memmap(path, "r"))
 
 
-def mapped(path: Path, shape: Any, dtype: Any, offset: int) -> Array:
+def mapped(path: Path, shape: Any, dtype: DTypeLike, offset: int) -> Array:
     """Map data in C order into memory, if the file holds them."""
     if min(shape) < 1 or offset < 0:
         raise FileError(path, f"its header is wrong: it claims shape {shape} at byte {offset}")
@@ -32,7 +33,7 @@ def mapped(path: Path, shape: Any, dtype: Any, offset: int) -> Array:
     return np.memmap(path, dtype, "r", offset, tuple(shape))
 
 
-def open_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Stored:
+def open_raw(path: Path, shape: Any, dtype: DTypeLike | None, offset: int) -> Stored:
     """Map headerless data, and warn if they look misread."""
     if shape is None or dtype is None:
         raise FileError(path, "raw data need both shape and dtype")
@@ -56,7 +57,7 @@ def open_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Stored:
         )
     image = mapped(path, shape, dtype, int(offset))
     if image.size >= 4096 and (likelier := _likelier_reading(path, image, int(offset))):
-        warn(f"{path} looks scrambled; it is far smoother with {likelier}")
+        note("file_layout", f"{path} looks scrambled; it is far smoother with {likelier}")
     return Stored(image)
 
 
@@ -75,7 +76,7 @@ def _likelier_reading(path: Path, image: Array, offset: int) -> str | None:
                 data += file.read(_RUN * image.itemsize)
         return data
 
-    def roughness(dtype: Any, strides: Any) -> float:
+    def roughness(dtype: DTypeLike, strides: Any) -> float:
         pairs = np.array([np.frombuffer(runs(step), dtype) for step in (0, *strides)])
         ranks = np.searchsorted(np.sort(pairs[0]), pairs)
         return float(np.abs(ranks[1:] - ranks[0]).mean())

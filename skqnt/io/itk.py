@@ -5,12 +5,11 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._shared.alerts import require
-from .._shared.aliases import Array
+from .._shared.aliases import Array, DType
 from .arrays import mapped
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, check_square, decoding
 
@@ -64,7 +63,7 @@ def _is_true(header: bytes, name: bytes) -> bool:
     return (_field(header, name) or "")[:1] in ("T", "t", "1")
 
 
-def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: Any) -> Array | None:
+def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: DType) -> Array | None:
     """Check the data's size, and return them if they are a binary MetaImage's.
 
     SimpleITK allocates whatever a header claims, and pads a truncated MetaImage.

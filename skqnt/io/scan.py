@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from .._shared.aliases import Image
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
@@ -38,7 +41,7 @@ class Scan(NamedTuple):
         Their unit, if the file states it.
     """
 
-    image: Any
+    image: Image
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
 
@@ -50,7 +53,7 @@ class Stored(NamedTuple):
     the file does not say. `sizes` and `units` go by those letters.
     """
 
-    image: Any
+    image: Image
     axes: str = ""
     sizes: Mapping[str, Any] = {}
     units: Mapping[str, str | None] | str | None = None
@@ -101,7 +104,7 @@ def standard_unit(unit: str | None) -> str | None:
     return _SPELLINGS.get(unit.lower(), unit) if unit else None
 
 
-def check_square(path: Path, directions: Any) -> None:
+def check_square(path: Path, directions: ArrayLike) -> None:
     """Refuse a grid whose axes, the columns of `directions`, are not at right angles."""
     axes = np.asarray(directions, float)
     axes = axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)
@@ -109,7 +112,9 @@ def check_square(path: Path, directions: Any) -> None:
         raise FileError(path, "has a sheared grid; resample it to axes at right angles first")
 
 
-def choose_array(path: Path, names: list[str], array: Any, usual: str | None = None) -> str:
+def choose_array(
+    path: Path, names: list[str], array: str | int | None, usual: str | None = None
+) -> str:
     """Return the name that the user gave, in full or by its last part, or the only one."""
     wanted = usual if array is None else str(array).strip("/")
     found = [name for name in names if name == wanted]

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from .._shared.alerts import warn
 from .._shared.aliases import Array
+from .._shared.findings import note
 from . import _pictures, tiff
 from .scan import SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Stored, decoding, read_sections
 from .stack import SliceStack
@@ -32,12 +32,16 @@ def open_slices(folder: Path) -> Stored:
     if logs and (size := _skyscan_pixel(logs[0])):
         sizes, units = {"Z": size * step, "Y": size, "X": size}, "µm"
     elif sizes.get("X") and not sizes.get("Z") and len(paths) > 1:
-        warn(f"{folder} states no slice distance; like ImageJ, skqnt takes the pixel's width")
+        note(
+            "voxel_size",
+            f"{folder} states no slice distance; like ImageJ, skqnt takes the pixel's width",
+            "give the spacing if that is wrong",
+        )
         sizes["Z"] = sizes["X"]
         units = units | {"Z": units["X"]} if isinstance(units, dict) else units
     if step > 1:
         taken = f"{step} pixels apart" if logs else "neighbors; check the spacing"
-        warn(f"{folder}: slices numbered in steps of {step} are taken as {taken}")
+        note("voxel_size", f"{folder}: slices numbered in steps of {step} are taken as {taken}")
     shape = (len(paths), *first.image.shape)
     image = SliceStack(functools.partial(_decode, paths), shape, first.image.dtype)
     return first._replace(image=image, axes="Z" + first.axes, sizes=sizes, units=units)
@@ -72,7 +76,10 @@ def _numbered_slices(folder: Path, pictures: list[Path]) -> tuple[list[Path], in
             fault = "a gap in the slice numbers" if step else "a repeated slice number"
             raise FileError(folder, f"has {fault}: {before.name} is followed by {after.name}")
     if len(numbered) > 1:
-        warn(f"{folder}: left out {numbered[1][0][1].name}, which is not named like the slices")
+        note(
+            "file_layout",
+            f"{folder}: left out {numbered[1][0][1].name}, which is not named like the slices",
+        )
     return paths, min(steps, default=1)
 
 

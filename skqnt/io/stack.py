@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._engine.lazy import LazyArray, checked
-from .._shared.aliases import Array
+from .._shared.aliases import Array, DType
 
 
 class SliceStack(LazyArray):
@@ -21,7 +22,7 @@ class SliceStack(LazyArray):
         self,
         decode: Callable[[Sequence[int]], Iterable[Array]],
         shape: tuple[int, ...],
-        dtype: Any,
+        dtype: DTypeLike,
     ) -> None:
         self._decode = decode
         self.shape = shape
@@ -42,7 +43,10 @@ class SliceStack(LazyArray):
 
 
 def stack_of(
-    decode: Any, leading: tuple[int, ...], plane: tuple[int, ...], dtype: Any
+    decode: Callable[[Sequence[int]], Iterable[Array]],
+    leading: tuple[int, ...],
+    plane: tuple[int, ...],
+    dtype: DTypeLike,
 ) -> LazyArray:
     """Return an array whose planes are numbered along one or several `leading` axes."""
     if len(leading) == 1:
@@ -51,7 +55,13 @@ def stack_of(
     return LazyArray(read, (*leading, *plane), dtype, (*(1,) * len(leading), *plane))
 
 
-def _read_planes(decode: Any, leading: Any, plane: Any, dtype: Any, box: Any) -> Array:
+def _read_planes(
+    decode: Callable[[Sequence[int]], Iterable[Array]],
+    leading: tuple[int, ...],
+    plane: tuple[int, ...],
+    dtype: DType,
+    box: tuple[slice, ...],
+) -> Array:
     numbers = np.arange(math.prod(leading)).reshape(leading)[box[: len(leading)]]
     planes = decode(numbers.ravel().tolist())
     values = np.array([checked(each, plane, dtype)[box[len(leading) :]] for each in planes])

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .._shared.alerts import warn
 from .._shared.aliases import Array
+from .._shared.findings import note
 from ._tiff_metadata import with_metadata
 from .arrays import mapped
 from .scan import (
@@ -32,7 +32,7 @@ _BEST_RATIO = {1: 1, 5: 3000, 8: DEFLATE_RATIO, 32946: DEFLATE_RATIO, 32773: 64}
 _JPEG = (6, 7)
 
 
-def open_tiff(path: Path, array: Any = None) -> Stored:
+def open_tiff(path: Path, array: str | int | None = None) -> Stored:
     """Map the file into memory if its data are one plain run, or decode it page by page."""
     path, xml = _ome_master(path)
     with _opened(path, xml) as tiff:
@@ -48,7 +48,10 @@ def open_tiff(path: Path, array: Any = None) -> Stored:
         else:
             stored = _open_series(path, tiff, number, xml)
         if found[number].keyframe.compression in _JPEG:
-            warn(f"{path} is compressed as JPEG, which alters gray values and adds false edges")
+            note(
+                "lossy_file",
+                f"{path} is compressed as JPEG, which alters gray values and adds false edges",
+            )
         return with_metadata(path, tiff, stored, number)
 
 

@@ -12,7 +12,7 @@ from .._shared.alerts import require
 from .._shared.aliases import Array
 from .._shared.maps import WindowMap
 from .._shared.tensors import second_order
-from ._files import csv_text, replacing, rows_of, write_text
+from .files import csv_text, replacing, rows_of, write_text
 
 _ORDER = (
     "<!-- Points, vectors and tensors are in x, y, z order: x is the image's last array axis. "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Box
+from .._engine.boxes import Box
 from .._shared.aliases import Array
 
 _LONG = {2: 18, 3: 22}  # The waves that count as samples. More would be biased by long fibers.
@@ -27,13 +27,13 @@ class Waves(NamedTuple):
     @classmethod
     def across(cls, box: Box, spacing: tuple[float, ...]) -> "Waves":
         """Choose the waves of a box."""
-        sides = np.diff(box)[:, 0]
+        sides = np.array(box.shape)
         lengths = sides * np.array(spacing)
         numbers, long = _longest(tuple(sides.tolist()), tuple(lengths / lengths.max()))
         counts = np.minimum(2 * numbers.max(axis=0, initial=0), sides).clip(1)
         edges = [
             np.linspace(*ends, n + 1).round().astype(int)
-            for ends, n in zip(box, counts, strict=True)
+            for ends, n in zip(box.stretches, counts, strict=True)
         ]
         return cls(numbers, long, edges)
 

@@ -4,23 +4,23 @@ import functools
 import json
 from dataclasses import dataclass, replace
 from importlib import resources
-from typing import Any
 
 import numpy as np
 
 from .._engine.reading import AS_MASK, Reading
 from .._engine.stencils import lifted, make_differences, make_stencil, precision
-from .._engine.sums import sum_cells
-from .._engine.tiles import Pass, Site
+from .._engine.sums import sum_cells, sum_image
+from .._engine.tiles import KernelTask, Pass, Site
 from .._engine.windows import Windows
 from .._kernels.filters import IDENTITY, TAPS
 from .._kernels.gradient_sums import GradientSums
 from .._kernels.learned import EVEN, OUTPUTS, VECTORS, Learned
 from .._kernels.projection import Projection
-from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
+from .._shared.findings import note
 from .._shared.options import Options, check_options
 from .._shared.tensors import positive_part, unpack
+from ..scans.image import PhaseImage
 
 # The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
 # a little less measures better on tiny and on rough bodies.
@@ -60,7 +60,7 @@ class NormalTensorTask:
     def _radius(self) -> tuple[int, ...]:
         return make_stencil(self.options.filter, self.options.sigma).radius[-self.options.ndim :]
 
-    def place(self, site: Site) -> Any:
+    def place(self, site: Site) -> KernelTask:
         """Return the kernel's task."""
         if self.options.method == "learned":
             layers = (
@@ -104,9 +104,11 @@ class NormalTensorTask:
     def linear(self, sums: Array) -> Array:
         """Return W₁⁰² as it was summed: additive, but perhaps slightly indefinite."""
         if sums[..., 7:].sum() > _MOST_LEARNED * abs(sums[..., 1:4].sum()):
-            warn(
+            note(
+                "thin_bodies",
                 "the structure is as fine as the voxels, so over a quarter of the area is "
-                "a guess of method='learned'; compare with 'projection', or scan more finely"
+                "a guess of method='learned'",
+                "compare with 'projection', or scan more finely",
             )
         return unpack(sums[..., 1:], self.options.ndim) * self.surface_unit
 
@@ -122,6 +124,14 @@ def learned_weights() -> tuple[Array, Array, Array]:
     stored = json.loads(resources.files(__package__).joinpath("learned_weights.json").read_text())
     first, second = np.transpose(stored["inputs"]), np.array(stored["outputs"])
     return first[:EVEN], first[EVEN:], np.pad(second, [(0, 0), (0, OUTPUTS - second.shape[1])])
+
+
+def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | None = None) -> Array:
+    """Return a task's sums over the measured phase: of each cell between `cuts`, or in all."""
+    plan = make_pass(task, shown.phase.values, shown.phase.reading)
+    if cuts is None:
+        return sum_image(plan, shown.phase.values, shown.mask, closed=True)
+    return sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=True)
 
 
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:

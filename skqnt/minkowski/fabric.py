@@ -5,21 +5,21 @@ from __future__ import annotations
 import functools
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.sums import sum_image
 from .._engine.tiles import Site
 from .._kernels.crossings import Crossings
-from .._shared.alerts import warn
-from .._shared.aliases import Array, Image, InRange
-from .._shared.options import check_choice
+from .._shared.aliases import Array, Image, InRange, Scalars
+from .._shared.findings import note
+from .._shared.options import Options, check_choice
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
-from ..scans._gray import read_fractions
-from .estimators import NormalTensorTask, make_pass
+from ..scans.image import PhaseImage
+from ..scans.interpretation import interpret
+from ._voxels import check_voxel_shape
+from .estimators import NormalTensorTask, sum_phase
 
 _LONGEST = 1000.0  # The ratio of eigenvalues at which plates and rods stop.
 
@@ -64,7 +64,7 @@ def fabric_tensor(
     >>> np.linalg.eigvalsh(skqnt.fabric_tensor(body)).round(1)
     array([0.5, 1. , 1.5])
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image,
         "projection",
         filter,
@@ -77,21 +77,28 @@ def fabric_tensor(
         workers,
         progress,
     )
-    is_mil, ndim = check_choice("kind", kind, ("mil", "msl")) == "mil", options.ndim
+    check_choice("kind", kind, ("mil", "msl"))
+    return measure_fabric(interpret(call), call.options, kind)
+
+
+def measure_fabric(shown: PhaseImage, options: Options, kind: str = "mil") -> Array:
+    """Measure a phase's fabric tensor, with options for the projection."""
+    is_mil, ndim = kind == "mil", options.ndim
     task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
-    sums = sum_image(make_pass(task, image, read_fractions(call)), image, mask, closed=True)
+    sums = sum_phase(task, shown)
     values, vectors = eigensystem(
         normalized(_fit_squares(sums, ndim) if is_mil else task.linear(sums))
     )
     if np.isnan(values).any():
-        warn("the image has no surface where it is measured, so the fabric is NaN")
+        note("no_surface", "the image has no surface where it is measured, so the fabric is NaN")
+    check_voxel_shape(values, options.spacing, "this degree of anisotropy")
     power = 0.5 if is_mil else 1.0
     lengths = np.maximum(values, values[0] * _LONGEST ** (-1 / power)) ** -power
     fabric = (vectors * lengths) @ vectors.T
     return ndim * normalized((fabric + fabric.T) / 2)
 
 
-def degree_of_anisotropy(fabric: ArrayLike, *, convention: str = "bonej") -> Any:
+def degree_of_anisotropy(fabric: ArrayLike, *, convention: str = "bonej") -> Scalars:
     """Return the degree of anisotropy (DA) of a fabric tensor.
 
     Parameters

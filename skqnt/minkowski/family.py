@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.sums import sum_image
-from .._shared.alerts import warn
-from .._shared.aliases import Image, InRange
-from .._shared.options import check_choice, check_per_axis
-from ..scans._gray import read_fractions
-from .estimators import make_pass
+from .._shared.aliases import Array, Image, InRange, Scalars
+from .._shared.findings import note
+from .._shared.options import Options, check_choice, check_per_axis
+from ..scans.image import PhaseImage
+from ..scans.interpretation import interpret
+from .estimators import sum_phase
 from .kinds import check_kinds, family_tasks, objection
 
 
@@ -33,7 +33,7 @@ def minkowski_tensors(
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
-) -> dict[str, Any]:
+) -> dict[str, Scalars]:
     """Measure Minkowski scalars, vectors and tensors in one pass.
 
     Keys and normalization are karambola's. In ``w{m}{r}{s}``, m picks the measure
@@ -73,9 +73,10 @@ def minkowski_tensors(
     >>> round(skqnt.minkowski_tensors(ball)["w300"] / (4 * np.pi / 3), 1)
     1.0
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
+    options = call.options
     if kinds is None and options.method == "learned":
         raise ValueError(objection("w200", options))
     kinds = check_kinds(kinds, options)
@@ -84,11 +85,17 @@ def minkowski_tensors(
         check_choice("origin (if not coordinates)", origin, ("centroid",))
     else:
         point = np.array(check_per_axis("origin", origin, options.ndim))
-    reading = read_fractions(call)
-    tensors: dict[str, Any] = {}
+    return measure_tensors(interpret(call), options, kinds, point)
+
+
+def measure_tensors(
+    shown: PhaseImage, options: Options, kinds: Sequence[str], origin: Array | None = None
+) -> dict[str, Scalars]:
+    """Measure checked keys of a phase, about `origin` or its centroid."""
+    tensors: dict[str, Array] = {}
     for task in family_tasks(options, kinds):
-        sums = sum_image(make_pass(task, image, reading), image, mask, closed=True)
-        tensors |= task.tensors(sums, point)
+        tensors |= task.tensors(sum_phase(task, shown), origin)
     if any(np.isnan(value).any() for value in tensors.values()):
-        warn("the image has no surface where it is measured, so msm_ql and msm_wl are NaN")
+        message = "the image has no surface where it is measured, so msm_ql and msm_wl are NaN"
+        note("no_surface", message)
     return {kind: tensors[kind] if tensors[kind].ndim else float(tensors[kind]) for kind in kinds}

@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
+from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
-from .._engine.sums import sum_cells
 from .._engine.windows import Windows
-from .._shared.alerts import warn
 from .._shared.aliases import Array, Image, InRange
-from .._shared.options import check_number
+from .._shared.findings import Collector, HasFindings, note
+from .._shared.options import Options, check_number
 from .._shared.results import described
 from .._shared.tensors import positive_part
-from ..scans._gray import read_fractions
-from ..scans._survey import bounding_box
+from ..scans.image import PhaseImage
+from ..scans.interpretation import interpret
+from ._periods import unrolled
 from ._sampling import Waves
-from .estimators import NormalTensorTask, make_pass, measured_extent
-from .quantities import derive, surface_area_of, warn_if_no_surface
+from ._voxels import check_voxel_shape
+from .estimators import NormalTensorTask, measured_extent, sum_phase
+from .quantities import derive, note_if_no_surface, surface_area_of
 
 _LEAST_WAVES = 8
 _LEAST_BODIES = 20
@@ -29,7 +31,7 @@ _MOST_EXCESS = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MinkowskiIntervals:
+class MinkowskiIntervals(HasFindings):
     """The result of `minkowski_intervals`.
 
     Attributes
@@ -41,6 +43,8 @@ class MinkowskiIntervals:
     isotropy_p : float
         The chance that a sample of an isotropic material has a QNT this far from isotropic.
     confidence : float
+    findings : tuple of Finding
+        What was warned of.
     """
 
     volume_fraction: tuple[float, float]
@@ -89,8 +93,9 @@ def minkowski_intervals(
 
     Warns
     -----
-    UserWarning
-        If the image is too small for its structure, or changes from place to place.
+    SkqntWarning
+        If the image is too small for its structure, or changes from place to place; or if
+        voxels that are no cubes may be why isotropy is rejected.
 
     Examples
     --------
@@ -101,20 +106,34 @@ def minkowski_intervals(
     >>> found.beta[1] < 1, found.isotropy_p < 0.001
     (True, True)
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
     if not 0 < check_number("confidence", confidence, 0, 1) < 1:
         raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
+    return measure_intervals(interpret(call), call.options, confidence)
+
+
+def measure_intervals(
+    shown: PhaseImage, options: Options, confidence: float = 0.95
+) -> MinkowskiIntervals:
+    """Measure a phase's confidence intervals."""
+    if options.mode == "wrap" and shown.mask is not None:
+        shown = unrolled(shown, options)
+    with Collector() as findings:
+        result = _intervals(shown, options, confidence)
+    return result._with_findings(shown.findings, findings)
+
+
+def _intervals(shown: PhaseImage, options: Options, confidence: float) -> MinkowskiIntervals:
     ndim, task = options.ndim, NormalTensorTask(options)
-    waves = Waves.across(bounding_box(image.shape, mask, options), options.spacing)
-    cells = Windows(image.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges))
-    plan, cuts = make_pass(task, image, read_fractions(call)), [e[1:-1] for e in waves.edges]
-    sums = sum_cells(plan, image, mask, cuts, closed=True).reshape(-1, task.width)
-    extents = measured_extent(cells, mask, options).ravel()
+    waves = Waves.across(bounding_box(shown.shape, shown.mask, options), options.spacing)
+    cells = Windows(shown.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges))
+    sums = sum_phase(task, shown, [e[1:-1] for e in waves.edges]).reshape(-1, task.width)
+    extents = measured_extent(cells, shown.mask, options).ravel()
     volumes, tensors = sums[:, 0] * options.voxel_volume, task.linear(sums)
     found = derive(volumes.sum(), positive_part(tensors.sum(axis=0)), extents.sum())
-    warn_if_no_surface(found["tensor"])
+    note_if_no_surface(found["tensor"])
     fraction, specific_area, qnt = (
         found[k] for k in ("volume_fraction", "specific_surface_area", "qnt")
     )
@@ -133,12 +152,14 @@ def minkowski_intervals(
     amplitudes = waves.amplitudes(residuals, extents)
     if len(samples := waves.samples(amplitudes)) < _LEAST_WAVES:
         raise ValueError("the image or its mask is too small to tell any scatter from")
-    _warn_if_no_sample(waves, amplitudes, found, ndim)
+    _note_if_no_sample(waves, amplitudes, found, ndim)
     spreads = special.stdtrit(len(samples), (1 + confidence) / 2) * np.sqrt(
         np.mean(samples**2, axis=0)
     )
     signs, of_qnt = np.array([-1, 1]), spreads[2:].reshape(ndim, ndim)
     chance = _isotropy_p(qnt, samples[:, 2:])
+    if chance <= 1 - confidence:
+        check_voxel_shape(found["eigvals"], options.spacing, "the verdict 'anisotropic'")
     turned = found["eigvecs"].T @ samples[:, 2:].reshape(-1, ndim, ndim) @ found["eigvecs"]
     return MinkowskiIntervals(
         tuple(np.clip(fraction + signs * spreads[0], 0, 1).tolist()),
@@ -150,20 +171,23 @@ def minkowski_intervals(
     )
 
 
-def _warn_if_no_sample(waves: Waves, amplitudes: Array, found: dict[str, float], ndim: int) -> None:
+def _note_if_no_sample(waves: Waves, amplitudes: Array, found: dict[str, float], ndim: int) -> None:
     fraction, specific_area = found["volume_fraction"], found["specific_surface_area"]
     rarer, extent = min(fraction, 1 - fraction), found["surface_area"] / specific_area
     # The diameter of balls with this much area, were they the rarer phase.
     length = 2 * ndim * rarer * (1 - rarer) / specific_area
     if waves.has_trend(amplitudes):
-        warn(
+        note(
+            "trend",
             "the structure changes across the image, as with a skin or a gradient, so it is no "
-            "sample of one material; look at minkowski_map, and mask a uniform part"
+            "sample of one material",
+            "look at minkowski_map, and mask a uniform part",
         )
     elif (
         2 * rarer * extent < _LEAST_BODIES * length**ndim or waves.excess(amplitudes) > _MOST_EXCESS
     ):
-        warn("the image is small for its structure, so the intervals may be too narrow; scan more")
+        message = "the image is small for its structure, so the intervals may be too narrow"
+        note("small_sample", message, "scan more")
 
 
 def _isotropy_p(qnt: Array, samples: Array) -> float:

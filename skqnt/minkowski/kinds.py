@@ -3,15 +3,14 @@
 import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .._engine.tiles import Site
+from .._engine.tiles import KernelTask, Site
 from .._kernels.family import CONTACT, MEASURES, MOMENTS, MONOMIALS, Family
-from .._shared.alerts import warn
 from .._shared.aliases import Array
-from .._shared.options import Options, check_options
+from .._shared.findings import note
+from .._shared.options import Options, with_method
 from .._shared.tensors import exponents, from_monomials, positive_part
 from .estimators import NormalTensorTask
 from .harmonics import DEGREE, invariants
@@ -28,7 +27,7 @@ CONTACT_SHARE = "contact_share"
 _FIRST, _SECOND = np.array([1, 2, 3]), np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]])
 
 
-def check_kinds(kinds: Any, options: Options) -> tuple[str, ...]:
+def check_kinds(kinds: str | Iterable[str] | None, options: Options) -> tuple[str, ...]:
     """Return the keys to compute. None stands for the standard ones that have a meaning."""
     if kinds is None:
         return tuple(kind for kind in _STANDARD if not objection(kind, options))
@@ -44,7 +43,7 @@ def check_kinds(kinds: Any, options: Options) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def suggestion(name: Any, known: Collection[str]) -> str:
+def suggestion(name: object, known: Collection[str]) -> str:
     """Return a hint at the known name nearest to a wrong one."""
     nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.4)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
@@ -80,11 +79,11 @@ def family_tasks(options: Options, kinds: Collection[str]) -> list["FamilyTask"]
         return [FamilyTask(options, tuple(kind for kind in kinds if kind in _BASIC)), share]
     if options.method == "gradient":
         plain = tuple(kind for kind in kinds if kind not in curved)
-        best = check_options(options.ndim, method="projection")
-        smooth = replace(options, method=best.method, filter=best.filter, sigma=best.sigma)
+        smooth = replace(with_method(options, "projection"), gradient=options.gradient)
         return [FamilyTask(*pair) for pair in ((options, plain), (smooth, curved)) if pair[1]]
     if curved and min(options.sigma) < (1 if options.filter == "gaussian" else 2.2):
-        warn("curvatures are unreliable with less smoothing than a Gaussian filter of sigma=1")
+        message = "curvatures are unreliable with less smoothing than a Gaussian filter of sigma=1"
+        note("narrow_filter", message, "keep the default filter")
     return [FamilyTask(options, tuple(kinds))] if kinds else []
 
 
@@ -127,7 +126,7 @@ class FamilyTask(NormalTensorTask):
         """Curvatures are second differences."""
         return (2,) * self.options.ndim if self._is_curved else super().reach
 
-    def place(self, site: Site) -> Any:
+    def place(self, site: Site) -> KernelTask:
         """Return the kernel's task."""
         if self._is_basic:
             return super().place(site)

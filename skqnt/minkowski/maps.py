@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.sums import sum_cells
 from .._engine.windows import Windows
-from .._shared.aliases import Array, Image, InRange
+from .._shared.aliases import Array, Image, InRange, WindowSize
+from .._shared.findings import Collector
 from .._shared.maps import WindowMap
+from .._shared.options import Options
 from .._shared.tensors import positive_part
-from ..scans._gray import read_fractions
-from .estimators import NormalTensorTask, make_pass, measured_extent
-from .quantities import MinkowskiQuantities, derive, warn_if_no_surface
+from ..scans.image import PhaseImage
+from ..scans.interpretation import interpret
+from .estimators import NormalTensorTask, measured_extent, sum_phase
+from .quantities import MinkowskiQuantities, derive, note_if_no_surface
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,7 +25,7 @@ class MinkowskiMap(WindowMap, MinkowskiQuantities):
     """The result of `minkowski_map`.
 
     It has the fields of `MinkowskiQuantities`, each but `in_range` with the grid of
-    windows as leading axes, and three more.
+    windows as leading axes, and four more.
 
     Attributes
     ----------
@@ -34,11 +35,14 @@ class MinkowskiMap(WindowMap, MinkowskiQuantities):
         For each axis, each window's first voxel and the one past its last.
     spacing : tuple of float
         The voxel's edge lengths.
+    image_shape : tuple of int
+        The shape of the image.
     """
 
     centers: Array
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
+    image_shape: tuple[int, ...] | None = None
 
     def _values(self) -> dict[str, Array]:
         names = ("qnt", "surface_area", "specific_surface_area", "volume", "volume_fraction")
@@ -47,9 +51,9 @@ class MinkowskiMap(WindowMap, MinkowskiQuantities):
 
 def minkowski_map(
     image: Image,
-    window: Any,
+    window: WindowSize,
     *,
-    step: Any = None,
+    step: WindowSize | None = None,
     method: str = "gradient",
     filter: str | None = "auto",
     sigma: ArrayLike | None = None,
@@ -94,30 +98,38 @@ def minkowski_map(
     >>> profile.volume_fraction.ravel(), profile.surface_area.ravel().round()
     (array([0. , 0.5, 1. ]), array([  0., 400.,   0.]))
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    windows, tiling = (
-        Windows.regular(image.shape, window, step),
-        Windows.regular(image.shape, window),
-    )
+    Windows.regular(call.image.shape, window, step)  # A wrong size is refused before the work.
+    return measure_map(interpret(call), call.options, window, step)
+
+
+def measure_map(
+    shown: PhaseImage, options: Options, window: WindowSize, step: WindowSize | None = None
+) -> MinkowskiMap:
+    """Measure a phase in each window."""
+    windows = Windows.regular(shown.shape, window, step)
+    tiling = Windows.regular(shown.shape, window)
     task = NormalTensorTask(options)
-    plan = make_pass(task, image, read_fractions(call))
     cuts = windows.cuts(tiling) if options.method != "gradient" else windows.cuts()
-    cells = sum_cells(plan, image, mask, cuts, closed=True)
-    volume, tensor = task.finish(windows.add_up(cells, cuts))
-    if options.method != "gradient":
-        balance = _balance(task.linear(tiling.add_up(cells, cuts)))
-        tensor = balance @ tensor @ balance
-        tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
-    warn_if_no_surface(tensor)
-    return MinkowskiMap(
-        **derive(volume, tensor, measured_extent(windows, mask, options)),
-        in_range=plan.reading.levels,
+    cells = sum_phase(task, shown, cuts)
+    with Collector() as findings:
+        volume, tensor = task.finish(windows.add_up(cells, cuts))
+        if options.method != "gradient":
+            balance = _balance(task.linear(tiling.add_up(cells, cuts)))
+            tensor = balance @ tensor @ balance
+            tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
+        note_if_no_surface(tensor)
+    result = MinkowskiMap(
+        **derive(volume, tensor, measured_extent(windows, shown.mask, options)),
+        in_range=shown.phase.levels,
         centers=windows.centers(options.spacing),
         bounds=windows.bounds,
         spacing=options.spacing,
+        image_shape=shown.shape,
     )
+    return result._with_findings(shown.findings, findings)
 
 
 def _balance(tensors: Array) -> Array:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from .._engine.inputs import Call, check_call
-from .._engine.reading import Reading
-from .._engine.sums import sum_image
+from .._engine.inputs import check_call
 from .._engine.windows import Windows
-from .._shared.aliases import Array, Image, InRange
+from .._shared.aliases import Array, Image, InRange, Scalars
+from .._shared.findings import Collector
+from .._shared.options import Options
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
-from ..scans._gray import read_fractions
-from .estimators import NormalTensorTask, make_pass, measured_extent
-from .quantities import MinkowskiQuantities, derive, surface_area_of, warn_if_no_surface
+from ..scans.image import PhaseImage
+from ..scans.interpretation import interpret
+from .estimators import NormalTensorTask, measured_extent, sum_phase
+from .quantities import MinkowskiQuantities, derive, note_if_no_surface, surface_area_of
 
 
 def minkowski_quantities(
@@ -57,15 +56,13 @@ def minkowski_quantities(
         'nearest' the edge is no surface. 'wrap' is for periodic cells. 'constant'
         closes bodies at the edge.
     mask : array_like of bool, optional
-        Sum over these voxels only; a 2D mask applies to every slice. Its boundary is no
-        surface, so the results for a mask and its complement add up to the whole. With
-        'projection', a tensor that had to be made semi-definite does so in its trace only.
-        The image may be NaN outside the mask, and then continues as it is just inside.
+        Measure these voxels only; a 2D mask applies to every slice. No value outside it is
+        read: the image continues there as it is just inside, so the mask's rim is no surface.
     in_range : (float, float), 'auto' or 'auto-dark', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between
         the two phases in the mask, clear of their noise, and 'auto-dark' turns it around.
-        For masks to add up, pass one explicit range. Thin bodies need `restore` instead.
+        Thin bodies need `restore` instead.
         By default an image of two values is binary, floats in [0, 1] are fractions, and
         uint8 and uint16 are scaled by their dtype's range.
     workers : int, optional
@@ -81,7 +78,7 @@ def minkowski_quantities(
 
     Warns
     -----
-    UserWarning
+    SkqntWarning
         If the values do not look like fractions, if 'auto' finds other than two phases
         or is far off, or if there is no surface.
 
@@ -103,9 +100,7 @@ def minkowski_quantities(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    result = measure_quantities(call, read_fractions(call))
-    warn_if_no_surface(result.tensor)
-    return result
+    return measure_quantities(interpret(call), call.options)
 
 
 def minkowski_tensor(
@@ -148,7 +143,7 @@ def minkowski_tensor(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    return _measure(call)[1]
+    return _measure(interpret(call), call.options)[1]
 
 
 def quadratic_normal_tensor(
@@ -192,8 +187,8 @@ def quadratic_normal_tensor(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    tensor = _measure(call)[1]
-    warn_if_no_surface(tensor)
+    tensor = _measure(interpret(call), call.options)[1]
+    note_if_no_surface(tensor)
     return normalized(tensor)
 
 
@@ -236,10 +231,10 @@ def surface_area(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    return float(surface_area_of(_measure(call)[1]))
+    return float(surface_area_of(_measure(interpret(call), call.options)[1]))
 
 
-def eigenvalue_ratio(tensor: ArrayLike) -> Any:
+def eigenvalue_ratio(tensor: ArrayLike) -> Scalars:
     """Return β, the smallest eigenvalue over the largest, in magnitude.
 
     Parameters
@@ -262,15 +257,17 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Any:
     return beta if beta.ndim else float(beta)
 
 
-def measure_quantities(call: Call, reading: Reading) -> MinkowskiQuantities:
-    """Measure a checked call."""
-    volume, tensor = _measure(call, reading)
-    shape = call.image.shape
-    extent = measured_extent(Windows.regular(shape, shape), call.mask, call.options).item()
-    return MinkowskiQuantities(**derive(volume, tensor, extent), in_range=reading.levels)
+def measure_quantities(shown: PhaseImage, options: Options) -> MinkowskiQuantities:
+    """Measure a phase as a whole."""
+    with Collector() as findings:
+        volume, tensor = _measure(shown, options)
+        note_if_no_surface(tensor)
+    whole = Windows.regular(shown.shape, shown.shape)
+    fields = derive(volume, tensor, measured_extent(whole, shown.mask, options).item())
+    result = MinkowskiQuantities(**fields, in_range=shown.phase.levels)
+    return result._with_findings(shown.findings, findings)
 
 
-def _measure(call: Call, reading: Reading | None = None) -> tuple[Array, Array]:
-    task = NormalTensorTask(call.options)
-    plan = make_pass(task, call.image, reading or read_fractions(call))
-    return task.finish(sum_image(plan, call.image, call.mask, closed=True))
+def _measure(shown: PhaseImage, options: Options) -> tuple[Array, Array]:
+    task = NormalTensorTask(options)
+    return task.finish(sum_phase(task, shown))

@@ -1,18 +1,17 @@
 """The result of a measurement."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._shared.alerts import warn
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Scalars
+from .._shared.findings import HasFindings, note
 from .._shared.results import described
 from .._shared.tensors import eigensystem, normalized, smallest_over_largest
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MinkowskiQuantities:
+class MinkowskiQuantities(HasFindings):
     """The result of `minkowski_quantities`.
 
     Lengths are in the units of `spacing`, and components in array-axis order.
@@ -40,24 +39,26 @@ class MinkowskiQuantities:
         The smallest eigenvalue over the largest: 1 is isotropic.
     in_range : tuple of float
         The gray values that were read as empty and as full.
+    findings : tuple of Finding
+        What was warned of.
     """
 
-    volume: Any
-    volume_fraction: Any
-    surface_area: Any
-    specific_surface_area: Any
+    volume: Scalars
+    volume_fraction: Scalars
+    surface_area: Scalars
+    specific_surface_area: Scalars
     tensor: Array
     qnt: Array
     eigvals: Array
     eigvecs: Array
-    beta: Any
+    beta: Scalars
     in_range: tuple[float, float]
 
     def __repr__(self) -> str:
         return described(self)
 
 
-def derive(volume: Array, tensor: Array, extent: Any) -> dict[str, Any]:
+def derive(volume: Array, tensor: Array, extent: Scalars) -> dict[str, Scalars]:
     """Return the fields that follow from volumes, tensors and the measured `extent`."""
     area = surface_area_of(tensor)
     qnt = normalized(tensor)
@@ -90,7 +91,10 @@ def surface_area_of(tensor: Array) -> Array:
     return np.asarray(tensor.shape[-1] * np.trace(tensor, axis1=-2, axis2=-1))
 
 
-def warn_if_no_surface(tensor: Array) -> None:
-    """Warn once if there is no surface at all."""
+def note_if_no_surface(tensor: Array) -> None:
+    """Note if there is no surface at all."""
     if not tensor.any():
-        warn("the image has no surface where it is measured, so the QNT and beta are NaN")
+        note(
+            "no_surface",
+            "the image has no surface where it is measured, so the QNT and beta are NaN",
+        )

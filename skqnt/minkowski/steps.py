@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from .._engine.tiles import Pass, Site
 from .._kernels.fields import SmoothedField
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import SCHEMES, Options, check_choice
-from ..scans._gray import read_fractions
+from ..scans.interpretation import IfRaw, Wish, interpret
 
 
 def smooth(
@@ -109,7 +108,7 @@ class _StepTask:
     def reach(self) -> tuple[int, ...]:
         return (1,) * self.options.ndim
 
-    def place(self, site: Site) -> Any:
+    def place(self, site: Site) -> SmoothedField:
         scheme = make_differences(self.options, unit=1.0)
         field = site.field(self.values)
         return SmoothedField(scheme, site.filter.target, self.differentiate, field)
@@ -117,8 +116,8 @@ class _StepTask:
 
 def _step(call: Call, differentiate: bool) -> Array:
     image, _, options = call
-    reading = read_fractions(call, strict=False)
+    phase = interpret(call, Wish(IfRaw.KEEP)).phase
     values = np.empty((options.ndim if differentiate else 1, *image.shape))
-    plan = Pass(_StepTask(options, differentiate, values), options, reading, np.float64)
-    fill_field(plan, image, None)
+    plan = Pass(_StepTask(options, differentiate, values), options, phase.reading, np.float64)
+    fill_field(plan, phase.values, None)
     return values

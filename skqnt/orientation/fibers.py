@@ -9,19 +9,20 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.sums import sum_image
-from .._shared.alerts import warn
 from .._shared.aliases import Array, Image, InRange
-from .._shared.options import check_number
+from .._shared.findings import Collector, HasFindings, note
+from .._shared.options import Options, check_choice, check_number
 from .._shared.results import described
 from .._shared.tensors import eigensystem, second_order
-from .task import plan_structure
+from .finding import Fibers
+from .task import Method, plan_fibers, read_fibers
 
 _THINNEST = 3.0  # In voxels. Along the longest edge, half of that will do.
 _LEAST_COHERENCE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FiberOrientation:
+class FiberOrientation(HasFindings):
     """The result of `fiber_orientation`.
 
     Attributes
@@ -41,6 +42,8 @@ class FiberOrientation:
         Which phase was taken for the fibers.
     coherence : float
         Its mean in the fibers; see `OrientationField`. About 0.6 for straight, separate fibers.
+    findings : tuple of Finding
+        What was warned of.
     """
 
     tensor: Array
@@ -93,7 +96,7 @@ def fiber_orientation(
 
     Warns
     -----
-    UserWarning
+    SkqntWarning
         If the fibers are too thin to resolve, or the structure is not fibrous.
 
     Examples
@@ -105,7 +108,7 @@ def fiber_orientation(
     >>> result.tensor.diagonal().round(1), round(result.diameter), result.phase
     (array([0., 0., 1.]), 8, 'dark')
     """
-    _, mask, options = call = check_call(
+    call = check_call(
         image,
         spacing=spacing,
         mode=mode,
@@ -116,27 +119,45 @@ def fiber_orientation(
     )
     if diameter is not None and check_number("diameter", diameter) == 0:
         raise ValueError("diameter must be positive, got 0")
-    task, plan, image, fibers = plan_structure(
-        call, False, "auto", order, "fibers", diameter=diameter
-    )
-    assert fibers is not None
-    sums = sum_image(plan, image, mask, closed=False)
+    method = Method(order=check_choice("order", order, (2, 4)))
+    with Collector() as findings:
+        result = measure_orientation(read_fibers(call, diameter), call.options, method)
+    return result._with_findings(findings)
+
+
+def measure_orientation(fibers: Fibers, options: Options, method: Method) -> FiberOrientation:
+    """Measure the orientation of fibers that were found."""
+    task, plan, shown = plan_fibers(fibers, options, method)
+    sums = sum_image(plan, shown.phase.values, shown.mask, closed=False)
     tensor = task.finish(sums)
     voxels = fibers.volume / options.voxel_volume
-    coherence = float(sums[-1] / (voxels or np.nan))
-    across = fibers.diameter / np.array(options.spacing)
-    if np.isnan(tensor).any():
-        warn("found no fibers where the image is measured, so the orientation is NaN")
+    eigvals, eigvecs = eigensystem(second_order(tensor, method.order))
+    result = FiberOrientation(
+        tensor=tensor,
+        eigvals=eigvals,
+        eigvecs=eigvecs,
+        volume_fraction=fibers.volume_fraction,
+        diameter=float(fibers.diameter),
+        window_sigma=task.window_sigma,
+        phase="dark" if shown.phase.name == "dark" else "bright",
+        coherence=float(sums[-1] / (voxels or np.nan)),
+    )
+    _check(result, options.spacing)
+    return result
+
+
+def _check(result: FiberOrientation, spacing: tuple[float, ...]) -> None:
+    across = result.diameter / np.array(spacing)
+    if np.isnan(result.tensor).any():
+        note("no_surface", "found no fibers where the image is measured, so the orientation is NaN")
     elif across.max() < _THINNEST or across.min() < _THINNEST / 2:
-        warn(
-            f"the fibers are {across.min():.1f} voxels across, too thin to resolve; "
-            "scan with smaller voxels"
+        message = f"the fibers are {across.min():.1f} voxels across, too thin to resolve"
+        note("thin_bodies", message, "scan with smaller voxels", voxels_across=across.min())
+    elif result.coherence < _LEAST_COHERENCE:
+        note(
+            "not_fibrous",
+            f"the {result.phase} phase is not fibrous (coherence {result.coherence:.2f}), "
+            "so its orientation means little",
+            "use minkowski_quantities, or name the phase with in_range",
+            coherence=result.coherence,
         )
-    elif coherence < _LEAST_COHERENCE:
-        warn(
-            f"the {fibers.phase} phase is not fibrous (coherence {coherence:.2f}), so its "
-            "orientation means little; use minkowski_quantities, or name the phase with in_range"
-        )
-    eigvals, eigvecs = eigensystem(second_order(tensor, order))
-    sizes = fibers.volume_fraction, float(fibers.diameter), task.window_sigma
-    return FiberOrientation(tensor, eigvals, eigvecs, *sizes, fibers.phase, coherence)

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
 from .._engine.windows import Windows
-from .._shared.aliases import Array, Image, InRange
+from .._shared.aliases import Array, Image, InRange, WindowSize
 from .._shared.maps import WindowMap
 from .._shared.tensors import eigensystem, second_order
-from .task import is_chosen, plan_structure
+from .task import Method, Planned, is_chosen, plan_structure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +26,7 @@ class OrientationMap(WindowMap):
     weight : ndarray, shape grid
         The summed weight of its voxels. With these weights, windows that do not
         overlap average to the whole image's tensor.
-    centers, bounds, spacing
+    centers, bounds, spacing, image_shape, findings
         As in `MinkowskiMap`.
     """
 
@@ -36,6 +35,7 @@ class OrientationMap(WindowMap):
     centers: Array
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
+    image_shape: tuple[int, ...] | None = None
 
     def _values(self) -> dict[str, Array]:
         order = self.orientation.ndim - self.weight.ndim
@@ -46,9 +46,9 @@ class OrientationMap(WindowMap):
 
 def orientation_map(
     image: Image,
-    window: Any,
+    window: WindowSize,
     *,
-    step: Any = None,
+    step: WindowSize | None = None,
     window_sigma: ArrayLike | str = 3.0,
     order: int = 2,
     weight: str = "uniform",
@@ -88,16 +88,26 @@ def orientation_map(
     >>> skqnt.orientation_map(stripes, 40).orientation[0, ::3, 0, 0].round(2) + 0
     array([1., 0.])
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    windows = Windows.regular(image.shape, window, step)
-    task, plan, image, _ = plan_structure(
-        call, is_chosen(filter, sigma), window_sigma, order, weight
-    )
+    windows = Windows.regular(call.image.shape, window, step)
+    method = Method(window_sigma, order, weight, is_chosen(filter, sigma))
+    return measure_orientation_map(plan_structure(call, method), windows)
+
+
+def measure_orientation_map(planned: Planned, windows: Windows) -> OrientationMap:
+    """Run a planned pass in each window."""
+    task, plan, shown = planned
     cuts = windows.cuts()
-    sums = windows.add_up(sum_cells(plan, image, mask, cuts, closed=False), cuts)
-    total = sums[..., :3].sum(axis=-1)
-    return OrientationMap(
-        task.finish(sums), total, windows.centers(options.spacing), windows.bounds, options.spacing
+    cells = sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=False)
+    sums = windows.add_up(cells, cuts)
+    result = OrientationMap(
+        orientation=task.finish(sums),
+        weight=sums[..., :3].sum(axis=-1),
+        centers=windows.centers(shown.spacing),
+        bounds=windows.bounds,
+        spacing=shown.spacing,
+        image_shape=shown.shape,
     )
+    return result._with_findings(shown.findings)

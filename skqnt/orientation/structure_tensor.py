@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.sums import fill_field, sum_image
-from .._shared.alerts import warn
 from .._shared.aliases import Array, Image, InRange
-from .task import is_chosen, plan_structure
+from .._shared.findings import note
+from .task import Method, is_chosen, plan_structure
 
 
 class OrientationField(NamedTuple):
@@ -86,15 +86,15 @@ def structure_tensor_orientation(
     >>> skqnt.structure_tensor_orientation(z**2 + x**2 < 9).diagonal().round(2) + 0
     array([0., 1., 0.])
     """
-    image, mask, _ = call = check_call(
+    call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    task, plan, image, _ = plan_structure(
-        call, is_chosen(filter, sigma), window_sigma, order, weight
-    )
-    tensor = task.finish(sum_image(plan, image, mask, closed=False))
+    method = Method(window_sigma, order, weight, is_chosen(filter, sigma))
+    task, plan, shown = plan_structure(call, method)
+    tensor = task.finish(sum_image(plan, shown.phase.values, shown.mask, closed=False))
     if np.isnan(tensor).any():
-        warn("no voxel has a direction where the image is measured, so the orientation is NaN")
+        message = "no voxel has a direction where the image is measured, so the orientation is NaN"
+        note("no_surface", message)
     return tensor
 
 
@@ -134,10 +134,11 @@ def orientation_field(
     >>> directions[15, 10].round(3) + 0, coherence[15, 10].round(3)
     (array([1., 0.], dtype=float32), np.float32(1.0))
     """
-    image, mask, options = call = check_call(
+    call = check_call(
         image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    values = np.zeros((options.ndim + 1, *image.shape), np.float32)
-    _, plan, image, _ = plan_structure(call, is_chosen(filter, sigma), window_sigma, values=values)
-    fill_field(plan, image, mask)
+    values = np.zeros((call.image.ndim + 1, *call.image.shape), np.float32)
+    method = Method(window_sigma, weight="uniform", has_own_filter=is_chosen(filter, sigma))
+    _, plan, shown = plan_structure(call, method, values)
+    fill_field(plan, shown.phase.values, shown.mask)
     return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])

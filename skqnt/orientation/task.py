@@ -2,21 +2,24 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._engine.inputs import Call
 from .._engine.stencils import Stencil, make_differences, make_stencil
 from .._engine.tiles import Pass, Site
 from .._kernels.structure import Structure
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array
 from .._shared.options import MAX_SIGMA, Options, check_choice, check_sigma
 from .._shared.tensors import unpack
-from ..scans._gray import read_contrast, read_fractions
-from ._fibers import Fibers, find_fibers
+from ..scans.image import PhaseImage
+from ..scans.interpretation import IfRaw, Wish, interpret
+from .finding import Fibers, find_fibers
 
 WINDOW_PER_DIAMETER = 0.4
+_NARROWEST_WINDOW = 0.5  # A narrower one holds a single voxel.
 # Sampling and differences blur each axis by this many of its voxels. With long voxels, the first
 # filter adds what makes the blur round in space, at this many of the longest edge.
 _OWN_BLUR, _ROUND_BLUR = 0.72, 0.85
@@ -52,7 +55,7 @@ class StructureTask:
             else (6 if self.order == 2 else 27) + (self.weight == "fibers")
         )
 
-    def place(self, site: Site) -> Any:
+    def place(self, site: Site) -> Structure:
         """Reserve the window's planes for six components."""
         rings, filter = site.rings, site.filter
         before = rings.count
@@ -93,53 +96,69 @@ class StructureTask:
         return np.asarray(tensors / total[(..., *[None] * self.order)])
 
 
+class Method(NamedTuple):
+    """The method's own keywords, and whether the user chose the first filter."""
+
+    window_sigma: ArrayLike | str = "auto"
+    order: int = 2
+    weight: str = "fibers"
+    has_own_filter: bool = False
+
+
 class Planned(NamedTuple):
-    """A task and its pass, the image to run it on, and the fibers if they were looked for."""
+    """A task and its pass, and the image to run it on."""
 
     task: StructureTask
     plan: Pass
-    image: Image
-    fibers: Fibers | None
+    shown: PhaseImage
 
 
-def plan_structure(
-    call: Call,
-    own_filter: bool,
-    window_sigma: Any,
-    order: int = 2,
-    weight: str = "uniform",
-    values: Array | None = None,
-    diameter: float | None = None,
+def plan_structure(call: Call, method: Method, values: Array | None = None) -> Planned:
+    """Check the method's keywords, read the image as they need, and plan the pass."""
+    check_choice("order", method.order, (2, 4))
+    check_choice("weight", method.weight, ("uniform", "image", "fibers"))
+    is_auto = isinstance(method.window_sigma, str)
+    if is_auto:
+        check_choice("window_sigma, unless it is a number,", method.window_sigma, ("auto",))
+    if is_auto or method.weight == "fibers":
+        return plan_fibers(read_fibers(call), call.options, method, values)
+    shown = interpret(call, Wish(IfRaw.STRETCH if method.weight == "uniform" else IfRaw.OBJECT))
+    return _plan(shown, call.options, method, values, is_fibers=False)
+
+
+def read_fibers(call: Call, diameter: float | None = None) -> Fibers:
+    """Restore a raw scan, and measure its fibers. `in_range` may say which phase they are."""
+    shown = interpret(call, Wish(IfRaw.RESTORE))
+    return find_fibers(shown, call.options, call.options.in_range is not None, diameter)
+
+
+def plan_fibers(
+    fibers: Fibers, options: Options, method: Method, values: Array | None = None
 ) -> Planned:
-    """Check the method's own keywords, and decide how to read the image.
+    """Plan the pass on fibers that were found. An automatic window follows their diameter."""
+    if isinstance(method.window_sigma, str):
+        widths = WINDOW_PER_DIAMETER * np.nan_to_num(fibers.diameter) / np.array(options.spacing)
+        method = method._replace(window_sigma=widths.clip(_NARROWEST_WINDOW, MAX_SIGMA))
+    return _plan(fibers.shown, options, method, values, is_fibers=True)
 
-    Unless the user chose an `own_filter`, long voxels get one that is round in space.
-    """
-    options, spacing = call.options, np.array(call.options.spacing)
-    check_choice("order", order, (2, 4))
-    check_choice("weight", weight, ("uniform", "image", "fibers"))
-    if is_auto := isinstance(window_sigma, str):
-        check_choice("window_sigma, unless it is a number,", window_sigma, ("auto",))
-    fibers = find_fibers(call, diameter) if is_auto or weight == "fibers" else None
-    if is_auto and fibers:
-        window_sigma = np.clip(
-            WINDOW_PER_DIAMETER * np.nan_to_num(fibers.diameter) / spacing, 0.5, MAX_SIGMA
-        )
+
+def _plan(
+    shown: PhaseImage, options: Options, method: Method, values: Array | None, is_fibers: bool
+) -> Planned:
+    """Unless the user chose the first filter, long voxels get one that is round in space."""
+    spacing = np.array(options.spacing)
     is_long = bool(np.ptp(spacing) > 0.02 * spacing.min())
-    if is_long and not own_filter:
+    if is_long and not method.has_own_filter:
         variances = (_ROUND_BLUR * spacing.max() / spacing) ** 2 - _OWN_BLUR**2
         sigma = np.minimum(np.sqrt(variances), MAX_SIGMA)
         options = replace(options, filter="gaussian", sigma=tuple(sigma.tolist()))
-    widths = check_sigma("window_sigma", window_sigma, options.ndim)
-    task = StructureTask(options, widths, order, weight, values, is_long or fibers is not None)
+    widths = check_sigma("window_sigma", method.window_sigma, options.ndim)
+    task = StructureTask(options, widths, method.order, method.weight, values, is_long or is_fibers)
     if not any(task.window.radius):
-        raise ValueError(f"window_sigma must reach beyond one voxel, got {window_sigma!r}")
-    if fibers:
-        return Planned(task, Pass(task, options, fibers.reading, np.float32), fibers.image, fibers)
-    reading = (read_contrast if weight == "uniform" else read_fractions)(call)
-    return Planned(task, Pass(task, options, reading, np.float32), call.image, None)
+        raise ValueError(f"window_sigma must reach beyond one voxel, got {method.window_sigma!r}")
+    return Planned(task, Pass(task, options, shown.phase.reading, np.float32), shown)
 
 
-def is_chosen(filter: str | None, sigma: Any) -> bool:
+def is_chosen(filter: str | None, sigma: ArrayLike | None) -> bool:
     """Tell whether the user chose the first filter."""
     return filter != "auto" or sigma is not None

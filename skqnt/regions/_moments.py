@@ -1,81 +1,95 @@
 """scikit-image's properties that follow from moments, for all regions in one pass."""
 
-import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Cover
-from .._engine.label_tiles import groups
-from .._engine.labeled import Labeled, merge, scan_moments
-from .._engine.walk import map_blocks
-from .._kernels import labels as columns
-from .._shared.aliases import Array, Image
-from .._shared.options import Options
+from .._engine.labels.grouping import Groups
+from .._engine.labels.regions import Pieces
+from .._kernels import labels as kernel
+from .._shared.aliases import Array
 from .._shared.tensors import unpack
 
 GEOMETRY = (
-    *("centroid", "inertia_tensor", "inertia_tensor_eigvals"),
-    *("axis_major_length", "axis_minor_length"),
+    "centroid",
+    "inertia_tensor",
+    "inertia_tensor_eigvals",
+    "axis_major_length",
+    "axis_minor_length",
 )
 INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std")
 
-_RESOLVED = 4.0  # The least thickness, in voxels, at which a body's shape can be measured.
+
+class Moments(NamedTuple):
+    """Each label's mean and covariance."""
+
+    means: Array
+    covariances: Array
 
 
-def measure_moments(
-    labels: Image, intensity: Image | None, options: Options
-) -> tuple[Labeled, dict[str, Array]]:
-    """Return the labels; `GEOMETRY`, ``is_resolved``, and with an `intensity` also `INTENSITY`."""
-    width = columns.SHIFT if intensity is None else columns.MOMENT_COLUMNS
-    function, cover = functools.partial(scan_moments, columns=width), Cover.plain(labels.shape)
-    parts = map_blocks(function, labels, intensity, cover, options, "Measuring moments")
-    pieces, sums = map(np.concatenate, zip(*parts, strict=True))
-    owners = pieces[:, columns.PIECE_LABEL]
-    found = merge(owners, pieces[:, columns.COUNT], pieces[:, columns.LOW :], sums[:, :0])
-    order, starts = groups(owners)
-    counts, sums, ndim = pieces[order, columns.COUNT], sums[order], options.ndim
-    anchors, firsts = (sums[:, at + 3 - ndim : at + 3] for at in (columns.ANCHOR, columns.FIRST))
-    seconds = unpack(sums[:, columns.SECOND : columns.SHIFT], ndim)
-    means, in_voxels = _pooled(starts, counts, anchors, firsts, seconds)
-    spread = in_voxels * np.outer(options.spacing, options.spacing)
-    inertia = np.einsum("nii", spread)[:, None, None] * np.eye(ndim) - spread
-    variances = np.maximum(np.linalg.eigvalsh(spread), 0)
+def moment_columns(with_intensity: bool) -> int:
+    """Return how many of the kernel's columns are needed."""
+    return kernel.MOMENT_COLUMNS if with_intensity else kernel.SHIFT
+
+
+def position_moments(pieces: Pieces, ndim: int) -> Moments:
+    """Return the moments of the labels' voxel coordinates."""
+    return _pooled(
+        pieces,
+        anchors=pieces.moments[:, kernel.FIRST - ndim : kernel.FIRST],
+        firsts=pieces.moments[:, kernel.SECOND - ndim : kernel.SECOND],
+        seconds=unpack(pieces.moments[:, kernel.SECOND : kernel.SHIFT], ndim),
+    )
+
+
+def geometry(positions: Moments, spacing: tuple[float, ...]) -> dict[str, Array]:
+    """Return the properties of `GEOMETRY`."""
+    ndim = len(spacing)
+    covariances = positions.covariances * np.outer(spacing, spacing)
+    traces = np.einsum("nii", covariances)
+    variances = np.maximum(np.linalg.eigvalsh(covariances), 0)
     # The axes of the ellipsoid with these moments.
     axes = np.sqrt(4 * (ndim + 2) * variances)
-    thinnest = np.linalg.eigvalsh(in_voxels)[:, 0] + 1 / 12
-    values = {
-        "centroid": means * options.spacing,
-        "inertia_tensor": inertia,
+    return {
+        "centroid": positions.means * spacing,
+        "inertia_tensor": traces[:, None, None] * np.eye(ndim) - covariances,
         "inertia_tensor_eigvals": variances.sum(axis=1, keepdims=True) - variances,
         "axis_major_length": axes[:, -1],
         "axis_minor_length": axes[:, 0],
-        "is_resolved": 4 * (ndim + 2) * thinnest >= _RESOLVED**2,
     }
-    if intensity is not None:
-        shifts, totals, squares = (
-            sums[:, [at]] for at in (columns.SHIFT, columns.SUM, columns.SQUARES)
+
+
+def intensities(pieces: Pieces) -> dict[str, Array]:
+    """Return the properties of `INTENSITY`."""
+    sums, by_label = pieces.moments, Groups.by(pieces.labels)
+    with np.errstate(invalid="ignore"):
+        means, covariances = _pooled(
+            pieces,
+            anchors=sums[:, [kernel.SHIFT]],
+            firsts=sums[:, [kernel.SUM]],
+            seconds=sums[:, [kernel.SQUARES], None],
         )
-        with np.errstate(invalid="ignore"):
-            means, variances = _pooled(starts, counts, shifts, totals, squares[..., None])
-        spoiled = np.where(np.isnan(means[:, 0]), np.nan, 0)
-        values |= {
-            "intensity_mean": means[:, 0],
-            "intensity_min": np.minimum.reduceat(sums[:, columns.LEAST], starts) + spoiled,
-            "intensity_max": np.maximum.reduceat(sums[:, columns.MOST], starts) + spoiled,
-            "intensity_std": np.sqrt(np.maximum(variances[:, 0, 0], 0)),
-        }
-    return found, values
+    # The kernel's extremes pass over a NaN, but scikit-image's do not.
+    has_nan = np.isnan(means[:, 0])
+    lowest = by_label.reduce(sums[:, kernel.LEAST], np.minimum)
+    highest = by_label.reduce(sums[:, kernel.MOST], np.maximum)
+    return {
+        "intensity_mean": means[:, 0],
+        "intensity_min": np.where(has_nan, np.nan, lowest),
+        "intensity_max": np.where(has_nan, np.nan, highest),
+        "intensity_std": np.sqrt(np.maximum(covariances[:, 0, 0], 0)),
+    }
 
 
-def _pooled(
-    starts: Array, counts: Array, anchors: Array, firsts: Array, seconds: Array
-) -> tuple[Array, Array]:
-    """Return each label's mean and covariance, from its pieces' moments about their anchors."""
-    totals = np.add.reduceat(counts, starts)[:, None]
+def _pooled(pieces: Pieces, anchors: Array, firsts: Array, seconds: Array) -> Moments:
+    """Pool the pieces' first and second moments, which each has about its own anchor."""
+    by_label = Groups.by(pieces.labels)
     # Offsets from the label's first anchor stay small, wherever the label is.
-    offsets = anchors - np.repeat(anchors[starts], np.diff(starts, append=len(counts)), axis=0)
-    moved = firsts + counts[:, None] * offsets
+    origins = by_label.first(anchors)
+    offsets = anchors - by_label.spread(origins)
+    moved = firsts + pieces.counts[:, None] * offsets
     seconds = seconds + offsets[:, :, None] * moved[:, None] + firsts[:, :, None] * offsets[:, None]
-    means = np.add.reduceat(moved, starts) / totals
-    squares = np.add.reduceat(seconds, starts) / totals[..., None]
-    return anchors[starts] + means, squares - means[:, :, None] * means[:, None]
+    counts = by_label.reduce(pieces.counts)[:, None]
+    means = by_label.reduce(moved) / counts
+    squares = by_label.reduce(seconds) / counts[..., None]
+    return Moments(origins + means, squares - means[:, :, None] * means[:, None])

@@ -26,7 +26,7 @@ def skimage_names() -> list[str]:
     return list(_specimen())
 
 
-def is_skimage_name(name: Any) -> bool:
+def is_skimage_name(name: object) -> bool:
     """Tell whether scikit-image serves a property, under a former name too."""
     if not isinstance(name, str):
         return False

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_mask
-from .._engine.pairs import measure_pairs
+from .._engine.labels.pairs import measure_pairs
 from .._kernels.interfaces import AREA, DYADS, MOMENT
 from .._shared.aliases import Array, Image
 from .._shared.options import check_options
@@ -71,15 +71,15 @@ def interface_table(
     pairs, sums, centroids = measure_pairs(labels, check_mask(mask, labels.shape), options)
     vectors = sums[:, MOMENT - ndim : MOMENT]
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    # No surface is smaller than its vector area, though that of a few faces can come out so.
+    areas = np.maximum(sums[:, AREA], lengths[:, 0])
+    normals_cancel = lengths <= 1e-9 * np.abs(sums[:, [AREA]])
     values = {
         "label_a": pairs[:, 0],
         "label_b": pairs[:, 1],
-        "surface_area": np.maximum(sums[:, AREA], lengths[:, 0])
-        * options.voxel_volume
-        / min(options.spacing),
+        "surface_area": areas * options.voxel_volume / min(options.spacing),
         "qnt": normalized(positive_part(unpack(sums[:, DYADS:], ndim))),
-        "normal": vectors / np.where(lengths > 1e-9 * np.abs(sums[:, [AREA]]), lengths, np.inf)
-        + 0.0,
+        "normal": vectors / np.where(normals_cancel, np.inf, lengths) + 0.0,
         "centroid": centroids * options.spacing,
     }
     return as_columns(values, separator)

@@ -1,22 +1,22 @@
 """The properties that skqnt adds, computed for all regions at once."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
 from .._engine.inputs import as_image, check_image
-from .._engine.labeled import Labeled, measure_labels
-from .._engine.pairs import measure_pairs
+from .._engine.labels.pairs import measure_pairs
+from .._engine.labels.regions import Pieces, scan_labels
 from .._engine.reading import Reading
-from .._shared.alerts import warn
 from .._shared.aliases import Array, Image
+from .._shared.findings import note
 from .._shared.options import Options
 from .._shared.tensors import normalized
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
 from ..minkowski.quantities import spectrum, surface_area_of
-from ._moments import GEOMETRY, INTENSITY, measure_moments
+from ._moments import GEOMETRY, INTENSITY, geometry, intensities, moment_columns, position_moments
+from ._resolution import are_resolved
 
 _SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
 _NEIGHBORHOOD = ("neighbors", "coordination_number")
@@ -29,7 +29,7 @@ _OWN_PASS = (*GEOMETRY, *INTENSITY, *_NEIGHBORHOOD, "is_resolved")
 COUNTED = ("label", "area", "num_pixels", "bbox", "equivalent_diameter_area")
 
 
-def check_labels(label_image: Any) -> Image:
+def check_labels(label_image: Image) -> Image:
     """Check a label image."""
     labels = as_image("label_image", label_image)
     if labels.dtype.kind not in "iu":
@@ -48,23 +48,41 @@ def measure_properties(
     """Return a row per region of `names`, of what comes with them for free, and of `COUNTED`."""
     values = _measure_surfaces(labels, options, [name for name in names if name not in _OWN_PASS])
     if any(name in names for name in (*GEOMETRY, *INTENSITY, "is_resolved")):
-        found, moments = measure_moments(labels, intensity, options)
-        values |= _counted(found, labels.shape, options) | moments
+        values |= _measure_moments(labels, options, intensity, "is_resolved" in names)
     if not values:
-        values = _counted(measure_labels(labels, options), labels.shape, options)
+        values = _counted(scan_labels(labels, options).merged(), labels.shape, options)
     if any(name in names for name in _NEIGHBORHOOD):
-        values |= zip(_NEIGHBORHOOD, _neighbors(labels, values["label"], options), strict=True)
+        values |= _measure_neighbors(labels, values["label"], options)
     return values
 
 
-def _neighbors(labels: Image, present: Array, options: Options) -> tuple[Array, Array]:
-    pairs = measure_pairs(labels, None, options)[0]
-    pairs = np.unique(np.vstack([pairs, pairs[:, ::-1]])[np.tile(pairs[:, 0] > 0, 2)], axis=0)
-    starts, stops = (np.searchsorted(pairs[:, 0], present, side) for side in ("left", "right"))  # type: ignore[call-overload]
+def _measure_moments(
+    labels: Image, options: Options, intensity: Image | None, with_resolution: bool
+) -> dict[str, Array]:
+    columns = moment_columns(with_intensity=intensity is not None)
+    pieces = scan_labels(labels, options, moments=columns, intensity=intensity)
+    found = pieces.merged()
+    positions = position_moments(pieces, options.ndim)
+    values = _counted(found, labels.shape, options) | geometry(positions, options.spacing)
+    if intensity is not None:
+        values |= intensities(pieces)
+    if with_resolution:
+        values["is_resolved"] = are_resolved(
+            labels, found.labels, found.counts, positions.covariances, options
+        )
+    return values
+
+
+def _measure_neighbors(labels: Image, present: Array, options: Options) -> dict[str, Array]:
+    pairs = measure_pairs(labels, None, options).pairs
+    pairs = pairs[pairs[:, 0] > 0]
+    both_ways = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
+    starts = np.searchsorted(both_ways[:, 0], present, "left")
+    stops = np.searchsorted(both_ways[:, 0], present, "right")
     neighbors = np.empty(len(present), object)
     for row, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-        neighbors[row] = pairs[start:stop, 1].copy()
-    return neighbors, stops - starts
+        neighbors[row] = both_ways[start:stop, 1].copy()
+    return {"neighbors": neighbors, "coordination_number": stops - starts}
 
 
 def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict[str, Array]:
@@ -81,7 +99,7 @@ def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict
     values: dict[str, Array] = {}
     for task in family_tasks(options, list(dict.fromkeys(kinds))):
         plan = make_pass(task, labels, Reading(label=0))
-        found = measure_labels(labels, options, plan, task.support)
+        found = scan_labels(labels, options, plan=plan, support=task.support).merged()
         values |= _counted(found, labels.shape, options) | task.tensors(found.sums)
     if wants_tensor:
         tensor = values["minkowski_tensor"] = values["w102"]
@@ -92,19 +110,20 @@ def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict
     if wants_contact:
         values["surface_area_contact"] = values["surface_area"] * values.pop(CONTACT_SHARE)
     if undefined := [name for name in names if np.isnan(values[name]).any()]:
-        warn(f"a region has no surface, so its {', '.join(undefined)} is NaN")
+        note("no_surface", f"a region has no surface, so its {', '.join(undefined)} is NaN")
     return values
 
 
-def _counted(found: Labeled, shape: tuple[int, ...], options: Options) -> dict[str, Array]:
-    low, high = found.boxes[:, 3 - len(shape) : 3], found.boxes[:, 6 - len(shape) :]
+def _counted(found: Pieces, shape: tuple[int, ...], options: Options) -> dict[str, Array]:
+    ndim = len(shape)
+    low, high = found.boxes.start[:, -ndim:], found.boxes.stop[:, -ndim:]
+    volumes = found.counts * options.voxel_volume
     return {
         "label": found.labels,
         "num_pixels": found.counts,
-        "area": found.counts * options.voxel_volume,
-        "volume": found.counts * options.voxel_volume,
-        "equivalent_diameter_area": (2 * len(shape) / np.pi * found.counts * options.voxel_volume)
-        ** (1 / len(shape)),
+        "area": volumes,
+        "volume": volumes,
+        "equivalent_diameter_area": (2 * ndim / np.pi * volumes) ** (1 / ndim),
         "bbox": np.hstack([low, high]),
         "touches_border": ((low == 0) | (high == shape)).any(axis=1),
     }

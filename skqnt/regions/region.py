@@ -131,8 +131,8 @@ def regionprops(
         As in `MinkowskiQuantities`. A fiber lies along the last eigenvector, and a
         flake across the first.
     is_resolved
-        Whether the region is at least four voxels thick. The shape of a smaller one says
-        little: a single voxel has the sphericity 1.
+        Whether the region is at least four voxels thick; a hollow or bent one must hold a
+        ball that wide. The shape of a thinner one says little: one voxel has the sphericity 1.
     neighbors, coordination_number
         The other regions with which it shares a face, and how many they are.
     touches_border

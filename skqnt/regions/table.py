@@ -84,7 +84,8 @@ def regionprops_table(
     # A script's own function keeps its meaning, though it is named like one of ours.
     native = [*COUNTED, *GEOMETRY, *(name for name in NEW if name not in extras)]
     intensity = _plain_intensity(intensity_image, labels.shape)
-    native += INTENSITY * (intensity is not None)
+    if intensity is not None:
+        native += INTENSITY
     ours = [name for name in asked if name in native]
     theirs = [name for name in asked if name not in ours]
     for name in theirs:
@@ -119,7 +120,7 @@ def regionprops_table(
     return table
 
 
-def _plain_intensity(image: Any, shape: tuple[int, ...]) -> Image | None:
+def _plain_intensity(image: Image, shape: tuple[int, ...]) -> Image | None:
     """Return an intensity image, unless it has channels or a mask, which scikit-image handles."""
     if image is None or isinstance(getattr(image, "_meta", image), np.ma.MaskedArray):
         return None

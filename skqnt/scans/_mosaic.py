@@ -5,41 +5,53 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Box, gather
+from .._engine.blocks import gather
+from .._engine.boxes import Box
+from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
 from .._engine.walk import gather_lightly
-from .._shared.aliases import Array, Image
-from ._survey import refuse_gaps
+from .._shared.aliases import Array, Image, Indices
 
-_MARGIN = 3  # Voxels this near a seam or the mask's rim are not trusted.
+#: Voxels this near a seam or the mask's rim are not trusted: the blur mixes them with strangers.
+_MARGIN = 3
+#: If the margin leaves less of a thin mask than this, all of it is trusted.
+_LEAST_CLEAR = 0.2
+#: The stretches on each axis. Three are the fewest that show a quadratic shading.
+_STRETCHES = 3
 
 
 class Mosaic(NamedTuple):
     """Gray values, their coordinates on each axis, and which to trust."""
 
     values: Array
-    indices: tuple[Array, ...]
+    indices: Indices
     trusted: Array
 
 
 def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosaic:
-    """Return about `voxels` of a box: three stretches of each axis, or all of a short one."""
-    lengths = sorted(stop - start for start, stop in box)
-    side = max((voxels / math.prod(lengths[:k])) ** (1 / (len(box) - k)) for k in range(len(box)))
-    indices = tuple(_stretches(*axis, round(side / 3)) for axis in box)
+    """Return about `voxels` of a box: a few stretches of each axis, or all of a short one."""
+    # What the short axes cannot use goes to the others.
+    lengths = sorted(box.shape)
+    side = max(
+        (voxels / math.prod(lengths[:short])) ** (1 / (len(lengths) - short))
+        for short in range(len(lengths))
+    )
+    indices = tuple(_stretches(*axis, round(side / _STRETCHES)) for axis in box.stretches)
     values = gather_lightly(image, indices)
     inside = np.ones(values.shape, bool) if mask is None else gather(mask, indices)
-    if values.dtype.kind == "f":
-        refuse_gaps(values, inside)
-    values = values.astype(np.result_type(values.dtype, np.float32))
+    refuse_gaps(values, inside)
+    values = values.astype(np.result_type(values.dtype, np.float32), order="C")
+
     trusted = inside.copy()
     if inside.any() and not inside.all():
         from scipy.ndimage import minimum_filter
 
         level = values[inside].min()
-        values = bridge(values - level, inside, 2 * _MARGIN) + level
+        above = np.where(inside, values - level, 0).astype(np.float32, order="C")
+        values = bridge(above, inside, 2 * _MARGIN) + level
         clear = minimum_filter(inside, 2 * _MARGIN - 1)
-        trusted = clear if clear.sum() > 0.2 * inside.sum() else trusted
+        if clear.sum() > _LEAST_CLEAR * inside.sum():
+            trusted = clear
     for axis, coordinates in enumerate(indices):
         for seam in np.flatnonzero(np.diff(coordinates) > 1) + 1:
             np.moveaxis(trusted, axis, 0)[seam - _MARGIN : seam + _MARGIN] = False
@@ -47,7 +59,9 @@ def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosa
 
 
 def _stretches(start: int, stop: int, length: int) -> Array:
-    if stop - start <= 3 * length:
+    """Return the indices of stretches of `length`, each in the middle of an equal part."""
+    if stop - start <= _STRETCHES * length:
         return np.arange(start, stop)
-    firsts = start + ((stop - start) * np.array([1, 3, 5]) // 3 - length) // 2
+    twice_the_middles = (stop - start) * np.arange(1, 2 * _STRETCHES, 2) // _STRETCHES
+    firsts = start + (twice_the_middles - length) // 2
     return np.asarray(np.add.outer(firsts, np.arange(length)).ravel())

@@ -1,49 +1,74 @@
-"""Judge whether a ramp on a raw scan's gray values gives its volume and area."""
+"""Judge whether a ramp on a raw scan's gray values gives its volume and area.
+
+The limits are where the errors on simulated scans near 10 %.
+"""
 
 import numpy as np
 
 from .._engine.inputs import Call
+from .._engine.reading import Reading
 from .._shared.aliases import Array
-from ._phases import Phases
-from ._survey import Survey
-from .fitting import fit
+from .._shared.findings import Finding
+from ._histogram import TwoLevels
+from .fitting import TooLittleToFit, fit
 
-_ROW_VOXELS = 1 << 17
+_REMEDY = "measure skqnt.restore(image) instead, or use --restore"
+#: Fewer voxels, or shorter rows, are too few to judge by.
+_LEAST_VOXELS, _SHORTEST_ROW = 1 << 12, 8
+#: Noise of this share of the contrast may reach the ramp, and this much surely hides thin bodies.
+_SOME_NOISE, _MUCH_NOISE = 0.08, 0.15
+#: Noise counts as surface if slight smoothing shortens the crossings by this factor.
+_MOST_SHORTENING = 1.25
+#: Bodies are thick if the voxels in the middle half of the contrast are at most this share of
+#: the rarer phase. A higher limit lets rough rock pass, and a lower one costs needless fits.
+_MOST_BETWEEN = 0.42
+#: A fit on so few voxels takes a tenth of a second, and is good to a few percent.
 _FIT_VOXELS = 48**3
-_LEAST_VOXELS = 1 << 12
-_REMEDY = "; measure skqnt.restore(image) instead, or use --restore"
+#: How far the ramp may be from the restored sample.
+_LIMITS = {"the bright phase's volume": 0.06, "the dark phase's volume": 0.06, "the area": 0.1}
+#: On a rough surface the restored sample has lost area too, so a smaller loss counts as much.
+_MOST_LOST_AREA = 0.065
 
 
-def why_not_a_ramp(call: Call, survey: Survey, phases: Phases) -> str | None:
+def check_ramp(call: Call, rows: Array, levels: TwoLevels) -> Finding | None:
     """Return why the ramp may be 10 % off.
 
     Rows of the image clear most scans. The others are compared with a small restored sample.
-    The limits come from simulated scans.
     """
-    rows = survey.thinned(_ROW_VOXELS).sample
-    if rows.size < _LEAST_VOXELS or rows.shape[1] < 8:
+    if rows.size < _LEAST_VOXELS or rows.shape[1] < _SHORTEST_ROW:
         return None
-    low, high = phases.ramp
-    heights = ((rows - np.float64(low)) / (high - low)).astype(np.float32)
-    contrast, fractions = phases.contrast, heights.clip(0, 1)
-    noise, rarer = phases.noise / contrast, min(fractions.mean(), 1 - fractions.mean())
-    smoothed = (heights[:, :-2] + 2 * heights[:, 1:-1] + heights[:, 2:]) / 4
-    if noise > 0.08 and _crossings(fractions[:, 1:-1]) > 1.25 * _crossings(smoothed.clip(0, 1)):
-        return f"counts this scan's noise as surface{_REMEDY}"
-    between = np.mean(np.abs(heights - 0.5) < 0.25 * contrast / (high - low))
-    if between <= 0.42 * rarer and noise < 0.15:
+    low, high = levels.ramp
+    heights = Reading(low, high, clip=False).apply(rows)
+    fractions = heights.clip(0, 1)
+    noise = levels.noise / levels.contrast
+
+    if noise > _SOME_NOISE:
+        smoothed = (heights[:, :-2] + 2 * heights[:, 1:-1] + heights[:, 2:]) / 4
+        if _crossings(fractions[:, 1:-1]) > _MOST_SHORTENING * _crossings(smoothed.clip(0, 1)):
+            message = "counts this scan's noise as surface"
+            return Finding("ramp_is_off", message, _REMEDY, {"noise": noise})
+
+    rarer = min(fractions.mean(), 1 - fractions.mean())
+    between = np.mean(np.abs(heights - 0.5) * (high - low) < levels.contrast / 4)
+    if between <= _MOST_BETWEEN * rarer and noise < _MUCH_NOISE:
         return None
+    return _compare_with_restored(call, Reading(low, high))
+
+
+def _compare_with_restored(call: Call, ramp: Reading) -> Finding | None:
     try:
-        _, estimation, _ = fit(call, {}, voxels=_FIT_VOXELS)
-    except ValueError:  # The mask leaves too little to fit.
+        estimation = fit(call, voxels=_FIT_VOXELS).estimation
+    except TooLittleToFit:
         return None
-    ramped = ((estimation.mosaic.values - low) / (high - low)).clip(0, 1).astype(np.float32)
-    ratios = estimation.measure(ramped) / estimation.measure(estimation.real.fractions) - 1
-    worst = int(np.argmax(np.abs(ratios) / (0.06, 0.06, 0.1)))
-    if abs(ratios[worst]) < (0.06, 0.06, 0.1)[worst]:
+    ramped = estimation.amounts(ramp.apply(estimation.mosaic.values))
+    restored = estimation.amounts(estimation.real.fractions)
+    errors = dict(zip(_LIMITS, np.divide(ramped, restored) - 1, strict=True))
+    limits = _LIMITS | {"the area": _MOST_LOST_AREA} if errors["the area"] < 0 else _LIMITS
+    worst = max(errors, key=lambda name: abs(errors[name]) / limits[name])
+    if abs(errors[worst]) < limits[worst]:
         return None
-    name = ("the bright phase's volume", "the dark phase's volume", "the area")[worst]
-    return f"is about {ratios[worst]:+.0%} off in {name} on this blurred or uneven scan{_REMEDY}"
+    message = f"is about {errors[worst]:+.0%} off in {worst} on this blurred or uneven scan"
+    return Finding("ramp_is_off", message, _REMEDY, {"error": float(errors[worst])})
 
 
 def _crossings(fractions: Array) -> float:

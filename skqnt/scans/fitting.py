@@ -3,28 +3,102 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.boxes import Box
+from .._engine.extents import bounding_box
 from .._engine.inputs import Call, check_call
-from .._shared.alerts import warn
 from .._shared.aliases import Image
+from .._shared.findings import Finding, pass_on
 from .._shared.options import check_choice, check_options, check_per_axis
 from ._estimation import Estimation
+from ._levels import Levels, find_levels
 from ._mosaic import Mosaic, take_mosaic
-from ._phases import NO_PHASES, Phases, find_phases
 from ._solver import Solver
-from ._survey import bounding_box, survey_image
+from ._survey import sample_rows
 from .model import ScanModel
 
+#: The mosaic's size. A smaller one scatters by over a percent, and a larger one only costs time.
 _VOXELS = 78**3
 _LEAST_VOXELS = 64
-_ROUNDS = 8
-_NO_SHADING = 0.015  # The fit finds as much where there is none.
-_SETTLED = 0.004  # A step of the levels, as a share of the contrast.
+#: The first rounds only find the blur, and a fit that is still moving after the last never stops.
+_LEAST_ROUNDS, _MOST_ROUNDS = 3, 8
+#: A fit has settled once a round moves the levels by less than this share of the contrast.
+_SETTLED = 0.004
+#: The fit finds as much shading where there is none.
+_NO_SHADING = 0.015
+#: The blur to start from, in the middle of what scanners have.
+_USUAL_BLUR = 0.9
+#: The noise to start from is this times the median second difference, up to a limit. The
+#: factor is that of noise correlated as in a reconstruction.
+_NOISE_PER_BEND, _MOST_FIRST_NOISE = 0.7, 0.5
+#: This blur brings out noisy phases in the histogram, and still leaves thin bodies their level.
+_HISTOGRAM_BLUR = 0.7
+#: The histogram takes so many rows of so many voxels.
+_ROWS, _ROW_LENGTH = 1 << 12, 32
+#: A lone body has this many times the contrast that the empty space around it seems to have.
+_LONE_CONTRAST = 3
+#: The search for it averages so many voxels of a row, so that a hot voxel is not taken for it.
+_LONE_WIDTH = 7
+
+# The limits of the findings are where the errors on simulated scans pass 10 %.
+_MOST_MISFIT = 0.03
+_MOST_THINNESS = 0.8
+_MOST_LAST_MOVE = 0.009
+#: Specks of this share of the area matter once there is this much noise.
+_MOST_SPECKS, _SPECKLING_NOISE = 0.025, 0.1
+_MOST_NOISE = 0.3
+
+
+class TooLittleToFit(ValueError):
+    """The mask leaves too few voxels, or they have one value."""
+
+
+class Fit(NamedTuple):
+    """A model, the last state of its fit, and any doubt that there are two phases."""
+
+    model: ScanModel
+    estimation: Estimation
+    doubt: Finding | None
+
+    def findings(self) -> list[Finding]:
+        """Return all that speaks against the fit."""
+        if self.doubt:
+            return [self.doubt]
+        model, estimation = self.model, self.estimation
+        knows_levels = "low" in estimation.fixed and "high" in estimation.fixed
+        found = []
+        if model.misfit > _MOST_MISFIT:
+            message = (
+                f"the model does not describe this scan (misfit {model.misfit:.1%}), "
+                "as with a third phase or hollow bodies"
+            )
+            remedy = "check restored slices, as --restore --plot shows them"
+            found.append(Finding("misfit", message, remedy, {"misfit": model.misfit}))
+        elif not knows_levels:
+            thinness = estimation.thinness()
+            if thinness > _MOST_THINNESS or estimation.moved > _MOST_LAST_MOVE:
+                message = (
+                    "cannot tell contrast from size in this scan, so the volume may be far off"
+                )
+                remedy = (
+                    "pass the gray levels of thick regions to fit_scan as low and high, "
+                    "or scan with smaller voxels"
+                )
+                found.append(Finding("thin_bodies", message, remedy, {"thinness": thinness}))
+        has_specks = model.noise > _SPECKLING_NOISE and estimation.specks() > _MOST_SPECKS
+        if has_specks or model.noise > _MOST_NOISE:
+            message = (
+                f"noise of {model.noise:.0%} of the contrast leaves specks, "
+                "so the area may be far off"
+            )
+            remedy = "bin the scan, or mask the empty space around a lone body"
+            found.append(Finding("noise", message, remedy, {"noise": model.noise}))
+        return found
 
 
 def fit_scan(
@@ -64,7 +138,7 @@ def fit_scan(
 
     Warns
     -----
-    UserWarning
+    SkqntWarning
         If there are not two phases, if the model does not describe the scan, if the bodies
         are too thin to tell contrast from size, or if the noise leaves specks.
 
@@ -77,124 +151,116 @@ def fit_scan(
     >>> round(model.low), round(model.high), round(model.blur[0], 1), round(model.noise, 2)
     (40, 140, 1.0, 0.05)
     """
-    given = {"low": low, "high": high, "blur": blur, "noise": noise, "rim": rim}
-    given = {name: value for name, value in given.items() if value is not None}
     call = check_call(image, mask=mask, workers=workers)
-    if blur is not None:
-        given["blur"] = check_per_axis("blur", blur, call.image.ndim)
-    model, estimation, doubt = fit(call, given, check_choice("shading", shading, (None, 0)) is None)
-    for message in [doubt] if doubt else _doubts(model, estimation, {"low", "high"} <= set(given)):
-        warn(message)
-    return model
+    values = {
+        "low": low,
+        "high": high,
+        "blur": None if blur is None else check_per_axis("blur", blur, call.image.ndim),
+        "noise": noise,
+        "rim": rim,
+        "shading": check_choice("shading", shading, (None, 0)),
+    }
+    found = fit(call, {name: value for name, value in values.items() if value is not None})
+    findings = found.findings()
+    pass_on(findings)
+    return found.model._with_findings(findings)
 
 
-def fit_levels(call: Call) -> ScanModel:
-    """Fit a scan for a measure of direction, which needs no more than that there are two phases."""
-    model, _, doubt = fit(call, {})
-    if doubt:
-        warn(doubt)
-    return model
-
-
-def fit(
-    call: Call, given: dict[str, Any], shaded: bool = True, voxels: int = _VOXELS
-) -> tuple[ScanModel, Estimation, str | None]:
-    """Return the model, the fit's last state, and any doubt that there are two phases."""
-    mosaic, phases, doubt = find_mosaic(call, voxels)
-    contrast, ndim = phases.contrast, call.image.ndim
-    low = given.get("low", min(phases.dark, given.get("high", np.inf) - contrast / 2))
-    start = {"low": low, "high": max(phases.bright, low + contrast / 2), "blur": (0.9,) * ndim}
-    start["noise"] = min(_roughness(mosaic) / contrast, 0.5)
-    model = ScanModel(**(start | given), shape=call.image.shape)
-    options = check_options(ndim, workers=call.options.workers)
-    estimation = Estimation(mosaic, model, [*given, *["shading"] * (not shaded)], options)
-    for number in range(_ROUNDS):
-        estimation.improve(last=number >= _ROUNDS - 2)
-        if estimation.moved < _SETTLED and number >= 2:
+def fit(call: Call, given: Mapping[str, Any] | None = None, voxels: int = _VOXELS) -> Fit:
+    """Fit the values of a model that are not `given`, on about `voxels` of the image."""
+    given = given or {}
+    mosaic, levels = _find_mosaic(call, voxels)
+    options = check_options(call.image.ndim, workers=call.options.workers)
+    estimation = Estimation(mosaic, _first_guess(call, mosaic, levels, given), given, options)
+    while estimation.rounds < _MOST_ROUNDS:
+        estimation.improve(is_last=estimation.rounds >= _MOST_ROUNDS - 2)
+        if estimation.moved < _SETTLED and estimation.rounds >= _LEAST_ROUNDS:
             break
     model = dataclasses.replace(estimation.model, misfit=estimation.misfit())
     if model.shading < _NO_SHADING:
         model = dataclasses.replace(model, shading_terms=None)
+
+    doubt = levels.doubt
     # Noise can hide the phases in a histogram from which the fit still finds them.
-    is_moot = doubt is None or (doubt == NO_PHASES and model.noise < 0.3)
-    return model, estimation, None if is_moot else f"fit_scan {doubt}"
+    if doubt is None or (doubt.kind == "one_phase" and model.noise < _MOST_NOISE):
+        return Fit(model, estimation, None)
+    return Fit(model, estimation, dataclasses.replace(doubt, message=f"fit_scan {doubt.message}"))
 
 
-def _doubts(model: ScanModel, estimation: Estimation, knows_levels: bool) -> Iterator[str]:
-    """Yield what speaks against a fit. The limits are where simulated scans pass 10 % error."""
-    if model.misfit > 0.03:
-        yield (
-            f"the model does not describe this scan (misfit {model.misfit:.1%}), as with a third "
-            "phase or hollow bodies. Check restored slices, as --restore --plot shows them"
-        )
-    elif not knows_levels and (estimation.thinness() > 0.8 or estimation.moved > 0.009):
-        yield (
-            "cannot tell contrast from size in this scan, so the volume may be far off. Pass the "
-            "gray levels of thick regions to fit_scan as low and high, or scan with smaller voxels"
-        )
-    if (estimation.specks() > 0.025 and model.noise > 0.1) or model.noise > 0.3:
-        yield (
-            f"noise of {model.noise:.0%} of the contrast leaves specks, so the area may be far "
-            "off. Bin the scan, or mask the empty space around a lone body"
-        )
+def _first_guess(call: Call, mosaic: Mosaic, levels: Levels, given: Mapping[str, Any]) -> ScanModel:
+    # A given level keeps the other at least half the contrast away.
+    contrast = levels.two.contrast
+    low = given.get("low", min(levels.two.dark, given.get("high", np.inf) - contrast / 2))
+    return ScanModel(
+        low=low,
+        high=given.get("high", max(levels.two.bright, low + contrast / 2)),
+        blur=given.get("blur", (_USUAL_BLUR,) * call.image.ndim),
+        noise=given.get("noise", min(_rough_noise(mosaic) / contrast, _MOST_FIRST_NOISE)),
+        rim=given.get("rim", 0.0),
+        shape=call.image.shape,
+    )
 
 
-def find_mosaic(call: Call, voxels: int) -> tuple[Mosaic, Phases, str | None]:
-    """Return a mosaic that shows two phases if the image has them, and any doubt of those."""
+def _rough_noise(mosaic: Mosaic) -> float:
+    """Return a first guess of the noise, from second differences along the longest axis."""
+    axis = int(np.argmax(mosaic.values.shape))
+    values = np.moveaxis(mosaic.values, axis, -1)[::3]
+    trusted = np.moveaxis(mosaic.trusted, axis, -1)[::3]
+    bends = np.abs(np.diff(values, 2))[trusted[..., 1:-1]]
+    return _NOISE_PER_BEND * float(np.median(bends)) if bends.size else 0.0
+
+
+def _find_mosaic(call: Call, voxels: int) -> tuple[Mosaic, Levels]:
+    """Return a mosaic that shows two phases if the image has them, and their levels."""
     image, mask, options = call
     box = bounding_box(image.shape, mask, options)
     mosaic = take_mosaic(image, mask, box, voxels)
-    phases, doubt = _phases(mosaic, call)
-    is_part = mosaic.values.size < np.prod(np.diff(box))
-    if is_part and not (phases and phases.distinct):
-        near = take_mosaic(image, mask, _around_oddest(call, box, voxels), voxels)
-        found = _phases(near, call)
-        # Beside a real lone body the first mosaic is empty. An inclusion is not one.
-        if found[0] and (
-            not phases or (found[0].distinct and found[0].contrast > 3 * phases.contrast)
-        ):
-            mosaic, (phases, doubt) = near, found
-    if phases is None:
-        raise ValueError(
+    levels = _levels_of(mosaic, call)
+    if mosaic.values.size < box.size and not (levels and levels.two.are_distinct):
+        side = int(voxels ** (1 / image.ndim))
+        closer = take_mosaic(image, mask, box.part(side, _oddest_place(call, box)), voxels)
+        found = _levels_of(closer, call)
+        if found and (not levels or _shows_lone_body(found, levels)):
+            mosaic, levels = closer, found
+    if levels is None:
+        raise TooLittleToFit(
             f"a scan needs {_LEAST_VOXELS} voxels or more in its mask, and two gray values or more"
         )
-    return mosaic, phases, doubt
+    return mosaic, levels
 
 
-def _phases(mosaic: Mosaic, call: Call) -> tuple[Phases | None, str | None]:
-    values, ndim = mosaic.values[mosaic.trusted], call.image.ndim
+def _shows_lone_body(closer: Levels, overall: Levels) -> bool:
+    """Beside a real lone body the first mosaic is empty. An inclusion is not one."""
+    return closer.two.are_distinct and closer.two.contrast > _LONE_CONTRAST * overall.two.contrast
+
+
+def _levels_of(mosaic: Mosaic, call: Call) -> Levels | None:
+    values = mosaic.values[mosaic.trusted]
     if values.size < _LEAST_VOXELS or values.min() == values.max():
-        return None, None
-    lowest, span = float(values.min()), float(values.max()) - float(values.min())
-    solver = Solver(mosaic.values.shape, check_options(ndim, workers=call.options.workers))
-    smooth = solver.blur((mosaic.values - lowest) / span, (0.7,) * ndim)[mosaic.trusted]
+        return None
+    lowest, highest = float(values.min()), float(values.max())
+    scaled = (mosaic.values - lowest) / (highest - lowest)
+    solver = Solver(scaled.shape, check_options(scaled.ndim, workers=call.options.workers))
+    smooth = solver.blur(scaled, _HISTOGRAM_BLUR)[mosaic.trusted]
     # A fill shows only in the values as they are, and noisy phases only in smoothed ones.
-    rows = np.where(values == lowest, 0, smooth)[: values.size // 32 * 32].reshape(-1, 32)
-    rows = lowest + span * rows[:: max(len(rows) >> 12, 1)].astype(float)
+    smooth[values == lowest] = 0
+    rows = smooth[: values.size // _ROW_LENGTH * _ROW_LENGTH].reshape(-1, _ROW_LENGTH)
+    rows = lowest + (highest - lowest) * rows[:: max(len(rows) // _ROWS, 1)].astype(float)
     if rows.min() == rows.max():
-        return None, None
-    return find_phases(rows, rows.min(), rows.max())
+        return None
+    return find_levels(rows, rows.min(), rows.max())
 
 
-def _around_oddest(call: Call, box: Any, voxels: int) -> Any:
-    """Search the whole image for a lone body, and return a box around it."""
+def _oddest_place(call: Call, box: Box) -> list[int]:
+    """Search the whole image for a lone body, and return a voxel in it."""
     from scipy.ndimage import uniform_filter1d
 
-    survey = survey_image(call.image, call.options, 1 << 21, call.mask)
-    oddness = survey.sample - np.median(survey.masked().sample).astype(np.float32)
-    oddness = np.abs(uniform_filter1d(oddness * (survey.inside is None or survey.inside), 7))
+    rows = sample_rows(call, box)
+    inside = rows.in_mask()
+    oddness = rows.values - np.float32(np.median(inside) if inside.size else 0)
+    if rows.inside is not None:
+        oddness = np.where(rows.inside, oddness, 0)
+    oddness = np.abs(uniform_filter1d(oddness, _LONE_WIDTH))
     row, column = np.unravel_index(oddness.argmax(), oddness.shape)
-    center = survey.corners[row] + column * np.eye(len(box), dtype=int)[-1]
-    side = int(voxels ** (1 / len(box)))
-    starts = [max(min(at - side // 2, b - side), a) for at, (a, b) in zip(center, box, strict=True)]
-    return tuple((start, min(start + side, b)) for start, (_, b) in zip(starts, box, strict=True))
-
-
-def _roughness(mosaic: Mosaic) -> float:
-    """Return a first guess of the noise, from second differences."""
-    axis = int(np.argmax(mosaic.values.shape))
-    values, trusted = (
-        np.moveaxis(array, axis, -1)[::3] for array in (mosaic.values, mosaic.trusted)
-    )
-    bends = np.abs(np.diff(values, 2))[trusted[..., 1:-1]]
-    return 0.7 * float(np.median(bends)) if bends.size else 0.0
+    *others, first = rows.corners[row].tolist()
+    return [*others, first + int(column)]

@@ -91,10 +91,10 @@ def _spans(image: Image, fill: Any, options: Options) -> Array:
 
 
 def _block_spans(fill: Any, block: Block) -> tuple[Any, Array, Array]:
-    sample, (start, stop) = gather(*block.image) != fill, block.box[-1]
+    sample, (start, stop) = gather(*block.image) != fill, block.box.stretches[-1]
     first, last = start + sample.argmax(axis=-1), stop - 1 - sample[..., ::-1].argmax(axis=-1)
     empty = np.where(sample.any(axis=-1), 0, np.nan)
-    return tuple(slice(*part) for part in block.box[:-1]), first + empty, last + empty
+    return block.box.slices[:-1], first + empty, last + empty
 
 
 def _convex(spans: Array) -> Array:

@@ -8,17 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Indices
+from .._shared.findings import HasFindings
 from .._shared.options import check_number, check_per_axis
 
+#: Past this blur, in voxels, a scan should be binned.
 MOST_BLUR = 4.0
+#: The solver never loses more than this, in voxels, on bodies that it resolves.
 MOST_GROWTH = 0.25
 #: The rim of the strongest long tail, and of the strongest phase contrast.
 RIMS = (-0.25, 1.5)
 
+#: Leveled values are clipped to this: a dense inclusion or a hot voxel would bloom.
+_USUAL_RANGE = (-1, 2)
+#: The shading's polynomial may not shrink the contrast further, where it was not fitted.
+_LEAST_CONTRAST = 0.2
+#: The shading is taken out in slabs of this size, which stay in the cache.
+_SLAB_VOXELS = 1 << 16
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ScanModel:
+class ScanModel(HasFindings):
     """The result of `fit_scan`: ``scan = low + (high - low) * blurred + shading + noise``.
 
     Make one yourself, or change one with `dataclasses.replace`, if you know better.
@@ -91,25 +101,27 @@ class ScanModel:
         )
 
 
-def leveled(model: ScanModel, values: Array, indices: tuple[Array, ...]) -> Array:
+def leveled(model: ScanModel, values: Array, indices: Indices) -> Array:
     """Return the gray values at `indices` without shading, with the phases at 0 and 1."""
     exact = np.result_type(values.dtype, np.float32)
     scan = np.subtract(values, model.low, dtype=exact, order="C")
     scan *= 1 / (model.high - model.low)
-    if model.shading_terms is not None and model.shape is not None:
-        first, *others = centered(indices, model.shape)
+    if model.shading_terms is not None:
+        first, *others = centered(indices, model)
         shift, gain = model.shading_terms
-        for start in range(0, len(scan), step := max((1 << 16) // scan[0].size, 1)):
+        step = max(_SLAB_VOXELS // scan[0].size, 1)
+        for start in range(0, len(scan), step):
             part, axes = scan[start : start + step], [first[start : start + step], *others]
             part -= quadratic(shift, axes)
-            part /= np.maximum(1 + quadratic(gain, axes), 0.2)
-    # A dense inclusion or a hot voxel would bloom.
-    return np.asarray(np.clip(scan, -1, 2, out=scan), np.float32)
+            part /= np.maximum(1 + quadratic(gain, axes), _LEAST_CONTRAST)
+    return np.asarray(np.clip(scan, *_USUAL_RANGE, out=scan), np.float32)
 
 
-def centered(indices: tuple[Array, ...], shape: tuple[int, ...]) -> list[Array]:
-    """Return coordinates that run from -1 to 1 across the image."""
-    return [(2 * axis + 1) / length - 1 for axis, length in zip(indices, shape, strict=True)]
+def centered(indices: Indices, model: ScanModel) -> list[Array]:
+    """Return the shading's coordinates, which run from -1 to 1 across the image."""
+    assert model.shape is not None
+    pairs = zip(indices, model.shape, strict=True)
+    return [(2 * axis + 1) / length - 1 for axis, length in pairs]
 
 
 def exponents(ndim: int) -> Array:

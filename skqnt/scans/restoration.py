@@ -8,17 +8,23 @@ import math
 
 import numpy as np
 
+from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
-from .._engine.inputs import check_call
+from .._engine.inputs import Call, check_call, is_dask
 from .._engine.local import LocalFilter
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options, check_per_axis
 from ._solver import Solver
-from ._survey import refuse_gaps
 from .fitting import fit_scan
 from .model import ScanModel, leveled
 
-_OVERHANG = 10  # Voxels beyond the mask, more than the estimators' filters reach.
+#: The scan is continued so many voxels beyond the mask, where the solver no longer feels its end.
+_OVERHANG = 10
+#: A voxel's influence fades to a thousandth within so many voxels, and so many more per voxel of
+#: blur. That is long before the formal reach of all the steps.
+_LEAST_REACH, _REACH_PER_BLUR = 6, 10
+#: Fractions of up to this size are kept for all measures. Larger ones are restored in each pass.
+_HELD_BYTES = 1 << 29
 
 
 def restore(
@@ -66,7 +72,7 @@ def restore(
     1.0
     """
     is_mapped = isinstance(image, np.memmap)
-    image, mask, options = check_call(
+    image, mask, _ = call = check_call(
         image, mode=mode, mask=mask, workers=workers, progress=progress
     )
     if model is None:
@@ -78,16 +84,29 @@ def restore(
             f"model has the shading of an image of shape {model.shape}, not {image.shape}; "
             "fit this image, or use dataclasses.replace(model, shading_terms=None)"
         )
-    model = dataclasses.replace(
-        model, blur=check_per_axis("the model's blur", model.blur, image.ndim)
-    )
-    # Influence fades long before the formal reach of all the steps.
-    halo = tuple(math.ceil(6 + 10 * width) + _OVERHANG * (mask is not None) for width in model.blur)
-    function = functools.partial(_restore_box, model, options)
-    filter = LocalFilter(function, halo, options, np.float32, gives_fractions=True)
+    filter = _restoring(call, model)
     if isinstance(image, np.ndarray) and not is_mapped:
         return filter.now(image, mask, "Restoring")
     return filter.later(image, mask)
+
+
+def restore_to_measure(call: Call, model: ScanModel) -> Image:
+    """Return the fractions for several passes: in memory, unless they are large or dask's."""
+    image, mask, options = call
+    if options.mode == "constant":  # The measures close bodies at the edge; the scanner did not.
+        call = call._replace(options=dataclasses.replace(options, mode="nearest"))
+    filter = _restoring(call, model)
+    if is_dask(image) or image.size * np.float32().itemsize > _HELD_BYTES:
+        return filter.later(image, mask)
+    return filter.now(image, mask, "Restoring")
+
+
+def _restoring(call: Call, model: ScanModel) -> LocalFilter:
+    blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
+    overhang = 0 if call.mask is None else _OVERHANG
+    halo = tuple(math.ceil(_LEAST_REACH + _REACH_PER_BLUR * width) + overhang for width in blur)
+    function = functools.partial(_restore_box, dataclasses.replace(model, blur=blur), call.options)
+    return LocalFilter(function, halo, call.options, np.float32, gives_fractions=True)
 
 
 def _restore_box(
@@ -95,13 +114,13 @@ def _restore_box(
     options: Options,
     values: Array,
     mask: Array | None,
-    indices: tuple[Array, ...],
-    workers: int | None,
+    indices: Indices,
+    workers: int,
 ) -> Array:
-    if values.dtype.kind == "f":
-        refuse_gaps(values, mask)
-    scan = leveled(model, values, indices)
+    refuse_gaps(values, mask)
+    with np.errstate(invalid="ignore", over="ignore"):  # Outside the mask, anything may stand.
+        scan = leveled(model, values, indices)
     if mask is not None:
-        scan = bridge(scan, mask, _OVERHANG)
+        scan = bridge(scan, mask, _OVERHANG, is_periodic=options.mode == "wrap")
     solver = Solver(scan.shape, dataclasses.replace(options, workers=workers, progress=False))
     return solver.solve(scan, model)

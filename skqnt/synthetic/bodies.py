@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad_vec
 from scipy.linalg import null_space
 
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Seed
 from .._shared.options import check_per_axis
 from .checks import check_length, check_lengths, check_shape
 from .results import Body
@@ -21,10 +19,10 @@ def ellipsoid(
     *,
     half_axes: ArrayLike,
     center: ArrayLike | None = None,
-    rotation: Any = None,
+    rotation: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Body:
     """Make the image of an ellipsoid, or in 2D an ellipse.
 
@@ -79,7 +77,7 @@ def ball(
     center: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Body:
     """Make the image of a ball, or in 2D a disk.
 
@@ -116,7 +114,7 @@ def cylinder(
     direction: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Body:
     """Make the image of a cylinder with flat ends, or in 2D a rectangle.
 
@@ -168,10 +166,10 @@ def box(
     *,
     edges: ArrayLike,
     center: ArrayLike | None = None,
-    rotation: Any = None,
+    rotation: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Body:
     """Make the image of a box, or in 2D a rectangle.
 
@@ -206,10 +204,10 @@ def torus(
     ring_radius: float,
     tube_radius: float,
     center: ArrayLike | None = None,
-    rotation: Any = None,
+    rotation: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Body:
     """Make the 3D image of a torus around its own first axis.
 

@@ -18,7 +18,7 @@ def check_shape(shape: Any, dimensions: tuple[int, ...] = (2, 3)) -> tuple[int, 
     return tuple(check_count("each entry of shape", length) for length in shape)
 
 
-def check_lengths(name: str, value: Any, count: int) -> tuple[float, ...]:
+def check_lengths(name: str, value: object, count: int) -> tuple[float, ...]:
     """Check for positive numbers."""
     lengths = check_per_axis(name, value, count)
     if min(lengths) <= 0:
@@ -26,12 +26,12 @@ def check_lengths(name: str, value: Any, count: int) -> tuple[float, ...]:
     return lengths
 
 
-def check_length(name: str, value: Any) -> float:
+def check_length(name: str, value: object) -> float:
     """Check for one positive number."""
     return check_lengths(name, value, 1)[0]
 
 
-def check_fraction(name: str, value: Any, allow_zero: bool = False) -> float:
+def check_fraction(name: str, value: object, allow_zero: bool = False) -> float:
     """Check for a share of the volume."""
     (share,) = check_per_axis(name, value, 1)
     if not 0 <= share < 1 or (share == 0 and not allow_zero):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._kernels.compiler import entry
 from .._kernels.painting import paint_cylinders
-from .._shared.alerts import warn
 from .._shared.aliases import Array
+from .._shared.findings import note
 from .._shared.options import check_count, check_per_axis
 from .._shared.tensors import check_unit_tensors
 from .checks import check_fraction, check_length, check_shape
@@ -200,7 +200,9 @@ def fiber_composite(
     composite = _voxelize(fibers, shape, (1.0, 1.0, 1.0), depth)
     miss = np.linalg.norm(composite.orientation - target) / np.linalg.norm(target)
     if miss > 0.01:
-        warn(f"with {count} fibers the orientation is {miss:.1%} off the one asked for")
+        note(
+            "few_fibers", f"with {count} fibers the orientation is {miss:.1%} off the one asked for"
+        )
     return composite
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +47,7 @@ def sand_grain(
     diameter: float | None = None,
     beta: float | None = None,
     center: ArrayLike | None = None,
-    rotation: Any = None,
+    rotation: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     depth: int = 1,
     rng: int | np.random.Generator | None = None,

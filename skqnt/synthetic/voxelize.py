@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Seed
 from .._shared.options import check_count, check_per_axis, check_spacing
 from .results import Body, Exact
 
@@ -30,11 +31,11 @@ class Solid:
 def voxelize(
     solid: Solid,
     shape: tuple[int, ...],
-    center: Any,
-    rotation: Any,
+    center: ArrayLike | None,
+    rotation: ArrayLike | None,
     spacing: Any,
     depth: int,
-    rng: Any,
+    rng: Seed,
 ) -> Body:
     """Return the image of a solid. With `rng`, what is not given of its pose is random."""
     ndim = len(shape)
@@ -91,7 +92,7 @@ def _random_rotation(ndim: int, random: np.random.Generator) -> Array:
     return np.asarray(frame)
 
 
-def _check_rotation(rotation: Any, ndim: int) -> Array:
+def _check_rotation(rotation: ArrayLike | None, ndim: int) -> Array:
     matrix = np.array(getattr(rotation, "as_matrix", lambda: rotation)(), float)
     if matrix.shape != (ndim, ndim) or not np.allclose(matrix @ matrix.T, np.eye(ndim), atol=1e-6):
         raise ValueError(f"rotation must be an orthogonal {ndim} x {ndim} matrix")

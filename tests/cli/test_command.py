@@ -170,7 +170,7 @@ def test_intervals_and_fabric(run):
         json.loads(run("big.npy", *flags, "--json").out)
         for flags in ([], ["--intervals", "--fabric"])
     )
-    assert list(more)[: len(plain)] == list(plain)
+    assert list(more)[: len(plain) - 1] == list(plain)[:-1] and list(more)[-1] == "warnings"
     assert more["beta_low"] == skqnt.minkowski_intervals(image).beta[0]
     assert more["fabric"] == skqnt.fabric_tensor(image).tolist()
     assert all(

@@ -7,9 +7,8 @@ from ..reference import run_python
 # The smallest of the kernels.
 CODE = """
 import numpy as np
-from skqnt._shared.options import check_options
-from skqnt.scans._survey import survey_image
-print(survey_image(np.arange(12, dtype="u1").reshape(3, 4), check_options(2)).high)
+from skqnt._engine.extents import find_extremes
+print(find_extremes(np.arange(12, dtype="u1").reshape(3, 4), 1).values.max())
 """
 
 

@@ -23,7 +23,6 @@ IMAGE, MASK, LABELS = blobs(SHAPE).astype(np.uint8) * 255, blobs(SHAPE, 1), grai
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(chunks, "_LEAST_VOXELS", 0)
     monkeypatch.setattr(chunks, "_MOST_VOXELS", 6000)
     monkeypatch.setattr(walk, "_READ_BYTES", 3000)
 
@@ -31,8 +30,8 @@ def small_blocks(monkeypatch):
 @pytest.fixture(params=["dask", "dask unmerged", "zarr", "h5py", "memmap"])
 def store(request, tmp_path, monkeypatch):
     """A function that puts an array into one kind of storage."""
-    if request.param == "dask unmerged":
-        monkeypatch.setattr(chunks, "_merged", lambda sizes, halo: sizes)
+    if request.param == "dask":
+        monkeypatch.setattr(chunks, "_LEAST_HALOS", 6)
     with h5py.File(tmp_path / "data.h5", "w") as file:
 
         def put(array):
@@ -99,8 +98,7 @@ class SharedHandle:
         return self.values[self.position]
 
 
-def test_an_array_beside_a_dask_array_need_not_be_thread_safe(monkeypatch):
-    monkeypatch.setattr(chunks, "_merged", lambda sizes, halo: sizes)
+def test_an_array_beside_a_dask_array_need_not_be_thread_safe():
     image, labels = (da.from_array(array, (10, 13, 31)) for array in (IMAGE, LABELS))
     with dask.config.set(num_workers=4):
         area = skqnt.surface_area(image, mask=SharedHandle(MASK))
@@ -131,6 +129,7 @@ def stall_once(chunk, flag, block_id=None):
     return chunk
 
 
+@pytest.mark.slow
 def test_distributed_cluster_survives_a_restart(tmp_path):
     image, flag = blobs((60, 60, 60)), tmp_path / "stalled"
     expected, lazy = skqnt.minkowski_tensor(image), da.from_array(image, 20)

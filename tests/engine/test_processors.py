@@ -36,6 +36,7 @@ def run(tmp_path, pytestconfig):
     return lambda code, **more: run_python(code, env=env | more, cwd=pytestconfig.rootpath)
 
 
+@pytest.mark.slow
 def test_they_compile_for_aarch64_and_agree_without_vector_extensions(run):
     *plain, first, second, third = run(CALLS + CROSS, NUMBA_CPU_NAME="generic").splitlines()
     assert first == second == third == "True"

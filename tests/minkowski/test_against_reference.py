@@ -78,7 +78,8 @@ def test_thin_images(shape, mode):
 def test_mask_restricts_the_sums():
     image, mask = blobs((20, 30, 40)), blobs((20, 30, 40), seed=1)
     result = skqnt.minkowski_quantities(image, mask=mask, spacing=2)
-    assert error(result.tensor, reference.minkowski_tensor(image, spacing=2, mask=mask)) < 1e-5
+    expected = reference.minkowski_tensor(reference.continued(image, mask), spacing=2, mask=mask)
+    assert error(result.tensor, expected) < 1e-5
     assert result.volume == 8 * (image & mask).sum()
     assert result.volume_fraction == pytest.approx(image[mask].mean())
     assert result.specific_surface_area == pytest.approx(result.surface_area / 8 / mask.sum())

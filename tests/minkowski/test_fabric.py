@@ -68,6 +68,7 @@ def test_plates_and_rods(kind):
         assert np.isnan(degree_of_anisotropy(fabric_tensor(z > 99, kind=kind)))
 
 
+@pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
 @given(st.permutations(range(3)), st.sampled_from([1e-6, 7]))
 def test_axes_units_and_chunks_are_alike(order, scale):
     image, mask, spacing = blobs((20, 25, 30)), blobs((20, 25, 30), 1, 5), np.array([2, 1, 1.5])

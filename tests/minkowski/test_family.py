@@ -35,7 +35,8 @@ def ellipsoid_tensors(half, rotation):
 def test_against_numpy(shape, scheme):
     ndim, spacing, origin = len(shape), np.array([1.5, 1, 0.8]), np.array([-3.0, 5, 70])
     image, mask, spacing, origin = gray_blobs(shape), blobs(shape, 1), spacing[:ndim], origin[:ndim]
-    fields = reference.projection_fields(image, spacing=spacing, gradient=scheme)
+    inside = reference.continued(image, mask)
+    fields = reference.projection_fields(inside, spacing=spacing, gradient=scheme)
     n, v, w, jacobian = (field[..., mask] for field in fields)
     x, v = (np.argwhere(mask) * spacing - origin).T, v * spacing.prod()
     area, mean, flux = (n * v).sum(0), np.einsum("iin", jacobian) / (ndim - 1), 0

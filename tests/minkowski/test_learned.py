@@ -48,18 +48,24 @@ def test_turns_flips_and_the_complement(order, inverts):
 def test_no_correction_on_planes_and_smooth_bodies():
     z, y, x = np.indices((50, 50, 50)) - 24.3
     for distance in z, (z + 2 * y + 3 * x) / 14**0.5, np.sqrt(z * z + y * y + x * x) - 18:
-        image, mask = 0.5 - np.tanh(1.2 * distance) / 2, np.abs([z, y, x]).max(axis=0) < 21
-        expected = minkowski_tensor(image, method="projection", mask=mask)
-        np.testing.assert_allclose(learned(image, mask=mask), expected, atol=1e-4 * expected.max())
+        # The windows that keep four voxels from the image's faces.
+        expected, found = (
+            skqnt.minkowski_map(0.5 - np.tanh(1.2 * distance) / 2, 42, step=4, method=method)
+            for method in ("projection", "learned")
+        )
+        inner = expected.tensor[1, 1, 1]
+        np.testing.assert_allclose(found.tensor[1, 1, 1], inner, atol=1e-4 * inner.max())
     assert skqnt.surface_area(z > 0, method="learned") == pytest.approx(2500, rel=1e-6)
 
 
-def test_windows_masks_chunks_and_regions_add_up():
-    whole, mask = learned(IMAGE), blobs(IMAGE.shape, 5, 4)
+def test_windows_chunks_and_regions_add_up():
+    whole = learned(IMAGE)
     windows = skqnt.minkowski_map(IMAGE, 9, method="learned", in_range=(0, 1))
-    parts = learned(IMAGE, mask=mask) + learned(IMAGE, mask=~mask)
-    for other in windows.tensor.sum(axis=(0, 1, 2)), parts, learned(da.from_array(IMAGE, 10)):
+    for other in windows.tensor.sum(axis=(0, 1, 2)), learned(da.from_array(IMAGE, 10)):
         np.testing.assert_allclose(other, whole, atol=1e-4 * whole.max())
+    box = np.pad(np.ones(np.subtract(IMAGE.shape, 6), bool), 3)
+    cropped = learned(IMAGE[3:-3, 3:-3, 3:-3])
+    np.testing.assert_allclose(learned(IMAGE, mask=box), cropped, atol=1e-4 * whole.max())
     labels = grains((30, 30, 40), 9)
     names = ["surface_area", "surface_area_contact"]
     table = skqnt.regionprops_table(labels, properties=names, method="learned")

@@ -4,7 +4,18 @@ import pytest
 import skqnt
 from skqnt import synthetic
 
+from .. import reference
 from ..reference import MODES, blobs, error
+
+
+def voxel_dyads(image, method, spacing):
+    """What each voxel adds to the sum of n ⊗ n over the surface."""
+    if method == "gradient":
+        smooth = reference.smoothed(image, "ball", 1.2, "nearest", 1)
+        v = reference.crop(reference.differences(smooth, spacing=spacing), 1, 3)
+        return v[:, None] * v / (np.linalg.norm(v, axis=0) + 1e-100)
+    n, v, *_ = reference.projection_fields(image, spacing=spacing)
+    return n[:, None] * v + v[:, None] * n - (n * v).sum(axis=0) * n[:, None] * n
 
 
 def window_masks(result, shape):
@@ -39,14 +50,22 @@ def test_windows_add_up_and_are_valid(method, mode, image, window):
 
 @pytest.mark.parametrize("method", ["gradient", "projection"])
 @pytest.mark.parametrize("step", [None, (5, 11, 7), 20])
-def test_each_window_is_a_masked_measurement(method, step):
+def test_each_window_sums_its_own_voxels(method, step):
     image, region = blobs((24, 36, 45)), blobs((24, 36, 45), 1, sigma=1)
     options = {"method": method, "spacing": (2, 1, 0.5)}
     result = skqnt.minkowski_map(image, (12, None, 15), step=step, mask=region, **options)
+    dyads = voxel_dyads(reference.continued(image, region), **options)
     for index, mask in window_masks(result, image.shape):
-        expected = skqnt.minkowski_quantities(image, mask=mask & region, **options)
-        for field in ("tensor", "volume_fraction", "specific_surface_area", "eigvals"):
-            assert error(getattr(result, field)[index], getattr(expected, field)) < 1e-5
+        where = mask & region
+        tensor = dyads[..., where].sum(axis=-1) / 3
+        expected = {
+            "tensor": tensor,
+            "volume_fraction": image[where].mean(),
+            "specific_surface_area": 3 * np.trace(tensor) / where.sum(),
+            "eigvals": np.linalg.eigvalsh(tensor / np.trace(tensor))[::-1],
+        }
+        for field, value in expected.items():
+            assert error(getattr(result, field)[index], value) < 1e-5
         np.testing.assert_allclose(result.centers[index], np.argwhere(mask).mean(0) * (2, 1, 0.5))
     assert "array of shape" in repr(result)
 
@@ -57,7 +76,7 @@ def test_orientation_map(order):
     options = {"order": order, "weight": "image", "window_sigma": 1}
     result = skqnt.orientation_map(image, (16, 12, 24), step=8, **options)
     for index, mask in window_masks(result, image.shape):
-        expected = skqnt.structure_tensor_orientation(image, mask=mask, **options)
+        expected = reference.orientation(image, order, image * mask, window_sigma=1)
         assert error(result.orientation[index], expected) < 1e-5
         assert result.weight[index] == pytest.approx(image[mask].sum(), rel=1e-4)
 

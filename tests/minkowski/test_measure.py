@@ -76,15 +76,29 @@ def test_scaling(shape, seed, method, spacing):
 
 
 @given(shapes, seeds, methods, modes)
-def test_mask_and_complement_add_up(shape, seed, method, mode):
+def test_the_volumes_of_mask_and_complement_add_up(shape, seed, method, mode):
     image, mask = blobs(shape, seed), blobs(shape, seed + 1)
+    options = {"kinds": "w000", "method": method, "mode": mode}
+    parts = [skqnt.minkowski_tensors(image, mask=m, **options)["w000"] for m in (mask, ~mask)]
+    assert sum(parts) == image.sum()
+
+
+@pytest.mark.parametrize("method", ["gradient", "projection"])
+def test_the_areas_of_a_core_and_its_mantle_nearly_add_up(method):
+    image, core = blobs((60, 100, 100), sigma=3), np.hypot(*np.indices((100, 100)) - 49.5) < 35
     whole, *parts = (
-        skqnt.minkowski_tensor(image, method=method, mode=mode, mask=m) for m in (None, mask, ~mask)
+        skqnt.minkowski_tensor(image, method=method, mask=m) for m in (None, core, ~core)
     )
-    assert np.trace(sum(parts)) == pytest.approx(np.trace(whole), rel=1e-5)
-    # A projection sum that had to be made semi-definite is singular, and keeps only its trace.
-    if method == "gradient" or min(map(skqnt.eigenvalue_ratio, parts)) > 1e-9:
-        np.testing.assert_allclose(sum(parts), whole, atol=1e-5 * whole.max())
+    assert np.trace(sum(parts)) == pytest.approx(np.trace(whole), rel=0.01)
+
+
+@given(shapes, seeds, methods)
+def test_a_box_as_mask_is_a_crop(shape, seed, method):
+    crop = blobs(shape, seed)
+    around, box = np.pad(crop, (3, 9), "wrap"), np.pad(np.ones(shape, bool), (3, 9))
+    whole = skqnt.minkowski_tensor(crop, method=method)
+    masked = skqnt.minkowski_tensor(around, method=method, mask=box)
+    np.testing.assert_allclose(masked, whole, atol=1e-6 + 1e-5 * whole.max())
 
 
 @given(shapes, seeds, methods, st.integers(1, 20))

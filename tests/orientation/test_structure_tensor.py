@@ -32,7 +32,8 @@ def test_against_scipy(shape, order, options):
 
 def test_weights_and_mask_across_tiles():
     image, mask = gray_blobs((12, 60, 170)), blobs((12, 60, 170), seed=1)
-    expected = reference.orientation(image, weights=image * mask, window_sigma=(1, 2, 1.5))
+    inside = reference.continued(image, mask)
+    expected = reference.orientation(inside, weights=image * mask, window_sigma=(1, 2, 1.5))
     measured = orient(image, weight="image", mask=mask, window_sigma=(1, 2, 1.5))
     np.testing.assert_allclose(measured, expected, atol=1e-5)
 
@@ -40,7 +41,7 @@ def test_weights_and_mask_across_tiles():
 @pytest.mark.parametrize("shape", [(30, 41), (13, 20, 21)])
 def test_field_against_scipy(shape):
     image, mask = gray_blobs(shape), blobs(shape, seed=1)
-    values, vectors = reference.structure_eigensystem(image, window_sigma=1.5)
+    values, vectors = reference.structure_eigensystem(reference.continued(image, mask), 1.5)
     directions, coherence = skqnt.orientation_field(image, window_sigma=1.5, mask=mask)
     assert directions.dtype == coherence.dtype == np.float32
     expected = (values[..., 1] - values[..., 0]) / (values[..., -1] + values[..., 0])
@@ -72,8 +73,9 @@ def test_a_laminate_favors_no_direction_in_its_plane(normal):
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_equal_eigenvalues_favor_no_axis(ndim):
     grid = np.indices((21,) * ndim) - 10
-    ball, center = (grid**2).sum(axis=0) < 30, ~grid.any(axis=0)
-    np.testing.assert_allclose(orient(ball, mask=center), np.eye(ndim) / ndim, atol=1e-6)
+    ball = (grid**2).sum(axis=0) < 30
+    at_center = skqnt.orientation_map(ball, 1, step=10).orientation[(1,) * ndim]
+    np.testing.assert_allclose(at_center, np.eye(ndim) / ndim, atol=1e-6)
     np.testing.assert_allclose(orient(ball), np.eye(ndim) / ndim, atol=1e-3)
 
 

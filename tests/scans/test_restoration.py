@@ -51,8 +51,15 @@ def test_right_or_warned(method, name, blur, noise):
             found = errors(raw, body(name), in_range="auto")
         else:
             found = errors(restore(raw), body(name))
-    assert caught or np.abs(found).max() < 10
-    assert method == "restore" or all("restore" in str(item.message) for item in caught)
+    findings = [item.message.finding for item in caught]
+    assert findings or np.abs(found).max() < 10
+    for finding in findings:
+        if method == "auto":
+            assert finding.kind in ("ramp_is_off", "one_phase") and "restore" in finding.remedy
+        else:
+            assert finding.kind in (
+                ["noise"] if name == "ellipsoid" else ["thin_bodies", "one_phase"]
+            )
 
 
 def test_auto_is_quiet_and_right_on_a_good_scan():

@@ -73,6 +73,7 @@ def test_seed_fixes_the_packing():
         ((0.49, 0.49, 0.02), 0.10005, 0.5),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_packings(diagonal, fraction, gap):
     target = np.diag(diagonal) / sum(diagonal)
     cell = fiber_composite(

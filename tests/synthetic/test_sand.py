@@ -20,6 +20,7 @@ def test_grains(seed):
     assert region.solidity < 0.96
 
 
+@pytest.mark.slow
 def test_core():
     core = sand_core(128, grains=216, depth=2, rng=0)
     assert core.sand.mean() == pytest.approx(0.586, abs=1e-3)
@@ -42,6 +43,7 @@ def test_core():
     assert bound.beta > 0.85
 
 
+@pytest.mark.slow
 def test_what_cannot_be_reached():
     with pytest.raises(PackingError, match=r"reached a sand fraction of \d+"):
         sand_core(48, grains=64, sand_fraction=0.9, rng=0)

@@ -1,0 +1,143 @@
+"""The one form of a box: its first voxel, and the one past its last."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._shared.aliases import Array
+
+
+class Box(NamedTuple):
+    """A range of voxels between two corners."""
+
+    start: tuple[int, ...]
+    stop: tuple[int, ...]
+
+    @classmethod
+    def whole(cls, shape: Sequence[int]) -> Box:
+        """Return the box of a whole image."""
+        return cls((0,) * len(shape), tuple(shape))
+
+    @classmethod
+    def of_stretches(cls, stretches: Iterable[Sequence[int] | Array]) -> Box:
+        """Return the box that has a start and a stop on each axis."""
+        start, stop = zip(*stretches, strict=True)
+        return cls(tuple(map(int, start)), tuple(map(int, stop)))
+
+    @classmethod
+    def of_slices(cls, slices: Iterable[slice]) -> Box:
+        """Return the box of slices that state both their ends."""
+        return cls.of_stretches((part.start, part.stop) for part in slices)
+
+    @classmethod
+    def between(cls, edges: Iterable[Iterable[int]]) -> list[Box]:
+        """Return the boxes between the edges of each axis, the last axis changing fastest."""
+        stretches = itertools.product(*map(itertools.pairwise, edges))
+        return [cls.of_stretches(box) for box in stretches]
+
+    @property
+    def stretches(self) -> list[tuple[int, int]]:
+        """The start and the stop on each axis."""
+        return list(zip(self.start, self.stop, strict=True))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the sides."""
+        return tuple(stop - start for start, stop in self.stretches)
+
+    @property
+    def size(self) -> int:
+        """The number of voxels."""
+        return math.prod(self.shape)
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        """The index that takes the box from an array."""
+        return tuple(map(slice, self.start, self.stop))
+
+    def seen_from(self, corner: Sequence[int]) -> Box:
+        """Return the box in coordinates that count from `corner`."""
+        pairs = zip(self.stretches, corner, strict=True)
+        return Box.of_stretches((start - at, stop - at) for (start, stop), at in pairs)
+
+    def lifted(self) -> Box:
+        """Return the box on three axes: a 2D image is a volume of one plane."""
+        missing = 3 - len(self.start)
+        return Box((0,) * missing + self.start, (1,) * missing + self.stop)
+
+    def part(self, side: int, center: Sequence[int] | None = None) -> Box:
+        """Return at most `side` voxels of each axis, as near to `center` as the box allows."""
+        stretches = []
+        for axis, (start, stop) in enumerate(self.stretches):
+            first = (start + stop - side) // 2 if center is None else center[axis] - side // 2
+            first = max(min(first, stop - side), start)
+            stretches.append((first, min(first + side, stop)))
+        return Box.of_stretches(stretches)
+
+
+class Boxes(NamedTuple):
+    """Many boxes on three axes. Each corner has a row per box."""
+
+    start: Array
+    stop: Array
+
+    @classmethod
+    def between(cls, edges: Sequence[Array]) -> Boxes:
+        """Return the boxes between the edges of each axis, the last axis changing fastest."""
+        starts = np.meshgrid(*(axis[:-1] for axis in edges), indexing="ij")
+        stops = np.meshgrid(*(axis[1:] for axis in edges), indexing="ij")
+        return cls(np.stack(starts, -1).reshape(-1, 3), np.stack(stops, -1).reshape(-1, 3))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Boxes]) -> Boxes:
+        """Return the rows of several, one after another."""
+        starts, stops = zip(*parts, strict=True)
+        return cls(np.concatenate(starts), np.concatenate(stops))
+
+    @property
+    def shape(self) -> Array:
+        """The lengths of the sides."""
+        return np.asarray(self.stop - self.start)
+
+    @property
+    def is_empty(self) -> Array:
+        """Whether a box holds no voxel."""
+        return np.asarray((self.stop <= self.start).any(axis=1))
+
+    def for_kernel(self) -> Array:
+        """Return both corners in one row per box."""
+        return np.hstack([self.start, self.stop])
+
+    def take(self, rows: Array) -> Boxes:
+        """Return the boxes that an index or a mask picks."""
+        return Boxes(self.start[rows], self.stop[rows])
+
+    def seen_from(self, corner: Array) -> Boxes:
+        """Return the boxes in coordinates that count from `corner`."""
+        return Boxes(self.start - corner, self.stop - corner)
+
+    def grown(self, margin: Array) -> Boxes:
+        """Return the boxes with a margin around them."""
+        return Boxes(self.start - margin, self.stop + margin)
+
+    def clipped(self, limits: Box | Boxes) -> Boxes:
+        """Return the parts within `limits`, which may be empty."""
+        return Boxes(np.clip(self.start, *limits), np.clip(self.stop, *limits))
+
+    def emptied(self, rows: Array) -> Boxes:
+        """Return the boxes, with those of a mask made such that `united` passes over them."""
+        far = np.iinfo(np.int32).max
+        return Boxes(
+            np.where(rows[:, None], far, self.start), np.where(rows[:, None], -far, self.stop)
+        )
+
+    def united(self, firsts: Array) -> Boxes:
+        """Return the bounding box of each group of rows, given each group's first."""
+        return Boxes(
+            np.minimum.reduceat(self.start, firsts), np.maximum.reduceat(self.stop, firsts)
+        )

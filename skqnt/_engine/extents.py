@@ -1,0 +1,87 @@
+"""Where a mask lies, and between which values an image does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import extremes as kernel
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
+from . import threads
+from .blocks import Block, Cover, gather
+from .boxes import Box
+from .walk import map_blocks
+
+
+class Extremes(NamedTuple):
+    """The distinct lowest and highest values of some parts, and whether a part has a third."""
+
+    values: Array
+    varied: bool
+
+
+def bounding_box(shape: tuple[int, ...], mask: Image | None, options: Options) -> Box:
+    """Return the box around a mask. Without one, or for an empty one, it is the whole image."""
+    if mask is None:
+        return Box.whole(shape)
+    parts = map_blocks(_bounds, mask, None, Cover.plain(shape), options, "Reading")
+    boxes = [box for box in parts if box is not None]
+    if not boxes:
+        return Box.whole(shape)
+    starts, stops = zip(*boxes, strict=True)
+    return Box(tuple(np.min(starts, axis=0).tolist()), tuple(np.max(stops, axis=0).tolist()))
+
+
+def _bounds(block: Block) -> Box | None:
+    mask = gather(*block.image)
+    shadow = np.asarray(mask.any(axis=0))
+    if not shadow.any():
+        return None
+    hits = [mask.any(axis=tuple(range(1, mask.ndim)))]
+    hits += [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
+    ends = (np.flatnonzero(axis)[[0, -1]] for axis in hits)
+    pairs = zip(block.box.start, ends, strict=True)
+    return Box.of_stretches((at + first, at + last + 1) for at, (first, last) in pairs)
+
+
+def find_extremes(data: Array, workers: int) -> Extremes:
+    """Return the extremes of an array's tiles. NaN counts as beyond infinity."""
+    if not data.size:
+        return Extremes(data.ravel(), varied=False)
+    data = data.view(np.uint8 if data.dtype == bool else data.dtype)
+    data = data[(None,) * (3 - data.ndim)]
+    itemsize = data.itemsize
+    has_rows = data.strides[2] == itemsize and min(data.strides) > 0 and data.flags.aligned
+    if has_rows and not data.flags.forc:  # A box of a larger array is read in place.
+        strides = (data.strides[0] // itemsize, data.strides[1] // itemsize)
+        shape = (data.shape[0] * data.shape[1], data.shape[1], data.shape[2])
+        length = np.dot(np.subtract(data.shape, 1), (*strides, 1)) + 1
+        values = np.lib.stride_tricks.as_strided(data, (length,), (itemsize,))
+    else:
+        values = np.require(data.ravel("K"), requirements="A").view()
+        row = kernel.TILE_BYTES // itemsize
+        shape, strides = (math.ceil(values.size / row), 1, row), (row, 0)
+    values.flags.writeable = False  # One compiled variant serves both.
+
+    tile_rows = max(kernel.TILE_BYTES // itemsize // shape[2], 1)
+    tiles = math.ceil(shape[0] / tile_rows)
+    is_float = values.dtype.kind == "f"
+    ranks = np.empty((tiles, 2), f"i{itemsize}" if is_float else values.dtype)
+    job = kernel.Extremes(values, shape, strides, tile_rows, ranks, np.zeros(1, bool))
+    threads.run(job, tiles, workers)
+    extremes = np.unique(ranks)
+    if is_float:
+        extremes = np.copysign(np.abs(extremes).view(values.dtype), extremes)
+    return Extremes(extremes, bool(job.varied[0]))
+
+
+def refuse_gaps(values: Array, mask: Array | None = None) -> None:
+    """Refuse NaN and infinity in the mask."""
+    if values.dtype.kind != "f":
+        return
+    if not np.isfinite(values).all(where=True if mask is None else mask):
+        raise ValueError(
+            "image holds NaN or infinity where it is measured; "
+            "leave them out with mask=numpy.isfinite(image)"
+        )

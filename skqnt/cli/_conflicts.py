@@ -1,0 +1,65 @@
+"""Flags that do not go together. Every flag acts, or is refused here."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+
+def find_conflicts(args: Namespace) -> Iterator[str]:
+    """Yield what is wrong with the flags."""
+    if bool(args.files) == args.demo:
+        yield "give either one or more scans, or --demo"
+    yield from _of_outputs(args)
+    yield from _of_tables(args)
+    yield from _of_gray_values(args)
+    if args.filter == "none" and args.sigma:
+        yield "--sigma is the width of a filter; leave out --filter none"
+    if args.demo:
+        names = ("labels", "interfaces", "spacing", "unit", "array", "shape", "dtype", "offset")
+        given = [name for name in names if getattr(args, name)]
+        given += [name for name in ("channel", "time") if getattr(args, name) is not None]
+        yield from (f"--demo takes no --{name}" for name in given)
+
+
+def is_falling(in_range: object) -> bool:
+    """Tell whether an ``--in-range`` measures the dark phase."""
+    return in_range == "auto-dark" or (isinstance(in_range, tuple) and in_range[0] > in_range[1])
+
+
+def _of_outputs(args: Namespace) -> Iterator[str]:
+    has_several = len(args.files) > 1
+    if args.plot and (has_several or _is_table(args)):
+        yield "--plot takes one scan, without --labels or --interfaces"
+    if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
+        yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
+
+
+def _of_tables(args: Namespace) -> Iterator[str]:
+    if args.properties and (args.interfaces or not args.labels):
+        yield "--properties needs --labels, without --interfaces"
+    if not _is_table(args):
+        return
+    for flag in "orientation", "window", "intervals", "fabric":
+        if getattr(args, flag):
+            yield f"--{flag} is for a phase as a whole; leave out --labels and --interfaces"
+    if args.phase is not None:
+        yield "--labels and --interfaces measure every label, and take no --phase"
+    if args.interfaces and _reads_gray(args):
+        yield "--interfaces needs labels or phases, and no reading of gray values"
+    has_filter = args.filter != "auto" or args.sigma is not None or args.gradient != "central"
+    if args.interfaces and (has_filter or args.method not in (None, "projection")):
+        yield "--interfaces has its own estimator: no --method, --filter, --sigma or --gradient"
+
+
+def _of_gray_values(args: Namespace) -> Iterator[str]:
+    if not isinstance(args.phase, str | None) and _reads_gray(args):
+        yield "--phase VALUE is for segmented images; for a raw scan say bright or dark"
+    if args.phase == "bright" and is_falling(args.in_range):
+        yield "--phase bright contradicts an --in-range that measures the dark phase"
+
+
+def _is_table(args: Namespace) -> bool:
+    return bool(args.labels or args.interfaces)
+
+
+def _reads_gray(args: Namespace) -> bool:
+    return args.restore or args.in_range is not None or args.threshold is not None

@@ -1,0 +1,94 @@
+"""Find the fibers in an image: which phase they are, how much of it, and how thick."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.extents import bounding_box
+from .._shared.findings import Collector, note
+from .._shared.options import Options, with_method
+from ..minkowski.measure import measure_quantities
+from ..scans.image import PhaseImage
+
+#: A phase that fills less than this is the fibers: no packing leaves so little matrix.
+_SURELY_FIBERS = 0.15
+#: In 2D, where strips are not convex, the rarer phase is a guess once it fills this much.
+_DOUBTFUL_IN_2D = 0.3
+#: A cube of this side holds enough surface to tell its curvature's sign.
+_CROP = 64
+#: This Gaussian takes out the voxels' stairs. A wider one closes the gaps between dense fibers.
+_SMOOTHING = 0.9
+#: So near to the mask's rim, that filter bends the surface.
+_RIM = 3
+
+
+class Fibers(NamedTuple):
+    """An image whose measured phase is the fibers, and their size."""
+
+    shown: PhaseImage
+    volume: float
+    volume_fraction: float
+    diameter: float
+
+
+def find_fibers(
+    shown: PhaseImage, options: Options, is_named: bool, diameter: float | None = None
+) -> Fibers:
+    """Measure the fibers. Unless their phase `is_named`, they are the convex one."""
+    options = with_method(options, "projection")
+    with Collector(keep=True):  # The caller says what it means to find no surface.
+        found = measure_quantities(shown, options)
+    volume, fraction = found.volume, found.volume_fraction
+    specific_area = found.specific_surface_area
+
+    if not is_named and shown.phase.rule != "labels" and _are_the_rest(shown, options, fraction):
+        shown = shown.of(shown.phase.complement())
+        if options.mode == "constant":  # The image's edge now closes the other phase.
+            return find_fibers(shown, options, True, diameter)
+        volume, fraction = volume / fraction - volume, 1 - fraction
+    if diameter is None:  # That of long cylinders, or in 2D of long strips.
+        diameter = 2 * (options.ndim - 1) * fraction / (specific_area or np.nan)
+    return Fibers(shown, volume, fraction, diameter)
+
+
+def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
+    """Fibers are the convex phase. That is the rarer one, unless they are packed densely."""
+    rarer = min(share, 1 - share)
+    is_common = 0.5 < share < 1
+    if not rarer > _SURELY_FIBERS:
+        return is_common
+    if options.ndim == 2:
+        if rarer > _DOUBTFUL_IN_2D:
+            note(
+                "fiber_phase",
+                f"took the rarer phase, which fills {rarer:.0%}, for the fibers",
+                "name their phase with in_range='auto' or 'auto-dark', or with --phase",
+                share=rarer,
+            )
+        return is_common
+
+    convex = _convex_share(shown, options)
+    return is_common if np.isnan(convex) else convex < 0.5
+
+
+def _convex_share(shown: PhaseImage, options: Options) -> float:
+    """Return the share of the phase's surface that is convex, in the middle of the image.
+
+    The total curvature would not do: the cusps between touching fibers outweigh the fibers.
+    """
+    from scipy import ndimage
+
+    crop = bounding_box(shown.shape, shown.mask, options).part(_CROP).slices
+    fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[crop]))
+    if min(fractions.shape) < 2:
+        return np.nan
+    counted = np.ones(fractions.shape, bool)
+    if shown.mask is not None:
+        inside = np.asarray(shown.mask[crop])
+        fractions = np.where(inside, fractions, np.float32(0.5))
+        counted = ndimage.minimum_filter(inside, 2 * _RIM + 1)
+    slopes = np.gradient(ndimage.gaussian_filter(fractions, _SMOOTHING, mode="nearest"))
+    lengths = np.sqrt(sum(slope**2 for slope in slopes)) + np.finfo(np.float32).eps
+    bending = sum(np.gradient(slope / lengths, axis=k) for k, slope in enumerate(slopes))
+    areas = np.sqrt(sum(slope**2 for slope in np.gradient(fractions))) * counted
+    return float(areas[bending < 0].sum() / (areas.sum() or np.nan))

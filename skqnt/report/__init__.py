@@ -1,0 +1,1 @@
+"""Run a typed request on a scan, and hold its results. Text, JSON, CSV and a figure view them."""

@@ -1,0 +1,72 @@
+"""Reports as JSON and CSV."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..io.files import csv_text, rows_of
+from .fields import Fields, fields_of
+from .results import Report
+from .running import LATER_COLUMNS
+
+#: If a report has one of these tables, the first one's rows are the CSV's.
+_TABLES = ("regions", "map", "interfaces")
+#: Columns that the second release did not have. They follow all others, from whichever row.
+_NEWEST_COLUMNS = ("warnings",)
+
+
+def to_json(reports: Report | Sequence[Report]) -> str:
+    """Return strict JSON, in which NaN is null: an object for a report, and a list for several."""
+    fields = fields_of(reports) if isinstance(reports, Report) else list(map(fields_of, reports))
+    return json.dumps(_plain(fields), allow_nan=False)
+
+
+def to_csv(reports: Sequence[Report]) -> str:
+    """Return a row per scan, phase or entry of a table. Arrays become columns like ``qnt-0-1``."""
+    records = [fields_of(report) for report in reports]
+    rows = [row for record in records for row in _rows(record)]
+    # A table without rows still has its columns.
+    tables = [record[key] for record in records for key in _TABLES if key in record]
+    columns = dict.fromkeys(name for row in [*rows, *tables] for name in row)
+    has_usual_columns = reports[0].regions is not None and not reports[0].request.properties
+    later = LATER_COLUMNS if has_usual_columns else ()
+    order = sorted(columns, key=lambda c: (c.startswith(_NEWEST_COLUMNS), c.startswith(later)))
+    return csv_text(order, rows)
+
+
+def _rows(record: Fields) -> Iterator[Fields]:
+    tables = [record[key] for key in _TABLES if key in record]
+    if tables:
+        for row in rows_of(tables[0]):
+            yield row | {"file": record["file"], "unit": record["unit"]}
+        return
+    kinds = " ".join(warning["kind"] for warning in record["warnings"])
+    if "phases" not in record:
+        yield _flat(record) | {"warnings": kinds}
+    for phase in record.get("phases", ()):
+        # The ramp's columns stay, though a phase has none.
+        yield _flat(phase | {"in_range": (None, None)}) | {"warnings": kinds}
+
+
+def _flat(fields: Fields) -> Fields:
+    """Return a column for each number or text, and for each entry of an array."""
+    model = {f"model_{name}": value for name, value in fields.get("model", {}).items()}
+    row: Fields = {}
+    for name, value in (fields | model).items():
+        if isinstance(value, tuple | np.ndarray):
+            row |= {"-".join(map(str, (name, *at))): item for at, item in np.ndenumerate(value)}
+        elif not isinstance(value, dict | list) and (name != "in_range" or value is not None):
+            row[name] = value
+    return row
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,168 @@
+"""Run a request: open the scan, decide once what it shows, and measure that."""
+
+from dataclasses import replace
+
+from .._engine.inputs import Call, check_call
+from .._engine.windows import Windows
+from .._shared.aliases import InRange
+from .._shared.findings import Collector
+from .._shared.options import Options, check_options
+from ..io import Scan
+from ..minkowski.fabric import measure_fabric
+from ..minkowski.intervals import measure_intervals
+from ..minkowski.maps import measure_map
+from ..minkowski.measure import measure_quantities
+from ..orientation.fibers import measure_orientation
+from ..orientation.finding import Fibers, find_fibers
+from ..orientation.maps import measure_orientation_map
+from ..orientation.task import Method, is_chosen, plan_fibers
+from ..regions.interfaces import interface_table
+from ..regions.table import regionprops_table
+from ..scans.image import PhaseImage
+from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
+from .opening import open_mask, open_scan
+from .request import Gray, Request
+from .results import PhaseResults, Report
+
+#: The columns of a table of regions. A CSV has the later ones after the file and the unit.
+LATER_COLUMNS = ("centroid", "equivalent_diameter_area", "is_resolved")
+_COLUMNS = (
+    *("label", "volume", "surface_area", "surface_area_contact", "sphericity", "beta"),
+    *("qnt", "qnt_eigvals", "qnt_eigvecs", "touches_border", "bbox"),
+    *LATER_COLUMNS,
+)
+
+
+def run(file: str, request: Request, scan: Scan | None = None) -> Report:
+    """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
+    with Collector(keep=True) as findings:
+        scan = scan or open_scan(file, request.source)
+        options = _options(scan, request)
+        call = check_call(scan.image, mask=open_mask(scan, request))._replace(options=options)
+        report = Report(file, scan, request, options)
+        if request.interfaces:
+            report = _with_interfaces(report, call)
+        elif request.labels:
+            report = _with_regions(report, call)
+        else:
+            report = _with_phases(report, call)
+    return replace(report, findings=tuple(findings))
+
+
+def run_demo(request: Request) -> Report:
+    """Measure a generated body, beside its exact values."""
+    from ..synthetic import ellipsoid
+
+    body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
+    title = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
+    report = run(title, request, Scan(body.image))
+    return replace(report, exact=body.exact) if request.gray.phase in (None, "bright") else report
+
+
+def _options(scan: Scan, request: Request, method: str | None = None) -> Options:
+    """Return the checked keywords. A measure that has only one `method` names it."""
+    estimator = request.estimator
+    is_table = request.labels or request.interfaces
+    closes_bodies = request.labels and not request.interfaces
+    return check_options(
+        len(scan.image.shape),
+        method=method or estimator.method or ("projection" if is_table else "gradient"),
+        filter=estimator.filter,
+        sigma=estimator.sigma,
+        gradient=estimator.gradient,
+        spacing=scan.spacing,
+        mode=estimator.mode or ("constant" if closes_bodies else "nearest"),
+        in_range=_in_range(request.gray),
+        workers=estimator.workers,
+        progress=estimator.progress,
+    )
+
+
+def _in_range(gray: Gray) -> InRange:
+    if gray.phase == "dark" and isinstance(gray.in_range, tuple) and len(gray.in_range) == 2:
+        return max(gray.in_range), min(gray.in_range)
+    return gray.in_range
+
+
+def _with_phases(report: Report, call: Call) -> Report:
+    request, gray = report.request, report.request.gray
+    wish = Wish(
+        if_raw=IfRaw.RESTORE if request.orientation else IfRaw.RAMP,
+        dark=gray.phase == "dark",
+        restore=gray.restore,
+        threshold=gray.threshold,
+        value=None if isinstance(gray.phase, str) else gray.phase,
+    )
+    shown = interpret(call, wish)
+    report = replace(report, model=shown.model)
+    if request.orientation:
+        is_named = any(said is not None for said in (gray.phase, gray.in_range, gray.threshold))
+        fibers = find_fibers(shown, call.options, is_named)
+        return replace(report, shown=fibers.shown, measured=_measure(report, fibers.shown, fibers))
+
+    each = shown.phases if gray.phase is None else ()
+    if each and request.window:
+        raise ValueError(
+            "--window maps one phase, but there are several; name one with --phase VALUE"
+        )
+    return replace(
+        report,
+        shown=shown,
+        measured=_measure(report, shown),
+        phases=tuple(_measure(report, shown.of(phase)) for phase in each),
+    )
+
+
+def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) -> PhaseResults:
+    """Take every measure that the request asks for. A new measure goes here."""
+    request, options, phase = report.request, report.options, shown.phase
+    results = PhaseResults(
+        phase.name, phase.rule, phase.in_range, measure_quantities(shown, options)
+    )
+    if request.intervals:
+        results = replace(results, intervals=measure_intervals(shown, options))
+    if request.fabric:
+        projection = _options(report.scan, request, "projection")
+        results = replace(results, fabric=measure_fabric(shown, projection))
+    if fibers:
+        options = _options(report.scan, request, "gradient")
+        method = Method(has_own_filter=is_chosen(request.estimator.filter, request.estimator.sigma))
+        results = replace(results, fibers=measure_orientation(fibers, options, method))
+        if request.window:
+            windows = Windows.regular(shown.shape, request.window)
+            planned = plan_fibers(fibers, options, method)
+            results = replace(results, map=measure_orientation_map(planned, windows))
+    elif request.window:
+        results = replace(results, map=measure_map(shown, options, request.window))
+    return results
+
+
+def _with_regions(report: Report, call: Call) -> Report:
+    options = call.options
+    table = regionprops_table(
+        interpret_labels(call, as_regions=True),
+        properties=report.request.properties or _COLUMNS,
+        spacing=report.scan.spacing,
+        method=options.method,
+        filter=options.filter,
+        sigma=options.sigma,
+        gradient=options.gradient,
+        mode=options.mode,
+        workers=options.workers,
+        progress=options.progress,
+    )
+    if nested := [name for name, column in table.items() if column.dtype == object]:
+        raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
+    return replace(report, regions=table)
+
+
+def _with_interfaces(report: Report, call: Call) -> Report:
+    table = interface_table(
+        interpret_labels(call, as_regions=False),
+        spacing=call.options.spacing,
+        mode=call.options.mode,
+        mask=call.mask,
+        workers=call.options.workers,
+        progress=call.options.progress,
+    )
+    return replace(report, interfaces=table)

@@ -1,0 +1,223 @@
+"""Reports as text for people."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._shared.aliases import Array
+from .._shared.tensors import eigensystem
+from ..minkowski.fabric import degree_of_anisotropy
+from ..minkowski.measure import eigenvalue_ratio
+from .fields import dark_share
+from .results import PhaseResults, Report
+
+#: A long table shows only so many rows.
+_ROWS = 10
+#: Isotropy is rejected at this level, as the intervals are for 95 %.
+_SIGNIFICANCE = 0.05
+_READINGS = {
+    "binary": "two phases, {low:g} and {high:g}",
+    "fractions": "volume fractions, from {low:g} to {high:g}",
+    "labels": "seem to be labels, with the background {lowest:g}; --labels measures each",
+    "auto": "raw scan, read as in_range='auto': ramp from {low:.6g} to {high:.6g}",
+    "given": "ramp from {low:g} to {high:g}",
+    "threshold": "split at the threshold {threshold:g}",
+    "value": "segmented",
+    "restored": "raw scan, restored: levels {model.low:.6g} and {model.high:.6g}, noise "
+    "{model.noise:.1%}, shading {model.shading:.1%}, misfit {model.misfit:.1%}",
+}
+
+
+class _Line(NamedTuple):
+    name: str
+    text: str
+
+
+def printable(text: str) -> str:
+    """Escape control characters, which a terminal would act on."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def to_text(report: Report) -> str:
+    """Return the report on one scan."""
+    if report.measured is None:
+        kind = "interfaces" if report.regions is None else "regions"
+        unit = printable(report.unit or "the unit of spacing")
+        table = getattr(report, kind)
+        title = f"{printable(report.file)}: {_length(table)} {kind}, lengths in {unit}"
+        return "\n".join([title, *_first_rows(table)])
+
+    lines, tables = _settings(report, report.measured), []
+    if report.phases:
+        tables += _phase_table(report.phases)
+    else:
+        lines += _quantities(report, report.measured) + _directions(report, report.measured)
+    if report.measured.map:
+        tables += _map_table(report.measured.map.to_table())
+    texts = [f"  {name:<18}{text}".rstrip() for name, text in lines]
+    return "\n".join([printable(report.file), *texts, *tables])
+
+
+def _settings(report: Report, results: PhaseResults) -> list[_Line]:
+    options, image = report.options, report.scan.image
+    model = report.model
+    size = f"{_joined(options.spacing)} {printable(report.unit or '')}"
+    if report.scan.spacing is None:
+        size = "unknown: lengths are in voxels (see --spacing)"
+    low, high = results.quantities.in_range
+    reading = _READINGS[results.rule].format(
+        low=low,
+        high=high,
+        lowest=min(low, high),
+        threshold=report.request.gray.threshold,
+        model=model,
+    )
+    lines = [
+        _Line("image", f"{_joined(image.shape)}, {image.dtype.name}"),
+        _Line("voxel size", size),
+        _Line("gray values", f"{len(report.phases)} phases" if report.phases else reading),
+    ]
+    if model:
+        lines.append(_Line("blur", f"{_joined(np.round(model.blur, 2))} voxels"))
+    if report.request.mask:
+        lines.append(_Line("mask", printable(report.request.mask)))
+    sigma = _joined(options.sigma if len(set(options.sigma)) > 1 else options.sigma[:1])
+    smoothing = f"{options.filter} filter, sigma {sigma}" if options.filter else "no filter"
+    return [*lines, _Line("method", f"{options.method}, {smoothing}, mode {options.mode}")]
+
+
+def _quantities(report: Report, results: PhaseResults) -> list[_Line]:
+    """Return the scalars, each beside its exact value or its interval."""
+    is_3d, unit = report.options.ndim == 3, _unit(report)
+    exact = {}
+    if report.exact:
+        exact = {name: getattr(report.exact, name) for name in ("volume", "surface_area")}
+        exact["beta"] = eigenvalue_ratio(report.exact.qnt)
+
+    def line(title: str, name: str, suffix: str = "") -> _Line:
+        value = getattr(results.quantities, name)
+        beside = ""
+        if name in exact:
+            beside = f"exact {exact[name]:.6g} ({value / exact[name] - 1:+.2%})"
+        elif limits := getattr(results.intervals, name, None):
+            beside = f"95 %: {limits[0]:.4g} to {limits[1]:.4g}"
+        return _Line(title, f"{f'{value:.6g} {suffix}':<26} {beside}")
+
+    name = results.name
+    lines = [
+        _Line("measured phase", name if isinstance(name, str) else f"value {name}"),
+        line("volume" if is_3d else "area", "volume", f"{unit}^{report.options.ndim}"),
+        line("volume fraction", "volume_fraction"),
+    ]
+    if (share := dark_share(results)) is not None:
+        lines.append(_Line("porosity", f"{share:.6g} (the dark phase)"))
+    if is_3d:
+        lines.append(line("surface area", "surface_area", f"{unit}^2"))
+    else:
+        lines.append(line("perimeter", "surface_area", unit))
+    lines.append(line("specific surface", "specific_surface_area", f"1/{unit}"))
+    return [*lines, line("beta", "beta")]
+
+
+def _directions(report: Report, results: PhaseResults) -> list[_Line]:
+    found = results.quantities
+    lines = _tensor("QNT (axis order)", found.qnt, report.exact.qnt if report.exact else None)
+    lines += _eigensystem(found.eigvals, found.eigvecs)
+    lines.append(_Line("", "These directions are surface normals. Fibers lie along the last."))
+    if results.intervals:
+        chance = results.intervals.isotropy_p
+        verdict = "anisotropic" if chance < _SIGNIFICANCE else "no sign of anisotropy"
+        lines += _tensor("QNT, 95 % within", results.intervals.qnt[1] - found.qnt)
+        lines.append(_Line("isotropy", f"p = {chance:.2g}: {verdict}"))
+    if results.fabric is not None:
+        degree = degree_of_anisotropy(results.fabric)
+        lines += _tensor("MIL fabric", results.fabric)
+        lines += _eigensystem(*eigensystem(results.fabric))
+        lines.append(_Line("anisotropy (DA)", f"{degree:.6g} as 1 - (min / max)^2"))
+    if fibers := results.fibers:
+        lines.append(_Line("fiber diameter", f"{fibers.diameter:.6g} {_unit(report)}"))
+        lines += _tensor("fiber orientation", fibers.tensor)
+        lines += _eigensystem(fibers.eigvals, fibers.eigvecs)
+        lines.append(_Line("", "Most fibers lie along the first."))
+    return lines
+
+
+def _phase_table(phases: Sequence[PhaseResults]) -> list[str]:
+    """Return a row per phase, with a second table for the intervals and the fabric."""
+    names = ("volume_fraction", "volume", "surface_area", "specific_surface_area", "beta")
+    first = {"phase": [results.name for results in phases]}
+    lines = _table(first | {n: [getattr(r.quantities, n) for r in phases] for n in names})
+    more: dict[str, list[object]] = {}
+    for results in phases:
+        if results.intervals:
+            for name in ("volume_fraction", "specific_surface_area", "beta"):
+                low, high = getattr(results.intervals, name)
+                more.setdefault(f"{name}, 95 %", []).append(f"{low:.4g} to {high:.4g}")
+            more.setdefault("isotropy_p", []).append(f"{results.intervals.isotropy_p:.2g}")
+        if results.fabric is not None:
+            more.setdefault("MIL anisotropy (DA)", []).append(degree_of_anisotropy(results.fabric))
+    if more:
+        lines += _table(first | more)
+    return [*lines, "  (--phase VALUE reports on one in full)"]
+
+
+def _map_table(table: Mapping[str, Array]) -> list[str]:
+    """Return the windows' centers and diagonals: all of a profile, and the first of a map."""
+    centers = [name for name in table if name.startswith("center") and np.ptp(table[name]) > 0]
+    wanted = re.compile(r"(qnt|orientation)-(.)-\2|volume_fraction")
+    names = centers + [name for name in table if wanted.fullmatch(name)]
+    count = _length(table)
+    shown = count if len(centers) <= 1 else _ROWS
+    lines = _table({name: table[name][:shown].round(4).tolist() for name in names})
+    return [*lines, f"  ({count} windows; --csv, --json and --vtk give all rows and columns)"]
+
+
+def _first_rows(table: Mapping[str, Array]) -> list[str]:
+    """Return the first rows and the scalar columns of a table."""
+    scalars = {name: column[:_ROWS].tolist() for name, column in table.items() if "-" not in name}
+    lines = _table(scalars)
+    if _length(table) > _ROWS or len(scalars) < len(table):
+        lines.append("  (--csv and --json give all rows and columns)")
+    return lines
+
+
+def _tensor(name: str, tensor: Array, exact: Array | None = None) -> list[_Line]:
+    lines = []
+    for axis, row in enumerate(tensor):
+        beside = "" if exact is None else f"    {'' if axis else 'exact':5}{_vector(exact[axis])}"
+        lines.append(_Line("" if axis else name, _vector(row) + beside))
+    return lines
+
+
+def _eigensystem(values: Array, vectors: Array) -> list[_Line]:
+    return [
+        _Line("" if rank else "eigenvalues", f"{value:7.4f} along {_vector(vectors[:, rank])}")
+        for rank, value in enumerate(values)
+    ]
+
+
+def _table(table: Mapping[str, Sequence[object]]) -> list[str]:
+    columns = []
+    for name, values in table.items():
+        cells = [name, *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)]
+        columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+    return ["  " + "  ".join(row) for row in zip(*columns, strict=True)]
+
+
+def _length(table: Mapping[str, Array]) -> int:
+    return len(next(iter(table.values()), ()))
+
+
+def _unit(report: Report) -> str:
+    return printable(report.unit or "(unit of spacing)")
+
+
+def _joined(values: Iterable[float]) -> str:
+    return " x ".join(f"{value:g}" for value in values)
+
+
+def _vector(values: ArrayLike) -> str:
+    return " ".join(f"{value:7.4f}" for value in np.asarray(values).round(4) + 0.0)

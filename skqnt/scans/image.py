@@ -1,0 +1,81 @@
+"""The one value that says what an image shows."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+from .._engine.reading import Reading
+from .._shared.aliases import Image
+from .._shared.findings import Finding
+from .model import ScanModel
+
+#: How gray values become fractions. The command reports it as ``reading``.
+Rule: TypeAlias = Literal[
+    "binary", "fractions", "labels", "gray", "given", "auto", "threshold", "value", "restored"
+]
+
+
+class Phase(NamedTuple):
+    """One phase: `reading` turns `values` into its volume fractions.
+
+    Its name is 'bright', 'dark', or its number among several. `in_range` has the gray values
+    that mean empty and full, if there are such.
+    """
+
+    name: str | float
+    rule: Rule
+    values: Image
+    reading: Reading
+    in_range: tuple[float, float] | None
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """The values that are read as empty and as full."""
+        return self.in_range or self.reading.levels
+
+    def complement(self) -> "Phase":
+        """Return all that is not this phase."""
+        return self._replace(
+            name="bright" if self.name == "dark" else "dark",
+            reading=self.reading.inverted(),
+            in_range=self.in_range and self.in_range[::-1],
+        )
+
+
+@dataclass(frozen=True)
+class PhaseImage:
+    """What an image shows. `interpret` makes it, and every measure takes it.
+
+    Attributes
+    ----------
+    image : array_like
+        The gray values as they were given.
+    mask : array_like of bool or None
+        Where to measure, such as inside a specimen's outline. No value outside it is read.
+    spacing : tuple of float
+        The voxel's edge lengths.
+    phase : Phase
+        The phase to measure.
+    phases : tuple of Phase
+        Each phase, dark to bright, of an image that has more than two.
+    model : ScanModel or None
+        The fitted scanner, if the image was restored.
+    findings : tuple of Finding
+        What speaks against this reading.
+    """
+
+    image: Image
+    mask: Image | None
+    spacing: tuple[float, ...]
+    phase: Phase
+    phases: tuple[Phase, ...] = ()
+    model: ScanModel | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The image's shape."""
+        return tuple(self.image.shape)
+
+    def of(self, phase: Phase) -> "PhaseImage":
+        """Return the same image, with another phase to measure."""
+        return replace(self, phase=phase)

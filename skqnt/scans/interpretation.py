@@ -1,0 +1,253 @@
+"""Decide, once for the whole image, how its values become volume fractions."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.extents import refuse_gaps
+from .._engine.inputs import Call, holds_fractions
+from .._engine.lazy import derived
+from .._engine.reading import AS_IT_IS, AS_MASK, Reading
+from .._shared.aliases import Array, Image
+from .._shared.findings import Collector, note, pass_on
+from ._content import Content, Kind, classify, looks_like_gray
+from ._levels import find_levels
+from ._ramp_check import check_ramp
+from ._survey import Survey, check_finite, survey_image
+from .fitting import fit
+from .image import Phase, PhaseImage, Rule
+from .model import ScanModel
+from .restoration import restore_to_measure
+
+_ADVICE = (
+    "for a raw scan, use skqnt.restore, or pass in_range='auto' or in_range=(low, high); "
+    "for a label image, use regionprops or pass labels > 0"
+)
+#: From here on, float64 cannot tell all integers apart.
+_HUGE = 2**53
+
+
+class IfRaw(enum.Enum):
+    """What to do with gray values that are not fractions, unless `in_range` says it."""
+
+    #: Scale them by their dtype, with a finding; without such a scale, raise an error.
+    OBJECT = enum.auto()
+    #: Scale them by their dtype, or leave them as they are.
+    KEEP = enum.auto()
+    #: Scale them by their extremes, for a measure that depends on neither scale nor offset.
+    STRETCH = enum.auto()
+    #: Put a ramp between the two phases. Labels are together one phase.
+    RAMP = enum.auto()
+    #: Restore them; 'auto' then only names the phase. Labels are together one phase.
+    RESTORE = enum.auto()
+
+
+class Wish(NamedTuple):
+    """How the caller wants an image read, beyond `in_range`. The later fields take precedence."""
+
+    if_raw: IfRaw = IfRaw.OBJECT
+    dark: bool = False
+    restore: bool = False  # Whatever the image seems to hold.
+    threshold: float | None = None
+    value: float | None = None  # Of a segmented image's phase.
+
+
+class _Decision(NamedTuple):
+    phase: Phase
+    phases: tuple[Phase, ...] = ()
+    model: ScanModel | None = None
+
+
+def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
+    """Return what an image shows. This surveys and fits it at most once."""
+    wish = wish or Wish()
+    if call.options.in_range == "auto-dark":
+        wish = wish._replace(dark=True)
+    with Collector() as findings:
+        phase, phases, model = _decide(call, wish)
+    if wish.dark and phase.name == "bright":
+        phase = phase.complement()
+    image, mask, options = call
+    return PhaseImage(image, mask, options.spacing, phase, phases, model, tuple(findings))
+
+
+def interpret_labels(call: Call, as_regions: bool) -> Image:
+    """Return the labels inside the mask as integers, and note if they do not seem to be labels."""
+    image, mask, _ = call
+    survey = survey_image(call)
+    if survey.varied and looks_like_gray(survey):
+        note("not_labels", "the labels look like a gray scan, so each gray value is a region")
+    elif as_regions and not survey.varied and survey.low < survey.high:
+        remedy = "split it with skimage.measure.label"
+        note("not_labels", "the labels are a binary image, which is one region", remedy)
+    if mask is None and image.dtype.kind in "iu":
+        return image
+
+    def read(box: tuple[slice, ...]) -> Array:
+        values = np.asarray(image[box] if mask is None else np.where(mask[box], image[box], 0))
+        if values.dtype.kind == "f" and (values % 1 != 0).any():
+            raise ValueError("labels must be whole numbers, but the image has fractions")
+        return values
+
+    return derived(read, image, {"f": np.int64, "b": np.uint8}.get(image.dtype.kind, image.dtype))
+
+
+def _decide(call: Call, wish: Wish) -> _Decision:
+    """Return the bright phase, or the one that the wish or `in_range` names."""
+    image, in_range = call.image, call.options.in_range
+    if wish.value is not None:
+        return _Decision(_of_value(call, wish.value))
+    if wish.threshold is not None:
+        if not math.isfinite(wish.threshold):
+            raise ValueError(f"the threshold must be finite, got {wish.threshold}")
+        above = _compared(call, np.greater, wish.threshold)
+        return _Decision(Phase("bright", "threshold", above, AS_MASK, None))
+    if wish.restore:
+        return _restored(call, thorough=True)
+    if isinstance(in_range, tuple):
+        if not holds_fractions(image):
+            check_finite(call)
+        return _Decision(_ramp("given", image, Reading(*in_range)))
+    if image.dtype == bool or holds_fractions(image):
+        rule: Rule = "binary" if image.dtype == bool else "fractions"
+        return _Decision(_ramp(rule, image, AS_MASK))
+
+    detects = wish.if_raw in (IfRaw.RAMP, IfRaw.RESTORE)
+    survey = survey_image(call, thorough=detects or in_range is not None)
+    content = classify(survey, image.dtype)
+    is_raw = content.kind is Kind.RAW
+    if wish.if_raw is IfRaw.RESTORE:
+        return _restored(call, thorough=False) if is_raw else _segmented(call, survey, content)
+    if in_range is not None or (is_raw and wish.if_raw is IfRaw.RAMP):
+        return _Decision(_automatic(call, survey, content, wish.dark))
+    if wish.if_raw is IfRaw.RAMP:
+        return _segmented(call, survey, content)
+    if wish.if_raw is IfRaw.STRETCH:
+        return _Decision(_stretched(image, survey, content))
+    if wish.if_raw is IfRaw.OBJECT and content.kind in (Kind.RAW, Kind.LABELS):
+        _object(image, survey, content)
+    return _Decision(_by_dtype(call, survey, content))
+
+
+def _ramp(rule: Rule, values: Image, reading: Reading) -> Phase:
+    name = "bright" if reading.low < reading.high or reading.binary else "dark"
+    return Phase(name, rule, values, reading, reading.levels)
+
+
+def _restored(call: Call, thorough: bool) -> _Decision:
+    """Restore a scan. Unless `thorough`, it is enough that it has two phases."""
+    found = fit(call)
+    pass_on(found.findings() if thorough else filter(None, [found.doubt]))
+    fractions = restore_to_measure(call, found.model)
+    return _Decision(_ramp("restored", fractions, AS_MASK), model=found.model)
+
+
+def _segmented(call: Call, survey: Survey, content: Content) -> _Decision:
+    """Read what is not raw. All labels together are one phase, and a few are phases too."""
+    if content.kind is not Kind.LABELS:
+        return _Decision(_by_dtype(call, survey, content))
+    levels = survey.few_levels()
+    step = min(levels[1] - levels[0], 1.0) if levels else 1.0
+    together = _ramp("labels", call.image, Reading(float(survey.low), survey.low + step))
+    return _Decision(together, tuple(_of_value(call, level) for level in levels))
+
+
+def _by_dtype(call: Call, survey: Survey, content: Content) -> Phase:
+    """Read two values as empty and full, and more on the scale that their dtype gives."""
+    if content.kind is Kind.BINARY:
+        if content.full == 1:  # Even two floats within [0, 1] are fractions.
+            return _ramp("binary", call.image, AS_MASK)
+        if call.mask is not None and survey.low == survey.high != content.full:
+            _note_one_value(survey.low)
+        return _two_values("binary", call, survey)
+    if content.full is None:
+        return _ramp("gray", call.image, AS_IT_IS)
+    return _ramp("fractions", call.image, Reading(0.0, content.full))
+
+
+def _object(image: Image, survey: Survey, content: Content) -> None:
+    if content.full is None:
+        raise ValueError(
+            f"image has {image.dtype} values from {survey.low:g} to {survey.high:g}, "
+            f"which are not volume fractions; {_ADVICE}"
+        )
+    if content.objection:
+        note(
+            "not_fractions",
+            f"image does not look like volume fractions: {content.objection}. "
+            f"It is read as in_range=(0, {content.full:g})",
+            f"pass that if it is right; {_ADVICE}",
+            full=content.full,
+        )
+
+
+def _stretched(image: Image, survey: Survey, content: Content) -> Phase:
+    if content.kind is Kind.LABELS and not survey.few_levels():
+        message = "image looks like labels, whose numbers would count as contrast"
+        note("looks_like_labels", message, "pass labels > 0")
+    low, high = float(survey.low), float(survey.high)
+    if low == high:
+        low, high = 0.0, abs(high) or 1.0
+    return _ramp("gray", image, Reading(low, high, clip=False))
+
+
+def _automatic(call: Call, survey: Survey, content: Content, dark: bool) -> Phase:
+    """Put a ramp between the two phases, and note what speaks against it."""
+    if content.kind is Kind.BINARY:
+        if survey.low == survey.high:
+            _note_one_value(survey.low)
+        return _two_values("auto", call, survey)
+    levels, doubt = find_levels(survey.many_rows, survey.low, survey.high)
+    name = "in_range='auto-dark'" if dark else "in_range='auto'"
+    if content.kind is Kind.LABELS:
+        remedy = "use regionprops or pass labels > 0"
+        note("looks_like_labels", f"{name} got what looks like labels", remedy)
+    elif doubt:
+        low, high = levels.ramp[::-1] if dark else levels.ramp
+        remedies = [doubt.remedy] if doubt.remedy else []
+        remedies.append(
+            f"check the histogram, and pass in_range=({low:g}, {high:g}) if it is right"
+        )
+        if not levels.are_distinct:
+            remedies.append("a noisy or shaded scan needs skqnt.restore")
+        pass_on([replace(doubt, message=f"{name} {doubt.message}", remedy="; ".join(remedies))])
+    elif doubt := check_ramp(call, survey.rows, levels):
+        pass_on([replace(doubt, message=f"{name} {doubt.message}")])
+    return _ramp("auto", call.image, Reading(*levels.ramp))
+
+
+def _note_one_value(value: float) -> None:
+    if value not in (0, 1):
+        message = f"found the one gray value {value:g}, and read it as the bright phase"
+        note("one_phase", message, "pass in_range=(low, high) to say what it means", value=value)
+
+
+def _two_values(rule: Rule, call: Call, survey: Survey) -> Phase:
+    """Read the higher value as full. A single one is empty if it is 0, and otherwise full."""
+    low, high = float(survey.low), float(survey.high)
+    if survey.low == survey.high:
+        low, high = 0.0, high or 1.0
+    elif max(-low, high) >= _HUGE:
+        return Phase("bright", rule, _compared(call, np.equal, survey.high), AS_MASK, (low, high))
+    return _ramp(rule, call.image, Reading(low, high, binary=True))
+
+
+def _of_value(call: Call, value: float) -> Phase:
+    return Phase(value, "value", _compared(call, np.equal, value), AS_MASK, None)
+
+
+def _compared(call: Call, compare: Callable[[Array, float], Array], value: float) -> Image:
+    """Return a comparison of the image with a value, computed block by block."""
+    image, mask, _ = call
+
+    def read(box: tuple[slice, ...]) -> Array:
+        values = np.asarray(image[box])
+        if values.dtype.kind == "f":
+            refuse_gaps(values, None if mask is None else np.asarray(mask[box]))
+        return compare(values, value)
+
+    return derived(read, image, bool)
