@@ -12,8 +12,9 @@ from ..scans.image import PhaseImage
 
 #: A phase that fills less than this is the fibers: no packing leaves so little matrix.
 _SURELY_FIBERS = 0.15
-#: In 2D, where strips are not convex, the rarer phase is a guess once it fills this much.
-_DOUBTFUL_IN_2D = 0.3
+#: The gaps between dense fibers fill this much or more. Where the scan does not resolve their
+#: cusps they look like rods, though less than this share of their surface is convex.
+_MAYBE_GAPS, _CLEARLY_CONVEX = 0.26, 0.9
 #: A cube of this side holds enough surface to tell its curvature's sign.
 _CROP = 64
 #: This Gaussian takes out the voxels' stairs. A wider one closes the gaps between dense fibers.
@@ -57,18 +58,18 @@ def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
     is_common = 0.5 < share < 1
     if not rarer > _SURELY_FIBERS:
         return is_common
-    if options.ndim == 2:
-        if rarer > _DOUBTFUL_IN_2D:
-            note(
-                "fiber_phase",
-                f"took the rarer phase, which fills {rarer:.0%}, for the fibers",
-                "name their phase with in_range='auto' or 'auto-dark', or with --phase",
-                share=rarer,
-            )
-        return is_common
-
-    convex = _convex_share(shown, options)
-    return is_common if np.isnan(convex) else convex < 0.5
+    convex = _convex_share(shown, options) if options.ndim == 3 else np.nan
+    are_the_rest = is_common if np.isnan(convex) else convex < 0.5
+    is_clear = max(convex, 1 - convex) > _CLEARLY_CONVEX
+    if are_the_rest == is_common and rarer > _MAYBE_GAPS and not is_clear:
+        note(
+            "fiber_phase",
+            f"took the rarer phase, which fills {rarer:.0%}, for the fibers, "
+            "but it may be the gaps between dense ones",
+            "name their phase with in_range='auto' or 'auto-dark', or with --phase",
+            share=rarer,
+        )
+    return are_the_rest
 
 
 def _convex_share(shown: PhaseImage, options: Options) -> float:

@@ -7,6 +7,7 @@ from .packing import PackingError
 from .results import Body, Exact
 from .sand import SandCore, sand_core
 from .scanner import scan
+from .tomography import ct_scan
 
 __all__ = [
     "Body",
@@ -17,6 +18,7 @@ __all__ = [
     "SandCore",
     "ball",
     "box",
+    "ct_scan",
     "cylinder",
     "ellipsoid",
     "fiber_composite",
