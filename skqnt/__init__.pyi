@@ -20,6 +20,7 @@ from .minkowski.measure import (
     quadratic_normal_tensor,
     surface_area,
 )
+from .minkowski.profiles import MinkowskiProfile, minkowski_profile
 from .minkowski.quantities import MinkowskiQuantities
 from .minkowski.steps import gradient, smooth
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
@@ -47,6 +48,7 @@ __all__ = [
     "Finding",
     "MinkowskiIntervals",
     "MinkowskiMap",
+    "MinkowskiProfile",
     "MinkowskiQuantities",
     "OrientationField",
     "OrientationMap",
@@ -69,6 +71,7 @@ __all__ = [
     "io",
     "minkowski_intervals",
     "minkowski_map",
+    "minkowski_profile",
     "minkowski_quantities",
     "minkowski_tensor",
     "minkowski_tensors",

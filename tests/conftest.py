@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 import skqnt
 from skqnt._engine import chunks
+from skqnt.cli import main
 
 # The test processes inherit this. BLAS's idle threads spin, and would starve the other process.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -21,6 +23,22 @@ def real_seams(monkeypatch):
     """Keep small chunks apart. Merged into one task, they would never meet a seam."""
     monkeypatch.setattr(chunks, "_LEAST_VOXELS", 0)
     monkeypatch.setattr(chunks, "_LEAST_HALOS", 0)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command on an array or a file, in an empty folder, and return its JSON or text."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(scan, *words, as_json=True):
+        if isinstance(scan, np.ndarray):
+            np.save("scan.npy", scan)
+            scan = "scan.npy"
+        assert main([str(scan), *map(str, words), *["--json"] * as_json]) == 0
+        text = capsys.readouterr().out
+        return json.loads(text) if as_json else text
+
+    return command
 
 
 @pytest.fixture(scope="session")

@@ -35,6 +35,7 @@ MEASURES = {
     "surface_area": {"method": "learned"},
     "minkowski_tensors": {"kinds": ["w000", "w102", "w200"]},
     "minkowski_map": {"window": (15, 20, None)},
+    "minkowski_profile": {"along": 0, "step": 15},
     "minkowski_intervals": {},
     "fabric_tensor": {},
     "fiber_orientation": {},
@@ -47,7 +48,9 @@ MEASURES = {
 OF_RAW_SCANS = {"fit_scan": {}, "restore": {}, "sample_mask": {}}
 OF_LABELS = {
     "interface_table": {},
-    "regionprops_table": {"properties": ["label", "centroid", "qnt", "is_resolved"]},
+    "regionprops_table": {
+        "properties": ["label", "centroid", "qnt", "is_resolved", "touches_border"]
+    },
     "regionprops": {},
 }
 ALL = MEASURES | OF_RAW_SCANS | OF_LABELS
@@ -186,7 +189,9 @@ def test_a_broken_halo_is_noticed(name, monkeypatch):
 @few
 @given(st.sampled_from([(15, 20, 9), (0, 20, 30), (15, 0, 1)]), st.booleans())
 def test_rolling_a_periodic_image_with_its_mask_changes_nothing(name, shift, is_chunked):
-    image = {"restore": RAW, "interface_table": LABELS}.get(name, BINARY ^ blobs(SHAPE, 0, 4))
+    image = (
+        RAW if name == "restore" else LABELS if name in OF_LABELS else BINARY ^ blobs(SHAPE, 0, 4)
+    )
     keywords = {"mode": "wrap"} | ({"model": MODEL} if name == "restore" else {})
     rolled, mask = (np.roll(array, shift, (0, 1, 2)) for array in (image, MASK))
     rolled = da.from_array(rolled, (30, 22, 44)) if is_chunked else rolled
@@ -197,6 +202,10 @@ def test_rolling_a_periodic_image_with_its_mask_changes_nothing(name, shift, is_
     elif name.endswith("_map"):  # The shifts are whole windows.
         windows = (shift[0] // 15, shift[1] // 20)
         expected = [np.roll(array, windows, (0, 1)) for array in expected[:2]]
+    elif name == "minkowski_profile":
+        found, expected = found[2:], [np.roll(array, shift[0] // 15) for array in expected[2:]]
+    elif name == "regionprops_table":  # Its centroids and borders are those of the array.
+        found, expected = found[4:-2], expected[4:-2]
     elif name == "interface_table":  # Only the centroids move.
         expected = expected[:-3]
     assert_alike(found[: len(expected)], expected, 1e-3)

@@ -61,7 +61,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "misfit",
         "fiber_phase",
     ),
-    SpecimenWarning: ("fill",),
+    SpecimenWarning: ("air", "fill"),
     ResolutionWarning: ("thin_bodies", "noise", "unequal_voxels", "narrow_filter"),
     SamplingWarning: ("trend", "small_sample", "few_fibers"),
     UndefinedWarning: ("no_surface", "not_fibrous"),

@@ -29,6 +29,8 @@ def _of_outputs(args: Namespace) -> Iterator[str]:
     has_several = len(args.files) > 1
     if args.plot and (has_several or _is_table(args)):
         yield "--plot takes one scan, without --labels or --interfaces"
+    if args.csv and args.window and args.profile is not None:
+        yield "--csv holds one table; leave out --window or --profile, or use --json"
     if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
         yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
 
@@ -38,8 +40,8 @@ def _of_tables(args: Namespace) -> Iterator[str]:
         yield "--properties needs --labels, without --interfaces"
     if not _is_table(args):
         return
-    for flag in "orientation", "window", "intervals", "fabric":
-        if getattr(args, flag):
+    for flag in "orientation", "window", "intervals", "fabric", "profile":
+        if getattr(args, flag) is not None and getattr(args, flag) is not False:
             yield f"--{flag} is for a phase as a whole; leave out --labels and --interfaces"
     if args.phase is not None:
         yield "--labels and --interfaces measure every label, and take no --phase"

@@ -10,8 +10,17 @@ from ._conflicts import find_conflicts, is_falling
 
 #: Flags that take the numbers after them; the first two take only one.
 _ONE_NUMBER = ("--threshold", "--phase")
-_NUMBER_FLAGS = (*_ONE_NUMBER, "--spacing", "--sigma", "--in-range", "--shape", "--window")
+_NUMBER_FLAGS = (
+    *_ONE_NUMBER,
+    "--spacing",
+    "--sigma",
+    "--in-range",
+    "--shape",
+    "--window",
+    "--crop",
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_RANGE = re.compile(r"(-?\d+)?:(-?\d+)?")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -69,10 +78,19 @@ def _add_gray_values(parser: argparse.ArgumentParser) -> None:
         metavar="bright|dark|VALUE",
         help="what to measure (default: bright)",
     )
+
+    add = parser.add_argument_group("where to measure").add_argument
     add(
         "--mask",
-        metavar="FILE|auto",
-        help="measure where FILE is not 0, or inside the fill around the sample",
+        metavar="auto|cylinder|fill|FILE",
+        help="inside the specimen's outline, in the largest cylinder there, "
+        "inside a constant fill, or where FILE is not 0",
+    )
+    add(
+        "--crop",
+        type=_crop,
+        metavar="A:B",
+        help="a box, with a range for each axis, such as: 0:100 : 50:400",
     )
 
 
@@ -94,6 +112,12 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
         type=_window,
         metavar="N",
         help="a map in windows of N voxels, or a profile such as: all 16 all",
+    )
+    add(
+        "--profile",
+        type=_along,
+        metavar="AXIS|radius",
+        help="fraction and specific surface along an axis, or a core's radius",
     )
 
 
@@ -148,7 +172,8 @@ def _join_lists(argv: Sequence[str]) -> list[str]:
         flag, equals, _ = (joined[-1] if joined else "").partition("=")
         full = flag in _ONE_NUMBER and equals
         numbers = word.replace("all", "0") if flag == "--window" else word
-        if flag in _NUMBER_FLAGS and not full and all(map(_NUMBER.fullmatch, numbers.split(","))):
+        pattern = _RANGE if flag == "--crop" else _NUMBER
+        if flag in _NUMBER_FLAGS and not full and all(map(pattern.fullmatch, numbers.split(","))):
             joined[-1] += ("," if equals else "=") + word
         else:
             joined.append(word)
@@ -165,6 +190,19 @@ def _numbers(text: str) -> float | tuple[float, ...]:
 
 def _range(text: str) -> str | float | tuple[float, ...]:
     return text if text in ("auto", "auto-dark") else _numbers(text)
+
+
+def _crop(text: str) -> tuple[slice, ...]:
+    ranges = [_RANGE.fullmatch(part) for part in text.split(",")]
+    if not all(ranges):
+        raise argparse.ArgumentTypeError(f"expected ranges such as 0:100 or :, got {text!r}")
+    return tuple(slice(*(int(end) if end else None for end in r.groups())) for r in ranges if r)
+
+
+def _along(text: str) -> int | str:
+    if text not in ("0", "1", "2", "radius"):
+        raise argparse.ArgumentTypeError(f"expected 0, 1, 2 or radius, got {text!r}")
+    return text if text == "radius" else int(text)
 
 
 def _names(text: str) -> tuple[str, ...]:

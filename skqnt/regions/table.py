@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import measure
 
-from .._engine.inputs import as_image, load
+from .._engine.inputs import as_image, check_mask, load
 from .._shared.aliases import Array, Image
 from .._shared.options import check_options
 from .._shared.results import as_columns
 from ..minkowski.kinds import suggestion
+from ._masking import labels_at_rim, masked
 from ._moments import GEOMETRY, INTENSITY
 from .handoff import for_skimage, is_skimage_name, skimage_names
 from .properties import COUNTED, NEW, check_labels, measure_properties
@@ -35,6 +36,7 @@ def regionprops_table(
     sigma: ArrayLike | None = None,
     gradient: str = "central",
     mode: str = "constant",
+    mask: Image | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> dict[str, Array]:
@@ -59,6 +61,8 @@ def regionprops_table(
         As in `skimage.measure.regionprops_table`.
     method, filter, sigma, gradient, mode, workers, progress
         As in `regionprops`.
+    mask : array_like of bool, optional
+        Regions end with it, and those at its rim have ``touches_border``.
 
     Returns
     -------
@@ -79,6 +83,9 @@ def regionprops_table(
     options = check_options(
         labels.ndim, method, filter, sigma, gradient, spacing, mode, None, workers, progress
     )
+    mask = check_mask(mask, labels.shape)
+    if mask is not None:
+        labels = masked(labels, mask)
     extras = {function.__name__: function for function in extra_properties or ()}
     asked = [properties] if isinstance(properties, str) else list(properties)
     # A script's own function keeps its meaning, though it is named like one of ours.
@@ -96,6 +103,8 @@ def regionprops_table(
     values = measure_properties(
         labels, options, ours, intensity if set(ours) & set(INTENSITY) else None
     )
+    if mask is not None and "touches_border" in ours:
+        values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
     columns = {}
     if theirs or extras or (intensity_image is not None and intensity is None):
         columns = measure.regionprops_table(

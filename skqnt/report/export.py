@@ -12,9 +12,9 @@ from .results import Report
 from .running import LATER_COLUMNS
 
 #: If a report has one of these tables, the first one's rows are the CSV's.
-_TABLES = ("regions", "map", "interfaces")
+_TABLES = ("regions", "map", "interfaces", "profile")
 #: Columns that the second release did not have. They follow all others, from whichever row.
-_NEWEST_COLUMNS = ("warnings",)
+_NEWEST_COLUMNS = ("crop_", "specimen_", "warnings")
 
 
 def to_json(reports: Report | Sequence[Report]) -> str:
@@ -28,7 +28,7 @@ def to_csv(reports: Sequence[Report]) -> str:
     records = [fields_of(report) for report in reports]
     rows = [row for record in records for row in _rows(record)]
     # A table without rows still has its columns.
-    tables = [record[key] for record in records for key in _TABLES if key in record]
+    tables = [record[kind] for record in records if (kind := _table_of(record))]
     columns = dict.fromkeys(name for row in [*rows, *tables] for name in row)
     has_usual_columns = reports[0].regions is not None and not reports[0].request.properties
     later = LATER_COLUMNS if has_usual_columns else ()
@@ -36,11 +36,20 @@ def to_csv(reports: Sequence[Report]) -> str:
     return csv_text(order, rows)
 
 
+def _table_of(record: Fields) -> str | None:
+    return next((key for key in _TABLES if key in record), None)
+
+
 def _rows(record: Fields) -> Iterator[Fields]:
-    tables = [record[key] for key in _TABLES if key in record]
-    if tables:
-        for row in rows_of(tables[0]):
-            yield row | {"file": record["file"], "unit": record["unit"]}
+    if kind := _table_of(record):
+        source = {"file": record["file"], "unit": record["unit"]}
+        if kind in ("map", "profile") and "phases" in record:
+            for phase in record["phases"]:
+                yield from (
+                    row | source | {"phase": phase["phase"]} for row in rows_of(phase[kind])
+                )
+        else:
+            yield from (row | source for row in rows_of(record[kind]))
         return
     kinds = " ".join(warning["kind"] for warning in record["warnings"])
     if "phases" not in record:

@@ -26,6 +26,13 @@ def fields_of(report: Report) -> Fields:
         fields = _of_image(report) | _of_estimator(report) | {"regions": report.regions}
     else:
         fields = _of_image(report) | {"mode": report.options.mode, "interfaces": report.interfaces}
+    fields |= _of_specimen(report)
+    if report.measured and report.measured.profile:
+        fields["profile"] = report.measured.profile.to_table()
+    for phase, results in zip(fields.get("phases", ()), report.phases, strict=True):
+        phase |= _of_specimen(report)
+        if results.profile:
+            phase["profile"] = results.profile.to_table()
     fields["warnings"] = [dataclasses.asdict(finding) for finding in report.findings]
     return fields
 
@@ -44,6 +51,16 @@ def _of_image(report: Report) -> Fields:
         "spacing": report.options.spacing,
         "unit": report.unit,
     }
+
+
+def _of_specimen(report: Report) -> Fields:
+    fields: Fields = {}
+    if report.request.source.crop:
+        fields["crop_start"], fields["crop_stop"] = report.box
+    if report.specimen:
+        fields["specimen_volume"] = report.specimen.volume
+        fields["specimen_share"] = report.specimen.share
+    return fields
 
 
 def _of_estimator(report: Report) -> Fields:

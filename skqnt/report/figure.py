@@ -1,5 +1,6 @@
 """A report as one figure, by which to check that the right thing was measured."""
 
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ from .text import printable
 _SIDE = 256
 #: The histogram's bins for whole numbers, at most, and for others.
 _WHOLE_BINS, _BINS = 256, 128
+
+
+#: The sky blue of Okabe and Ito shows on black and on white.
+_OUTLINE_COLOR = "#56B4E9"
 
 
 class _Slice(NamedTuple):
@@ -45,20 +50,31 @@ def save_summary(path: str, report: Report) -> None:
     values = np.concatenate([part.values[part.inside] for part in slices])
     values = values if values.size else np.zeros(1)
 
-    figure = matplotlib("figure").Figure(figsize=(12, 8.5 if is_3d else 4.6), layout="constrained")
+    # A large slice gets a second panel for its middle, so that the line can be judged.
+    is_large = max(shown.shape) > _SIDE
+    rows = ["aabbcc", "hhhggg"] if is_3d else ["ahg"]
+    if is_large and shown.mask is not None:
+        rows = ["AABBCC", *rows] if is_3d else ["Aa", "hg"]
+    if results.profile:
+        rows.append("p" * len(rows[0]))
+    figure = matplotlib("figure").Figure(figsize=(12, 0.3 + 4.1 * len(rows)), layout="constrained")
     panels = figure.subplot_mosaic(
-        "aabbcc;hhhggg" if is_3d else "ahg",
-        per_subplot_kw={"g": {"projection": "3d"}} if is_3d else None,
+        ";".join(rows), per_subplot_kw={"g": {"projection": "3d"}} if is_3d else None
     )
     for name, part in zip("abc", slices, strict=False):
         _draw_slice(panels[name], report, part, values)
         _draw_surface(panels[name], shown, part)
+        if name.upper() in panels:
+            _draw_slice(panels[name.upper()], report, part, values)
     if results.map is None:
         _draw_histogram(panels["h"], values, report, shown)
     else:
         _draw_map(panels["h"], report, results)
     _draw_glyph(panels["g"], results)
-    title = f"{report.file}  (the line is the measured surface)"
+    if results.profile:
+        _draw_profile(panels["p"], report)
+    outline = "" if shown.mask is None else "; blue: the mask's outline"
+    title = f"{report.file}  (orange: the measured surface{outline})"
     figure.suptitle(printable(title), parse_math=False, usetex=False)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=120)
@@ -74,9 +90,17 @@ def _take_slice(shown: PhaseImage, axis: int) -> _Slice:
 
 
 def _draw_slice(ax: Axes, report: Report, part: _Slice, values: Array) -> None:
-    picture = np.where(part.inside, part.values, np.nan)
-    style = {"cmap": "gray", "vmin": values.min(), "vmax": values.max()}
-    show_slice(ax, picture, part.axes, report.scan.spacing, report.options.ndim, **style)
+    # Air may be darker than all in the mask, but a fill may be far darker still.
+    darkest = part.values.min(where=np.isfinite(part.values), initial=values.min())
+    darkest = max(darkest, values.min() - np.ptp(values) / 2)
+    style = {"cmap": "gray", "vmin": darkest, "vmax": values.max()}
+    show_slice(ax, part.values, part.axes, report.scan.spacing, report.options.ndim, **style)
+    if min(part.inside.shape) > 1 and part.inside.any() and not part.inside.all():
+        sizes = np.take(report.options.spacing, part.axes)
+        down, across = (
+            np.arange(n) * size for n, size in zip(part.inside.shape, sizes, strict=True)
+        )
+        ax.contour(across, down, part.inside, [0.5], colors=[_OUTLINE_COLOR], linewidths=1.4)
     ax.set_title(f"slice {part.where[-1]} of axis {len(part.where) - 1}" if part.where else "image")
     _add_unit(ax, report)
 
@@ -129,6 +153,28 @@ def _draw_map(ax: Axes, report: Report, results: PhaseResults) -> None:
     else:
         glyph_map(results.map, report.scan.image, axis=int(np.argmin(grid)), ax=ax)
     _add_unit(ax, report)
+
+
+def _draw_profile(ax: Axes, report: Report) -> None:
+    """Draw each phase's fraction, and on a second scale its specific surface."""
+    right, unit = ax.twinx(), printable(report.unit or "unit of spacing")
+    for results, color in zip(
+        report.phases or [report.measured], itertools.cycle(COLORS), strict=False
+    ):
+        assert results is not None and results.profile is not None
+        found = results.profile
+        ax.plot(
+            found.position, found.volume_fraction, "o-", color=color, label=f"{results.name} phase"
+        )
+        right.plot(found.position, found.specific_surface_area, "s--", color=color, mfc="none")
+    plain = {"parse_math": False, "usetex": False}
+    ax.set_xlabel(
+        f"{'radius' if found.along == 'radius' else f'axis {found.along}'} ({unit})", **plain
+    )
+    ax.set(ylabel="volume fraction (solid line)", ylim=(0, 1))
+    right.set_ylabel(f"specific surface in 1/{unit} (dashed line)", **plain)
+    right.set_ylim(0, 1.1 * right.get_ylim()[1])
+    ax.legend()
 
 
 def _draw_glyph(ax: Axes, results: PhaseResults) -> None:

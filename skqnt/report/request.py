@@ -10,7 +10,7 @@ PerAxis: TypeAlias = float | tuple[float, ...]
 
 @dataclass(frozen=True)
 class Source:
-    """How to open a file: the keywords of `skqnt.io.read`, and a voxel size that overrides its."""
+    """How to open a file: the keywords of `skqnt.io.read`, a box in it, and its voxel size."""
 
     shape: tuple[int, ...] | None = None
     dtype: str | None = None
@@ -18,6 +18,7 @@ class Source:
     array: str | None = None
     channel: int | str | None = None
     time: int | str | None = None
+    crop: tuple[slice, ...] | None = None
     spacing: PerAxis | None = None
     unit: str | None = None
 
@@ -60,6 +61,7 @@ class Request:
     fabric: bool = False
     orientation: bool = False
     window: WindowSize | None = None
+    profile: int | str | None = None
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._engine.boxes import Box
 from .._shared.aliases import Array
 from .._shared.findings import Finding
 from .._shared.options import Options
 from ..io import Scan
 from ..minkowski.intervals import MinkowskiIntervals
 from ..minkowski.maps import MinkowskiMap
+from ..minkowski.profiles import MinkowskiProfile
 from ..minkowski.quantities import MinkowskiQuantities
 from ..orientation.fibers import FiberOrientation
 from ..orientation.maps import OrientationMap
@@ -17,6 +19,15 @@ from ..scans.image import PhaseImage, Rule
 from ..scans.model import ScanModel
 from ..synthetic.results import Exact
 from .request import Request
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """The volume in the mask, its share of the image, and the gray value of any air around it."""
+
+    volume: float
+    share: float
+    air: float | None
 
 
 @dataclass(frozen=True)
@@ -34,20 +45,23 @@ class PhaseResults:
     fabric: Array | None = None
     fibers: FiberOrientation | None = None
     map: MinkowskiMap | OrientationMap | None = None
+    profile: MinkowskiProfile | None = None
 
 
 @dataclass(frozen=True)
 class Report:
     """The results of one scan: those of its phases, or a table of its labels.
 
-    `measured` is the phase that was asked for, and `phases` each one of several.
-    `exact` are the true values of a generated body.
+    `scan` is the `box` of the file that was measured. `measured` is the phase that was asked for,
+    and `phases` each one of several. `exact` are the true values of a generated body.
     """
 
     file: str
     scan: Scan
     request: Request
     options: Options
+    box: Box
+    specimen: Specimen | None = None
     shown: PhaseImage | None = None
     model: ScanModel | None = None
     measured: PhaseResults | None = None

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 
-from .._engine.inputs import Call, check_call
+from .._engine.inputs import Call, check_image
 from .._engine.windows import Windows
 from .._shared.aliases import InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_options
 from ..io import Scan
+from ..minkowski.estimators import measured_extent
 from ..minkowski.fabric import measure_fabric
 from ..minkowski.intervals import measure_intervals
 from ..minkowski.maps import measure_map
 from ..minkowski.measure import measure_quantities
+from ..minkowski.profiles import check_along, measure_profile
 from ..orientation.fibers import measure_orientation
 from ..orientation.finding import Fibers, find_fibers
 from ..orientation.maps import measure_orientation_map
@@ -20,9 +22,10 @@ from ..regions.interfaces import interface_table
 from ..regions.table import regionprops_table
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
-from .opening import open_mask, open_scan
+from ..scans.masks import Outline
+from .opening import crop_box, cropped, open_mask, open_scan
 from .request import Gray, Request
-from .results import PhaseResults, Report
+from .results import PhaseResults, Report, Specimen
 
 #: The columns of a table of regions. A CSV has the later ones after the file and the unit.
 LATER_COLUMNS = ("centroid", "equivalent_diameter_area", "is_resolved")
@@ -36,10 +39,17 @@ _COLUMNS = (
 def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
     with Collector(keep=True) as findings:
-        scan = scan or open_scan(file, request.source)
-        options = _options(scan, request)
-        call = check_call(scan.image, mask=open_mask(scan, request))._replace(options=options)
-        report = Report(file, scan, request, options)
+        whole = scan or open_scan(file, request.source)
+        shape = tuple(whole.image.shape)
+        box = crop_box(shape, request.source.crop)
+        scan = whole._replace(image=cropped(whole.image, box))
+        call = Call(check_image(scan.image), None, _options(scan, request))
+        if request.profile is not None:
+            check_along(request.profile, len(shape))
+        report = Report(file, scan, request, call.options, box)
+        if outline := open_mask(call, request, shape, box):
+            call = call._replace(mask=outline.mask)
+            report = replace(report, specimen=_specimen(call, outline))
         if request.interfaces:
             report = _with_interfaces(report, call)
         elif request.labels:
@@ -56,7 +66,12 @@ def run_demo(request: Request) -> Report:
     body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
     title = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
     report = run(title, request, Scan(body.image))
-    return replace(report, exact=body.exact) if request.gray.phase in (None, "bright") else report
+    is_whole = request.source.crop is None
+    return (
+        replace(report, exact=body.exact)
+        if is_whole and request.gray.phase in (None, "bright")
+        else report
+    )
 
 
 def _options(scan: Scan, request: Request, method: str | None = None) -> Options:
@@ -82,6 +97,12 @@ def _in_range(gray: Gray) -> InRange:
     if gray.phase == "dark" and isinstance(gray.in_range, tuple) and len(gray.in_range) == 2:
         return max(gray.in_range), min(gray.in_range)
     return gray.in_range
+
+
+def _specimen(call: Call, outline: Outline) -> Specimen:
+    whole = Windows.regular(call.image.shape, call.image.shape)
+    volume = measured_extent(whole, outline.mask, call.options).item()
+    return Specimen(volume, volume / (call.image.size * call.options.voxel_volume), outline.air)
 
 
 def _with_phases(report: Report, call: Call) -> Report:
@@ -124,6 +145,8 @@ def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) ->
     if request.fabric:
         projection = _options(report.scan, request, "projection")
         results = replace(results, fabric=measure_fabric(shown, projection))
+    if request.profile is not None:
+        results = replace(results, profile=measure_profile(shown, options, request.profile))
     if fibers:
         options = _options(report.scan, request, "gradient")
         method = Method(has_own_filter=is_chosen(request.estimator.filter, request.estimator.sigma))
@@ -148,6 +171,7 @@ def _with_regions(report: Report, call: Call) -> Report:
         sigma=options.sigma,
         gradient=options.gradient,
         mode=options.mode,
+        mask=call.mask,
         workers=options.workers,
         progress=options.progress,
     )

@@ -11,6 +11,7 @@ from .._shared.aliases import Array
 from .._shared.tensors import eigensystem
 from ..minkowski.fabric import degree_of_anisotropy
 from ..minkowski.measure import eigenvalue_ratio
+from ..minkowski.profiles import MinkowskiProfile
 from .fields import dark_share
 from .results import PhaseResults, Report
 
@@ -18,6 +19,8 @@ from .results import PhaseResults, Report
 _ROWS = 10
 #: Isotropy is rejected at this level, as the intervals are for 95 %.
 _SIGNIFICANCE = 0.05
+#: Hardening lifts pores above the outer air by up to this share of the contrast.
+_LIKE_AIR = 0.15
 _READINGS = {
     "binary": "two phases, {low:g} and {high:g}",
     "fractions": "volume fractions, from {low:g} to {high:g}",
@@ -55,8 +58,13 @@ def to_text(report: Report) -> str:
         tables += _phase_table(report.phases)
     else:
         lines += _quantities(report, report.measured) + _directions(report, report.measured)
-    if report.measured.map:
-        tables += _map_table(report.measured.map.to_table())
+    for results in report.phases or [report.measured]:
+        if report.phases and (results.map or results.profile):
+            tables.append(f"  phase {results.name}")
+        if results.map:
+            tables += _map_table(results.map.to_table())
+        if results.profile:
+            tables += _profile_table(results.profile)
     texts = [f"  {name:<18}{text}".rstrip() for name, text in lines]
     return "\n".join([printable(report.file), *texts, *tables])
 
@@ -82,8 +90,14 @@ def _settings(report: Report, results: PhaseResults) -> list[_Line]:
     ]
     if model:
         lines.append(_Line("blur", f"{_joined(np.round(model.blur, 2))} voxels"))
-    if report.request.mask:
+    if report.request.source.crop:
+        lines.append(_Line("crop", " ".join(f"{a}:{b}" for a, b in report.box.stretches)))
+    if report.request.mask and report.specimen:
+        volume = f"{report.specimen.volume:.6g} {_unit(report)}^{options.ndim}"
         lines.append(_Line("mask", printable(report.request.mask)))
+        lines.append(
+            _Line("specimen", f"{volume} in the mask, {report.specimen.share:.1%} of the image")
+        )
     sigma = _joined(options.sigma if len(set(options.sigma)) > 1 else options.sigma[:1])
     smoothing = f"{options.filter} filter, sigma {sigma}" if options.filter else "no filter"
     return [*lines, _Line("method", f"{options.method}, {smoothing}, mode {options.mode}")]
@@ -113,13 +127,22 @@ def _quantities(report: Report, results: PhaseResults) -> list[_Line]:
         line("volume fraction", "volume_fraction"),
     ]
     if (share := dark_share(results)) is not None:
-        lines.append(_Line("porosity", f"{share:.6g} (the dark phase)"))
+        lines.append(_Line("porosity" if _dark_is_air(report) else "dark phase", f"{share:.6g}"))
     if is_3d:
         lines.append(line("surface area", "surface_area", f"{unit}^2"))
     else:
         lines.append(line("perimeter", "surface_area", unit))
     lines.append(line("specific surface", "specific_surface_area", f"1/{unit}"))
     return [*lines, line("beta", "beta")]
+
+
+def _dark_is_air(report: Report) -> bool:
+    """Tell whether the dark phase is known to be pores, as it has the outer air's gray value."""
+    if not (report.model and report.specimen and report.specimen.air is not None):
+        return False
+    return abs(report.model.low - report.specimen.air) < _LIKE_AIR * (
+        report.model.high - report.model.low
+    )
 
 
 def _directions(report: Report, results: PhaseResults) -> list[_Line]:
@@ -173,6 +196,12 @@ def _map_table(table: Mapping[str, Array]) -> list[str]:
     shown = count if len(centers) <= 1 else _ROWS
     lines = _table({name: table[name][:shown].round(4).tolist() for name in names})
     return [*lines, f"  ({count} windows; --csv, --json and --vtk give all rows and columns)"]
+
+
+def _profile_table(profile: MinkowskiProfile) -> list[str]:
+    columns = {name: column.tolist() for name, column in profile.to_table().items()}
+    title = "radius" if profile.along == "radius" else f"axis {profile.along}"
+    return _table({title: columns.pop("position")} | columns)
 
 
 def _first_rows(table: Mapping[str, Array]) -> list[str]:

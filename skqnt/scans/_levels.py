@@ -8,7 +8,7 @@ from .._shared.aliases import Array
 from .._shared.findings import Finding
 from ._histogram import FEW_LEVELS, LEAST_SHARE, Histogram, TwoLevels
 
-MASK_IT = "to leave it out, pass mask=skqnt.sample_mask(image), or --mask auto"
+_MASK_IT = "to leave it out, pass mask=skqnt.sample_mask(image), or --mask auto"
 
 # A phase fades into its surroundings, even if it is clipped, but a fill ends in a step.
 #: A step under this share of the gray range is a fade.
@@ -33,23 +33,27 @@ class Levels(NamedTuple):
     doubt: Finding | None
 
 
-class _Fill(NamedTuple):
+class Fill(NamedTuple):
     """A painted-in gray value, the levels of the rest, and whether that holds both phases."""
 
     value: float
     rest: TwoLevels
     rest_has_both: bool
 
+    def finding(self, verdict: str) -> Finding:
+        """Return the finding, which says what became of the fill."""
+        message = f"found a fill of the gray value {self.value:g} around the sample, and {verdict}"
+        return Finding("fill", message, _MASK_IT, {"fill": self.value})
+
 
 def find_levels(rows: Array, lowest: float, highest: float) -> Levels:
     """Return the two levels in rows of an image with these extremes."""
     histogram = Histogram.of(rows, lowest, highest)
     two = histogram.two_levels()
-    if fill := _find_dark_fill(rows, lowest) or _find_bright_fill(rows, highest):
-        verdict = "passed it over" if fill.rest_has_both else "read it as a phase"
-        message = f"found a fill of the gray value {fill.value:g} around the sample, and {verdict}"
-        doubt = Finding("fill", message, MASK_IT, {"fill": fill.value})
-        return Levels(fill.rest if fill.rest_has_both else two, doubt)
+    if fill := find_fill(rows, lowest, highest):
+        if fill.rest_has_both:
+            return Levels(fill.rest, fill.finding("passed it over"))
+        return Levels(two, fill.finding("read it as a phase"))
     if len(peaks := histogram.peaks()) > 2:
         message = f"found more than two phases, near {', '.join(f'{x:.3g}' for x in peaks)}"
         return Levels(two, Finding("more_phases", message, figures={"phases": len(peaks)}))
@@ -58,15 +62,19 @@ def find_levels(rows: Array, lowest: float, highest: float) -> Levels:
     return Levels(two, None)
 
 
-def _find_bright_fill(rows: Array, highest: float) -> _Fill | None:
+def find_fill(rows: Array, lowest: float, highest: float) -> Fill | None:
+    """Tell whether an extreme value was painted in, as outside a reconstruction's cylinder."""
+    return _find_dark_fill(rows, lowest) or _find_bright_fill(rows, highest)
+
+
+def _find_bright_fill(rows: Array, highest: float) -> Fill | None:
     if np.count_nonzero(rows == highest) < LEAST_SHARE * rows.size:
         return None
     fill = _find_dark_fill(-rows.astype(np.result_type(rows.dtype, np.int32)), -highest)
-    return fill and _Fill(highest, fill.rest.negated(), fill.rest_has_both)
+    return fill and Fill(highest, fill.rest.negated(), fill.rest_has_both)
 
 
-def _find_dark_fill(rows: Array, lowest: float) -> _Fill | None:
-    """Tell whether the lowest value was painted in, as outside a reconstruction's cylinder."""
+def _find_dark_fill(rows: Array, lowest: float) -> Fill | None:
     is_lowest = rows == lowest
     if np.count_nonzero(is_lowest) < LEAST_SHARE * rows.size:
         return None
@@ -81,7 +89,7 @@ def _find_dark_fill(rows: Array, lowest: float) -> _Fill | None:
     at_edge = is_lowest[:, 1:] != is_lowest[:, :-1]
     steps = np.maximum(rows[:, 1:], rows[:, :-1])[at_edge].astype(np.float64) - lowest
     if np.count_nonzero(steps <= _FADE * gray_range) <= _MOST_FADING * len(steps):
-        return _Fill(lowest, rest, has_both)
+        return Fill(lowest, rest, has_both)
 
     crossing = np.flatnonzero(~is_lowest.all(axis=1))
     runs = is_lowest[crossing].argmin(axis=1)
@@ -94,4 +102,4 @@ def _find_dark_fill(rows: Array, lowest: float) -> _Fill | None:
         and np.median(steps) > _FAINTEST_STEP * gray_range
         and np.count_nonzero(others < rest.ramp[0]) > _RIM_VOXELS * len(crossing)
     )
-    return _Fill(lowest, rest, True) if is_fill else None
+    return Fill(lowest, rest, True) if is_fill else None

@@ -19,6 +19,7 @@ from ._estimation import Estimation
 from ._levels import Levels, find_levels
 from ._mosaic import Mosaic, take_mosaic
 from ._solver import Solver
+from ._surroundings import check_surroundings
 from ._survey import sample_rows
 from .model import ScanModel
 
@@ -139,8 +140,9 @@ def fit_scan(
     Warns
     -----
     SkqntWarning
-        If there are not two phases, if the model does not describe the scan, if the bodies
-        are too thin to tell contrast from size, or if the noise leaves specks.
+        If air or a fill surrounds the specimen, if there are not two phases, if the model does
+        not describe the scan, if the bodies are too thin to tell contrast from size, or if the
+        noise leaves specks.
 
     Examples
     --------
@@ -161,7 +163,8 @@ def fit_scan(
         "shading": check_choice("shading", shading, (None, 0)),
     }
     found = fit(call, {name: value for name, value in values.items() if value is not None})
-    findings = found.findings()
+    outside = check_surroundings(call, with_fill=True)
+    findings = [outside] if outside else found.findings()
     pass_on(findings)
     return found.model._with_findings(findings)
 
@@ -169,9 +172,14 @@ def fit_scan(
 def fit(call: Call, given: Mapping[str, Any] | None = None, voxels: int = _VOXELS) -> Fit:
     """Fit the values of a model that are not `given`, on about `voxels` of the image."""
     given = given or {}
-    mosaic, levels = _find_mosaic(call, voxels)
+    box = bounding_box(call.image.shape, call.mask, call.options)
+    mosaic, levels = _find_mosaic(call, box, voxels)
+    first = dataclasses.replace(
+        _first_guess(call, mosaic, levels, given),
+        frame=None if call.mask is None else (box.start, box.stop),
+    )
     options = check_options(call.image.ndim, workers=call.options.workers)
-    estimation = Estimation(mosaic, _first_guess(call, mosaic, levels, given), given, options)
+    estimation = Estimation(mosaic, first, given, options)
     while estimation.rounds < _MOST_ROUNDS:
         estimation.improve(is_last=estimation.rounds >= _MOST_ROUNDS - 2)
         if estimation.moved < _SETTLED and estimation.rounds >= _LEAST_ROUNDS:
@@ -210,10 +218,9 @@ def _rough_noise(mosaic: Mosaic) -> float:
     return _NOISE_PER_BEND * float(np.median(bends)) if bends.size else 0.0
 
 
-def _find_mosaic(call: Call, voxels: int) -> tuple[Mosaic, Levels]:
+def _find_mosaic(call: Call, box: Box, voxels: int) -> tuple[Mosaic, Levels]:
     """Return a mosaic that shows two phases if the image has them, and their levels."""
-    image, mask, options = call
-    box = bounding_box(image.shape, mask, options)
+    image, mask, _ = call
     mosaic = take_mosaic(image, mask, box, voxels)
     levels = _levels_of(mosaic, call)
     if mosaic.values.size < box.size and not (levels and levels.two.are_distinct):

@@ -17,6 +17,7 @@ from .._shared.findings import Collector, note, pass_on
 from ._content import Content, Kind, classify, looks_like_gray
 from ._levels import find_levels
 from ._ramp_check import check_ramp
+from ._surroundings import check_surroundings
 from ._survey import Survey, check_finite, survey_image
 from .fitting import fit
 from .image import Phase, PhaseImage, Rule
@@ -67,8 +68,13 @@ def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
     wish = wish or Wish()
     if call.options.in_range == "auto-dark":
         wish = wish._replace(dark=True)
-    with Collector() as findings:
+    with Collector(keep=True) as findings:
         phase, phases, model = _decide(call, wish)
+    # A caller who states the reading of an array has looked at it.
+    is_unseen = wish.if_raw in (IfRaw.RAMP, IfRaw.RESTORE) or isinstance(call.options.in_range, str)
+    if is_unseen and (outside := check_surroundings(call, with_fill=model is not None)):
+        findings = [outside]  # It explains whatever else looks odd.
+    pass_on(findings)
     if wish.dark and phase.name == "bright":
         phase = phase.complement()
     image, mask, options = call
@@ -76,7 +82,7 @@ def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
 
 
 def interpret_labels(call: Call, as_regions: bool) -> Image:
-    """Return the labels inside the mask as integers, and note if they do not seem to be labels."""
+    """Return the labels as integers, and note if they do not seem to be labels."""
     image, mask, _ = call
     survey = survey_image(call)
     if survey.varied and looks_like_gray(survey):
@@ -84,7 +90,7 @@ def interpret_labels(call: Call, as_regions: bool) -> Image:
     elif as_regions and not survey.varied and survey.low < survey.high:
         remedy = "split it with skimage.measure.label"
         note("not_labels", "the labels are a binary image, which is one region", remedy)
-    if mask is None and image.dtype.kind in "iu":
+    if image.dtype.kind in "iu":
         return image
 
     def read(box: tuple[slice, ...]) -> Array:
@@ -93,7 +99,7 @@ def interpret_labels(call: Call, as_regions: bool) -> Image:
             raise ValueError("labels must be whole numbers, but the image has fractions")
         return values
 
-    return derived(read, image, {"f": np.int64, "b": np.uint8}.get(image.dtype.kind, image.dtype))
+    return derived(read, image, np.uint8 if image.dtype == bool else np.int64)
 
 
 def _decide(call: Call, wish: Wish) -> _Decision:

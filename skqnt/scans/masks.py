@@ -1,37 +1,57 @@
-"""Find the sample inside the fill that a reconstruction leaves around it."""
+"""Find the specimen inside the fill, the air and the sleeve around it."""
 
 from __future__ import annotations
 
 import functools
-import itertools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Block, Cover, gather
-from .._engine.inputs import check_call
+from .._engine.inputs import Call, check_call
 from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
-from .._engine.walk import map_blocks
-from .._shared.aliases import Array, Image
-from .._shared.options import Options, check_count
+from .._shared.aliases import Array, Image, Indices
+from .._shared.options import check_choice, check_count
+from ._fill import find_spans, within_spans
+from ._search import Shape, search_specimen
+
+OUTLINES = ("auto", "cylinder", "fill")
+#: The default of `margin`: the blur of the outer surface has died away at this depth.
+MARGIN = 3
+
+
+class Outline(NamedTuple):
+    """Where a specimen is, and the gray value of the air around it, if there is any."""
+
+    mask: Image
+    air: float | None = None
 
 
 def sample_mask(
-    image: Image, *, margin: int = 3, workers: int | None = None, progress: bool = False
+    image: Image,
+    *,
+    outline: str = "auto",
+    margin: int = 3,
+    workers: int | None = None,
+    progress: bool = False,
 ) -> Image:
-    """Return where the sample is, inside a constant or NaN fill, kept clear of its rim.
+    """Return where the specimen is, inside any fill, air and sleeve, kept clear of its surface.
 
-    A constant fill is the value in most of the image's corners. Pores may have that value
-    too, so the sample is taken to be convex in each slice. NaN and infinity are left out
-    wherever they are. Without a fill, the mask is the whole image.
+    Pores that open to the outside stay part of the specimen. A crop from a specimen has no
+    outside, and neither has a solid object alone or a few loose grains, whose own surfaces are
+    what to measure: the mask is then the whole image. NaN and infinity are always left out.
 
     Parameters
     ----------
     image : array_like, 2D or 3D
-        A scan.
+        A scan. It is searched on a binned copy, so it can have any size.
+    outline : {'auto', 'cylinder', 'fill'}, optional
+        'auto' follows the specimen. 'cylinder' is the largest cylinder in that, about the axis
+        of a core, and otherwise along the first axis. 'fill' leaves out a constant fill only,
+        which is the value in most of the image's corners; what it surrounds is taken to be
+        convex in each slice.
     margin : int, optional
-        How many voxels to keep from the fill. The image's own faces need none.
+        How many voxels to keep from the outside. The image's own faces need none.
     workers, progress
         As in `minkowski_quantities`.
 
@@ -46,67 +66,62 @@ def sample_mask(
     >>> scan = np.pad(np.full((20, 20), 7), 5)
     >>> int(skqnt.sample_mask(scan).sum()) == 14 * 14
     True
+
+    A disk with holes, in noisy air:
+
+    >>> y, x = np.indices((200, 200))
+    >>> disk, holes = np.hypot(y - 95, x - 105) < 80, np.hypot(y % 12 - 6, x % 12 - 6) < 3.5
+    >>> raw = skqnt.synthetic.scan(disk & ~holes, blur=0.8, noise=0.05, rng=0)
+    >>> mask = skqnt.sample_mask(raw)
+    >>> print(f"{disk[mask].mean():.2f}, {mask[disk].mean():.1f}")
+    1.00, 0.9
     """
     in_memory = isinstance(image, np.ndarray) and not isinstance(image, np.memmap)
-    image, _, options = check_call(image, workers=workers, progress=progress)
+    call = check_call(image, workers=workers, progress=progress)
     margin = 0 if margin == 0 else check_count("margin", margin)
-    ends = tuple(np.array([0, length - 1]) for length in image.shape)
-    values, counts = np.unique(gather(image, ends), return_counts=True)
-    fill = values[counts.argmax()]
-    spans = None
-    if np.isfinite(fill) and 2 * counts.max() >= counts.sum():
-        spans = _convex(_spans(image, fill, options))
-    function = functools.partial(_mask_box, spans, margin)
+    return find_outline(call, check_choice("outline", outline, OUTLINES), margin, in_memory).mask
+
+
+def find_outline(call: Call, outline: str, margin: int, in_memory: bool) -> Outline:
+    """Return the outline of a checked call."""
+    image, _, options = call
+    if outline == "fill":
+        spans, shape, air = find_spans(image, options), None, None
+    else:
+        found = search_specimen(call)
+        spans, air = found.spans, found.specimen and found.specimen.air
+        shape = found.cylinder() if outline == "cylinder" else found.surface()
+    function = functools.partial(_mask_box, spans, margin, shape=shape)
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
         image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
-    return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
+    mask = filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
+    return Outline(mask, air)
 
 
 def _mask_box(
-    spans: Array | None, margin: int, values: Array, _: None, indices: Any, __: Any
+    spans: Array | None,
+    margin: int,
+    values: Array,
+    mask: Array | None,
+    indices: Indices,
+    workers: int,
+    shape: Shape | None = None,
 ) -> Array:
     inside = np.isfinite(values)
     if spans is not None:
-        first, last = (ends[np.ix_(*indices[:-1])][..., None] for ends in spans)
-        inside &= (first <= indices[-1]) & (indices[-1] <= last)
-    for axis, _step in itertools.product(range(inside.ndim), range(margin * (not inside.all()))):
-        along = np.moveaxis(inside, axis, 0)
-        both = along[1:] & along[:-1]
-        along[1:] = both
-        along[:-1] &= both
+        inside &= within_spans(spans, indices)
+    if not inside.all():
+        _erode(inside, margin)
+    if shape is not None:
+        inside &= shape.holds(indices, margin)
     return np.asarray(inside)
 
 
-def _spans(image: Image, fill: Any, options: Options) -> Array:
-    """Return the first and the last column of each row that is not fill."""
-    spans = np.stack([np.full(image.shape[:-1], end) for end in (np.inf, -np.inf)])
-    function, cover = functools.partial(_block_spans, fill), Cover.plain(image.shape)
-    for rows, first, last in map_blocks(function, image, None, cover, options, "Reading"):
-        spans[0][rows], spans[1][rows] = (
-            np.fmin(spans[0][rows], first),
-            np.fmax(spans[1][rows], last),
-        )
-    return spans
-
-
-def _block_spans(fill: Any, block: Block) -> tuple[Any, Array, Array]:
-    sample, (start, stop) = gather(*block.image) != fill, block.box.stretches[-1]
-    first, last = start + sample.argmax(axis=-1), stop - 1 - sample[..., ::-1].argmax(axis=-1)
-    empty = np.where(sample.any(axis=-1), 0, np.nan)
-    return block.box.slices[:-1], first + empty, last + empty
-
-
-def _convex(spans: Array) -> Array:
-    """Widen the spans of each slice to their convex hull."""
-    from scipy.optimize import isotonic_regression
-
-    for sign, side in zip((1, -1), spans, strict=True):
-        for ends in side.reshape(-1, side.shape[-1]):
-            if len(rows := np.flatnonzero(np.isfinite(ends))) > 1:
-                # A convex curve's slopes rise.
-                steps = np.diff(rows)
-                slopes = isotonic_regression(sign * np.diff(ends[rows]) / steps, weights=steps).x
-                hull = ends[rows[0]] + sign * np.cumsum(np.repeat(slopes, steps))
-                ends[rows[0] + 1 : rows[-1] + 1] = hull - sign * 1e-6
-    return spans
+def _erode(inside: Array, margin: int) -> None:
+    for axis in range(inside.ndim):
+        along = np.moveaxis(inside, axis, 0)
+        for _ in range(margin):
+            both = along[1:] & along[:-1]
+            along[1:] = both
+            along[:-1] &= both

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.boxes import Box
 from .._shared.aliases import Array, Indices
 from .._shared.findings import HasFindings
 from .._shared.options import check_number, check_per_axis
@@ -54,6 +55,9 @@ class ScanModel(HasFindings):
         quadratics in coordinates that run from -1 to 1, of shape ``(2, *(3,) * ndim)``.
     shape : tuple of int or None
         The shape of the image that was fitted. A model with shading suits no other.
+    frame : (tuple of int, tuple of int) or None
+        The first voxel and the one past the last of the box around the mask. The shading's
+        coordinates run across it, so that they follow the specimen. None is the whole image.
 
     Examples
     --------
@@ -71,6 +75,7 @@ class ScanModel(HasFindings):
     growth: float = 0.0
     shading_terms: Array | None = None
     shape: tuple[int, ...] | None = None
+    frame: tuple[tuple[int, ...], tuple[int, ...]] | None = None
 
     def __post_init__(self) -> None:
         if check_number("low", self.low, -np.inf) >= check_number("high", self.high, -np.inf):
@@ -118,10 +123,11 @@ def leveled(model: ScanModel, values: Array, indices: Indices) -> Array:
 
 
 def centered(indices: Indices, model: ScanModel) -> list[Array]:
-    """Return the shading's coordinates, which run from -1 to 1 across the image."""
+    """Return the shading's coordinates, which run from -1 to 1 across its frame."""
     assert model.shape is not None
-    pairs = zip(indices, model.shape, strict=True)
-    return [(2 * axis + 1) / length - 1 for axis, length in pairs]
+    frame = Box(*model.frame) if model.frame else Box.whole(model.shape)
+    axes = zip(indices, frame.start, frame.shape, strict=True)
+    return [(2 * (voxels - start) + 1) / length - 1 for voxels, start, length in axes]
 
 
 def exponents(ndim: int) -> Array:

@@ -13,8 +13,10 @@ from .._engine.gaps import bridge
 from .._engine.inputs import Call, check_call, is_dask
 from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
+from .._shared.findings import pass_on
 from .._shared.options import Options, check_per_axis
 from ._solver import Solver
+from ._surroundings import check_surroundings
 from .fitting import fit_scan
 from .model import ScanModel, leveled
 
@@ -48,8 +50,8 @@ def restore(
     model : ScanModel, optional
         By default the result of `fit_scan`, with its warnings.
     mask : array_like of bool, optional
-        Read these voxels only. The result goes on for a few voxels beyond them, so that
-        their rim is no surface, and is 0 further out. Measure it with the same mask.
+        Read these voxels only; see `sample_mask`. The result goes on for a few voxels beyond
+        them, so that their rim is no surface, and is 0 further out. Measure it with the same mask.
     mode, workers, progress
         As in `minkowski_quantities`.
 
@@ -77,6 +79,8 @@ def restore(
     )
     if model is None:
         model = fit_scan(image, mask=mask, workers=workers)
+    elif outside := check_surroundings(call, with_fill=False):
+        pass_on([outside])
     if not isinstance(model, ScanModel):
         raise TypeError(f"model must be a ScanModel, as fit_scan returns; got {model!r}")
     if model.shading_terms is not None and model.shape != image.shape:

@@ -89,7 +89,9 @@ def ct_scan(
     paths = _project(slices, angles, columns * binning) / binning
     scale = absorption / (paths.max() or 1)
     light = sum(np.exp(-scale * (1 + hardening * energy) * paths) for energy in _SPECTRUM)
-    light = ndimage.gaussian_filter(light / len(_SPECTRUM), (0, blur * binning, blur), mode="nearest")
+    light = ndimage.gaussian_filter(
+        light / len(_SPECTRUM), (0, blur * binning, blur), mode="nearest"
+    )
     light = light.reshape(views, columns, binning, -1).mean(axis=2)
     if photons is not None:
         photons = check_number("photons", photons, 1)
@@ -118,7 +120,9 @@ def _centered(shape: tuple[int, ...]) -> Array:
     return np.indices(shape).reshape(2, -1) - (np.array(shape)[:, None] - 1) / 2
 
 
-def _shadows(points: Array, angles: Array, columns: int) -> Iterator[tuple[slice, sparse.csr_array]]:
+def _shadows(
+    points: Array, angles: Array, columns: int
+) -> Iterator[tuple[slice, sparse.csr_array]]:
     """Yield some views, and the share of each point that falls on each of their columns.
 
     One sparse matrix serves all slices, which is far faster than `skimage.transform.radon`.

@@ -159,7 +159,7 @@ def test_phases_masks_and_restoring(run):
         assert bright["porosity"] == pytest.approx(dark["volume_fraction"], abs=1e-6)
         assert (bright["phase"], dark["phase"]) == ("bright", "dark")
     report = run("scan.npy", "--restore", "--plot", "out.png", "--csv", "out.csv").out
-    assert all(word in report for word in ("restored", "porosity", "bright", "surface normals"))
+    assert all(word in report for word in ("restored", "dark phase", "bright", "surface normals"))
     assert pd.read_csv("out.csv")["model_noise"][0] == pytest.approx(0.04, rel=0.2)
     assert record("mask.npy", "--phase", 0)["volume"] == np.count_nonzero(~IMAGE)
 

@@ -1,6 +1,5 @@
 """Inputs on which a reading, or an option, once gave a plausible wrong number."""
 
-import json
 import pickle
 import warnings
 
@@ -24,19 +23,6 @@ RAW = scanned(PACKING, 0.7, 0.04)
 
 def kinds(result):
     return [finding.kind for finding in result.findings]
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def command(image, *words, as_json=True):
-        np.save("scan.npy", image)
-        assert main(["scan.npy", *map(str, words), *["--json"] * as_json]) == 0
-        text = capsys.readouterr().out
-        return json.loads(text) if as_json else text
-
-    return command
 
 
 @pytest.mark.parametrize(("fine", "roughness"), [(1, 0.3), (1.5, 0.5), (1.5, 0.8)])

@@ -1,0 +1,91 @@
+"""A small copy of an image, in which each cell is the mean of a box of voxels."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.blocks import Block, Cover, gather
+from .._engine.walk import map_blocks
+from .._shared.aliases import Array, Image, Indices
+from .._shared.options import Options
+
+#: The most cells. Fewer would blur a sleeve away, and more make the search slower than restoring.
+MOST_CELLS = 1 << 20
+#: A short axis keeps this many cells, if it has as many voxels.
+_LEAST_CELLS = 24
+
+
+class Grid(NamedTuple):
+    """Cells of `sides` voxels over an image of `shape`. The last on each axis may be short."""
+
+    shape: tuple[int, ...]
+    sides: tuple[int, ...]
+
+    @classmethod
+    def over(cls, shape: tuple[int, ...], most_cells: int = MOST_CELLS) -> "Grid":
+        """Return the finest grid that has few enough cells."""
+        side = 1
+        while True:
+            grid = cls(shape, tuple(min(side, max(n // _LEAST_CELLS, 1)) for n in shape))
+            if math.prod(grid.counts) <= most_cells:
+                return grid
+            side += 1
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The number of cells on each axis."""
+        return tuple(-(-length // side) for length, side in zip(*self, strict=True))
+
+    def corners(self, corner: tuple[int, ...]) -> Indices:
+        """Return each cell's first voxel on the axes where `corner` is 0, and else its last."""
+        return tuple(
+            np.minimum(np.arange(0, length, side) + is_last * (side - 1), length - 1)
+            for length, side, is_last in zip(*self, corner, strict=True)
+        )
+
+    def to_voxels(self, cells: Array) -> Array:
+        """Return the coordinates in voxels of points, given as rows of coordinates in cells."""
+        return np.asarray((cells + 0.5) * self.sides - 0.5)
+
+    def interpolate(self, values: Array, indices: Indices) -> Array:
+        """Return the cells' values at some voxels, interpolated linearly."""
+        for axis, voxels in enumerate(indices):
+            last = values.shape[axis] - 1
+            places = ((voxels + 0.5) / self.sides[axis] - 0.5).clip(0, last)
+            before = places.astype(int)
+            shares = (
+                (places - before).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
+            )
+            rises = np.diff(values, axis=axis, append=values.take([last], axis)).take(before, axis)
+            rises *= shares
+            rises += values.take(before, axis)
+            values = rises
+        return values
+
+
+def bin_image(image: Image, grid: Grid, options: Options) -> Array:
+    """Return the mean of each cell. It is not finite if one of its voxels is not."""
+    sums = np.zeros(grid.counts)
+    function = functools.partial(_sum_cells, grid.sides)
+    for cells, part in map_blocks(
+        function, image, None, Cover.plain(grid.shape), options, "Binning"
+    ):
+        with np.errstate(invalid="ignore"):
+            sums[cells] += part
+    sizes = [np.diff([*range(0, n, side), n]) for n, side in zip(*grid, strict=True)]
+    return np.asarray(sums / functools.reduce(np.multiply.outer, sizes))
+
+
+def _sum_cells(sides: tuple[int, ...], block: Block) -> tuple[tuple[slice, ...], Array]:
+    """Return the cells that a block touches, and its share of their sums."""
+    values, cells = gather(*block.image), []
+    for axis, ((start, stop), side) in enumerate(zip(block.box.stretches, sides, strict=True)):
+        cells.append(slice(start // side, (stop - 1) // side + 1))
+        cuts = np.arange(cells[-1].start + 1, cells[-1].stop) * side - start
+        # Whole planes add up far faster than `reduceat` does on a leading axis.
+        with np.errstate(invalid="ignore", over="ignore"):
+            parts = [part.sum(axis, dtype=float) for part in np.split(values, cuts, axis)]
+        values = np.stack(parts, axis)
+    return tuple(cells), values

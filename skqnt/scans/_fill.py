@@ -1,0 +1,80 @@
+"""Find the constant fill that a reconstruction leaves around its field of view."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.blocks import Block, Cover, gather
+from .._engine.walk import map_blocks
+from .._shared.aliases import Array, Image, Indices
+from .._shared.options import Options
+
+#: Keeps rounding from moving an end of the hull past its own voxel.
+_SLACK = 1e-6
+
+
+class _RowEnds(NamedTuple):
+    rows: tuple[slice, ...]
+    first: Array
+    last: Array
+
+
+def find_spans(image: Image, options: Options) -> Array | None:
+    """Return the first and the last column of each row that lies inside a fill, if there is one.
+
+    The fill is the value in most of the image's corners. Pores may have that value too, so the
+    inside is taken to be convex in each slice.
+    """
+    corners = gather(image, tuple(np.array([0, length - 1]) for length in image.shape))
+    values, counts = np.unique(corners, return_counts=True)
+    fill = values[counts.argmax()]
+    if not np.isfinite(fill) or 2 * counts.max() < counts.sum():
+        return None
+    first, last = spans = np.stack([np.full(image.shape[:-1], end) for end in (np.inf, -np.inf)])
+    function = functools.partial(_row_ends, fill)
+    for ends in map_blocks(function, image, None, Cover.plain(image.shape), options, "Reading"):
+        first[ends.rows] = np.minimum(first[ends.rows], ends.first)
+        last[ends.rows] = np.maximum(last[ends.rows], ends.last)
+    return np.stack([_lower_hull(spans[0]), -_lower_hull(-spans[1])])
+
+
+def within_spans(spans: Array, indices: Indices) -> Array:
+    """Return which voxels lie between the ends of their rows."""
+    first, last = (ends[np.ix_(*indices[:-1])][..., None] for ends in spans)
+    return np.asarray((first <= indices[-1]) & (indices[-1] <= last))
+
+
+def is_frame(spans: Array) -> bool:
+    """Tell whether what lies inside is a box, as when an image was padded."""
+    first, last = spans[:, np.isfinite(spans[0])]
+    rows = np.argwhere(np.isfinite(spans[0]))
+    if not len(rows):
+        return True
+    return bool(
+        np.ptp(first) < 1 and np.ptp(last) < 1 and len(rows) == np.prod(np.ptp(rows, 0) + 1)
+    )
+
+
+def _row_ends(fill: float, block: Block) -> _RowEnds:
+    is_sample = gather(*block.image) != fill
+    start, stop = block.box.stretches[-1]
+    has_sample = is_sample.any(axis=-1)
+    first = np.where(has_sample, start + is_sample.argmax(axis=-1), np.inf)
+    last = np.where(has_sample, stop - 1 - is_sample[..., ::-1].argmax(axis=-1), -np.inf)
+    return _RowEnds(block.box.slices[:-1], first, last)
+
+
+def _lower_hull(columns: Array) -> Array:
+    """Lower the finite columns of each slice's rows to their convex hull."""
+    from scipy.optimize import isotonic_regression
+
+    for ends in columns.reshape(-1, columns.shape[-1]):
+        rows = np.flatnonzero(np.isfinite(ends))
+        if len(rows) > 1:
+            # A convex curve's slopes rise.
+            steps = np.diff(rows)
+            slopes = isotonic_regression(np.diff(ends[rows]) / steps, weights=steps).x
+            hull = ends[rows[0]] + np.cumsum(np.repeat(slopes, steps))
+            ends[rows[0] + 1 : rows[-1] + 1] = hull - _SLACK
+    return columns
