@@ -122,6 +122,8 @@ def _outline(
         return None
     if np.count_nonzero(solid) < _ONE_PIECE * np.count_nonzero(everything):
         return None
+    if bore is None and not _has_surface(smooth, solid, region, outside):
+        return None
     chords = Chords.of(everything)
     pore_volume = np.prod(np.where(chords.per_line > 0, chords.pore_length, 1))
     if np.count_nonzero(region) > _LEAST_PERIODS * np.prod(chords.period):
@@ -135,6 +137,17 @@ def _outline(
     if not is_specimen:
         return None
     return Specimen(region, bool((region == hull).all()), float(np.median(smooth[outside])))
+
+
+def _has_surface(smooth: Array, solid: Array, region: Array, outside: Array) -> bool:
+    """Tell whether the gray values step up at the outline, and do not just drift as shading does."""
+    near_outside = ndimage.binary_dilation(outside, iterations=_SURFACE_DEPTH)
+    near_region = ndimage.binary_dilation(region, iterations=_SURFACE_DEPTH)
+    inner, outer = smooth[solid & near_outside], smooth[outside & near_region]
+    if not (inner.size and outer.size):
+        return False
+    air = np.median(outer)
+    return bool(np.median(inner) - air > _FAINTEST * (np.percentile(smooth, _BRIGHTEST) - air))
 
 
 def _inside_sleeve(smooth: Array, hull: Array, cylinder: Cylinder, grid: Grid) -> Array | None:

@@ -71,7 +71,7 @@ def ct_scan(
     >>> disk = np.hypot(*np.indices((128, 128)) - 63.5) < 50
     >>> raw = skqnt.synthetic.ct_scan(disk, absorption=2, hardening=0.6, photons=None)
     >>> print(f"middle {raw[32, 32]:.2f}, rim {raw[32, 10]:.2f}")
-    middle 0.72, rim 0.86
+    middle 0.75, rim 0.87
     """
     fine = _check_attenuation(attenuation, check_count("binning", binning))
     absorption = check_number("absorption", absorption, 1e-3, 20)

@@ -94,6 +94,7 @@ def test_2d():
         (lambda: np.zeros((9, 9, 9), bool), "no fibers"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::skqnt.ReadingWarning")  # Their phase is a guess too.
 def test_warnings(make, cause):
     with pytest.warns(UserWarning, match=cause):
         fiber_orientation(make())

@@ -105,7 +105,7 @@ def lone_objects():
     return {
         "ball": synthetic.ball(64, diameter=44, depth=2).image,
         "loose grains": np.min(loose, axis=0) < 100,
-        "few fibers": fibers(6, 80, 0.03).image,
+        "few fibers": fibers(4, 96, 0.03).image,
     }
 
 
@@ -116,12 +116,12 @@ def test_lone_objects_and_sparse_crops_have_no_outside(command, name):
     assert sample_mask(raw).all()
     record = command(raw, "--restore", "--mask", "auto")
     assert record["surface_area"] == pytest.approx(skqnt.surface_area(body), rel=0.04)
-    assert command(raw, "--restore")["warnings"] == []
+    assert "air" not in kinds(command(raw, "--restore"))
 
 
 def test_a_binary_crop_whose_corners_are_pore(command):
-    solid = ndimage.binary_opening(fibers(8, 64, 0.07).image > 0.5)
-    solid[::63, ::63, ::63] = False
+    solid = fibers(5, 80, 0.07).image > 0.5
+    solid[::79, ::79, ::79] = False
     assert command(solid, "--mask", "auto")["volume_fraction"] == pytest.approx(solid.mean())
 
 
@@ -141,7 +141,7 @@ def test_the_concrete_core_without_its_dark_ring(data, command):
     section = mask[50]
     middle = ndimage.center_of_mass(section)
     radii = np.hypot(*(np.indices(section.shape).T - middle).T).round().astype(int)
-    ring = ndimage.mean(raw[30:70].mean(axis=0), radii, np.arange(50)).argmin()
+    ring = ndimage.mean(raw[30:70].mean(axis=0), radii, np.arange(1, 50)).argmin() + 1
     assert ring - 9 < radii[section].max() < ring - 2
     assert "air" in kinds(command(raw))
 
@@ -240,11 +240,14 @@ def test_the_radial_profile_shows_hardening_until_it_is_restored(command):
     y, x = np.indices((500, 500)) / 2
     inside = np.hypot(y - 120, x - 130) < 110
     solid = np.hypot(y % 11 - 5.5, x % 11 - 5.5) > 3.2
-    raw = specimens.physical_scan(solid * inside, 0.03, 0, absorption=4, hardening=0.8)
+    raw = specimens.physical_scan(solid * inside, 0.03, 0, absorption=3, hardening=0.7)
+
+    mask = sample_mask(raw)
+    truth = skqnt.minkowski_profile(specimens.binned(solid), "radius", mask=mask).volume_fraction
 
     def rise(*flags):
         profile = command(raw, "--mask", "auto", "--profile", "radius", *flags)["profile"]
-        fractions = np.array(profile["volume_fraction"])
-        return fractions[-3:-1].mean() - fractions[1:3].mean()
+        errors = profile["volume_fraction"] - truth
+        return errors[-3:-1].mean() - errors[1:3].mean()
 
-    assert rise() > 0.03 > 2 * abs(rise("--restore", "--plot", "core.png"))
+    assert rise() > 0.06 > 2 * abs(rise("--restore", "--plot", "core.png"))

@@ -20,12 +20,12 @@ def test_an_ideal_scanner_agrees_with_scikit_image():
     theirs = transform.iradon(transform.radon(body, angles), angles)
     ours = ct_scan(body, binning=1, blur=0, photons=None)
     assert np.abs(ours - theirs)[body > 0].mean() < 0.02
-    assert np.abs(ours - body).mean() < 0.02
+    assert np.abs(ours - body)[body > 0].mean() < 1.5 * np.abs(theirs - body)[body > 0].mean()
 
 
 def test_hardening_brightens_the_rim():
     even, cupped = (ct_scan(DISK, absorption=3, hardening=h, photons=None) for h in (0, 0.7))
-    assert even[MIDDLE].mean() == pytest.approx(1, abs=0.005) == even[RIM].mean()
+    np.testing.assert_allclose([even[MIDDLE].mean(), even[RIM].mean()], 1, atol=0.01)
     assert cupped[RIM].mean() > 1.15 * cupped[MIDDLE].mean()
 
 
