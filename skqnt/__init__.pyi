@@ -38,7 +38,7 @@ from .regions.table import regionprops_table
 from .scans.fitting import fit_scan
 from .scans.masks import sample_mask
 from .scans.model import ScanModel
-from .scans.restoration import restore
+from .scans.restoration import restore, restore_phases
 
 __version__: str
 
@@ -84,6 +84,7 @@ __all__ = [
     "regionprops",
     "regionprops_table",
     "restore",
+    "restore_phases",
     "sample_mask",
     "smooth",
     "structure_tensor_orientation",

@@ -14,7 +14,7 @@ LAYERS = [
     {"_kernels"},
     {"_engine"},
     {"scans"},
-    {"minkowski", "orientation", "regions", "synthetic"},
+    {"minkowski", "morphology", "orientation", "regions", "synthetic"},
     {"plot", "io"},
     {"report"},
     {"cli"},

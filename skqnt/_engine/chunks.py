@@ -53,6 +53,8 @@ class _Filter(Protocol):
     def dtype(self) -> DTypeLike: ...
     @property
     def gives_fractions(self) -> bool: ...
+    @property
+    def layers(self) -> int: ...
     def cover(self, shape: tuple[int, ...]) -> Cover: ...
     def apply(self, image: Image, mask: Image | None, box: Box, options: Options) -> Array: ...
 
@@ -138,12 +140,14 @@ def filter_chunks(filter: _Filter, image: Image, mask: Image | None) -> Image:
     depth = {axis: halo * (len(chunks[axis]) > 1) for axis, halo in depth.items()}
     boundary = "periodic" if filter.options.mode == "wrap" else "none"
     arrays = [_rechunked(array, chunks) for array in (image, mask) if array is not None]
+    layers = [(filter.layers,)] if filter.layers else []
     return da.map_blocks(
         functools.partial(_filter_chunk, filter, [np.cumsum([0, *sizes]) for sizes in chunks]),
         *(da.overlap.overlap(array, depth, boundary, allow_rechunk=False) for array in arrays),
         name=f"{_FRACTIONS if filter.gives_fractions else _CHECKED}-{uuid.uuid4().hex}",
-        chunks=chunks,
-        meta=np.empty((0,) * image.ndim, filter.dtype),
+        chunks=(*layers, *chunks),
+        new_axis=[0] if layers else None,
+        meta=np.empty((0,) * (len(layers) + image.ndim), filter.dtype),
     )
 
 
@@ -152,7 +156,8 @@ def _filter_chunk(
 ) -> Array:
     """Filter one chunk, which comes with its halo, as a part of the whole image."""
     shape = tuple(int(axis[-1]) for axis in edges)
-    box = Box.of_stretches(axis[i : i + 2] for axis, i in zip(edges, block_id, strict=True))
+    numbers = block_id[-len(edges) :]
+    box = Box.of_stretches(axis[i : i + 2] for axis, i in zip(edges, numbers, strict=True))
     places = [np.zeros(length, int) for length in shape]
     for place, held in zip(places, filter.cover(shape).indices(box), strict=True):
         place[held] = np.arange(len(held))

@@ -1,5 +1,6 @@
 """Arrays that are read when they are sliced, and the check on all that they hand back."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -141,3 +142,20 @@ class LazyArray(NDArrayOperatorsMixin):
     def _slabs(self) -> Iterator[Array]:
         step = max(_SLAB_VOXELS * len(self) // self.size, 1)
         return (self[start : start + step] for start in range(0, len(self), step))
+
+
+class LazyStack(LazyArray):
+    """Lazy images along a first axis. One of them, taken by its index, is still lazy."""
+
+    def __getitem__(self, key: object) -> Image:
+        if not isinstance(key, int | np.integer):
+            return super().__getitem__(key)
+        read = functools.partial(_read_layer, self, range(len(self))[key])
+        chunks = self.chunks and self.chunks[1:]
+        layer = LazyArray(read, self.shape[1:], self.dtype, chunks, base=self.base)
+        layer.holds_fractions = self.holds_fractions
+        return layer
+
+
+def _read_layer(stack: LazyStack, index: int, box: tuple[slice, ...]) -> Image:
+    return stack[index, *box]

@@ -1,7 +1,7 @@
 """Filters that make an image from an image, block by block, at once or when it is read."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -13,13 +13,13 @@ from .._shared.options import Options
 from .blocks import Block, Cover
 from .boxes import Box
 from .inputs import is_dask
-from .lazy import LazyArray
+from .lazy import LazyArray, LazyStack
 from .walk import cut_box, gather_lightly, halve_to_fit, map_blocks_here
 
 _BOX_VOXELS = 1 << 24  # A filter may hold several copies of a block.
 
 #: Takes the values and the mask of a block with its halo, their coordinates, and the workers.
-Function: TypeAlias = Callable[[Array, Array | None, Indices, int], Array]
+Function: TypeAlias = Callable[[Array, Array | None, Indices, int], Array | Sequence[Array]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class LocalFilter:
     """A function whose result at a voxel depends only on those within `halo`.
 
     It handles the image's edges itself, but for a periodic image that is cut into blocks.
+    With `layers`, it returns so many images, and the result has one more axis, in front.
     Stored lazy results hold one, so its fields and those functions' arguments must stay.
     """
 
@@ -35,6 +36,7 @@ class LocalFilter:
     options: Options
     dtype: DTypeLike
     gives_fractions: bool = False
+    layers: int = 0
 
     def now(self, image: Image, mask: Image | None, title: str) -> Array:
         """Return the filtered image."""
@@ -48,7 +50,13 @@ class LocalFilter:
             return filter_chunks(self, image, mask)
         read = functools.partial(_read_box, self, image, mask)
         side = round(_BOX_VOXELS ** (1 / image.ndim))
-        lazy = LazyArray(read, image.shape, self.dtype, (side,) * image.ndim, base=image)
+        chunks, shape = (side,) * image.ndim, image.shape
+        if self.layers:
+            lazy: LazyArray = LazyStack(
+                read, (self.layers, *shape), self.dtype, (self.layers, *chunks), base=image
+            )
+        else:
+            lazy = LazyArray(read, shape, self.dtype, chunks, base=image)
         lazy.holds_fractions = self.gives_fractions
         return lazy
 
@@ -60,28 +68,35 @@ class LocalFilter:
         self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
     ) -> Array:
         """Return one box of the result."""
+        result = np.empty((self.layers or 1, *box.shape), self.dtype)
+        for place, parts in self.blocks(image, mask, box, options, title):
+            for layer, part in zip(result, parts, strict=True):
+                layer[place.seen_from(box.start).slices] = part
+            del parts, part  # They hold the block's memory, which the next one needs.
+        return result if self.layers else result[0]
+
+    def blocks(
+        self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
+    ) -> Iterator[tuple[Box, list[Array]]]:
+        """Yield the place of each block of a box, and each layer of the result there."""
         cover = self.cover(image.shape)
         steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim)
         boxes = cut_box(box, image.shape, steps)
         function = functools.partial(self._filter_block, cover)
-        parts = map_blocks_here(function, image, mask, cover, options, title, boxes)
-        if len(boxes) == 1:
-            (part,) = parts
-            return np.ascontiguousarray(part, self.dtype)
-        result = np.empty(box.shape, self.dtype)
-        for place, part in zip(boxes, parts, strict=True):
-            result[place.seen_from(box.start).slices] = part
-        return result
+        return map_blocks_here(function, image, mask, cover, options, title, boxes)
 
-    def _filter_block(self, cover: Cover, block: Block) -> Array:
+    def _filter_block(self, cover: Cover, block: Block) -> tuple[Box, list[Array]]:
         values = gather_lightly(*block.image)
         mask = None if block.mask is None else gather_lightly(*block.mask)
         filtered = self.function(values, mask, cover.indices(block.box), block.workers)
         corner = [cover.with_halo(*pair)[0] for pair in enumerate(block.box.stretches)]
-        return filtered[block.box.seen_from(corner).slices]
+        core = block.box.seen_from(corner).slices
+        layers = [filtered] if isinstance(filtered, np.ndarray) else filtered
+        return block.box, [layer[core] for layer in layers]
 
 
 def _read_box(
     filter: LocalFilter, image: Image, mask: Image | None, where: tuple[slice, ...]
 ) -> Array:
-    return filter.apply(image, mask, Box.of_slices(where), replace(filter.options, progress=False))
+    layers, box = where[: -image.ndim], Box.of_slices(where[-image.ndim :])
+    return filter.apply(image, mask, box, replace(filter.options, progress=False))[layers]

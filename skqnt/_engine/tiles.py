@@ -183,7 +183,7 @@ class Pass:
             cuts=np.full((3, 1), NO_LIMIT) if cuts is None else cuts,
             row_strides=row_strides,
             sums=np.zeros((rows, self.task.width)),
-            buffers=_aligned_zeros(workers, size, self.dtype),
+            buffers=aligned_zeros(workers, size, self.dtype),
             taps=np.zeros((workers, 2 * max(halo) + 128), np.int64),
         )
         voxels = (depth + 2 * halo[0]) * (height + 2 * halo[1]) * (width + 2 * halo[2] + WIDTH)
@@ -239,7 +239,7 @@ def _addressing(
     )
 
 
-def _aligned_zeros(rows: int, size: int, dtype: type) -> Array:
+def aligned_zeros(rows: int, size: int, dtype: type) -> Array:
     """Return zeros whose rows start on a cache line."""
     flat: Array = np.zeros(rows * size + 2 * WIDTH, dtype)
     skip = -flat.ctypes.data % 64 // flat.itemsize

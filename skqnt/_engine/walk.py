@@ -57,7 +57,7 @@ def map_blocks_here(
             cover.block(box, lambda n, at: excerpt(arrays[n], at), mask is not None, workers)
         )
         for array in arrays:
-            _release_pages(array)
+            release_pages(array)
 
 
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:
@@ -93,7 +93,7 @@ def gather_lightly(image: Image, indices: Indices) -> Array:
         values[start : start + step] = gather(
             image, (indices[0][start : start + step], *indices[1:])
         )
-        _release_pages(image)
+        release_pages(image)
     return values
 
 
@@ -134,7 +134,7 @@ def _memory_map(array: Image) -> np.memmap | None:
     return None
 
 
-def _release_pages(array: Image) -> None:
+def release_pages(array: Image) -> None:
     """Keep a file's pages from piling up in this process. Private changes must stay."""
     mapped: Image = _memory_map(array)
     if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):

@@ -1,82 +1,169 @@
-"""The steps that undo a scanner's blur. Each writes whole vectors to padded volumes."""
+"""The steps that undo a scanner's blur, as tasks for `rows`. The phases' levels run from 0 to 1."""
 
 from typing import NamedTuple
 
 from .._shared.aliases import Array
-from .compiler import inlined
-from .differences import TINY, Differences, gradient, inner, neighbors
-from .lanes import WIDTH, inverse_sqrt, load, maximum, minimum, opaque, store
-from .planes import Ring, Tile, Triple, plane
-from .sweep import Patch, register_reduction
+from .addresses import read_one_ramp, read_ramp
+from .compiler import helper, inlined
+from .differences import TINY, Vector, inner
+from .lanes import (
+    WIDTH,
+    Lanes,
+    broadcast,
+    inverse_sqrt,
+    keep_compact,
+    load,
+    maximum,
+    minimum,
+    opaque,
+    store,
+    store_first,
+)
+from .loading import Source
+from .rows import Layout, Strip, central_differences, close_strip, laplacian, register_strip, row_of
 
-MIX, DESCEND, SHARPEN, SLOPE = range(4)
+LEVEL, MIX, SLOPE, BEGIN, DESCEND, SHARPEN = range(6)
 
+#: How fast a speck fades as its surroundings near a pure phase. Faster leaves hard edges on it.
 FADING = 16.0
+#: How fast a sharpened fraction rises per voxel. Less is blurred, and more makes stairs.
+EDGE_SLOPE = 0.56
+
+
+class Scanner(NamedTuple):
+    """Raw values, and their shading: for each row, two quadratics in the column's `places`."""
+
+    raw: Source
+    shading: Array
+    places: Array
 
 
 class Step(NamedTuple):
-    """Writes a function of the raw and the smoothed image to `target`.
+    """Writes a function of the volume `image`, and of that smoothed, to `target`.
 
-    - `MIX` weighs the smoothed image, the raw one and its Laplacian by `weights`, and
-      adds the last weight.
-    - `DESCEND` adds `pull` to that and clips it to [0, 1]. It replaces `state` with the
-      result, and writes the result moved on by `extra` times the change.
-    - `SHARPEN` cuts each voxel by the plane on which the raw image, plus ``weights[2]``
-      times its Laplacian, is ``weights[0]``. There the fraction is ``weights[3]``, and it
-      rises by ``weights[1]`` per voxel.
-      Where the smoothed image is within `extra` of 0 or 1, there is only a speck, which fades.
-    - `SLOPE` is the length of the raw image's gradient.
-
-    The three volumes are flat, with `strides` between planes and rows. The voxel at
-    the corner of the block's halo has the index `start`.
+    - `LEVEL` reads the `scanner` instead, and takes its shading out. `weights` are the least
+      contrast, and the lowest and the highest result.
+    - `MIX` weighs the smoothed image and the image by the first two `weights`.
+    - `SLOPE` is the length of the gradient.
+    - `BEGIN` writes the smoothed image to `pull`, and the image clipped to [0, 1] to `target`.
+    - `DESCEND` replaces the state before `image`, in `target`, with that after it. `weights` are
+      the step size, the momentum, the Laplacian's weight, and the push away from ½.
+    - `SHARPEN` cuts each voxel by the plane on which the image is ½. `weights` are the share of
+      the Laplacian to take off, the growth, and the smoothed value below which a body fades.
     """
 
     kind: int
     weights: tuple[float, float, float, float]
-    extra: float
-    scheme: Differences
-    raw: Ring
-    smooth: Ring
-    target: Array
+    image: Array
     pull: Array
-    state: Array
-    start: int
-    strides: tuple[int, int]
+    target: Array
+    scanner: Scanner
 
 
 @inlined
-def _row(task: Step, tile: Tile, at: Triple) -> int:
-    z, y, x = at
-    return task.start + (tile.z + z) * task.strides[0] + (tile.y + y) * task.strides[1] + tile.x + x
+def clipped(values: Lanes) -> Lanes:
+    """Clip to [0, 1]."""
+    return minimum(maximum(values, 0.0), 1.0)
 
 
-@register_reduction(Step)
-def _step(task: Step, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
-    around = neighbors(task.scheme, tile, task.raw, patch.z)
-    raw, smooth = plane(tile, task.raw, patch.z), plane(tile, task.smooth, patch.z)
-    a, b, c, d = task.weights
-    for y in range(patch.top, patch.bottom):
-        row = _row(task, tile, (patch.z, y, patch.left)) - patch.left
-        for x in range(patch.left, patch.right, WIDTH):
-            i = opaque(y * tile.pitch + x)
-            center = load(buffer, raw + i)
-            laplacian = load(buffer, around[0] + i) + load(buffer, around[1] + i)
-            laplacian += load(buffer, around[2] + i) + load(buffer, around[3] + i)
-            laplacian += load(buffer, around[4] + i) + load(buffer, around[5] + i) - 6 * center
-            if task.kind >= SHARPEN:
-                slope = gradient(task.scheme, buffer, around, i)
-                square = inner(slope, slope)
-                inverse = inverse_sqrt(square + TINY)
-                cut = minimum(maximum(d + b * (center + c * laplacian - a) * inverse, 0.0), 1.0)
-                around_here = load(buffer, smooth + i)
-                cut = minimum(cut, maximum(FADING * (around_here - task.extra), 0.0))
-                cut = maximum(cut, minimum(1 - FADING * (1 - task.extra - around_here), 1.0))
-                store(task.target, row + x, square * inverse if task.kind == SLOPE else cut)
-                continue
-            value = a * load(buffer, smooth + i) + b * center + c * laplacian + d
-            if task.kind == DESCEND:
-                value = minimum(maximum(value + load(task.pull, row + x), 0.0), 1.0)
-                change = value - load(task.state, row + x)
-                store(task.state, row + x, value)
-                value += task.extra * change
-            store(task.target, row + x, value)
+@inlined
+def length(vector: Vector) -> Lanes:
+    """Return a vector's length."""
+    square = inner(vector, vector)
+    return square * inverse_sqrt(square + TINY)
+
+
+@inlined
+def cut(height: Lanes, slope: Vector) -> Lanes:
+    """Return the share of a voxel on the side where a field is positive, not yet clipped."""
+    return 0.5 + EDGE_SLOPE * height * inverse_sqrt(inner(slope, slope) + TINY)
+
+
+@inlined
+def most_kept(around: Lanes, faintest: float) -> Lanes:
+    """Return the most that a voxel may have of a phase that fills this much `around` it."""
+    return maximum(FADING * (around - faintest), 0.0)
+
+
+@inlined
+def _level(task: Step, layout: Layout, z: int, y: int, row: int) -> None:
+    raw, target = task.scanner.raw, task.target
+    ramp = (raw.low, raw.scale, raw.floor, raw.ceiling)
+    address = raw.address + raw.offsets[0, z] + raw.offsets[1, y]
+    whole = layout.width & -WIDTH if raw.run_stop - raw.run_start == layout.width else 0
+    for x in range(0, whole, WIDTH):
+        values = read_ramp(raw.kind, address + raw.offsets[2, x], ramp, target)
+        store(target, row + x, values)
+    store(target, row + (layout.width & -WIDTH), broadcast(target, 0))
+    for x in range(whole, layout.width):
+        values = read_one_ramp(raw.kind, address + raw.offsets[2, x], ramp, target)
+        store_first(target, row + x, values)
+
+    least_contrast, lowest, highest, _ = task.weights
+    terms = task.scanner.shading[z, y]
+    shift, gain = (terms[0], terms[1], terms[2]), (terms[3], terms[4], terms[5])
+    for x in range(0, layout.width, WIDTH):
+        place = load(task.scanner.places, x)
+        values = load(target, row + x) - (shift[0] + place * (shift[1] + place * shift[2]))
+        contrast = 1 + (gain[0] + place * (gain[1] + place * gain[2]))
+        values = values / maximum(contrast, least_contrast)
+        store(target, row + x, minimum(maximum(values, lowest), highest))
+
+
+@helper
+def _descend(task: Step, layout: Layout, strip: Strip, smooth: Array) -> None:
+    keep_compact()
+    size, momentum, smoothing, push = task.weights
+    image, pull, target = task.image, task.pull, task.target
+    for y in range(strip.top, strip.bottom):
+        row = row_of(layout, strip, y)
+        for column in range(0, layout.width, WIDTH):
+            x = opaque(column)
+            here = load(image, row.here + x)
+            force = load(pull, row.here + x) - load(smooth, row.smooth + x) + push * (here - 0.5)
+            force += smoothing * laplacian(image, row, x)
+            if momentum:
+                here += momentum * (here - load(target, row.here + x))
+            store(target, row.here + x, clipped(here + size * force))
+
+
+@helper
+def _sharpen(task: Step, layout: Layout, strip: Strip, smooth: Array) -> None:
+    keep_compact()
+    unrounding, growth, faintest, _ = task.weights
+    image, target = task.image, task.target
+    for y in range(strip.top, strip.bottom):
+        row = row_of(layout, strip, y)
+        for column in range(0, layout.width, WIDTH):
+            x = opaque(column)
+            height = load(image, row.here + x) - unrounding * laplacian(image, row, x) - 0.5
+            share = clipped(cut(height, central_differences(image, row, x)) + growth)
+            share = minimum(share, most_kept(load(smooth, row.smooth + x), faintest))
+            share = maximum(share, 1 - most_kept(1 - load(smooth, row.smooth + x), faintest))
+            store(target, row.here + x, share)
+
+
+@register_strip(Step)
+def _step(task: Step, layout: Layout, strip: Strip, smooth: Array) -> None:
+    keep_compact()
+    image, target, (of_smooth, of_image, _, _) = task.image, task.target, task.weights
+    if task.kind == DESCEND:
+        _descend(task, layout, strip, smooth)
+    elif task.kind == SHARPEN:
+        _sharpen(task, layout, strip, smooth)
+    for y in range(strip.top, strip.bottom if task.kind < DESCEND else strip.top):
+        row = row_of(layout, strip, y)
+        if task.kind == LEVEL:
+            _level(task, layout, strip.z, y, row.here)
+        elif task.kind == BEGIN:
+            for x in range(0, layout.width, WIDTH):
+                store(task.pull, row.here + x, load(smooth, row.smooth + x))
+                store(target, row.here + x, clipped(load(image, row.here + x)))
+        elif task.kind == SLOPE:
+            for x in range(0, layout.width, WIDTH):
+                store(target, row.here + x, length(central_differences(image, row, x)))
+        else:
+            for x in range(0, layout.width, WIDTH):
+                values = of_smooth * load(smooth, row.smooth + x)
+                store(target, row.here + x, values + of_image * load(image, row.here + x))
+    close_strip(layout, target, strip)

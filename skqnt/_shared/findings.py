@@ -57,6 +57,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "not_labels",
         "one_phase",
         "more_phases",
+        "close_phases",
         "ramp_is_off",
         "misfit",
         "fiber_phase",

@@ -29,8 +29,9 @@ def _of_outputs(args: Namespace) -> Iterator[str]:
     has_several = len(args.files) > 1
     if args.plot and (has_several or _is_table(args)):
         yield "--plot takes one scan, without --labels or --interfaces"
-    if args.csv and args.window and args.profile is not None:
-        yield "--csv holds one table; leave out --window or --profile, or use --json"
+    tables = [args.window is not None, args.profile is not None, args.interfaces]
+    if args.csv and sum(tables) > 1:
+        yield "--csv holds one table; ask for one of --window, --profile and --interfaces, or use --json"
     if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
         yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
 
@@ -38,6 +39,8 @@ def _of_outputs(args: Namespace) -> Iterator[str]:
 def _of_tables(args: Namespace) -> Iterator[str]:
     if args.properties and (args.interfaces or not args.labels):
         yield "--properties needs --labels, without --interfaces"
+    if args.interfaces and _has_ramp(args):
+        yield "--interfaces needs labels, phases or --restore, and no other reading of gray values"
     if not _is_table(args):
         return
     for flag in "orientation", "window", "intervals", "fabric", "profile":
@@ -45,23 +48,26 @@ def _of_tables(args: Namespace) -> Iterator[str]:
             yield f"--{flag} is for a phase as a whole; leave out --labels and --interfaces"
     if args.phase is not None:
         yield "--labels and --interfaces measure every label, and take no --phase"
-    if args.interfaces and _reads_gray(args):
-        yield "--interfaces needs labels or phases, and no reading of gray values"
     has_filter = args.filter != "auto" or args.sigma is not None or args.gradient != "central"
     if args.interfaces and (has_filter or args.method not in (None, "projection")):
         yield "--interfaces has its own estimator: no --method, --filter, --sigma or --gradient"
 
 
 def _of_gray_values(args: Namespace) -> Iterator[str]:
-    if not isinstance(args.phase, str | None) and _reads_gray(args):
-        yield "--phase VALUE is for segmented images; for a raw scan say bright or dark"
+    has_phases = args.phases or args.levels
+    if has_phases and (args.labels or _has_ramp(args)):
+        yield "--phases and --levels restore a raw scan: no --labels, --threshold or --in-range"
+    is_raw = args.restore or _has_ramp(args)
+    if not isinstance(args.phase, str | None) and is_raw and not has_phases:
+        yield "--phase VALUE is for segmented images or --phases; else say bright or dark"
     if args.phase == "bright" and is_falling(args.in_range):
         yield "--phase bright contradicts an --in-range that measures the dark phase"
 
 
 def _is_table(args: Namespace) -> bool:
-    return bool(args.labels or args.interfaces)
+    restores = args.restore or args.phases or args.levels
+    return bool(args.labels or (args.interfaces and not restores))
 
 
-def _reads_gray(args: Namespace) -> bool:
-    return args.restore or args.in_range is not None or args.threshold is not None
+def _has_ramp(args: Namespace) -> bool:
+    return args.in_range is not None or args.threshold is not None

@@ -14,6 +14,7 @@ _NUMBER_FLAGS = (
     *_ONE_NUMBER,
     "--spacing",
     "--sigma",
+    "--levels",
     "--in-range",
     "--shape",
     "--window",
@@ -71,12 +72,19 @@ def _add_gray_values(parser: argparse.ArgumentParser) -> None:
     )
     add("--labels", action="store_true", help="measure each region of a label image")
     add = group.add_argument
+    add(
+        "--phases",
+        type=_phases,
+        metavar="N|auto",
+        help="restore 2 to 4 phases, and give a row to each, from dark to bright",
+    )
+    add("--levels", type=_levels, metavar="GRAY", help="those phases' gray values, if known")
     add("--interfaces", action="store_true", help="measure each interface between labels or phases")
     add(
         "--phase",
         type=_phase,
         metavar="bright|dark|VALUE",
-        help="what to measure (default: bright)",
+        help="what to measure (default: bright); with --phases, VALUE is an index",
     )
 
     add = parser.add_argument_group("where to measure").add_argument
@@ -215,6 +223,19 @@ def _phase(text: str) -> str | float:
     if not _NUMBER.fullmatch(text):
         raise argparse.ArgumentTypeError(f"expected bright, dark or a gray value, got {text!r}")
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _phases(text: str) -> int | str:
+    if text not in ("2", "3", "4", "auto"):
+        raise argparse.ArgumentTypeError(f"expected 2, 3, 4 or auto, got {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def _levels(text: str) -> tuple[float, ...]:
+    levels = _numbers(text)
+    if not isinstance(levels, tuple):
+        raise argparse.ArgumentTypeError(f"expected a gray value for each phase, got {text!r}")
+    return levels
 
 
 def _window(text: str) -> int | tuple[int | None, ...] | None:

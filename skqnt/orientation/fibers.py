@@ -14,6 +14,7 @@ from .._shared.findings import Collector, HasFindings, note
 from .._shared.options import Options, check_choice, check_number
 from .._shared.results import described
 from .._shared.tensors import eigensystem, second_order
+from ..scans.image import PhaseImage
 from .finding import Fibers
 from .task import Method, plan_fibers, read_fibers
 
@@ -42,6 +43,8 @@ class FiberOrientation(HasFindings):
         Which phase was taken for the fibers.
     coherence : float
         Its mean in the fibers; see `OrientationField`. About 0.6 for straight, separate fibers.
+    void_fraction : float
+        The darkest phase's share, where a raw scan shows it beside fibers and matrix; else NaN.
     findings : tuple of Finding
         What was warned of.
     """
@@ -54,6 +57,7 @@ class FiberOrientation(HasFindings):
     window_sigma: tuple[float, ...]
     phase: str
     coherence: float
+    void_fraction: float = float("nan")
 
     def __repr__(self) -> str:
         return described(self)
@@ -73,8 +77,8 @@ def fiber_orientation(
 ) -> FiberOrientation:
     """Measure the orientation tensor, volume fraction and diameter of fibers.
 
-    A raw scan is restored first. The diameter follows from volume and area. The tensor is that
-    of `structure_tensor_orientation` with ``window_sigma='auto', weight='fibers'``.
+    A raw scan is restored first, with voids as a phase of their own if it has them. The diameter
+    follows from volume and area. The tensor is that of `structure_tensor_orientation` with ``window_sigma='auto', weight='fibers'``.
 
     Parameters
     ----------
@@ -139,11 +143,18 @@ def measure_orientation(fibers: Fibers, options: Options, method: Method) -> Fib
         volume_fraction=fibers.volume_fraction,
         diameter=float(fibers.diameter),
         window_sigma=task.window_sigma,
-        phase="dark" if shown.phase.name == "dark" else "bright",
+        phase="dark" if _is_dark(shown) else "bright",
         coherence=float(sums[-1] / (voxels or np.nan)),
+        void_fraction=fibers.void_fraction,
     )
     _check(result, options.spacing)
     return result
+
+
+def _is_dark(shown: PhaseImage) -> bool:
+    if shown.model and shown.phases and not isinstance(shown.phase.name, str):
+        return shown.phase.name < len(shown.phases) / 2
+    return shown.phase.name == "dark"
 
 
 def _check(result: FiberOrientation, spacing: tuple[float, ...]) -> None:

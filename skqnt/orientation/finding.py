@@ -21,6 +21,17 @@ _CROP = 64
 _SMOOTHING = 0.9
 #: So near to the mask's rim, that filter bends the surface.
 _RIM = 3
+#: Voids are convex too, so the darkest of several phases needs three times as much such surface.
+_DARKEST_WEIGHT = 1 / 3
+
+
+class _Surface(NamedTuple):
+    area: float
+    convex: float
+
+    @property
+    def convex_share(self) -> float:
+        return self.convex / (self.area or np.nan)
 
 
 class Fibers(NamedTuple):
@@ -30,6 +41,7 @@ class Fibers(NamedTuple):
     volume: float
     volume_fraction: float
     diameter: float
+    void_fraction: float = np.nan
 
 
 def find_fibers(
@@ -37,6 +49,34 @@ def find_fibers(
 ) -> Fibers:
     """Measure the fibers. Unless their phase `is_named`, they are the convex one."""
     options = with_method(options, "projection")
+    if shown.model and len(shown.phases) > 2:
+        return _among_phases(shown, options, is_named, diameter)
+    return _of_two(shown, options, is_named, diameter)
+
+
+def _among_phases(
+    shown: PhaseImage, options: Options, is_named: bool, diameter: float | None
+) -> Fibers:
+    """Find the fibers among three or four phases. The darkest of the others is the voids."""
+    phases, fibers = shown.phases, shown.phase
+    if isinstance(fibers.name, str):
+        if options.ndim == 2 or (is_named and fibers.name == "bright"):
+            index = 0 if fibers.name == "dark" else len(phases) - 1
+        else:
+            candidates = phases[:-1] if is_named else phases
+            areas = [_surface_of(shown.of(phase), options).convex for phase in candidates]
+            areas[0] *= _DARKEST_WEIGHT
+            index = int(np.argmax(areas))
+        fibers = phases[index]
+    found = _of_two(shown.of(fibers), options, True, diameter)
+    if fibers.name == 0:
+        return found
+    with Collector(keep=True):
+        voids = measure_quantities(shown.of(phases[0]), with_method(options, "gradient"))
+    return found._replace(void_fraction=voids.volume_fraction)
+
+
+def _of_two(shown: PhaseImage, options: Options, is_named: bool, diameter: float | None) -> Fibers:
     with Collector(keep=True):  # The caller says what it means to find no surface.
         found = measure_quantities(shown, options)
     volume, fraction = found.volume, found.volume_fraction
@@ -45,7 +85,7 @@ def find_fibers(
     if not is_named and shown.phase.rule != "labels" and _are_the_rest(shown, options, fraction):
         shown = shown.of(shown.phase.complement())
         if options.mode == "constant":  # The image's edge now closes the other phase.
-            return find_fibers(shown, options, True, diameter)
+            return _of_two(shown, options, True, diameter)
         volume, fraction = volume / fraction - volume, 1 - fraction
     if diameter is None:  # That of long cylinders, or in 2D of long strips.
         diameter = 2 * (options.ndim - 1) * fraction / (specific_area or np.nan)
@@ -58,7 +98,7 @@ def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
     is_common = 0.5 < share < 1
     if not rarer > _SURELY_FIBERS:
         return is_common
-    convex = _convex_share(shown, options) if options.ndim == 3 else np.nan
+    convex = _surface_of(shown, options).convex_share if options.ndim == 3 else np.nan
     are_the_rest = is_common if np.isnan(convex) else convex < 0.5
     is_clear = max(convex, 1 - convex) > _CLEARLY_CONVEX
     if are_the_rest == is_common and rarer > _MAYBE_GAPS and not is_clear:
@@ -72,8 +112,8 @@ def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
     return are_the_rest
 
 
-def _convex_share(shown: PhaseImage, options: Options) -> float:
-    """Return the share of the phase's surface that is convex, in the middle of the image.
+def _surface_of(shown: PhaseImage, options: Options) -> _Surface:
+    """Return the phase's surface, and how much of it is convex, in the middle of the image.
 
     The total curvature would not do: the cusps between touching fibers outweigh the fibers.
     """
@@ -82,7 +122,7 @@ def _convex_share(shown: PhaseImage, options: Options) -> float:
     crop = bounding_box(shown.shape, shown.mask, options).part(_CROP).slices
     fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[crop]))
     if min(fractions.shape) < 2:
-        return np.nan
+        return _Surface(0.0, 0.0)
     counted = np.ones(fractions.shape, bool)
     if shown.mask is not None:
         inside = np.asarray(shown.mask[crop])
@@ -92,4 +132,4 @@ def _convex_share(shown: PhaseImage, options: Options) -> float:
     lengths = np.sqrt(sum(slope**2 for slope in slopes)) + np.finfo(np.float32).eps
     bending = sum(np.gradient(slope / lengths, axis=k) for k, slope in enumerate(slopes))
     areas = np.sqrt(sum(slope**2 for slope in np.gradient(fractions))) * counted
-    return float(areas[bending < 0].sum() / (areas.sum() or np.nan))
+    return _Surface(float(areas.sum()), float(areas[bending < 0].sum()))

@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.inputs import check_mask
-from .._engine.labels.pairs import measure_pairs
+from .._engine.inputs import Call, as_image, check_mask
+from .._engine.labels.pairs import Interfaces, measure_pairs
+from .._engine.lazy import derived
+from .._engine.reading import AS_MASK
 from .._kernels.interfaces import AREA, DYADS, MOMENT
 from .._shared.aliases import Array, Image
-from .._shared.options import check_options
+from .._shared.options import Options, check_options
 from .._shared.results import as_columns
 from .._shared.tensors import normalized, positive_part, unpack
+from ..minkowski.estimators import NormalTensorTask, sum_phase
+from ..scans.image import Phase, PhaseImage
+from ..scans.interpretation import check_fractions
+from ..scans.stacks import leading_phase, split_stack
+from ._balancing import balanced
 from .properties import check_labels
+
+#: An image of up to so many labels may show phases. More are grains.
+_MOST_PHASES = 8
+#: A label is a phase, and no grain, if it has this many times the surface of a ball of its volume.
+_DISPERSED = 4.0
+#: Less surface than this, in voxel faces, is too little to tell a phase from a thin grain.
+_LEAST_FACES = 5000
 
 
 def interface_table(
     label_image: Image,
     *,
+    phase_axis: int = 0,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -29,8 +46,12 @@ def interface_table(
 
     Parameters
     ----------
-    label_image : array_like of int, 2D or 3D
+    label_image : array_like of int, 2D or 3D; or of float, with one more axis
         Grains or phases. 0 is a label like the others, and negative ones count as 0.
+        Floats are each phase's fractions, as `restore_phases` returns them, and the labels are
+        their indices. The interfaces of a phase add up to its own with ``method='projection'``.
+    phase_axis : int, optional
+        The axis of such fractions along which the phases lie.
     mode : str, optional
         By default the image's edge is no interface. With 'constant' it is one with the label 0,
         as in `regionprops`. 'wrap' is for periodic cells.
@@ -65,21 +86,83 @@ def interface_table(
     >>> table["surface_area"], table["normal-1"], table["centroid-1"]
     (array([400.]), array([1.]), array([11.]))
     """
-    labels = check_labels(label_image)
-    ndim = labels.ndim
-    options = check_options(ndim, spacing=spacing, mode=mode, workers=workers, progress=progress)
-    pairs, sums, centroids = measure_pairs(labels, check_mask(mask, labels.shape), options)
-    vectors = sums[:, MOMENT - ndim : MOMENT]
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    image = as_image("label_image", label_image)
+    phases = split_stack(image, phase_axis) if image.dtype.kind == "f" else ()
+    image = phases[0].values if phases else check_labels(image)
+    options = check_options(
+        image.ndim, "projection", spacing=spacing, mode=mode, workers=workers, progress=progress
+    )
+    mask = check_mask(mask, image.shape)
+    if phases:
+        for phase in phases:
+            check_fractions(Call(phase.values, mask, options))
+        return measure_interfaces(phases, mask, options, separator)
+
+    found = measure_pairs(image, mask, options)
+    tensors = _tensors(found, options)
+    labels, places = np.unique(found.pairs, return_inverse=True)
+    if 2 < len(labels) <= _MOST_PHASES and found.sums[:, AREA].sum() > _LEAST_FACES:
+        each = [_label_as_phase(image, label) for label in labels]
+        volumes, own = _measure_each(each, mask, options)
+        if _is_dispersed(volumes, own).any():
+            tensors = balanced(places.reshape(-1, 2), tensors, own)
+    return _table(found, tensors, options, separator)
+
+
+def measure_interfaces(
+    phases: Sequence[Phase], mask: Image | None, options: Options, separator: str = "-"
+) -> dict[str, Array]:
+    """Return the table of the interfaces between phases that are given by their fractions."""
+    found = measure_pairs(leading_phase(phases), mask, options)
+    _, own = _measure_each([phases[0].complement(), *phases[1:]], mask, options)
+    return _table(found, balanced(found.pairs, _tensors(found, options), own), options, separator)
+
+
+def _label_as_phase(labels: Image, label: int) -> Phase:
+    """The label 0 also lies beyond a closed edge, so its surface is that of all the others."""
+
+    def read(box: tuple[slice, ...]) -> Array:
+        return np.asarray(labels[box] == label if label else labels[box] > 0)
+
+    return Phase(label, "value", derived(read, labels, bool), AS_MASK, None)
+
+
+def _measure_each(
+    phases: Sequence[Phase], mask: Image | None, options: Options
+) -> tuple[Array, Array]:
+    """Return each phase's volume, and the tensor whose trace is its area."""
+    task = NormalTensorTask(options)
+    sums = [sum_phase(task, PhaseImage(p.values, mask, options.spacing, p)) for p in phases]
+    volumes, tensors = task.finish(np.array(sums))
+    return volumes, options.ndim * tensors
+
+
+def _is_dispersed(volumes: Array, tensors: Array) -> Array:
+    ndim = tensors.shape[-1]
+    of_ball = np.sqrt(4 * np.pi * volumes) if ndim == 2 else np.cbrt(36 * np.pi * volumes**2)
+    return np.asarray(np.trace(tensors, axis1=1, axis2=2) > _DISPERSED * of_ball)
+
+
+def _tensors(found: Interfaces, options: Options) -> Array:
+    """Return each pair's tensor, whose trace is its area."""
+    ndim, sums = options.ndim, found.sums
     # No surface is smaller than its vector area, though that of a few faces can come out so.
-    areas = np.maximum(sums[:, AREA], lengths[:, 0])
-    normals_cancel = lengths <= 1e-9 * np.abs(sums[:, [AREA]])
+    areas = np.maximum(sums[:, AREA], np.linalg.norm(sums[:, MOMENT - ndim : MOMENT], axis=1))
+    areas *= options.voxel_volume / min(options.spacing)
+    qnt = normalized(positive_part(unpack(sums[:, DYADS:], ndim)))
+    return np.asarray(areas[:, None, None] * np.where(np.isnan(qnt), np.eye(ndim) / ndim, qnt))
+
+
+def _table(found: Interfaces, tensors: Array, options: Options, separator: str) -> dict[str, Array]:
+    vectors = found.sums[:, MOMENT - options.ndim : MOMENT]
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    normals_cancel = lengths <= 1e-9 * np.abs(found.sums[:, [AREA]])
     values = {
-        "label_a": pairs[:, 0],
-        "label_b": pairs[:, 1],
-        "surface_area": areas * options.voxel_volume / min(options.spacing),
-        "qnt": normalized(positive_part(unpack(sums[:, DYADS:], ndim))),
+        "label_a": found.pairs[:, 0],
+        "label_b": found.pairs[:, 1],
+        "surface_area": np.trace(tensors, axis1=1, axis2=2),
+        "qnt": normalized(tensors),
         "normal": vectors / np.where(normals_cancel, np.inf, lengths) + 0.0,
-        "centroid": centroids * options.spacing,
+        "centroid": found.centroids * options.spacing,
     }
     return as_columns(values, separator)

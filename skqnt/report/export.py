@@ -14,7 +14,7 @@ from .running import LATER_COLUMNS
 #: If a report has one of these tables, the first one's rows are the CSV's.
 _TABLES = ("regions", "map", "interfaces", "profile")
 #: Columns that the second release did not have. They follow all others, from whichever row.
-_NEWEST_COLUMNS = ("crop_", "specimen_", "warnings")
+_NEWEST_COLUMNS = ("crop_", "specimen_", "levels", "void_fraction", "warnings")
 
 
 def to_json(reports: Report | Sequence[Report]) -> str:
@@ -43,7 +43,7 @@ def _table_of(record: Fields) -> str | None:
 def _rows(record: Fields) -> Iterator[Fields]:
     if kind := _table_of(record):
         source = {"file": record["file"], "unit": record["unit"]}
-        if kind in ("map", "profile") and "phases" in record:
+        if any(kind in phase for phase in record.get("phases", ())):
             for phase in record["phases"]:
                 yield from (
                     row | source | {"phase": phase["phase"]} for row in rows_of(phase[kind])
@@ -55,6 +55,8 @@ def _rows(record: Fields) -> Iterator[Fields]:
     if "phases" not in record:
         yield _flat(record) | {"warnings": kinds}
     for phase in record.get("phases", ()):
+        if phase["phase"] == record["phase"]:  # The fibers, which have more fields.
+            phase = record
         # The ramp's columns stay, though a phase has none.
         yield _flat(phase | {"in_range": (None, None)}) | {"warnings": kinds}
 

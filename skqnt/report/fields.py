@@ -33,6 +33,12 @@ def fields_of(report: Report) -> Fields:
         phase |= _of_specimen(report)
         if results.profile:
             phase["profile"] = results.profile.to_table()
+        phase |= _of_model(report)
+    fields |= _of_model(report)
+    if report.measured and report.measured.fibers:
+        fields["void_fraction"] = report.measured.fibers.void_fraction
+    if report.measured and report.interfaces is not None:
+        fields["interfaces"] = report.interfaces
     fields["warnings"] = [dataclasses.asdict(finding) for finding in report.findings]
     return fields
 
@@ -61,6 +67,10 @@ def _of_specimen(report: Report) -> Fields:
         fields["specimen_volume"] = report.specimen.volume
         fields["specimen_share"] = report.specimen.share
     return fields
+
+
+def _of_model(report: Report) -> Fields:
+    return {"levels": report.model.levels} if report.model else {}
 
 
 def _of_estimator(report: Report) -> Fields:

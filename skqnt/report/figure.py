@@ -13,14 +13,14 @@ from ..plot import glyph_map, profile, tensor_glyph
 from ..plot.axes import COLORS, Axes, choose_slice, matplotlib, show_slice
 from ..scans.image import PhaseImage
 from .results import PhaseResults, Report
-from .text import printable
+from .text import listed, printable
 
 #: A larger slice is cropped to its middle, so that the line can be judged.
 _SIDE = 256
 #: The histogram's bins for whole numbers, at most, and for others.
 _WHOLE_BINS, _BINS = 256, 128
-
-
+#: From dark to bright, in colors that color-blind readers tell apart.
+_PHASE_COLORS = ("#1B1B3A", "#009E73", "#E69F00", "#CC79A7")
 #: The sky blue of Okabe and Ito shows on black and on white.
 _OUTLINE_COLOR = "#56B4E9"
 
@@ -52,8 +52,9 @@ def save_summary(path: str, report: Report) -> None:
 
     # A large slice gets a second panel for its middle, so that the line can be judged.
     is_large = max(shown.shape) > _SIDE
+    in_color = shown.model is not None and len(shown.phases) > 2
     rows = ["aabbcc", "hhhggg"] if is_3d else ["ahg"]
-    if is_large and shown.mask is not None:
+    if in_color or (is_large and shown.mask is not None):
         rows = ["AABBCC", *rows] if is_3d else ["Aa", "hg"]
     if results.profile:
         rows.append("p" * len(rows[0]))
@@ -63,7 +64,10 @@ def save_summary(path: str, report: Report) -> None:
     )
     for name, part in zip("abc", slices, strict=False):
         _draw_slice(panels[name], report, part, values)
-        _draw_surface(panels[name], shown, part)
+        if in_color:
+            _draw_phases(panels[name], report, shown, part)
+        else:
+            _draw_surface(panels[name], shown, part)
         if name.upper() in panels:
             _draw_slice(panels[name.upper()], report, part, values)
     if results.map is None:
@@ -74,7 +78,8 @@ def save_summary(path: str, report: Report) -> None:
     if results.profile:
         _draw_profile(panels["p"], report)
     outline = "" if shown.mask is None else "; blue: the mask's outline"
-    title = f"{report.file}  (orange: the measured surface{outline})"
+    legend = "in color: the restored phases" if in_color else "orange: the measured surface"
+    title = f"{report.file}  ({legend}{outline})"
     figure.suptitle(printable(title), parse_math=False, usetex=False)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=120)
@@ -121,6 +126,18 @@ def _draw_surface(ax: Axes, shown: PhaseImage, part: _Slice) -> None:
     ax.set_ylim(down[-1] + height / 2, down[0] - height / 2)
 
 
+def _draw_phases(ax: Axes, report: Report, shown: PhaseImage, part: _Slice) -> None:
+    """Cover a slice with the phases' colors, mixed by their fractions."""
+    colors = matplotlib("colors").to_rgba_array(_PHASE_COLORS)
+    picture = np.zeros((*part.values.shape, 4))
+    for phase, color in zip(shown.phases, colors, strict=False):
+        fractions = phase.reading.apply(np.asarray(phase.values[part.where or ...]))
+        picture += fractions[..., None] * color
+    picture[..., 3] = part.inside
+    show_slice(ax, picture.clip(0, 1), part.axes, report.scan.spacing, report.options.ndim)
+    _add_unit(ax, report)
+
+
 def _draw_histogram(ax: Axes, values: Array, report: Report, shown: PhaseImage) -> None:
     bins: Array | int = _BINS
     if shown.image.dtype.kind != "f":  # Each bin must hold as many whole numbers.
@@ -130,9 +147,13 @@ def _draw_histogram(ax: Axes, values: Array, report: Report, shown: PhaseImage) 
     ax.hist(values, bins, color="0.55", edgecolor="0.55", linewidth=1.5, log=True)
     ax.set_ylim(bottom=0.7)
     if shown.model:
-        for level in shown.model.low, shown.model.high:
-            ax.axvline(level, color=COLORS[0])
-        title = f"fitted levels {shown.model.low:.5g} and {shown.model.high:.5g}"
+        levels = shown.model.levels
+        for index, level in enumerate(levels):
+            color = _PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
+            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}")
+        if len(levels) > 2:
+            ax.legend()
+        title = f"fitted levels {listed(levels)}"
     elif shown.phase.in_range:
         low, high = shown.phase.in_range
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
@@ -159,7 +180,9 @@ def _draw_profile(ax: Axes, report: Report) -> None:
     """Draw each phase's fraction, and on a second scale its specific surface."""
     right, unit = ax.twinx(), printable(report.unit or "unit of spacing")
     for results, color in zip(
-        report.phases or [report.measured], itertools.cycle(COLORS), strict=False
+        report.phases or [report.measured],
+        itertools.cycle(_PHASE_COLORS if report.phases else COLORS),
+        strict=False,
     ):
         assert results is not None and results.profile is not None
         found = results.profile

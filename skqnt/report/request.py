@@ -31,6 +31,13 @@ class Gray:
     in_range: InRange = None
     restore: bool = False
     phase: str | float | None = None
+    phases: int | str | None = None
+    levels: tuple[float, ...] | None = None
+
+    @property
+    def restores_phases(self) -> bool:
+        """Whether each phase of a raw scan is asked for."""
+        return bool(self.phases or self.levels)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,12 @@ class Request:
     orientation: bool = False
     window: WindowSize | None = None
     profile: int | str | None = None
+
+    @property
+    def reads_labels(self) -> bool:
+        """Whether the file holds labels, which are measured one by one or in pairs."""
+        is_raw = self.gray.restore or self.gray.restores_phases
+        return self.labels or (self.interfaces and not is_raw)
 
 
 @dataclass(frozen=True)

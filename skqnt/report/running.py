@@ -18,7 +18,7 @@ from ..orientation.fibers import measure_orientation
 from ..orientation.finding import Fibers, find_fibers
 from ..orientation.maps import measure_orientation_map
 from ..orientation.task import Method, is_chosen, plan_fibers
-from ..regions.interfaces import interface_table
+from ..regions.interfaces import interface_table, measure_interfaces
 from ..regions.table import regionprops_table
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
@@ -50,12 +50,12 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         if outline := open_mask(call, request, shape, box):
             call = call._replace(mask=outline.mask)
             report = replace(report, specimen=_specimen(call, outline))
-        if request.interfaces:
-            report = _with_interfaces(report, call)
-        elif request.labels:
-            report = _with_regions(report, call)
-        else:
+        if not request.reads_labels:
             report = _with_phases(report, call)
+        elif request.interfaces:
+            report = _with_interfaces(report, call)
+        else:
+            report = _with_regions(report, call)
     return replace(report, findings=tuple(findings))
 
 
@@ -113,23 +113,25 @@ def _with_phases(report: Report, call: Call) -> Report:
         restore=gray.restore,
         threshold=gray.threshold,
         value=None if isinstance(gray.phase, str) else gray.phase,
+        phases=gray.phases or (2 if request.interfaces else None),
+        levels=gray.levels,
     )
     shown = interpret(call, wish)
     report = replace(report, model=shown.model)
+    each = shown.phases if gray.phase is None else ()
+    fibers = None
     if request.orientation:
         is_named = any(said is not None for said in (gray.phase, gray.in_range, gray.threshold))
         fibers = find_fibers(shown, call.options, is_named)
-        return replace(report, shown=fibers.shown, measured=_measure(report, fibers.shown, fibers))
-
-    each = shown.phases if gray.phase is None else ()
-    if each and request.window:
-        raise ValueError(
-            "--window maps one phase, but there are several; name one with --phase VALUE"
-        )
+        shown = fibers.shown
+        each = each if gray.restores_phases else ()
+    if request.interfaces:
+        table = measure_interfaces(shown.phases, shown.mask, call.options)
+        report = replace(report, interfaces=table)
     return replace(
         report,
         shown=shown,
-        measured=_measure(report, shown),
+        measured=_measure(report, shown, fibers),
         phases=tuple(_measure(report, shown.of(phase)) for phase in each),
     )
 
@@ -155,7 +157,7 @@ def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) ->
             windows = Windows.regular(shown.shape, request.window)
             planned = plan_fibers(fibers, options, method)
             results = replace(results, map=measure_orientation_map(planned, windows))
-    elif request.window:
+    elif request.window and not request.orientation:
         results = replace(results, map=measure_map(shown, options, request.window))
     return results
 

@@ -29,7 +29,7 @@ _READINGS = {
     "given": "ramp from {low:g} to {high:g}",
     "threshold": "split at the threshold {threshold:g}",
     "value": "segmented",
-    "restored": "raw scan, restored: levels {model.low:.6g} and {model.high:.6g}, noise "
+    "restored": "raw scan, restored: levels {levels}, noise "
     "{model.noise:.1%}, shading {model.shading:.1%}, misfit {model.misfit:.1%}",
 }
 
@@ -44,6 +44,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def listed(values: Sequence[float]) -> str:
+    """Return two or more numbers as a phrase."""
+    return f"{', '.join(f'{value:.6g}' for value in values[:-1])} and {values[-1]:.6g}"
+
+
 def to_text(report: Report) -> str:
     """Return the report on one scan."""
     if report.measured is None:
@@ -55,9 +60,14 @@ def to_text(report: Report) -> str:
 
     lines, tables = _settings(report, report.measured), []
     if report.phases:
+        lines += _fibers(report, report.measured)
         tables += _phase_table(report.phases)
     else:
         lines += _quantities(report, report.measured) + _directions(report, report.measured)
+    if report.interfaces is not None:
+        tables += _first_rows(report.interfaces)
+    if report.phases and report.measured.fibers and report.measured.map:
+        tables += _map_table(report.measured.map.to_table())
     for results in report.phases or [report.measured]:
         if report.phases and (results.map or results.profile):
             tables.append(f"  phase {results.name}")
@@ -82,11 +92,14 @@ def _settings(report: Report, results: PhaseResults) -> list[_Line]:
         lowest=min(low, high),
         threshold=report.request.gray.threshold,
         model=model,
+        levels=listed(model.levels) if model else "",
     )
+    if report.phases and not model:
+        reading = f"{len(report.phases)} phases"
     lines = [
         _Line("image", f"{_joined(image.shape)}, {image.dtype.name}"),
         _Line("voxel size", size),
-        _Line("gray values", f"{len(report.phases)} phases" if report.phases else reading),
+        _Line("gray values", reading),
     ]
     if model:
         lines.append(_Line("blur", f"{_joined(np.round(model.blur, 2))} voxels"))
@@ -121,8 +134,10 @@ def _quantities(report: Report, results: PhaseResults) -> list[_Line]:
         return _Line(title, f"{f'{value:.6g} {suffix}':<26} {beside}")
 
     name = results.name
+    if not isinstance(name, str):
+        name = f"{name}, counted from the darkest as 0" if report.model else f"value {name}"
     lines = [
-        _Line("measured phase", name if isinstance(name, str) else f"value {name}"),
+        _Line("measured phase", name),
         line("volume" if is_3d else "area", "volume", f"{unit}^{report.options.ndim}"),
         line("volume fraction", "volume_fraction"),
     ]
@@ -160,7 +175,16 @@ def _directions(report: Report, results: PhaseResults) -> list[_Line]:
         lines += _tensor("MIL fabric", results.fabric)
         lines += _eigensystem(*eigensystem(results.fabric))
         lines.append(_Line("anisotropy (DA)", f"{degree:.6g} as 1 - (min / max)^2"))
+    return lines + _fibers(report, results)
+
+
+def _fibers(report: Report, results: PhaseResults) -> list[_Line]:
+    lines = []
     if fibers := results.fibers:
+        if report.phases:
+            lines.append(_Line("fibers", f"phase {results.name}"))
+        if not np.isnan(fibers.void_fraction):
+            lines.append(_Line("void fraction", f"{fibers.void_fraction:.6g}"))
         lines.append(_Line("fiber diameter", f"{fibers.diameter:.6g} {_unit(report)}"))
         lines += _tensor("fiber orientation", fibers.tensor)
         lines += _eigensystem(fibers.eigvals, fibers.eigvecs)

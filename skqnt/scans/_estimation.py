@@ -15,9 +15,10 @@ import numpy as np
 from .._shared.aliases import Array
 from .._shared.options import Options
 from ._mosaic import Mosaic
-from ._regression import Columns, Regression
-from ._solver import RIM_WIDTH, SPECK_WIDTH, Solver
-from .model import MOST_BLUR, MOST_GROWTH, RIMS, ScanModel, centered, exponents, leveled
+from ._regression import Columns, Regression, ShadingTerms, gram_matrix
+from ._solver import RIM_WIDTH, SPECK_WIDTH, record, solve
+from ._volumes import Volumes
+from .model import MOST_BLUR, MOST_GROWTH, RIMS, ScanModel
 
 #: The voxels that the regression uses. More make it slower, but hardly better.
 _POINTS = 1 << 16
@@ -44,6 +45,8 @@ _FLAT, _LEAST_FLAT = 0.02, 0.1
 _AREA_BLUR, _RESIDUAL_BLUR = 0.6, 1.0
 #: Surface is a speck's if its smoothed surroundings are this near to one pure phase.
 _SPECK_PURITY = 0.12
+#: Two levels stay this share of the range apart, so that each pair has some contrast.
+_LEAST_GAP = 0.04
 #: Keeps ratios defined where an amount is zero.
 _TINY = 1e-9
 
@@ -51,19 +54,24 @@ _TINY = 1e-9
 class Round(NamedTuple):
     """A scan, its restored fractions, what the model makes of those, and the regression on that.
 
-    The fields from `volumes` on have a value for each point.
+    `gray` is the scan as a perfect scanner would give it; for two phases, the fractions. The
+    fields from `volumes` on have a value for each point.
     """
 
     scan: Array
-    fractions: Array
+    fractions: list[Array]
+    gray: Array
     expected: Array
-    gram: Array
-    moments: Array
+    design_matrix: Array
     volumes: Array
     areas: Array
     residuals: Array
     next_residuals: Array  # At the neighbor along the last axis.
     is_flat: Array
+
+    def moments(self) -> Array:
+        """Return the right side of the normal equations."""
+        return np.asarray(np.einsum("ij,j", self.design_matrix, self.residuals), float)
 
 
 class Amounts(NamedTuple):
@@ -74,135 +82,166 @@ class Amounts(NamedTuple):
     area: float
 
 
-class _Points(NamedTuple):
-    """The flat indices of the regression's voxels, and of their two neighbors on each axis."""
+class Leftovers(NamedTuple):
+    """The smoothed residuals at the trusted voxels, as shares of the contrast."""
 
-    here: Array
-    before: list[Array]
-    behind: list[Array]
+    real: Array
+    simulated: Array
 
-    @classmethod
-    def pick(cls, trusted: Array, random: np.random.Generator) -> "_Points":
-        here = np.flatnonzero(trusted)
-        if len(here) > _POINTS:
-            here = here[random.random(len(here)) < _POINTS / len(here)]
-        places = np.array(np.unravel_index(here, trusted.shape))
-        steps = np.eye(trusted.ndim, dtype=int)[..., None]
-        before = [np.ravel_multi_index(tuple(places - s), trusted.shape, "clip") for s in steps]
-        behind = [np.ravel_multi_index(tuple(places + s), trusted.shape, "clip") for s in steps]
-        return cls(here, before, behind)
+    def misfit(self) -> float:
+        """Return the root mean square that the scan has beyond that of its simulation."""
+        return float(np.sqrt(max(np.mean(self.real**2) - np.mean(self.simulated**2), 0)))
+
+    def share_beyond(self, limit: float) -> float:
+        """Return how much more of the scan than of its simulation is further off than this."""
+        return float(np.mean(np.abs(self.real) > limit) - np.mean(np.abs(self.simulated) > limit))
+
+
+class Sample:
+    """A mosaic, and what all fits of it share: its volumes, points, shading terms and noise."""
+
+    def __init__(
+        self, mosaic: Mosaic, axes: list[Array], has_shading: bool, options: Options
+    ) -> None:
+        shape, random = mosaic.values.shape, np.random.default_rng(0)
+        self.mosaic, self.volumes = mosaic, Volumes(shape, options)
+        self.white_noise = self.volumes.load(random.standard_normal(shape, np.float32))
+        picked = np.flatnonzero(mosaic.trusted)
+        if len(picked) > _POINTS:
+            picked = picked[random.random(len(picked)) < _POINTS / len(picked)]
+        places = np.unravel_index(picked, shape)
+        self.terms = ShadingTerms(axes, places, is_flat=not has_shading)
+
+        #: The offsets of the regression's voxels, and of their two neighbors on each axis.
+        self.here = self.volumes.offsets(places)
+        self.before, self.behind = [], []
+        for axis, (place, length) in enumerate(zip(places, shape, strict=True)):
+            stride = self.volumes.stride(axis)
+            self.before.append(self.here - stride * (place > 0))
+            self.behind.append(self.here + stride * (place < length - 1))
+
+    def trusted(self, volume: Array) -> Array:
+        """Return a volume's values where the mosaic is trusted."""
+        return np.asarray(self.volumes.view(volume)[self.mosaic.trusted])
 
 
 class Estimation:
-    """The state of a fit. `fixed` names the values that were given."""
+    """The state of a fit. `fixed` names the values that were given.
+
+    `shading` has the coefficients of the shift's terms to start from.
+    """
 
     real: Round
     simulated: Round
 
     def __init__(
-        self, mosaic: Mosaic, model: ScanModel, fixed: Collection[str], options: Options
+        self, sample: Sample, model: ScanModel, fixed: Collection[str], shading: Array | None = None
     ) -> None:
-        shape, ndim = mosaic.values.shape, mosaic.values.ndim
-        random = np.random.default_rng(0)
-        self.mosaic, self.model, self.fixed = mosaic, model, fixed
-        self.solver = Solver(shape, options)
-        self.white_noise = random.standard_normal(shape, np.float32)
+        self.sample, self.volumes, self.model, self.fixed = sample, sample.volumes, model, fixed
+        self.columns = Columns(
+            len(sample.terms.exponents), self.volumes.ndim, len(model.levels) - 2
+        )
         self.noise_correlation = _NOISE_CORRELATION
-        self.points = _Points.pick(mosaic.trusted, random)
-
-        # The shading's terms have the mean zero over the points, so that they leave the levels.
-        self.exponents = exponents(ndim)[:1] if "shading" in fixed else exponents(ndim)
-        axes = centered(mosaic.indices, model)
-        places = np.array(list(map(np.take, axes, np.unravel_index(self.points.here, shape))))
-        terms = np.array([np.repeat(places, p, axis=0).prod(axis=0) for p in self.exponents])
-        self.term_means = np.append(0, terms[1:].mean(axis=1))
-        self.terms = (terms - self.term_means[:, None]).astype(np.float32)
-        self.shading = np.zeros((2, len(terms)))
-
-        self.columns = Columns(len(terms), ndim)
+        self.shading = np.zeros((2, self.columns.terms))
+        if shading is not None:
+            self.shading[0] = shading / (model.high - model.low)
+            self.model = dataclasses.replace(model, shading_terms=self._shading_terms())
         self.rounds = 0
         #: By how much of the contrast the last round moved a level.
         self.moved = 1.0
         self.blur_damping = 1.0
-        self.last_blur_step = np.zeros(ndim)
+        self.last_blur_step = np.zeros(self.volumes.ndim)
 
     def improve(self, is_last: bool) -> None:
         """Run one round."""
         self.rounds += 1
-        self.real = real = self._round(leveled(self.model, self.mosaic.values, self.mosaic.indices))
+        mosaic = self.sample.mosaic
+        self.real = real = self._round(
+            self.volumes.level(mosaic.values, self.model, mosaic.indices)
+        )
         regression = Regression(self.columns, self.fixed, self.shading, self.model.rim)
-        step = regression.solve(real.gram, real.moments, with_rim=False)
+        gram, moments = gram_matrix(real.design_matrix), real.moments()
+        step = regression.solve(gram, moments, with_rim=False)
         if abs(step[self.columns.gain.start]) > _FAR_STEP and not is_last:
             self._move(step, lost_depth=0.0, noise=self.model.noise)
             return
         self.simulated = self._round(self._simulate())
         lost_depth = (real.volumes - self.simulated.volumes).sum() / (real.areas.sum() + 1)
         # Until the blur is near, a long tail would stand in for it.
-        moments = real.moments - self.simulated.moments
-        step = regression.solve(real.gram, moments, with_rim=self.rounds > 1)
-        self._move(step, lost_depth, self._match_noise())
+        step = regression.solve(gram, moments - self.simulated.moments(), with_rim=self.rounds > 1)
+        self._move(step, 0.0 if self.columns.middle_phases else lost_depth, self._match_noise())
 
     def amounts(self, fractions: Array) -> Amounts:
-        """Measure fractions roughly, where the mosaic is trusted."""
-        slope = self.solver.slope(self.solver.blur(fractions, _AREA_BLUR))
-        volume = float(fractions[self.mosaic.trusted].mean())
-        area = float(slope[self.mosaic.trusted].mean())
+        """Measure a volume of fractions roughly, where the mosaic is trusted."""
+        slope = self.volumes.slope(self.volumes.blur(fractions, _AREA_BLUR))
+        volume, area = (float(self.sample.trusted(field).mean()) for field in (fractions, slope))
         return Amounts(volume + _TINY, 1 - volume + _TINY, area + _TINY)
 
     def thinness(self) -> float:
-        """Return the share of the rarer phase that lies within one blur of its surface."""
-        bright, dark, area = self.amounts(self.real.fractions)
-        return float(np.mean(self.model.blur) * area / min(bright, dark))
+        """Return the share of the thinnest phase that lies within one blur of its surface."""
+        found = [self.amounts(fractions) for fractions in self.real.fractions]
+        per_volume = max(area / min(bright, dark) for bright, dark, area in found)
+        return float(np.mean(self.model.blur) * per_volume)
 
     def specks(self) -> float:
         """Return the share of the restored area that belongs to no body of any size."""
-        around = self.solver.blur(self.real.fractions, SPECK_WIDTH).take(self.points.here)
-        is_speck = np.minimum(around, 1 - around) < _SPECK_PURITY
+        here = self.sample.here
+        around = [self.volumes.blur(phase, SPECK_WIDTH).take(here) for phase in self.real.fractions]
+        most = np.max([*around, 1 - np.sum(around, axis=0)], axis=0)
+        is_speck = most > 1 - _SPECK_PURITY
         return float(self.real.areas[is_speck].sum() / (self.real.areas.sum() + _TINY))
 
-    def misfit(self) -> float:
-        """Return the smooth residual that the scan has beyond that of its simulation."""
-        squares = []
-        for found in self.real, self.simulated:
-            smooth = self.solver.blur(found.scan - found.expected, _RESIDUAL_BLUR)
-            squares.append(float(np.mean(smooth[self.mosaic.trusted] ** 2)))
-        return float(np.sqrt(max(squares[0] - squares[1], 0)))
+    def leftovers(self) -> Leftovers:
+        """Return the smooth residuals of the scan and of its simulation."""
+        real, simulated = (
+            self.sample.trusted(self.volumes.blur(found.scan - found.expected, _RESIDUAL_BLUR))
+            for found in (self.real, self.simulated)
+        )
+        return Leftovers(real, simulated)
 
     def _simulate(self) -> Array:
-        noise = self.solver.blur(self.white_noise, self.noise_correlation)
-        scan = self.real.expected + noise * np.float32(self.model.noise / noise.std())
+        noise = self.volumes.blur(self.sample.white_noise, self.noise_correlation)
+        noise *= np.float32(self.model.noise / self.volumes.view(noise)[::3].std())
+        noise += self.real.expected
         # Stored gray values are often clipped.
-        return np.clip(scan, self.real.scan.min(), self.real.scan.max(), out=scan)
+        real = self.volumes.view(self.real.scan)
+        return np.clip(noise, real.min(), real.max(), out=noise)
 
     def _round(self, scan: Array) -> Round:
-        model, solver, points, columns = self.model, self.solver, self.points, self.columns
-        fractions = np.ascontiguousarray(solver.solve(scan, model))
-        blurred = solver.blur(fractions, model.blur)
-        lobe = blurred - solver.blur(blurred, np.multiply(model.blur, RIM_WIDTH))
-        expected = blurred + np.float32(model.rim) * lobe
-        slope = solver.slope(fractions)
+        model, volumes, sample, columns = self.model, self.volumes, self.sample, self.columns
+        fractions = solve(volumes, volumes.copy(scan), model)
+        gray = fractions[-1]
+        middles = fractions[1:-1]
+        for level, middle in zip(model.relative_levels[1:-1], middles, strict=True):
+            gray = gray + np.float32(level) * middle
+        blurred = volumes.blur(gray, model.blur)
+        lobe = volumes.mix(blurred, np.multiply(model.blur, RIM_WIDTH), -1, 1)
+        expected = blurred + np.float32(model.rim) * lobe if model.rim else blurred
+        slope = volumes.slope(gray)
 
-        at_points = expected.take(points.here)
-        design_matrix = np.empty((columns.total, len(points.here)), np.float32)
-        design_matrix[columns.shift] = self.terms
-        design_matrix[columns.gain] = self.terms * at_points
-        design_matrix[columns.blur] = [
-            (expected.take(before) + expected.take(behind)) / 2 - at_points
-            for before, behind in zip(points.before, points.behind, strict=True)
+        at_points = expected.take(sample.here)
+        design_matrix = np.empty((columns.total, len(sample.here)), np.float32)
+        design_matrix[columns.shift] = sample.terms.at_points
+        np.multiply(sample.terms.at_points, at_points, out=design_matrix[columns.gain])
+        neighbors = zip(sample.before, sample.behind, strict=True)
+        at_neighbors = [
+            (expected.take(before), expected.take(behind)) for before, behind in neighbors
         ]
-        design_matrix[columns.rim] = lobe.take(points.here)
-        design_matrix[columns.growth] = solver.record(slope, model).take(points.here)
-        residuals = scan.take(points.here) - at_points
+        design_matrix[columns.blur] = [(a + b) / 2 - at_points for a, b in at_neighbors]
+        design_matrix[columns.rim] = lobe.take(sample.here)
+        design_matrix[columns.growth] = record(volumes, slope, model).take(sample.here)
+        for column, middle in zip(design_matrix[columns.middles], middles, strict=True):
+            column[:] = record(volumes, middle, model).take(sample.here)
         return Round(
             scan=scan,
             fractions=fractions,
+            gray=gray,
             expected=expected,
-            gram=(design_matrix @ design_matrix.T).astype(float),
-            moments=(design_matrix @ residuals).astype(float),
-            volumes=fractions.take(points.here),
-            areas=slope.take(points.here),
-            residuals=residuals,
-            next_residuals=scan.take(points.behind[-1]) - expected.take(points.behind[-1]),
+            design_matrix=design_matrix,
+            volumes=gray.take(sample.here),
+            areas=slope.take(sample.here),
+            residuals=scan.take(sample.here) - at_points,
+            next_residuals=scan.take(sample.behind[-1]) - at_neighbors[-1][1],
             is_flat=np.abs(design_matrix[columns.growth]) < _FLAT,
         )
 
@@ -213,10 +252,12 @@ class Estimation:
         shift, gain = step[columns.shift], step[columns.gain]
         # All shares of the contrast shrink as it grows.
         self.shading[:, 1:] = (self.shading + np.array([shift, gain]))[:, 1:] / (1 + gain[0])
-        contrast = model.high - model.low
+        level_steps = shift[0] + gain[0] * model.relative_levels
+        level_steps[1:-1] += step[columns.middles]
+        levels = np.array(model.levels) + (model.high - model.low) * level_steps
         found = {
-            "low": float(model.low + contrast * shift[0]),
-            "high": float(model.high + contrast * (shift[0] + gain[0])),
+            "low": float(levels[0]),
+            "high": float(levels[-1]),
             "blur": _changed_blur(model.blur, step[columns.blur]),
             "noise": float(min(noise / (1 + gain[0]), 1.0)),
             "rim": float(np.clip(model.rim + step[columns.rim], *RIMS)),
@@ -224,10 +265,12 @@ class Estimation:
             "shading_terms": self._shading_terms(),
         }
         free = {name: value for name, value in found.items() if name not in self.fixed}
+        if "levels" not in self.fixed:
+            levels[[0, -1]] = free.get("low", model.low), free.get("high", model.high)
+            free["levels"] = kept_apart(levels)
         self.model = dataclasses.replace(model, **free)  # type: ignore[arg-type]
         widening = np.abs(np.log(np.divide(self.model.blur, model.blur))) if "blur" in free else 0
-        moves = abs(shift[0]), abs(shift[0] + gain[0]), _BLUR_WEIGHT * np.max(widening)
-        self.moved = float(max(moves))
+        self.moved = float(max(*np.abs(level_steps), _BLUR_WEIGHT * np.max(widening)))
 
     def _damped(self, step: Array) -> Array:
         columns = self.columns
@@ -240,11 +283,7 @@ class Estimation:
         return np.asarray(step / max(1, level_step / _MOST_LEVEL_STEP))
 
     def _shading_terms(self) -> Array:
-        """Return the shading as `ScanModel` holds it."""
-        terms = np.zeros((2, *(3,) * self.columns.ndim))
-        terms[:, *self.exponents.T] = self.shading
-        terms[:, *self.exponents[0]] = -self.shading @ self.term_means
-        return terms
+        return np.array([self.sample.terms.polynomial(row) for row in self.shading])
 
     def _match_noise(self) -> float:
         """Return the noise, and adjust its correlation, so that the residuals look alike."""
@@ -258,6 +297,15 @@ class Estimation:
         correlation = self.noise_correlation * roughness[1] / roughness[0]
         self.noise_correlation = float(np.clip(correlation, *_NOISE_CORRELATIONS))
         return max(self.model.noise, _LEAST_NOISE) * spreads[0] / spreads[1]
+
+
+def kept_apart(levels: Array) -> tuple[float, ...]:
+    """Return levels whose middle ones lie in order between the ends, and clear of each other."""
+    levels, gap = levels.copy(), _LEAST_GAP * (levels[-1] - levels[0])
+    for k in range(1, len(levels) - 1):
+        room_above = gap * (len(levels) - 1 - k)
+        levels[k] = np.clip(levels[k], levels[k - 1] + gap, levels[-1] - room_above)
+    return tuple(levels.tolist())
 
 
 def _changed_blur(blur: tuple[float, ...], step: Array) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """Find the two gray levels in rows of a raw scan, and what speaks against there being two."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +56,20 @@ def find_levels(rows: Array, lowest: float, highest: float) -> Levels:
             return Levels(fill.rest, fill.finding("passed it over"))
         return Levels(two, fill.finding("read it as a phase"))
     if len(peaks := histogram.peaks()) > 2:
-        message = f"found more than two phases, near {', '.join(f'{x:.3g}' for x in peaks)}"
-        return Levels(two, Finding("more_phases", message, figures={"phases": len(peaks)}))
+        return Levels(two, more_phases(peaks))
     if not two.are_distinct:
         return Levels(two, Finding("one_phase", "found no two distinct phases in the gray values"))
     return Levels(two, None)
+
+
+def more_phases(levels: Sequence[float]) -> Finding:
+    """Return the finding that a scan, which is read as two phases, has these."""
+    return Finding(
+        "more_phases",
+        f"found more than two phases, near {', '.join(f'{level:.4g}' for level in levels)}",
+        "use skqnt.restore_phases, or --restore --phases auto",
+        {"phases": len(levels)},
+    )
 
 
 def find_fill(rows: Array, lowest: float, highest: float) -> Fill | None:

@@ -27,6 +27,11 @@ class Mosaic(NamedTuple):
     indices: Indices
     trusted: Array
 
+    def extremes(self) -> tuple[float, float]:
+        """Return the lowest and the highest trusted value."""
+        values = self.values[self.trusted]
+        return float(values.min()), float(values.max())
+
 
 def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosaic:
     """Return about `voxels` of a box: a few stretches of each axis, or all of a short one."""

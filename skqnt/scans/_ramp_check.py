@@ -9,8 +9,10 @@ from .._engine.inputs import Call
 from .._engine.reading import Reading
 from .._shared.aliases import Array
 from .._shared.findings import Finding
+from ._counting import fit_phases
+from ._first_look import TooLittleToFit
+from ._fit import VOXELS
 from ._histogram import TwoLevels
-from .fitting import TooLittleToFit, fit
 
 _REMEDY = "measure skqnt.restore(image) instead, or use --restore"
 #: Fewer voxels, or shorter rows, are too few to judge by.
@@ -22,6 +24,9 @@ _MOST_SHORTENING = 1.25
 #: Bodies are thick if the voxels in the middle half of the contrast are at most this share of
 #: the rarer phase. A higher limit lets rough rock pass, and a lower one costs needless fits.
 _MOST_BETWEEN = 0.42
+#: A rare further phase may be there if this share of the voxels lies beyond the two levels, by
+#: so much of the contrast and so many times the noise. Only a full fit can tell.
+_LEAST_FURTHER, _BEYOND, _BEYOND_NOISES = 0.001, 0.15, 2
 #: A fit on so few voxels takes a tenth of a second, and is good to a few percent.
 _FIT_VOXELS = 48**3
 #: How far the ramp may be from the restored sample.
@@ -48,20 +53,29 @@ def check_ramp(call: Call, rows: Array, levels: TwoLevels) -> Finding | None:
             message = "counts this scan's noise as surface"
             return Finding("ramp_is_off", message, _REMEDY, {"noise": noise})
 
+    beyond = levels.contrast * (_BEYOND + _BEYOND_NOISES * noise)
+    if np.mean((rows < levels.dark - beyond) | (rows > levels.bright + beyond)) > _LEAST_FURTHER:
+        return _compare_with_restored(call, Reading(low, high), VOXELS)
+
     rarer = min(fractions.mean(), 1 - fractions.mean())
     between = np.mean(np.abs(heights - 0.5) * (high - low) < levels.contrast / 4)
     if between <= _MOST_BETWEEN * rarer and noise < _MUCH_NOISE:
         return None
-    return _compare_with_restored(call, Reading(low, high))
+    return _compare_with_restored(call, Reading(low, high), _FIT_VOXELS)
 
 
-def _compare_with_restored(call: Call, ramp: Reading) -> Finding | None:
+def _compare_with_restored(call: Call, ramp: Reading, voxels: int) -> Finding | None:
     try:
-        estimation = fit(call, voxels=_FIT_VOXELS).estimation
+        found = fit_phases(call, 2, voxels=voxels)
     except TooLittleToFit:
         return None
-    ramped = estimation.amounts(ramp.apply(estimation.mosaic.values))
-    restored = estimation.amounts(estimation.real.fractions)
+    if found.doubt and found.doubt.kind == "more_phases":
+        return found.doubt
+    estimation = found.estimation
+    ramped = estimation.amounts(
+        estimation.volumes.load(ramp.apply(estimation.sample.mosaic.values))
+    )
+    restored = estimation.amounts(estimation.real.gray)
     errors = dict(zip(_LIMITS, np.divide(ramped, restored) - 1, strict=True))
     limits = _LIMITS | {"the area": _MOST_LOST_AREA} if errors["the area"] < 0 else _LIMITS
     worst = max(errors, key=lambda name: abs(errors[name]) / limits[name])

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import Array
-from .model import RIMS
+from .._shared.aliases import Array, Indices
+from .model import RIMS, exponents, quadratic
 
 #: How strongly the shading is pulled toward none, relative to the data's own weight. A weaker
 #: pull lets the gain follow a cluster of fibers, and a stronger one leaves shading behind.
@@ -25,6 +25,42 @@ _STIFFNESS = 1e6
 _MOST_RIM_STEP = 0.3
 
 
+class ShadingTerms:
+    """The terms of the shading's polynomial on a grid with these coordinates, the constant first.
+
+    The others have the mean zero at the `points`, so that they leave the levels alone.
+    """
+
+    def __init__(self, axes: list[Array], points: Indices, is_flat: bool) -> None:
+        self.axes = [axis.astype(np.float32) for axis in axes]
+        self.exponents = exponents(len(axes))[: 1 if is_flat else None]
+        self.means = np.zeros(len(self.exponents), np.float32)
+        self.at_points = self.at(points)
+        self.means[1:] = self.at_points[1:].mean(axis=1)
+        self.at_points -= self.means[:, None]
+
+    def at(self, voxels: Indices) -> Array:
+        """Return a row of values for each term."""
+        places = [axis[at] for axis, at in zip(self.axes, voxels, strict=True)]
+        terms = np.ones((len(self.exponents), len(places[0])), np.float32)
+        for term, powers in zip(terms, self.exponents, strict=True):
+            for axis in np.repeat(range(len(places)), powers):
+                term *= places[axis]
+        terms -= self.means[:, None]
+        return terms
+
+    def polynomial(self, coefficients: Array) -> Array:
+        """Return coefficients as `ScanModel` holds them, without that of the constant term."""
+        terms = np.zeros((3,) * len(self.axes))
+        terms[*self.exponents.T] = coefficients
+        terms[*self.exponents[0]] = -coefficients @ self.means
+        return terms
+
+    def field(self, coefficients: Array) -> Array:
+        """Return that polynomial on the whole grid."""
+        return quadratic(self.polynomial(coefficients), self.axes)
+
+
 class Columns(NamedTuple):
     """Where each coefficient lies in the design matrix.
 
@@ -34,6 +70,7 @@ class Columns(NamedTuple):
 
     terms: int
     ndim: int
+    middle_phases: int
 
     @property
     def shift(self) -> slice:
@@ -61,9 +98,14 @@ class Columns(NamedTuple):
         return self.rim + 1
 
     @property
+    def middles(self) -> slice:
+        """The change of each middle phase's level."""
+        return slice(self.growth + 1, self.total)
+
+    @property
     def total(self) -> int:
         """The number of columns."""
-        return self.growth + 1
+        return self.growth + 1 + self.middle_phases
 
 
 class Regression(NamedTuple):
@@ -112,9 +154,16 @@ class Regression(NamedTuple):
             constraints.append(identity[shift])
         if "high" in self.fixed:
             constraints.append(identity[shift] + identity[gain])
+        if "levels" in self.fixed:
+            constraints.extend(identity[columns.middles])
         if "blur" in self.fixed:
             constraints.extend(identity[columns.blur])
         damping = np.diag(_DAMPING * gram.diagonal() + _LEAST_DAMPING * points)
         for constraint in constraints:
             damping += _STIFFNESS * points * np.outer(constraint, constraint)
         return damping
+
+
+def gram_matrix(design_matrix: Array) -> Array:
+    """Return the left side of the normal equations."""
+    return np.asarray(design_matrix @ design_matrix.T, float)

@@ -15,13 +15,13 @@ from .._engine.reading import AS_IT_IS, AS_MASK, Reading
 from .._shared.aliases import Array, Image
 from .._shared.findings import Collector, note, pass_on
 from ._content import Content, Kind, classify, looks_like_gray
+from ._counting import fit_phases
 from ._levels import find_levels
 from ._ramp_check import check_ramp
 from ._surroundings import check_surroundings
 from ._survey import Survey, check_finite, survey_image
-from .fitting import fit
 from .image import Phase, PhaseImage, Rule
-from .model import ScanModel
+from .model import ScanModel, check_levels, check_phases
 from .restoration import restore_to_measure
 
 _ADVICE = (
@@ -54,7 +54,9 @@ class Wish(NamedTuple):
     dark: bool = False
     restore: bool = False  # Whatever the image seems to hold.
     threshold: float | None = None
-    value: float | None = None  # Of a segmented image's phase.
+    value: float | None = None  # Of a segmented image's phase, or a restored phase's index.
+    phases: int | str | None = None  # To restore, each as a phase of its own.
+    levels: tuple[float, ...] | None = None  # Of those phases.
 
 
 class _Decision(NamedTuple):
@@ -102,9 +104,21 @@ def interpret_labels(call: Call, as_regions: bool) -> Image:
     return derived(read, image, np.uint8 if image.dtype == bool else np.int64)
 
 
+def check_fractions(call: Call) -> None:
+    """Refuse floats that are not volume fractions."""
+    if not holds_fractions(call.image):
+        survey = survey_image(call)
+        if classify(survey, call.image.dtype).full != 1 and survey.high > 0:
+            raise ValueError(
+                f"fractions must lie from 0 to 1, got {survey.low:g} to {survey.high:g}"
+            )
+
+
 def _decide(call: Call, wish: Wish) -> _Decision:
     """Return the bright phase, or the one that the wish or `in_range` names."""
     image, in_range = call.image, call.options.in_range
+    if wish.phases or wish.levels:
+        return _restored(call, wish)
     if wish.value is not None:
         return _Decision(_of_value(call, wish.value))
     if wish.threshold is not None:
@@ -113,7 +127,7 @@ def _decide(call: Call, wish: Wish) -> _Decision:
         above = _compared(call, np.greater, wish.threshold)
         return _Decision(Phase("bright", "threshold", above, AS_MASK, None))
     if wish.restore:
-        return _restored(call, thorough=True)
+        return _restored(call, wish)
     if isinstance(in_range, tuple):
         if not holds_fractions(image):
             check_finite(call)
@@ -127,7 +141,7 @@ def _decide(call: Call, wish: Wish) -> _Decision:
     content = classify(survey, image.dtype)
     is_raw = content.kind is Kind.RAW
     if wish.if_raw is IfRaw.RESTORE:
-        return _restored(call, thorough=False) if is_raw else _segmented(call, survey, content)
+        return _restored(call, wish) if is_raw else _segmented(call, survey, content)
     if in_range is not None or (is_raw and wish.if_raw is IfRaw.RAMP):
         return _Decision(_automatic(call, survey, content, wish.dark))
     if wish.if_raw is IfRaw.RAMP:
@@ -144,12 +158,26 @@ def _ramp(rule: Rule, values: Image, reading: Reading) -> Phase:
     return Phase(name, rule, values, reading, reading.levels)
 
 
-def _restored(call: Call, thorough: bool) -> _Decision:
-    """Restore a scan. Unless `thorough`, it is enough that it has two phases."""
-    found = fit(call)
-    pass_on(found.findings() if thorough else filter(None, [found.doubt]))
-    fractions = restore_to_measure(call, found.model)
-    return _Decision(_ramp("restored", fractions, AS_MASK), model=found.model)
+def _restored(call: Call, wish: Wish) -> _Decision:
+    """Restore a scan. As with labels, all phases but the darkest are together the bright one."""
+    wants_each = bool(wish.phases or wish.levels)
+    count = wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2)
+    given = {"levels": check_levels(wish.levels)} if wish.levels else {}
+    found = fit_phases(call, check_phases(count), given)
+    # For a direction it is enough that the phases are there.
+    pass_on(found.findings() if wish.restore or wants_each else filter(None, [found.doubt]))
+    if wish.value is not None and wish.value not in range(len(found.model.levels)):
+        last = len(found.model.levels) - 1
+        raise ValueError(f"the phase must be an index from 0 to {last}, got {wish.value:g}")
+
+    images, reading = restore_to_measure(call, found.model)
+    first, *others = (Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images)
+    bright = first._replace(name="dark").complement() if others else first
+    each = [first, *others] if others else [first.complement(), first]
+    phases = tuple(phase._replace(name=index) for index, phase in enumerate(each))
+    if wish.value is not None:
+        return _Decision(phases[int(wish.value)], phases, found.model)
+    return _Decision(bright, phases if wants_each or others else (), found.model)
 
 
 def _segmented(call: Call, survey: Survey, content: Content) -> _Decision:

@@ -1,4 +1,4 @@
-"""What a scanner did to an image of two phases."""
+"""What a scanner did to an image of two to four phases."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._engine.boxes import Box
 from .._shared.aliases import Array, Indices
 from .._shared.findings import HasFindings
-from .._shared.options import check_number, check_per_axis
+from .._shared.options import check_choice, check_number, check_per_axis
 
 #: Past this blur, in voxels, a scan should be binned.
 MOST_BLUR = 4.0
@@ -20,12 +21,8 @@ MOST_GROWTH = 0.25
 #: The rim of the strongest long tail, and of the strongest phase contrast.
 RIMS = (-0.25, 1.5)
 
-#: Leveled values are clipped to this: a dense inclusion or a hot voxel would bloom.
-_USUAL_RANGE = (-1, 2)
-#: The shading's polynomial may not shrink the contrast further, where it was not fitted.
-_LEAST_CONTRAST = 0.2
-#: The shading is taken out in slabs of this size, which stay in the cache.
-_SLAB_VOXELS = 1 << 16
+#: More phases than this leave too little contrast between each two to tell them from edges.
+MOST_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +34,7 @@ class ScanModel(HasFindings):
     Attributes
     ----------
     low, high : float
-        The gray levels of the dark and of the bright phase, averaged over the image.
+        The gray levels of the darkest and of the brightest phase, averaged over the image.
     blur : float or tuple of float
         The Gaussian's standard deviation in voxels. A fit has one per axis.
     noise : float
@@ -58,6 +55,8 @@ class ScanModel(HasFindings):
     frame : (tuple of int, tuple of int) or None
         The first voxel and the one past the last of the box around the mask. The shading's
         coordinates run across it, so that they follow the specimen. None is the whole image.
+    levels : tuple of float
+        The gray levels of all two to four phases, ascending from `low` to `high`.
 
     Examples
     --------
@@ -76,6 +75,7 @@ class ScanModel(HasFindings):
     shading_terms: Array | None = None
     shape: tuple[int, ...] | None = None
     frame: tuple[tuple[int, ...], tuple[int, ...]] | None = None
+    levels: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if check_number("low", self.low, -np.inf) >= check_number("high", self.high, -np.inf):
@@ -85,6 +85,21 @@ class ScanModel(HasFindings):
         check_number("noise (a share of the contrast)", self.noise, 0, 1)
         check_number("rim", self.rim, *RIMS)
         check_number("growth", self.growth, -MOST_GROWTH, MOST_GROWTH)
+        # Two levels follow `low` and `high`, so that those can be replaced.
+        levels = check_levels(self.levels) if len(self.levels) > 2 else (self.low, self.high)
+        if (levels[0], levels[-1]) != (self.low, self.high):
+            raise ValueError(
+                f"levels must run from low to high; change them together, got {levels}"
+            )
+        object.__setattr__(self, "levels", levels)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"levels": (state["low"], state["high"])} | state)
+
+    @property
+    def relative_levels(self) -> Array:
+        """The levels on a scale from 0 to 1."""
+        return (np.array(self.levels) - self.low) / (self.high - self.low)
 
     @property
     def shading(self) -> float:
@@ -98,28 +113,29 @@ class ScanModel(HasFindings):
     def __repr__(self) -> str:
         blur = ", ".join(f"{width:.2f}" for width in np.ravel(self.blur))
         digits = 4 + int(np.log10(1 + abs(self.low) / (self.high - self.low)))
+        levels = [f"{level:.{digits + 1}g}" for level in self.levels]
+        named = f"levels=({', '.join(levels)})" if len(levels) > 2 else "low={}, high={}"
         return (
-            f"ScanModel(low={self.low:.{digits + 1}g}, high={self.high:.{digits + 1}g}, "
+            f"ScanModel({named.format(*levels)}, "
             f"blur={f'({blur})' if np.ndim(self.blur) else blur}, noise={self.noise:.1%}, "
             f"shading={self.shading:.1%}, rim={self.rim:.2f}"
             + (")" if np.isnan(self.misfit) else f", misfit={self.misfit:.1%})")
         )
 
 
-def leveled(model: ScanModel, values: Array, indices: Indices) -> Array:
-    """Return the gray values at `indices` without shading, with the phases at 0 and 1."""
-    exact = np.result_type(values.dtype, np.float32)
-    scan = np.subtract(values, model.low, dtype=exact, order="C")
-    scan *= 1 / (model.high - model.low)
-    if model.shading_terms is not None:
-        first, *others = centered(indices, model)
-        shift, gain = model.shading_terms
-        step = max(_SLAB_VOXELS // scan[0].size, 1)
-        for start in range(0, len(scan), step):
-            part, axes = scan[start : start + step], [first[start : start + step], *others]
-            part -= quadratic(shift, axes)
-            part /= np.maximum(1 + quadratic(gain, axes), _LEAST_CONTRAST)
-    return np.asarray(np.clip(scan, *_USUAL_RANGE, out=scan), np.float32)
+def check_phases(phases: int | str) -> int | str:
+    """Check a number of phases."""
+    check_choice("phases", phases, (*range(2, MOST_LEVELS + 1), "auto"))
+    return phases if isinstance(phases, str) else int(phases)
+
+
+def check_levels(levels: ArrayLike) -> tuple[float, ...]:
+    """Check the gray levels of several phases."""
+    count = np.size(levels)
+    values = check_per_axis("levels", levels, count)
+    if not 2 <= count <= MOST_LEVELS or not (np.diff(values) > 0).all():
+        raise ValueError(f"levels must be 2 to {MOST_LEVELS} ascending gray values, got {levels!r}")
+    return values
 
 
 def centered(indices: Indices, model: ScanModel) -> list[Array]:

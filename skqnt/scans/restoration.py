@@ -5,28 +5,37 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.boxes import Box
 from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
 from .._engine.inputs import Call, check_call, is_dask
 from .._engine.local import LocalFilter
+from .._engine.reading import AS_MASK, Reading
+from .._engine.spill import make_room
+from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import pass_on
 from .._shared.options import Options, check_per_axis
-from ._solver import Solver
+from ._solver import solve
 from ._surroundings import check_surroundings
+from ._volumes import Volumes
 from .fitting import fit_scan
-from .model import ScanModel, leveled
+from .model import ScanModel, check_phases
 
 #: The scan is continued so many voxels beyond the mask, where the solver no longer feels its end.
 _OVERHANG = 10
 #: A voxel's influence fades to a thousandth within so many voxels, and so many more per voxel of
 #: blur. That is long before the formal reach of all the steps.
 _LEAST_REACH, _REACH_PER_BLUR = 6, 10
-#: Fractions of up to this size are kept for all measures. Larger ones are restored in each pass.
-_HELD_BYTES = 1 << 29
+#: Among more phases than two, the evidence against a middle one is pooled over so many more.
+_POOLING_REACH = 6
+#: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
+#: moves an area by a hundredth of a percent.
+_EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
 
 
 def restore(
@@ -46,7 +55,7 @@ def restore(
     Parameters
     ----------
     image : array_like, 2D or 3D
-        Raw gray values of two phases.
+        Raw gray values of two phases. For more, see `restore_phases`.
     model : ScanModel, optional
         By default the result of `fit_scan`, with its warnings.
     mask : array_like of bool, optional
@@ -73,14 +82,103 @@ def restore(
     >>> round(volume / rod.exact.volume, 1)
     1.0
     """
-    is_mapped = isinstance(image, np.memmap)
-    image, mask, _ = call = check_call(
-        image, mode=mode, mask=mask, workers=workers, progress=progress
-    )
+    call = check_call(image, mode=mode, mask=mask, workers=workers, progress=progress)
+    model = _find_model(call, model, 2)
+    if len(model.levels) > 2:
+        raise ValueError(f"model has {len(model.levels)} phases; use restore_phases")
+    return _run(_restoring(call, model, each=False), call, isinstance(image, np.memmap))
+
+
+def restore_phases(
+    image: Image,
+    model: ScanModel | None = None,
+    *,
+    phases: int | str = "auto",
+    mask: Image | None = None,
+    mode: str = "nearest",
+    workers: int | None = None,
+    progress: bool = False,
+) -> Image:
+    """Return the volume fractions of each phase of a raw scan that has two to four.
+
+    A blurred edge between two phases passes through the gray levels of those between them.
+    Unlike thresholds, this tells such an edge from a film, if the film is over a voxel thick.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        Raw gray values.
+    model : ScanModel, optional
+        By default the result of `fit_scan`, with its warnings.
+    phases : {'auto', 2, 3, 4}, optional
+        How many phases there are. If you know their gray levels, pass those to `fit_scan`.
+    mask, mode, workers, progress
+        As in `restore`.
+
+    Returns
+    -------
+    fractions : array of float32, shape ``(phases, *image.shape)``
+        From dark to bright. They sum to 1 in each voxel. They are lazy where those of `restore`
+        are, and so is ``fractions[k]``.
+
+    Examples
+    --------
+    Layers of three phases, in which the darkest touches the brightest:
+
+    >>> import numpy as np, skqnt
+    >>> layers = np.tile(np.repeat([0, 1, 0.5], [12, 12, 16]), (40, 40, 2))
+    >>> raw = skqnt.synthetic.scan(layers, blur=0.8, noise=0.03, rng=0)
+    >>> skqnt.restore_phases(raw).mean(axis=(1, 2, 3)).round(1)
+    array([0.3, 0.4, 0.3], dtype=float32)
+    """
+    call = check_call(image, mode=mode, mask=mask, workers=workers, progress=progress)
+    model = _find_model(call, model, check_phases(phases))
+    if phases not in ("auto", len(model.levels)):
+        raise ValueError(f"asked for {phases} phases, but the model has {len(model.levels)}")
+    return _run(_restoring(call, model, each=True), call, isinstance(image, np.memmap))
+
+
+class Restored(NamedTuple):
+    """The fractions of the bright phase of two, or of each of more, and how to read them."""
+
+    images: list[Image]
+    reading: Reading
+
+
+def restore_to_measure(call: Call, model: ScanModel) -> Restored:
+    """Return the fractions for several passes. The scan is restored once if there is room."""
+    image, mask, options = call
+    if options.mode == "constant":  # The measures close bodies at the edge; the scanner did not.
+        call = call._replace(options=dataclasses.replace(options, mode="nearest"))
+    filter = _restoring(call, model, each=len(model.levels) > 2)
+    shape = (filter.layers or 1, *image.shape)
+    if is_dask(image):
+        fractions = filter.later(image, mask)
+    elif math.prod(shape) <= _EXACT_VOXELS:
+        fractions = filter.now(image, mask, "Restoring")
+    elif (room := make_room(shape, np.uint8)) is not None:
+        _fill_with_bytes(room, filter, call)
+        return Restored(list(room), Reading(0.0, float(_FULL_BYTE)))
+    else:
+        fractions = filter.later(image, mask)
+    return Restored([fractions[k] for k in range(filter.layers)] or [fractions], AS_MASK)
+
+
+def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
+    image, mask, options = call
+    for box, parts in filter.blocks(image, mask, Box.whole(image.shape), options, "Restoring"):
+        for layer, part in zip(room, parts, strict=True):
+            part *= _FULL_BYTE
+            np.add(part, 0.5, out=layer[box.slices], casting="unsafe")
+            release_pages(room)
+        del parts, part  # They hold the block's memory, which the next one needs.
+
+
+def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanModel:
+    """Return a fitted model, or the given one if it suits the image."""
+    image, mask, options = call
     if model is None:
-        model = fit_scan(image, mask=mask, workers=workers)
-    elif outside := check_surroundings(call, with_fill=False):
-        pass_on([outside])
+        return fit_scan(image, phases=phases, mask=mask, workers=options.workers)
     if not isinstance(model, ScanModel):
         raise TypeError(f"model must be a ScanModel, as fit_scan returns; got {model!r}")
     if model.shading_terms is not None and model.shape != image.shape:
@@ -88,29 +186,42 @@ def restore(
             f"model has the shading of an image of shape {model.shape}, not {image.shape}; "
             "fit this image, or use dataclasses.replace(model, shading_terms=None)"
         )
-    filter = _restoring(call, model)
-    if isinstance(image, np.ndarray) and not is_mapped:
-        return filter.now(image, mask, "Restoring")
-    return filter.later(image, mask)
+    if outside := check_surroundings(call, with_fill=False):
+        pass_on([outside])
+    return model
 
 
-def restore_to_measure(call: Call, model: ScanModel) -> Image:
-    """Return the fractions for several passes: in memory, unless they are large or dask's."""
-    image, mask, options = call
-    if options.mode == "constant":  # The measures close bodies at the edge; the scanner did not.
-        call = call._replace(options=dataclasses.replace(options, mode="nearest"))
-    filter = _restoring(call, model)
-    if is_dask(image) or image.size * np.float32().itemsize > _HELD_BYTES:
-        return filter.later(image, mask)
-    return filter.now(image, mask, "Restoring")
+def _run(filter: LocalFilter, call: Call, is_mapped: bool) -> Image:
+    if isinstance(call.image, np.ndarray) and not is_mapped:
+        return filter.now(call.image, call.mask, "Restoring")
+    return filter.later(call.image, call.mask)
 
 
-def _restoring(call: Call, model: ScanModel) -> LocalFilter:
+def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
+    """Return the filter that gives `each` phase's fractions, or the bright one's."""
     blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
-    overhang = 0 if call.mask is None else _OVERHANG
-    halo = tuple(math.ceil(_LEAST_REACH + _REACH_PER_BLUR * width) + overhang for width in blur)
-    function = functools.partial(_restore_box, dataclasses.replace(model, blur=blur), call.options)
-    return LocalFilter(function, halo, call.options, np.float32, gives_fractions=True)
+    reach = _LEAST_REACH
+    if call.mask is not None:
+        reach += _OVERHANG
+    if len(model.levels) > 2:
+        reach += _POOLING_REACH
+    halo = tuple(math.ceil(reach + _REACH_PER_BLUR * width) for width in blur)
+    model = dataclasses.replace(model, blur=blur)
+    function = functools.partial(_restore_each if each else _restore_box, model, call.options)
+    layers = len(model.levels) if each else 0
+    return LocalFilter(function, halo, call.options, np.float32, True, layers)
+
+
+def _restore_each(
+    model: ScanModel,
+    options: Options,
+    values: Array,
+    mask: Array | None,
+    indices: Indices,
+    workers: int,
+) -> list[Array]:
+    fractions = _restore_box(model, options, values, mask, indices, workers)
+    return fractions if len(fractions) > 1 else [1 - fractions[0], fractions[0]]
 
 
 def _restore_box(
@@ -120,11 +231,12 @@ def _restore_box(
     mask: Array | None,
     indices: Indices,
     workers: int,
-) -> Array:
+) -> list[Array]:
+    """Return the fractions of the bright phase of two, or of each of more."""
     refuse_gaps(values, mask)
-    with np.errstate(invalid="ignore", over="ignore"):  # Outside the mask, anything may stand.
-        scan = leveled(model, values, indices)
-    if mask is not None:
-        scan = bridge(scan, mask, _OVERHANG, is_periodic=options.mode == "wrap")
-    solver = Solver(scan.shape, dataclasses.replace(options, workers=workers, progress=False))
-    return solver.solve(scan, model)
+    volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
+    scan = volumes.level(values, model, indices)
+    if mask is not None and not mask.all():
+        known = np.ascontiguousarray(volumes.view(scan))
+        scan = volumes.load(bridge(known, mask, _OVERHANG, is_periodic=options.mode == "wrap"))
+    return [volumes.view(phase) for phase in solve(volumes, scan, model)]

@@ -1,0 +1,33 @@
+"""Arrays that several passes need, and that may be too large for memory."""
+
+import math
+import shutil
+import tempfile
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._shared.aliases import Array
+
+#: An array of up to this size stays in memory.
+_MEMORY_BYTES = 1 << 28
+#: A temporary file may take this share of the free space. A mapped file on a full disk kills the
+#: process, and others need room too.
+_MOST_OF_DISK = 0.5
+
+
+def make_room(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
+    """Return zeros in memory, or in a nameless temporary file; None if neither has room.
+
+    Whoever writes to them calls `release_pages` after each block.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size <= _MEMORY_BYTES:
+        return np.zeros(shape, dtype)
+    try:
+        if size > _MOST_OF_DISK * shutil.disk_usage(tempfile.gettempdir()).free:
+            return None
+        with tempfile.TemporaryFile() as file:
+            return np.asarray(np.memmap(file, np.dtype(dtype), "w+", shape=shape))
+    except OSError:
+        return None

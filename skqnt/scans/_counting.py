@@ -1,0 +1,87 @@
+"""Tell how many phases a scan has, by which model describes it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._engine.inputs import Call
+from ._fit import MOST_MISFIT, MOST_NOISE, VOXELS, Fit, Fitter
+from ._levels import more_phases
+from .model import MOST_LEVELS
+
+#: What is left of a phase that the model lacks is off by this share of the contrast, and fills
+#: this share of the scan. Rings and fringes stay under the first, and stray specks the second.
+_FAR_OFF, _LEAST_SHARE = 0.3, 0.001
+#: Rings, cupping and thin fibers leave up to this misfit in a scan of two phases.
+_USUAL_MISFIT = 0.014
+#: A fit that takes a phase for noise finds at least this much.
+_SUSPECT_NOISE = 0.15
+#: A real further phase leaves at most these shares of the misfit, or of the noise. One that only
+#: follows a texture leaves 0.7 of the misfit or more.
+_MISFIT_LEFT, _NOISE_LEFT = 0.55, 0.75
+#: A phase fills at least this much.
+_RAREST = 5e-4
+#: With a rim this strong, an outer phase is a fringe if it coats this much of the others' surface.
+_FRINGE_RIM, _COATED = 0.5, 0.7
+
+
+def fit_phases(
+    call: Call, phases: int | str, given: Mapping[str, Any] | None = None, voxels: int = VOXELS
+) -> Fit:
+    """Fit so many phases, or with 'auto' as many as there are. Doubt two if there are more."""
+    given = dict(given or {})
+    if levels := given.get("levels"):
+        if phases not in (2, "auto", len(levels)):
+            raise ValueError(f"asked for {phases} phases, but gave {len(levels)} levels")
+        phases, given["low"], given["high"] = len(levels), levels[0], levels[-1]
+    fitter = Fitter(call, given, voxels)
+    if isinstance(phases, int) and phases > 2:
+        return fitter.fit(phases)
+    two = best = fitter.fit(2)
+    if phases == 2 and "low" in fitter.given and "high" in fitter.given:
+        return two
+    for count in range(3, MOST_LEVELS + 1):
+        if not _may_have_more(fitter, best):
+            break
+        more = fitter.fit(count)
+        if _explains_more(more, best) and not _has_fringe(more, two):
+            best = more
+            if phases == 2:
+                break
+    if phases == 2 and best is not two and not (two.doubt and two.doubt.kind == "fill"):
+        return two._replace(doubt=more_phases(best.model.levels))
+    return best
+
+
+def _may_have_more(fitter: Fitter, fit: Fit) -> bool:
+    """Tell whether a further fit is worth its time."""
+    model = fit.model
+    if model.misfit > MOST_MISFIT or fit.leftovers.share_beyond(_FAR_OFF) > _LEAST_SHARE:
+        return True
+    is_suspect = model.misfit > _USUAL_MISFIT or fit.pair_noise > _SUSPECT_NOISE
+    return is_suspect and len(fitter.feet.feet) > len(model.levels)
+
+
+def _explains_more(more: Fit, fewer: Fit) -> bool:
+    if more.pair_noise > MOST_NOISE or min(more.shares()) < _RAREST:
+        return False
+    scale = more.contrast / fewer.contrast
+    if more.model.noise * scale < _NOISE_LEFT * fewer.model.noise:
+        return True
+    had_misfit = fewer.model.misfit > _USUAL_MISFIT
+    return had_misfit and more.model.misfit * scale < _MISFIT_LEFT * fewer.model.misfit
+
+
+def _has_fringe(fit: Fit, two: Fit) -> bool:
+    """Tell whether an outer phase is a fringe of phase contrast, which lies along all edges."""
+    if two.model.rim < _FRINGE_RIM:
+        return False
+    fractions = fit.estimation.real.fractions
+    for outer, beside, *others in fractions, fractions[::-1]:
+        of_outer, of_beside, of_others = (
+            fit.estimation.amounts(phase).area for phase in (outer, beside, np.sum(others, axis=0))
+        )
+        if (of_outer + of_others - of_beside) / 2 > _COATED * of_others:
+            return True
+    return False

@@ -1,0 +1,77 @@
+"""Stacks of volume fractions, with an image for each phase."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._engine.boxes import Box
+from .._engine.inputs import check_image, is_dask
+from .._engine.lazy import LazyArray, LazyStack, derived
+from .._engine.reading import AS_MASK
+from .._shared.aliases import Array, Image
+from .._shared.options import check_choice
+from .image import Phase
+
+#: The sums of the fractions are checked in the middle of the image, in a box of this side.
+_CHECKED_SIDE = 24
+#: Half precision and bytes round that much.
+_SUM_TOLERANCE = 0.02
+#: A longer axis is one of space.
+_MOST_PHASES = 32
+
+
+def split_stack(stack: Image, axis: int) -> tuple[Phase, ...]:
+    """Return the phases of fractions that lie along an axis. Their names are their indices."""
+    check_choice("phase_axis", axis, range(-stack.ndim, stack.ndim))
+    axis %= stack.ndim
+    if stack.ndim not in (3, 4) or not 2 <= stack.shape[axis] <= _MOST_PHASES:
+        raise _not_fractions(f"its shape is {stack.shape}")
+    layers = [
+        check_image(_layer(stack, axis, k), "fractions", False) for k in range(stack.shape[axis])
+    ]
+    middle = Box.whole(layers[0].shape).part(_CHECKED_SIDE).slices
+    sums = np.asarray(stack[(*middle[:axis], slice(None), *middle[axis:])]).sum(axis=axis)
+    if (wrong := sums[sums > 1 + _SUM_TOLERANCE]).size:
+        raise _not_fractions(f"they sum to {wrong.max():g} along axis {axis}")
+    return tuple(
+        Phase(k, "fractions", layer, AS_MASK, (0.0, 1.0)) for k, layer in enumerate(layers)
+    )
+
+
+def leading_phase(phases: Sequence[Phase]) -> Image:
+    """Return a lazy image of the index of the phase that fills most of each voxel."""
+    first = phases[0].values
+    if is_dask(first):
+        import dask.array as da
+
+        layers = [phase.values for phase in phases]
+        return da.map_blocks(functools.partial(_lead, phases), *layers, dtype=np.uint8)
+    return derived(lambda box: _lead(phases, *(p.values[box] for p in phases)), first, np.uint8)
+
+
+def _lead(phases: Sequence[Phase], *values: Array) -> Array:
+    most = phases[0].reading.apply(np.asarray(values[0]))
+    leader = np.zeros(most.shape, np.uint8)
+    for index in range(1, len(phases)):
+        fractions = phases[index].reading.apply(np.asarray(values[index]))
+        leader[fractions > most] = index
+        np.maximum(most, fractions, out=most)
+    return leader
+
+
+def _layer(stack: Image, axis: int, index: int) -> Image:
+    if not isinstance(stack, LazyArray) or (isinstance(stack, LazyStack) and axis == 0):
+        return stack[(*[slice(None)] * axis, index)]
+    shape = stack.shape[:axis] + stack.shape[axis + 1 :]
+    chunks = stack.chunks and stack.chunks[:axis] + stack.chunks[axis + 1 :]
+    return LazyArray(
+        lambda box: stack[(*box[:axis], index, *box[axis:])], shape, stack.dtype, chunks, stack.base
+    )
+
+
+def _not_fractions(reason: str) -> TypeError:
+    return TypeError(
+        "label_image must hold integers, or the fractions of each phase along phase_axis, "
+        f"but {reason}; convert labels with astype(int)"
+    )
