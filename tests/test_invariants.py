@@ -45,7 +45,7 @@ MEASURES = {
     "smooth": {},
     "gradient": {},
 }
-OF_RAW_SCANS = {"fit_scan": {}, "restore": {}, "sample_mask": {}}
+OF_RAW_SCANS = {"fit_scan": {}, "restore": {}, "restore_phases": {}, "sample_mask": {}}
 OF_LABELS = {
     "interface_table": {},
     "regionprops_table": {
@@ -74,7 +74,7 @@ def numbers(result):
     if isinstance(result, dict | list):
         values = result.values() if isinstance(result, dict) else result
         return [array for value in values for array in numbers(value)]
-    return [np.asarray(result, float)]
+    return [] if result is None else [np.asarray(result, float)]
 
 
 def measure(name, image, **keywords):
@@ -189,16 +189,16 @@ def test_a_broken_halo_is_noticed(name, monkeypatch):
 @few
 @given(st.sampled_from([(15, 20, 9), (0, 20, 30), (15, 0, 1)]), st.booleans())
 def test_rolling_a_periodic_image_with_its_mask_changes_nothing(name, shift, is_chunked):
-    image = (
-        RAW if name == "restore" else LABELS if name in OF_LABELS else BINARY ^ blobs(SHAPE, 0, 4)
-    )
-    keywords = {"mode": "wrap"} | ({"model": MODEL} if name == "restore" else {})
+    image, keywords = LABELS if name in OF_LABELS else BINARY ^ blobs(SHAPE, 0, 4), {"mode": "wrap"}
+    if name in OF_RAW_SCANS:
+        three = dataclasses.replace(MODEL, levels=(5000, 6000, 7500))
+        image, keywords["model"] = RAW, MODEL if name == "restore" else three
     rolled, mask = (np.roll(array, shift, (0, 1, 2)) for array in (image, MASK))
     rolled = da.from_array(rolled, (30, 22, 44)) if is_chunked else rolled
     found = measure(name, rolled, mask=mask, **keywords)
     expected = measure(name, image, mask=MASK, **keywords)
-    if name in ("restore", "orientation_field"):
-        expected = [np.roll(expected[0], shift, (0, 1, 2))]
+    if name in (*OF_RAW_SCANS, "orientation_field"):
+        expected = [np.roll(expected[0], shift, (-3, -2, -1))]
     elif name.endswith("_map"):  # The shifts are whole windows.
         windows = (shift[0] // 15, shift[1] // 20)
         expected = [np.roll(array, windows, (0, 1)) for array in expected[:2]]

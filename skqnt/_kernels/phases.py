@@ -68,8 +68,8 @@ class PhaseStep(NamedTuple):
     kind: int
     has_four: bool
     levels: tuple[float, float]  # Of the middle phases. The second is 1 if there is none.
-    weights: tuple[float, float, float]
-    pairs: tuple[Pair, Pair, Pair, Pair, Pair, Pair]
+    weights: tuple[float, ...]  # Always three.
+    pairs: tuple[Pair, ...]
     faintest: tuple[float, float, float, float]
     state: State
     pull: Array

@@ -201,7 +201,7 @@ def _convolve(
 def _smooth(
     job: Smoothing, layout: Layout, scratch: Array, taps: Array, strip: Strip, is_first: bool
 ) -> None:
-    """Smooth a strip into the scratch's first rows. Unless it `is_first`, the one above came before.
+    """Smooth a strip into the scratch's first rows. Unless it `is_first`, one came before it.
 
     After those the scratch holds a row with room for its extensions, and a ring of rows.
     """

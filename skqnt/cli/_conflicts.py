@@ -31,7 +31,7 @@ def _of_outputs(args: Namespace) -> Iterator[str]:
         yield "--plot takes one scan, without --labels or --interfaces"
     tables = [args.window is not None, args.profile is not None, args.interfaces]
     if args.csv and sum(tables) > 1:
-        yield "--csv holds one table; ask for one of --window, --profile and --interfaces, or use --json"
+        yield "--csv holds one table: that of --window, --profile or --interfaces. Use --json"
     if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
         yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
 

@@ -43,8 +43,8 @@ class FiberOrientation(HasFindings):
         Which phase was taken for the fibers.
     coherence : float
         Its mean in the fibers; see `OrientationField`. About 0.6 for straight, separate fibers.
-    void_fraction : float
-        The darkest phase's share, where a raw scan shows it beside fibers and matrix; else NaN.
+    void_fraction : float or None
+        The darkest phase's share, where a raw scan shows it beside fibers and matrix.
     findings : tuple of Finding
         What was warned of.
     """
@@ -57,7 +57,7 @@ class FiberOrientation(HasFindings):
     window_sigma: tuple[float, ...]
     phase: str
     coherence: float
-    void_fraction: float = float("nan")
+    void_fraction: float | None = None
 
     def __repr__(self) -> str:
         return described(self)
@@ -78,7 +78,8 @@ def fiber_orientation(
     """Measure the orientation tensor, volume fraction and diameter of fibers.
 
     A raw scan is restored first, with voids as a phase of their own if it has them. The diameter
-    follows from volume and area. The tensor is that of `structure_tensor_orientation` with ``window_sigma='auto', weight='fibers'``.
+    follows from volume and area. The tensor is that of `structure_tensor_orientation` with
+    ``window_sigma='auto', weight='fibers'``.
 
     Parameters
     ----------

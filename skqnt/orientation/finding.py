@@ -41,7 +41,7 @@ class Fibers(NamedTuple):
     volume: float
     volume_fraction: float
     diameter: float
-    void_fraction: float = np.nan
+    void_fraction: float | None = None
 
 
 def find_fibers(
@@ -101,14 +101,24 @@ def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
     convex = _surface_of(shown, options).convex_share if options.ndim == 3 else np.nan
     are_the_rest = is_common if np.isnan(convex) else convex < 0.5
     is_clear = max(convex, 1 - convex) > _CLEARLY_CONVEX
-    if are_the_rest == is_common and rarer > _MAYBE_GAPS and not is_clear:
-        note(
-            "fiber_phase",
-            f"took the rarer phase, which fills {rarer:.0%}, for the fibers, "
-            "but it may be the gaps between dense ones",
-            "name their phase with in_range='auto' or 'auto-dark', or with --phase",
-            share=rarer,
+    if are_the_rest != is_common or rarer <= _MAYBE_GAPS or is_clear:
+        return are_the_rest
+    # The shapes do not tell. In X-ray scans the fibers are nearly always the brighter phase.
+    if is_common and shown.model is not None:
+        message = (
+            f"took the bright phase, which fills {share:.0%}, for dense fibers whose contacts "
+            "the scan does not resolve, so their diameter is too large"
         )
+        remedy = "pass the diameter, or name the dark phase with in_range='auto-dark' or --phase"
+        note("fiber_phase", message, remedy, share=share)
+        return False
+    note(
+        "fiber_phase",
+        f"took the rarer phase, which fills {rarer:.0%}, for the fibers, "
+        "but it may be the gaps between dense ones",
+        "name their phase with in_range='auto' or 'auto-dark', or with --phase",
+        share=rarer,
+    )
     return are_the_rest
 
 

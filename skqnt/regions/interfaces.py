@@ -119,7 +119,7 @@ def measure_interfaces(
 
 
 def _label_as_phase(labels: Image, label: int) -> Phase:
-    """The label 0 also lies beyond a closed edge, so its surface is that of all the others."""
+    """Return a label as a phase. 0 also lies beyond a closed edge, so all others stand for it."""
 
     def read(box: tuple[slice, ...]) -> Array:
         return np.asarray(labels[box] == label if label else labels[box] > 0)

@@ -183,7 +183,7 @@ def _fibers(report: Report, results: PhaseResults) -> list[_Line]:
     if fibers := results.fibers:
         if report.phases:
             lines.append(_Line("fibers", f"phase {results.name}"))
-        if not np.isnan(fibers.void_fraction):
+        if fibers.void_fraction is not None:
             lines.append(_Line("void fraction", f"{fibers.void_fraction:.6g}"))
         lines.append(_Line("fiber diameter", f"{fibers.diameter:.6g} {_unit(report)}"))
         lines += _tensor("fiber orientation", fibers.tensor)

@@ -17,6 +17,8 @@ _FAR_OFF, _LEAST_SHARE = 0.3, 0.001
 _USUAL_MISFIT = 0.014
 #: A fit that takes a phase for noise finds at least this much.
 _SUSPECT_NOISE = 0.15
+#: A middle phase that is too thin to have a foot passes for a blur with a tail this long.
+_SUSPECT_TAIL = -0.17
 #: A real further phase leaves at most these shares of the misfit, or of the noise. One that only
 #: follows a texture leaves 0.7 of the misfit or more.
 _MISFIT_LEFT, _NOISE_LEFT = 0.55, 0.75
@@ -47,8 +49,10 @@ def fit_phases(
         more = fitter.fit(count)
         if _explains_more(more, best) and not _has_fringe(more, two):
             best = more
-            if phases == 2:
+            if phases == 2 and best.model.misfit <= MOST_MISFIT:
                 break
+    if best.model.misfit > MOST_MISFIT:  # Further levels only followed streaks or fringes.
+        best = two
     if phases == 2 and best is not two and not (two.doubt and two.doubt.kind == "fill"):
         return two._replace(doubt=more_phases(best.model.levels))
     return best
@@ -60,7 +64,8 @@ def _may_have_more(fitter: Fitter, fit: Fit) -> bool:
     if model.misfit > MOST_MISFIT or fit.leftovers.share_beyond(_FAR_OFF) > _LEAST_SHARE:
         return True
     is_suspect = model.misfit > _USUAL_MISFIT or fit.pair_noise > _SUSPECT_NOISE
-    return is_suspect and len(fitter.feet.feet) > len(model.levels)
+    has_tail = len(model.levels) == 2 and model.rim < _SUSPECT_TAIL
+    return is_suspect and (has_tail or len(fitter.feet.feet) > len(model.levels))
 
 
 def _explains_more(more: Fit, fewer: Fit) -> bool:

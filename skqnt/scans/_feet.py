@@ -32,7 +32,7 @@ _COUNT_FLOOR = 2.0
 _LEAST_HEIGHT = 1.3
 #: A foot nearer than this share of the range to a clearer one may be a variety of that phase. It
 #: gives way to a shoulder that has more flat voxels within so many bins.
-_NEAR, _FOOT_BINS = 0.2, 8
+_NEAR, _FOOT_BINS = 0.25, 8
 #: So many of the darkest and of the brightest flat voxels may be dead or hot.
 _STRAYS = 3
 
@@ -105,9 +105,10 @@ def _fit_shading(smooth: Array, is_flat: Array, terms: ShadingTerms) -> Array:
     steps *= random.choice(_DISTANCES, _DIFFERENCES) / np.linalg.norm(steps, axis=0)
     there = (here + steps.round().astype(int)).clip(0, np.array(is_flat.shape)[:, None] - 1)
     both = is_flat[*there]
-    here, there = tuple(here[:, both]), tuple(there[:, both])
+    first, second = tuple(here[:, both]), tuple(there[:, both])
 
-    differences, design_matrix = smooth[here] - smooth[there], terms.at(here) - terms.at(there)
+    differences = smooth[first] - smooth[second]
+    design_matrix = terms.at(first) - terms.at(second)
     coefficients = np.zeros(len(design_matrix))
     for _ in range(_REFITS):
         misses = np.abs(differences - np.einsum("i,ij", coefficients, design_matrix))

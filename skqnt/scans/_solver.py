@@ -100,8 +100,8 @@ def _solve_two(volumes: Volumes, model: ScanModel, pull: Array, gray: Array, spa
     for size, momentum in _strides(twice_blurred, smoothing, volumes.ndim):
         weights = (size, momentum, smoothing, _PUSH)
         gray, spare = volumes.step(DESCEND, gray, spare, weights, twice_blurred, pull), gray
-    weights = (_UNROUNDING, model.growth, _faintest(model.noise))
-    return volumes.step(SHARPEN, gray, spare, weights, volumes.gaussian(SPECK_WIDTH))
+    sharpening = (_UNROUNDING, model.growth, _faintest(model.noise))
+    return volumes.step(SHARPEN, gray, spare, sharpening, volumes.gaussian(SPECK_WIDTH))
 
 
 def _strides(twice_blurred: Gaussian, smoothing: float, ndim: int) -> list[Stride]:
@@ -152,7 +152,8 @@ class _Phases:
         spare = [scan, *(volumes.new() for _ in range(middles))]
 
         edge_width = math.sqrt(blur**2 + _SAMPLING_VARIANCE) * np.interp(blur, *_SLOPE_WEIGHTS)
-        self._run(kernel.WEIGH, spare, state, (edge_width, polyval(self.model.noise, _SKIPPING)))
+        skipping = float(polyval(self.model.noise, _SKIPPING))
+        self._run(kernel.WEIGH, spare, state, (float(edge_width), skipping))
         self._smooth_middles(state, spare, _POOLING * max(blur, 1))
         self._run(kernel.SHARE, [gray, *spare[1:]], state, (_BENEFIT_OF_DOUBT, _EVIDENCE_GAIN))
 
@@ -184,8 +185,8 @@ class _Phases:
             return kernel.Pair(0.0, 0.0, 0.0, 0.0)
         first, second = self.used.index(darker), self.used.index(brighter)
         contrast = float(self.levels[second] - self.levels[first])
-        smoothing = min(polyval(self.model.noise / contrast, _PAIR_SMOOTHING), _MOST_PAIR_SMOOTHING)
-        smoothing = float(smoothing) / _sharpness(self.model)
+        smoothing = float(polyval(self.model.noise / contrast, _PAIR_SMOOTHING))
+        smoothing = min(smoothing, _MOST_PAIR_SMOOTHING) / _sharpness(self.model)
         size = _PAIR_STEP_SIZE / max(1, 4 * self.volumes.ndim * smoothing + 0.1)
         return kernel.Pair(
             prior=float(_SKIPPING_PRIOR ** (second - first - 1)),

@@ -140,7 +140,7 @@ def _outline(
 
 
 def _has_surface(smooth: Array, solid: Array, region: Array, outside: Array) -> bool:
-    """Tell whether the gray values step up at the outline, and do not just drift as shading does."""
+    """Tell whether the gray values step up at the outline, and do not just drift like shading."""
     near_outside = ndimage.binary_dilation(outside, iterations=_SURFACE_DEPTH)
     near_region = ndimage.binary_dilation(region, iterations=_SURFACE_DEPTH)
     inner, outer = smooth[solid & near_outside], smooth[outside & near_region]

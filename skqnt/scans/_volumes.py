@@ -200,7 +200,7 @@ def _no_scanner() -> Scanner:
 
 @functools.lru_cache(maxsize=16)
 def _gaussian(sigma: tuple[float, ...], twice: bool) -> Gaussian:
-    """Sampled narrow Gaussians do not add their variances, so `twice` convolves them."""
+    """Return the weights. Sampled narrow Gaussians do not add variances, so `twice` convolves."""
     halves = []
     for width in sigma:
         row = bell(width, int(4 * width + 0.5))

@@ -6,8 +6,6 @@
 import functools
 import itertools
 import os
-import platform
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,18 +13,16 @@ import time
 import cc3d
 import dask.array as da
 import diplib as dip
-import numba
 import numpy as np
 import pykarambola
 import structure_tensor
-from numba.core.codegen import get_host_cpu_features
 from skimage import measure
 
 import skqnt
 
 from ..reference import blobs, fft_pipeline, grains, gray_blobs, run_python
 from ..scanned import fibers, restore_with_scipy, scanned
-from .timing import noise, race
+from .timing import noise, race, run_sections
 
 FIRST_CALLS = [
     "minkowski_tensor(image)",
@@ -241,17 +237,5 @@ def packing():
 
 
 if __name__ == "__main__":
-    if "--avx2" in sys.argv:  # numba reads its target when it is imported.
-        features = "+avx,+avx2,+bmi,+bmi2,+fma,+lzcnt,+popcnt,+sse4.2"
-        env = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": features}
-        words = [word for word in sys.argv[1:] if word != "--avx2"]
-        sys.exit(subprocess.call([sys.executable, "-m", __spec__.name, *words], env=env))
-    target = numba.config.CPU_FEATURES or get_host_cpu_features()
-    print(
-        "Compiled for",
-        "AVX-512" if "+avx512f" in target else "AVX2" if "+avx2" in target else platform.machine(),
-    )
     sections = [tensor, calls, filters, family, orientation, regions, tables, restoring, statistics]
-    for section in [*sections, chunks, startup, packing]:
-        if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
-            section()
+    run_sections([*sections, chunks, startup, packing])

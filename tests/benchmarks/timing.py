@@ -1,9 +1,15 @@
 """What the benchmarks share: the test image, the clock, and the memory gauge."""
 
+import os
+import platform
+import subprocess
+import sys
 import time
 from pathlib import Path
 
+import numba
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 
 from ..reference import blobs, run_python
 
@@ -64,3 +70,24 @@ def print_table(rows):
     rule = ["=" * width for width in widths]
     for row in [rule, rows[0], rule, *rows[1:], rule]:
         print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)
+
+
+def run_sections(sections):
+    """Run the functions that the arguments name, or all. ``--avx2`` compiles for AVX2."""
+    if "--avx2" in sys.argv:  # numba reads its target when it is imported.
+        features = "+avx,+avx2,+bmi,+bmi2,+fma,+lzcnt,+popcnt,+sse4.2"
+        env = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": features}
+        words = [word for word in sys.argv[1:] if word != "--avx2"]
+        sys.exit(
+            subprocess.call(
+                [sys.executable, "-m", sys.modules["__main__"].__spec__.name, *words], env=env
+            )
+        )
+    target = numba.config.CPU_FEATURES or get_host_cpu_features()
+    print(
+        "Compiled for",
+        "AVX-512" if "+avx512f" in target else "AVX2" if "+avx2" in target else platform.machine(),
+    )
+    for section in sections:
+        if section.__name__ in sys.argv or all(word.startswith("-") for word in sys.argv[1:]):
+            section()
