@@ -14,6 +14,7 @@ from .blocks import Block, Cover
 from .boxes import Box
 from .inputs import is_dask
 from .lazy import LazyArray, LazyStack
+from .reuse import Arena
 from .walk import cut_box, gather_lightly, halve_to_fit, map_blocks_here
 
 _BOX_VOXELS = 1 << 24  # A filter may hold several copies of a block.
@@ -72,23 +73,25 @@ class LocalFilter:
         for place, parts in self.blocks(image, mask, box, options, title):
             for layer, part in zip(result, parts, strict=True):
                 layer[place.seen_from(box.start).slices] = part
-            del parts, part  # They hold the block's memory, which the next one needs.
         return result if self.layers else result[0]
 
     def blocks(
         self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
     ) -> Iterator[tuple[Box, list[Array]]]:
-        """Yield the place of each block of a box, and each layer of the result there."""
+        """Yield the place of each block of a box, and each layer of the result there.
+
+        The next block overwrites those layers.
+        """
         cover = self.cover(image.shape)
         steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim)
         boxes = cut_box(box, image.shape, steps)
-        function = functools.partial(self._filter_block, cover)
+        function = functools.partial(self._filter_block, cover, Arena())
         return map_blocks_here(function, image, mask, cover, options, title, boxes)
 
-    def _filter_block(self, cover: Cover, block: Block) -> tuple[Box, list[Array]]:
+    def _filter_block(self, cover: Cover, arena: Arena, block: Block) -> tuple[Box, list[Array]]:
         values = gather_lightly(*block.image)
         mask = None if block.mask is None else gather_lightly(*block.mask)
-        filtered = self.function(values, mask, cover.indices(block.box), block.workers)
+        filtered = arena.run(self.function, values, mask, cover.indices(block.box), block.workers)
         corner = [cover.with_halo(*pair)[0] for pair in enumerate(block.box.stretches)]
         core = block.box.seen_from(corner).slices
         layers = [filtered] if isinstance(filtered, np.ndarray) else filtered

@@ -37,14 +37,24 @@ def cached(
         seal = folder / f"{stem}-files.sum"
         if not (seal.exists() and seal.read_bytes() == _checksum(folder, stem)):
             _clear(folder, stem)
+            _announce()
         compiled = decorator(signature, cache=True, **flags)(named)
     except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
+        _announce()
         return decorator(signature, **flags)(named)
     with contextlib.suppress(OSError):
         checksum = _checksum(folder, stem)
         if not seal.exists() or seal.read_bytes() != checksum:
             seal.write_bytes(checksum)
     return compiled
+
+
+@functools.cache
+def _announce() -> None:
+    """Explain the wait to a person at a terminal, once."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        message = "compiling for this processor, which takes some seconds at first use"
+        print(f"skqnt: {message}; `skqnt --compile` does it all ahead", file=sys.stderr, flush=True)
 
 
 def _checksum(folder: Path, stem: str) -> bytes:

@@ -27,7 +27,7 @@ from .lanes import (
     store,
     where,
 )
-from .planes import Tile
+from .planes import Tile, Triple
 from .projection import Projection, filter_locally, mixed
 from .sweep import (
     Patch,
@@ -46,17 +46,25 @@ EVEN, ODD, UNITS, OUTPUTS = 15, 8, 24, 12
 _IN, _PLUS, _MINUS, VECTORS = (
     6 + n for n in (0, EVEN + ODD, EVEN + ODD + UNITS, EVEN + ODD + 2 * UNITS)
 )
+_SKEW = 5  # Odd, and spreads the picked rows evenly over a square.
 _SMOOTH = 0.07  # Below this roughness there is no correction.
 
 
 class Learned(NamedTuple):
-    """Has the sums of `estimator`, then the correction's area. The weights have a row per input."""
+    """Has the sums of `estimator`, then the correction's area and its variance.
+
+    The weights have a row per input. The network runs on one row of voxels in `stride`, which is
+    a power of two. They are picked by their place in the image, where the block's halo starts at
+    `origin`.
+    """
 
     estimator: Projection
     even: Array
     odd: Array
     second: Array
     vectors: int
+    stride: int
+    origin: Triple
 
 
 @register_preparation(Learned)
@@ -193,6 +201,25 @@ def _split(t: Tensor, n: Vector) -> tuple[Tensor, Lanes, Vector]:
     )
 
 
+@helper
+def _add_corrections(task: Learned, buffer: Array, sums: Array) -> None:
+    """Move the corrections to the sums, scaled up for the rows that were passed over."""
+    keep_compact()
+    for k in range(6):
+        correction = drain(buffer, task.vectors, k)
+        sums[1 + k] += task.stride * correction
+        sums[7] += task.stride * correction * (k < 3)
+        sums[8] += task.stride * (task.stride - 1) * correction**2
+
+
+@inlined
+def _is_sampled(task: Learned, z: int, y: int) -> bool:
+    """Pick one row in each line of a square of rows, at a shift that no structure repeats."""
+    square = (z // task.stride) * 0x9E3779B1 + (y // task.stride) * 0x85EBCA77
+    shift = ((square ^ (square >> 15)) * 0x2C1B3C6D) >> 24
+    return (y + _SKEW * z + shift) & (task.stride - 1) == 0
+
+
 @register_reduction(Learned)
 def _reduce(task: Learned, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
     estimator, scheme, z = task.estimator, task.estimator.scheme, patch.z
@@ -210,6 +237,8 @@ def _reduce(task: Learned, tile: Tile, buffer: Array, patch: Patch, sums: Array)
         task.vectors + _IN * WIDTH,
     )
     for y in range(patch.top, patch.bottom):
+        if not _is_sampled(task, task.origin[0] + tile.z + z, task.origin[1] + tile.y + y):
+            continue
         for x in range(patch.left, patch.right, WIDTH):
             i = opaque(y * tile.pitch + x)
             raw, c = load(buffer, raws[5] + 1 + i), _times(0.5, steps(buffer, raws, i))
@@ -279,7 +308,6 @@ def _reduce(task: Learned, tile: Tile, buffer: Array, patch: Patch, sums: Array)
             for k in range(6):
                 term = gate * (tilt[k] + shrink * spread[k] + height * crest[k])
                 accumulate(buffer, task.vectors, k, where(live, term, 0.0))
-    for k in range(6):
-        correction = drain(buffer, task.vectors, k)
-        sums[1 + k] += correction
-        sums[7] += correction * (k < 3)
+        if task.stride > 1:
+            _add_corrections(task, buffer, sums)
+    _add_corrections(task, buffer, sums)

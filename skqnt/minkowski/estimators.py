@@ -2,7 +2,8 @@
 
 import functools
 import json
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from importlib import resources
 
 import numpy as np
@@ -32,6 +33,13 @@ _EVEN_SHARE = 0.51
 # staircase errors have opposite signs.
 _MOST_TRUST = 30.0
 _MOST_LEARNED = 0.25  # Few bodies that it was fitted on needed more.
+#: In a large volume the learned correction, which is a few percent of the area, is found on at
+#: least so many rows, and on at least one in so many.
+_SAMPLED_ROWS, _WIDEST_STRIDE = 1 << 13, 16
+#: A narrower stride would save too little to risk a second pass.
+_LEAST_STRIDE = 8
+#: If that leaves a standard error of more than this share of the area, all rows are used.
+_MOST_SAMPLING_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,11 +47,13 @@ class NormalTensorTask:
     """Sums the fractions, and the dyads of the normals weighted by area."""
 
     options: Options
+    #: The learned correction is found on one row of voxels in so many.
+    stride: int = field(default=1, kw_only=True)
 
     @property
     def width(self) -> int:
-        """The volume, six components, and how much of the area is a learned correction."""
-        return 7 + (self.options.method == "learned")
+        """The volume and six components; then the learned share of the area, and its variance."""
+        return 9 if self.options.method == "learned" else 7
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -67,8 +77,9 @@ class NormalTensorTask:
                 layer.astype(site.filter.weights.dtype, order="C") for layer in learned_weights()
             )
             even, odd, second = layers
+            vectors = site.rings.take_vectors(VECTORS)
             return Learned(
-                self._projection(site), even, odd, second, site.rings.take_vectors(VECTORS)
+                self._projection(site), even, odd, second, vectors, self.stride, site.origin
             )
         if self.options.method == "projection":
             return self._projection(site)
@@ -103,7 +114,7 @@ class NormalTensorTask:
 
     def linear(self, sums: Array) -> Array:
         """Return W₁⁰² as it was summed: additive, but perhaps slightly indefinite."""
-        if sums[..., 7:].sum() > _MOST_LEARNED * abs(sums[..., 1:4].sum()):
+        if sums[..., 7:8].sum() > _MOST_LEARNED * abs(sums[..., 1:4].sum()):
             note(
                 "thin_bodies",
                 "the structure is as fine as the voxels, so over a quarter of the area is "
@@ -132,6 +143,18 @@ def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | Non
     if cuts is None:
         return sum_image(plan, shown.phase.values, shown.mask, closed=True)
     return sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=True)
+
+
+def sum_whole(options: Options, shown: PhaseImage) -> tuple[Array, Array]:
+    """Return the volume and W₁⁰² of the measured phase as a whole."""
+    task, rows = NormalTensorTask(options), math.prod(shown.shape[:-1])
+    if options.method == "learned" and options.ndim == 3 and rows >= _LEAST_STRIDE * _SAMPLED_ROWS:
+        stride = min(1 << int(math.log2(rows / _SAMPLED_ROWS)), _WIDEST_STRIDE)
+        sums = sum_phase(replace(task, stride=stride), shown)
+        area, variance = sums[1:4].sum(), sums[8]
+        if 0 < math.sqrt(variance) < _MOST_SAMPLING_ERROR * area:
+            return task.finish(sums)
+    return task.finish(sum_phase(task, shown))
 
 
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:

@@ -12,7 +12,7 @@ from .._shared.options import Options
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
-from .estimators import NormalTensorTask, measured_extent, sum_phase
+from .estimators import measured_extent, sum_whole
 from .quantities import MinkowskiQuantities, derive, note_if_no_surface, surface_area_of
 
 
@@ -143,7 +143,7 @@ def minkowski_tensor(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    return _measure(interpret(call), call.options)[1]
+    return sum_whole(call.options, interpret(call))[1]
 
 
 def quadratic_normal_tensor(
@@ -187,7 +187,7 @@ def quadratic_normal_tensor(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    tensor = _measure(interpret(call), call.options)[1]
+    tensor = sum_whole(call.options, interpret(call))[1]
     note_if_no_surface(tensor)
     return normalized(tensor)
 
@@ -231,7 +231,7 @@ def surface_area(
     call = check_call(
         image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
     )
-    return float(surface_area_of(_measure(interpret(call), call.options)[1]))
+    return float(surface_area_of(sum_whole(call.options, interpret(call))[1]))
 
 
 def eigenvalue_ratio(tensor: ArrayLike) -> Scalars:
@@ -260,14 +260,9 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Scalars:
 def measure_quantities(shown: PhaseImage, options: Options) -> MinkowskiQuantities:
     """Measure a phase as a whole."""
     with Collector() as findings:
-        volume, tensor = _measure(shown, options)
+        volume, tensor = sum_whole(options, shown)
         note_if_no_surface(tensor)
     whole = Windows.regular(shown.shape, shown.shape)
     fields = derive(volume, tensor, measured_extent(whole, shown.mask, options).item())
     result = MinkowskiQuantities(**fields, in_range=shown.phase.levels)
     return result._with_findings(shown.findings, findings)
-
-
-def _measure(shown: PhaseImage, options: Options) -> tuple[Array, Array]:
-    task = NormalTensorTask(options)
-    return task.finish(sum_phase(task, shown))

@@ -29,9 +29,16 @@ _FRINGE_RIM, _COATED = 0.5, 0.7
 
 
 def fit_phases(
-    call: Call, phases: int | str, given: Mapping[str, Any] | None = None, voxels: int = VOXELS
+    call: Call,
+    phases: int | str,
+    given: Mapping[str, Any] | None = None,
+    voxels: int = VOXELS,
+    thorough: bool = True,
 ) -> Fit:
-    """Fit so many phases, or with 'auto' as many as there are. Doubt two if there are more."""
+    """Fit so many phases, or with 'auto' as many as there are. Doubt two if there are more.
+
+    Unless `thorough`, only phases that leave a clear trace are sought, as voids do.
+    """
     given = dict(given or {})
     if levels := given.get("levels"):
         if phases not in (2, "auto", len(levels)):
@@ -44,13 +51,15 @@ def fit_phases(
     if phases == 2 and "low" in fitter.given and "high" in fitter.given:
         return two
     for count in range(3, MOST_LEVELS + 1):
-        if not _may_have_more(fitter, best):
+        if not (_lacks_phase(best) or (thorough and _may_lack_phase(fitter, best))):
             break
         more = fitter.fit(count)
         if _explains_more(more, best) and not _has_fringe(more, two):
             best = more
             if phases == 2 and best.model.misfit <= MOST_MISFIT:
                 break
+        elif not _lacks_phase(more):
+            break
     if best.model.misfit > MOST_MISFIT:  # Further levels only followed streaks or fringes.
         best = two
     if phases == 2 and best is not two and not (two.doubt and two.doubt.kind == "fill"):
@@ -58,11 +67,13 @@ def fit_phases(
     return best
 
 
-def _may_have_more(fitter: Fitter, fit: Fit) -> bool:
+def _lacks_phase(fit: Fit) -> bool:
+    return fit.model.misfit > MOST_MISFIT or fit.leftovers.share_beyond(_FAR_OFF) > _LEAST_SHARE
+
+
+def _may_lack_phase(fitter: Fitter, fit: Fit) -> bool:
     """Tell whether a further fit is worth its time."""
     model = fit.model
-    if model.misfit > MOST_MISFIT or fit.leftovers.share_beyond(_FAR_OFF) > _LEAST_SHARE:
-        return True
     is_suspect = model.misfit > _USUAL_MISFIT or fit.pair_noise > _SUSPECT_NOISE
     has_tail = len(model.levels) == 2 and model.rim < _SUSPECT_TAIL
     return is_suspect and (has_tail or len(fitter.feet.feet) > len(model.levels))

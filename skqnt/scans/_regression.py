@@ -23,6 +23,8 @@ _DAMPING, _LEAST_DAMPING = 1e-5, 1e-9
 _STIFFNESS = 1e6
 #: The rim changes by at most this much in a round. Larger steps overshoot.
 _MOST_RIM_STEP = 0.3
+#: A larger product wakes the threads of BLAS, which then spin and keep ours from the cores.
+_BATCH_POINTS = 256
 
 
 class ShadingTerms:
@@ -166,4 +168,9 @@ class Regression(NamedTuple):
 
 def gram_matrix(design_matrix: Array) -> Array:
     """Return the left side of the normal equations."""
-    return np.asarray(design_matrix @ design_matrix.T, float)
+    columns, points = design_matrix.shape
+    whole = points - points % _BATCH_POINTS
+    batches = design_matrix[:, :whole].reshape(columns, -1, _BATCH_POINTS).swapaxes(0, 1)
+    rest = design_matrix[:, whole:]
+    gram = (batches @ batches.swapaxes(1, 2)).sum(axis=0, dtype=float)
+    return np.asarray(gram + rest @ rest.T)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import threads
+from .._engine import reuse, threads
 from .._engine.blocks import Excerpt, working_dtype
 from .._engine.boundaries import ZERO, source_indices
 from .._engine.boxes import Boxes
@@ -79,7 +79,7 @@ class Volumes:
 
     def new(self) -> Array:
         """Return a volume for a pass to write to."""
-        room = np.empty(self.size + WIDTH, np.float32)
+        room = reuse.empty(self.size + WIDTH, np.float32)
         volume = room[-room.ctypes.data % 64 // room.itemsize :][: self.size]
         volume[: self.layout.pitch] = 0
         return volume
@@ -116,7 +116,7 @@ class Volumes:
         *others, columns = centered(indices, model)
         terms = np.moveaxis(model.shading_terms, 0, -2)
         for axis in others:
-            terms = np.tensordot(terms, np.vander(axis, 3, increasing=True), (0, 1))
+            terms = np.einsum("i...,ji->...j", terms, np.vander(axis, 3, increasing=True))
         return self._read(values, reading, (terms.reshape(6, -1).T, columns), _USUAL_RANGE)
 
     def blur(

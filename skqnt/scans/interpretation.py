@@ -163,9 +163,9 @@ def _restored(call: Call, wish: Wish) -> _Decision:
     wants_each = bool(wish.phases or wish.levels)
     count = wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2)
     given = {"levels": check_levels(wish.levels)} if wish.levels else {}
-    found = fit_phases(call, check_phases(count), given)
-    # For a direction it is enough that the phases are there.
-    pass_on(found.findings() if wish.restore or wants_each else filter(None, [found.doubt]))
+    thorough = wish.restore or wants_each  # For a direction it is enough that the phases are there.
+    found = fit_phases(call, check_phases(count), given, thorough=thorough)
+    pass_on(found.findings() if thorough else filter(None, [found.doubt]))
     if wish.value is not None and wish.value not in range(len(found.model.levels)):
         last = len(found.model.levels) - 1
         raise ValueError(f"the phase must be an index from 0 to {last}, got {wish.value:g}")

@@ -171,7 +171,6 @@ def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
             part *= _FULL_BYTE
             np.add(part, 0.5, out=layer[box.slices], casting="unsafe")
             release_pages(room)
-        del parts, part  # They hold the block's memory, which the next one needs.
 
 
 def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanModel:
