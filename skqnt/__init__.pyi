@@ -23,6 +23,10 @@ from .minkowski.measure import (
 from .minkowski.profiles import MinkowskiProfile, minkowski_profile
 from .minkowski.quantities import MinkowskiQuantities
 from .minkowski.steps import gradient, smooth
+from .morphology.euler import euler_number
+from .morphology.morphometry import Morphometry, morphometry
+from .morphology.sizes import SizeDistribution
+from .morphology.thickness import local_thickness
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
 from .orientation.fibers import FiberOrientation, fiber_orientation
 from .orientation.maps import OrientationMap, orientation_map
@@ -50,6 +54,7 @@ __all__ = [
     "MinkowskiMap",
     "MinkowskiProfile",
     "MinkowskiQuantities",
+    "Morphometry",
     "OrientationField",
     "OrientationMap",
     "ReadingWarning",
@@ -57,11 +62,13 @@ __all__ = [
     "ResolutionWarning",
     "SamplingWarning",
     "ScanModel",
+    "SizeDistribution",
     "SkqntWarning",
     "SpecimenWarning",
     "UndefinedWarning",
     "degree_of_anisotropy",
     "eigenvalue_ratio",
+    "euler_number",
     "extra_properties",
     "fabric_tensor",
     "fiber_orientation",
@@ -69,12 +76,14 @@ __all__ = [
     "gradient",
     "interface_table",
     "io",
+    "local_thickness",
     "minkowski_intervals",
     "minkowski_map",
     "minkowski_profile",
     "minkowski_quantities",
     "minkowski_tensor",
     "minkowski_tensors",
+    "morphometry",
     "orientation_field",
     "orientation_from_qnt",
     "orientation_map",

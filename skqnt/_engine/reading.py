@@ -43,6 +43,15 @@ class Reading:
         """Return the reading of the other phase."""
         return replace(self, low=self.high, high=self.low)
 
+    def is_mostly(self, values: Array) -> Array:
+        """Flag the voxels that are more than half full."""
+        middle, is_rising = (self.low + self.high) / 2, self.low < self.high
+        if values.dtype == bool and 0 < middle < 1:
+            return values if is_rising else ~values
+        if values.dtype.kind in "iu":  # Against a float, NumPy would convert them all.
+            return values > math.floor(middle) if is_rising else values < math.ceil(middle)
+        return values > middle if is_rising else values < middle
+
     def apply(self, values: Array) -> Array:
         """Return the fractions of a ramp as float32, as the kernels would load them."""
         exact = np.result_type(values.dtype, np.float32)

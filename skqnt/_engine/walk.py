@@ -52,12 +52,17 @@ def map_blocks_here(
     if boxes is None:
         boxes = cut_box(cover.box, cover.shape, _block_shape(image, mask, cover))
     arrays, workers = (image, mask), count_workers(options.workers)
-    for box in progress_bar()(boxes, desc=title, unit="block") if options.progress else boxes:
+    for box in in_turn(boxes, title, options):
         yield function(
             cover.block(box, lambda n, at: excerpt(arrays[n], at), mask is not None, workers)
         )
         for array in arrays:
             release_pages(array)
+
+
+def in_turn(blocks: Sequence[Result], title: str, options: Options) -> Iterable[Result]:
+    """Return the blocks, with a progress bar if that is wanted."""
+    return progress_bar()(blocks, desc=title, unit="block") if options.progress else blocks
 
 
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:

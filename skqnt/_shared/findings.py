@@ -61,11 +61,19 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "ramp_is_off",
         "misfit",
         "fiber_phase",
+        "split_lines",
     ),
     SpecimenWarning: ("air", "fill"),
-    ResolutionWarning: ("thin_bodies", "noise", "unequal_voxels", "narrow_filter"),
-    SamplingWarning: ("trend", "small_sample", "few_fibers"),
-    UndefinedWarning: ("no_surface", "not_fibrous"),
+    ResolutionWarning: (
+        "thin_bodies",
+        "noise",
+        "unequal_voxels",
+        "narrow_filter",
+        "fine_surface",
+        "unsettled",
+    ),
+    SamplingWarning: ("trend", "small_sample", "few_fibers", "open_to_edge"),
+    UndefinedWarning: ("no_surface", "not_fibrous", "flat_regions"),
 }
 _CLASSES = {kind: warning for warning, kinds in KINDS.items() for kind in kinds}
 

@@ -112,6 +112,11 @@ def check_count(name: str, value: object) -> int:
     return int(value)
 
 
+def check_connectivity(connectivity: int | None, ndim: int) -> int:
+    """Return 1 if voxels are joined by faces, and `ndim` if by corners too, as by default."""
+    return check_choice("connectivity", connectivity, (None, 1, ndim)) or ndim
+
+
 def check_per_axis(name: str, value: object, ndim: int) -> tuple[float, ...]:
     """Expand a finite number, or one per axis, to one per axis."""
     if type(value) is float and math.isfinite(value):

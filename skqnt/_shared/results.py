@@ -1,6 +1,6 @@
 """What results share: how they print, and how they become tables."""
 
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ def _text(value: object, brief: bool, prefix: str) -> str:
     if isinstance(value, tuple):
         joint = f",\n{' ' * len(prefix)} " if np.ndim(value[0]) and not brief else ", "
         return "(" + joint.join(_text(item, brief, prefix + " ") for item in value) + ")"
+    if is_dataclass(value):
+        return f"<{type(value).__name__}>"
     if not isinstance(value, np.ndarray):
         return f"{value:.6g}" if isinstance(value, float) else repr(value)
     if brief or value.ndim > 2:

@@ -27,6 +27,9 @@ _MOST_BETWEEN = 0.42
 #: A rare further phase may be there if this share of the voxels lies beyond the two levels, by
 #: so much of the contrast and so many times the noise. Only a full fit can tell.
 _LEAST_FURTHER, _BEYOND, _BEYOND_NOISES = 0.001, 0.15, 2
+#: A middle phase shows as flat voxels, whose neighbors differ by less than this, that are this
+#: many times as common in one bin as on both sides of it, and some standard deviations more.
+_FLAT, _PLATEAU, _PLATEAU_SIGMAS, _PLATEAU_BINS = 0.08, 1.1, 3, np.linspace(0.15, 0.85, 8)
 #: A fit on so few voxels takes a tenth of a second, and is good to a few percent.
 _FIT_VOXELS = 48**3
 #: How far the ramp may be from the restored sample.
@@ -54,7 +57,8 @@ def check_ramp(call: Call, rows: Array, levels: TwoLevels) -> Finding | None:
             return Finding("ramp_is_off", message, _REMEDY, {"noise": noise})
 
     beyond = levels.contrast * (_BEYOND + _BEYOND_NOISES * noise)
-    if np.mean((rows < levels.dark - beyond) | (rows > levels.bright + beyond)) > _LEAST_FURTHER:
+    further = np.mean((rows < levels.dark - beyond) | (rows > levels.bright + beyond))
+    if further > _LEAST_FURTHER or _has_plateau((rows - np.float32(levels.dark)) / levels.contrast):
         return _compare_with_restored(call, Reading(low, high), VOXELS)
 
     rarer = min(fractions.mean(), 1 - fractions.mean())
@@ -83,6 +87,15 @@ def _compare_with_restored(call: Call, ramp: Reading, voxels: int) -> Finding | 
         return None
     message = f"is about {errors[worst]:+.0%} off in {worst} on this blurred or uneven scan"
     return Finding("ramp_is_off", message, _REMEDY, {"error": float(errors[worst])})
+
+
+def _has_plateau(heights: Array) -> bool:
+    """Tell whether flat voxels crowd at one height between the levels, as no edge's do."""
+    is_flat = np.abs(heights[:, 2:] - heights[:, :-2]) < _FLAT
+    counts = np.histogram(heights[:, 1:-1][is_flat], _PLATEAU_BINS)[0]
+    below, above = np.minimum.accumulate(counts), np.minimum.accumulate(counts[::-1])[::-1]
+    valleys = np.maximum(below, above)
+    return bool((counts > _PLATEAU * valleys + _PLATEAU_SIGMAS * np.sqrt(valleys + 1)).any())
 
 
 def _crossings(fractions: Array) -> float:

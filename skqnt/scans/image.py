@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._engine.reading import Reading
-from .._shared.aliases import Image
+from .._engine.walk import release_pages
+from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
 from .model import ScanModel
 
@@ -75,6 +78,12 @@ class PhaseImage:
     def shape(self) -> tuple[int, ...]:
         """The image's shape."""
         return tuple(self.image.shape)
+
+    def solid(self, where: slice | tuple[slice, ...]) -> Array:
+        """Flag the voxels of a box that lie in the mask, and that the phase mostly fills."""
+        solid = self.phase.reading.is_mostly(np.asarray(self.phase.values[where]))
+        release_pages(self.phase.values)
+        return solid if self.mask is None else solid & np.asarray(self.mask[where])
 
     def of(self, phase: Phase) -> "PhaseImage":
         """Return the same image, with another phase to measure."""

@@ -37,6 +37,8 @@ class IfRaw(enum.Enum):
 
     #: Scale them by their dtype, with a finding; without such a scale, raise an error.
     OBJECT = enum.auto()
+    #: As `OBJECT`, but labels are together one phase.
+    JOIN = enum.auto()
     #: Scale them by their dtype, or leave them as they are.
     KEEP = enum.auto()
     #: Scale them by their extremes, for a measure that depends on neither scale nor offset.
@@ -144,11 +146,11 @@ def _decide(call: Call, wish: Wish) -> _Decision:
         return _restored(call, wish) if is_raw else _segmented(call, survey, content)
     if in_range is not None or (is_raw and wish.if_raw is IfRaw.RAMP):
         return _Decision(_automatic(call, survey, content, wish.dark))
-    if wish.if_raw is IfRaw.RAMP:
+    if wish.if_raw is IfRaw.RAMP or (wish.if_raw is IfRaw.JOIN and not is_raw):
         return _segmented(call, survey, content)
     if wish.if_raw is IfRaw.STRETCH:
         return _Decision(_stretched(image, survey, content))
-    if wish.if_raw is IfRaw.OBJECT and content.kind in (Kind.RAW, Kind.LABELS):
+    if wish.if_raw in (IfRaw.OBJECT, IfRaw.JOIN) and content.kind in (Kind.RAW, Kind.LABELS):
         _object(image, survey, content)
     return _Decision(_by_dtype(call, survey, content))
 

@@ -1,0 +1,1 @@
+"""Sizes and connectivity: the Euler number, local thickness, and connected objects."""

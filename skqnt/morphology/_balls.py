@@ -1,0 +1,180 @@
+"""Find the largest balls that fit in a phase, block by block."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import threads
+from .._engine.blocks import Cover
+from .._engine.boundaries import ZERO
+from .._engine.boxes import Box
+from .._engine.stencils import lifted
+from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
+from .._kernels import balls as kernel
+from .._kernels.distances import BUNDLE, UNSEEN, Points, Spread
+from .._shared.aliases import Array
+from .._shared.options import Options
+from ..scans.image import PhaseImage
+
+#: A block's voxels. Each takes nine bytes, as do those of its halo.
+_BLOCK_VOXELS = 1 << 25
+#: The halo to try first. It grows until it holds the block's largest ball, and this margin.
+_FIRST_HALO, _MARGIN = 20, 3
+#: First guesses of the points and the balls per voxel. Too few cost a second pass.
+_POINTS_PER_VOXEL, _BALLS_PER_VOXEL = 0.3, 0.1
+#: A tile's rows, and the tiles between two looks at Ctrl-C.
+_ROWS, _BATCH = 64, 1 << 11
+
+
+class _Field(NamedTuple):
+    """The surface's points, and each voxel's nearest one and its distance."""
+
+    points: Array
+    nearest: Array
+    distances: Array
+
+
+def relative_spacing(options: Options) -> tuple[float, float, float]:
+    """Return a voxel's three edges, in units of the shortest."""
+    return lifted([length / min(options.spacing) for length in options.spacing], 1.0)
+
+
+def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
+    """Return the blocks in which balls are found and painted."""
+    steps = halve_to_fit(shape, _BLOCK_VOXELS, (_FIRST_HALO,) * len(shape), (1,) * len(shape))
+    return cut_box(Box.whole(shape), shape, steps)
+
+
+def find_balls(shown: PhaseImage, options: Options) -> Array:
+    """Return a row per ball, as ``_kernels/balls.py`` lays them out."""
+    spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
+    found, halo = [np.zeros((0, kernel.BALL_COLUMNS), np.float32)], float(_FIRST_HALO)
+    for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
+        while True:
+            region, is_whole = _region(box, shown.shape, halo, options)
+            core = box.seen_from(region.start).lifted()
+            field = _distance_field(_read(shown, region, options), spacing, workers)
+            largest = float(field.distances[core.slices].max())
+            if is_whole or largest + _MARGIN * max(spacing) <= halo:
+                break
+            halo = min(2 * halo, largest + _MARGIN * max(spacing))
+            del field
+        if len(field.points) and largest >= 0:
+            found.append(_list_balls(field, core, region.lifted(), spacing, workers))
+        halo = max(min(largest + 2 * _MARGIN * max(spacing), halo), _FIRST_HALO)
+        del field
+    balls = np.concatenate(found)
+    return _with_periodic_copies(balls, shown.shape, spacing) if options.mode == "wrap" else balls
+
+
+def _region(box: Box, shape: tuple[int, ...], halo: float, options: Options) -> tuple[Box, bool]:
+    """Return a box with its halo, and whether a wider one would show nothing new."""
+    stretches, is_whole = [], True
+    edges = relative_spacing(options)[-len(shape) :]
+    for (start, stop), length, edge in zip(box.stretches, shape, edges, strict=True):
+        voxels = math.ceil(halo / edge)
+        if options.mode == "wrap":
+            voxels = min(voxels, length + _MARGIN)
+            stretches.append((start - voxels, stop + voxels))
+            is_whole &= voxels > length
+        else:
+            beyond = _MARGIN if options.mode == "constant" else 0
+            stretches.append((max(start - voxels, -beyond), min(stop + voxels, length + beyond)))
+            is_whole &= stretches[-1] == (-beyond, length + beyond)
+    return Box.of_stretches(stretches), is_whole
+
+
+def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
+    """Return the fractions of a region, which may reach beyond the image, on three axes."""
+    none = (0,) * options.ndim
+    cover = Cover(shown.shape, none, none, options.mode)
+    indices = cover.indices(region, for_mask=True)
+    fractions = shown.phase.reading.apply(gather_lightly(shown.phase.values, indices))
+    if shown.mask is not None:
+        fractions[~gather_lightly(shown.mask, indices)] = UNSEEN
+    for axis, read in enumerate(cover.indices(region)):
+        np.moveaxis(fractions, axis, 0)[read == ZERO] = 0
+    return fractions.reshape(lifted(region.shape, 1))
+
+
+def _distance_field(fractions: Array, spacing: tuple[float, float, float], workers: int) -> _Field:
+    """Turn the fractions into distances, in place."""
+    depth, height, _ = shape = fractions.shape
+    nearest = np.empty(shape, np.int32)
+    is_binary = not any(((plane > 0) & (plane < 1)).any() for plane in fractions)
+    room = int(_POINTS_PER_VOXEL * fractions.size)
+    while True:
+        points, found = np.empty((room, 4), np.float32), np.zeros(1, np.int64)
+        job = Points(fractions, is_binary, spacing, _ROWS, points, found, nearest)
+        threads.run(job, depth * math.ceil(height / _ROWS), workers, _BATCH)
+        if found[0] <= room:
+            break
+        room = int(found[0])
+    if not found[0]:
+        return _Field(points[:0], nearest, np.where(fractions > 0.5, np.float32(np.inf), -1))
+
+    lines = np.empty((workers, BUNDLE, max(shape) + BUNDLE), np.int32)
+    hulls = np.empty((workers, max(shape) + BUNDLE, 4))
+    strides = [stride // nearest.itemsize for stride in nearest.strides]
+    for axes in (0, 1, 2), (0, 2, 1), (1, 2, 0):
+        spread = Spread(
+            nearest=nearest.ravel(),
+            points=points,
+            axes=axes,
+            shape=lifted([shape[axis] for axis in axes], 0),
+            strides=lifted([strides[axis] for axis in axes], 0),
+            spacing=lifted([spacing[axis] for axis in axes], 0.0),
+            is_last=axes[2] == 0,
+            fractions=fractions.ravel(),
+            lines=lines,
+            hulls=hulls,
+        )
+        threads.run(spread, shape[axes[0]] * math.ceil(shape[axes[1]] / BUNDLE), workers, _BATCH)
+    return _Field(points[: found[0]], nearest, fractions)
+
+
+def _list_balls(
+    field: _Field, core: Box, region: Box, spacing: tuple[float, float, float], workers: int
+) -> Array:
+    on_ridge = np.zeros(region.shape, bool)
+
+    def run(box: Box, is_last: bool, room: int) -> kernel.Ridge:
+        job = kernel.Ridge(
+            is_last=is_last,
+            distances=field.distances,
+            nearest=field.nearest,
+            points=field.points,
+            spacing=spacing,
+            origin=lifted(region.start, 0),
+            start=lifted(box.start, 0),
+            stop=lifted(box.stop, 0),
+            rows=_ROWS,
+            on_ridge=on_ridge,
+            balls=np.empty((room, kernel.BALL_COLUMNS), np.float32),
+            found=np.zeros(1, np.int64),
+            around=np.empty((workers, 32, 4)),
+        )
+        threads.run(job, box.shape[0] * math.ceil(box.shape[1] / _ROWS), workers, _BATCH)
+        return job
+
+    run(Box.whole(region.shape), False, 0)
+    job = run(core, True, int(_BALLS_PER_VOXEL * core.size))
+    if job.found[0] > len(job.balls):
+        job = run(core, True, int(job.found[0]))
+    return job.balls[: job.found[0]].copy()
+
+
+def _with_periodic_copies(
+    balls: Array, shape: tuple[int, ...], spacing: tuple[float, ...]
+) -> Array:
+    for axis, length in zip(range(3 - len(shape), 3), shape, strict=True):
+        period, copies = length * spacing[axis], [balls]
+        for shift in -period, period:
+            moved = balls[:, axis] + shift
+            reach = balls[:, kernel.RADIUS] + spacing[axis]
+            copy = balls[(moved + reach > 0) & (moved - reach < period)]
+            copy[:, axis] += shift
+            copies.append(copy)
+        balls = np.concatenate(copies)
+    return balls

@@ -1,0 +1,139 @@
+"""The Euler number, as a sum over the corners where 2 x 2 x 2 voxels meet."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.blocks import Block, Cover
+from .._engine.inputs import check_call
+from .._engine.reading import Reading
+from .._engine.walk import gather_lightly, map_blocks
+from .._shared.aliases import Array, Image, InRange
+from .._shared.options import Options, check_connectivity
+from ..scans.image import PhaseImage
+from ..scans.interpretation import IfRaw, Wish, interpret
+
+
+class Corners(NamedTuple):
+    """The sum of the corners' shares of the Euler number, and how many corners there were."""
+
+    euler_number: float
+    corners: int
+
+
+def euler_number(
+    image: Image,
+    *,
+    connectivity: int | None = None,
+    mode: str = "constant",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> int:
+    """Return the number of bodies, less that of tunnels, plus that of cavities.
+
+    In 2D it is the number of bodies less that of holes. It is exact for the voxels that are more
+    than half full, and by default equal to `skimage.measure.euler_number`.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or labels, which count as one phase.
+    connectivity : {None, 1, ndim}, optional
+        With 1, voxels are joined by their faces only. By default edges and corners join them too.
+    mode : str, optional
+        'wrap' is for a periodic cell. With any other, bodies end at the image's edge.
+    mask : array_like of bool, optional
+        Bodies end with it.
+    in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    euler_number : int
+
+    Examples
+    --------
+    >>> import numpy as np, skqnt
+    >>> ring = np.ones((4, 9, 9), bool)
+    >>> ring[:, 4, 4] = False
+    >>> skqnt.euler_number(ring), skqnt.euler_number(ring[:, :4])
+    (0, 1)
+    """
+    call = check_call(
+        image, mode=mode, mask=mask, in_range=in_range, workers=workers, progress=progress
+    )
+    connectivity = check_connectivity(connectivity, call.image.ndim)
+    shown = interpret(call, Wish(IfRaw.JOIN))
+    return round(sum_corners(shown, call.options, connectivity, closed=True).euler_number)
+
+
+def sum_corners(shown: PhaseImage, options: Options, connectivity: int, closed: bool) -> Corners:
+    """Sum all corners; or unless `closed`, those whose voxels all lie in the image and the mask.
+
+    The second sum has no bias from the faces that cut a sample.
+    """
+    ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
+    cover = Cover(shown.shape, (1,) * ndim, (0,) * ndim, mode, own_edges=True)
+    function = functools.partial(_sum_block, cover, shown.phase.reading, connectivity, closed)
+    parts = map_blocks(function, shown.phase.values, shown.mask, cover, options, "Counting")
+    shares, counts = zip(*parts, strict=True)
+    return Corners(sum(shares), sum(counts))
+
+
+def share_of_corner(
+    voxels: dict[tuple[int, ...], Array], connectivity: int
+) -> list[tuple[float, Array]]:
+    """Return each cell around a corner, with its weight, given flags of the voxels by their offset.
+
+    A cell is a voxel, a pair, a square or the cube. Joined by faces, a body holds a cell if it
+    has all of its voxels; otherwise if it has any.
+    """
+    ndim = len(next(iter(voxels)))
+    join = np.bitwise_and if connectivity == 1 else np.bitwise_or
+    cells = []
+    for sides in itertools.product([(0,), (1,), (0, 1)], repeat=ndim):
+        spanned = sides.count((0, 1))
+        sign = (-1) ** (spanned if connectivity == 1 else ndim - spanned)
+        held = functools.reduce(join, (voxels[offset] for offset in itertools.product(*sides)))
+        cells.append((sign / 2 ** (ndim - spanned), held))
+    return cells
+
+
+def _sum_block(
+    cover: Cover, reading: Reading, connectivity: int, closed: bool, block: Block
+) -> Corners:
+    solid = reading.is_mostly(gather_lightly(*block.image))
+    inside = np.broadcast_to(True, solid.shape)
+    if block.mask is not None:
+        inside = gather_lightly(*block.mask)
+        solid = solid & inside
+    cells = share_of_corner(_around_corners(solid, cover, block), connectivity)
+    if closed:
+        return Corners(sum(weight * _count(held) for weight, held in cells), 0)
+    whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
+    return Corners(sum(weight * _count(held & whole) for weight, held in cells), _count(whole))
+
+
+def _around_corners(flags: Array, cover: Cover, block: Block) -> dict[tuple[int, ...], Array]:
+    """Return, as bits, each of the voxels around the block's corners."""
+    padded = cover.around_corners(flags, block.box)
+    bits = [np.packbits(padded[..., :-1], axis=-1), np.packbits(padded[..., 1:], axis=-1)]
+    sides = (slice(None, -1), slice(1, None))
+    return {
+        offset: bits[offset[-1]][tuple(sides[side] for side in offset[:-1])]
+        for offset in itertools.product((0, 1), repeat=flags.ndim)
+    }
+
+
+def _count(bits: Array) -> int:
+    flat = bits.ravel()
+    whole = len(flat) & -8  # Words count several times as fast as bytes.
+    return int(
+        np.bitwise_count(flat[:whole].view(np.uint64)).sum() + np.bitwise_count(flat[whole:]).sum()
+    )

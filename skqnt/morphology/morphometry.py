@@ -1,0 +1,199 @@
+"""The table of sizes and connectivity that a study of bone, foam or rock reports."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.inputs import check_call
+from .._shared.aliases import Array, Image, InRange
+from .._shared.findings import Collector, HasFindings
+from .._shared.options import Options, with_method
+from .._shared.results import described
+from ..minkowski.fabric import degree_of_anisotropy, measure_fabric
+from ..minkowski.family import measure_tensors
+from ..minkowski.measure import measure_quantities
+from ..scans.image import PhaseImage
+from ..scans.interpretation import IfRaw, Wish, interpret
+from .euler import sum_corners
+from .pieces import find_pieces
+from .sizes import SizeDistribution
+from .thickness import measure_thickness
+
+#: Each figure's name in bone research (Bouxsein et al., 2010), and its power of length in 3D.
+BONE_NAMES = {
+    "volume_fraction": ("BV/TV", 0),
+    "specific_surface_area": ("BS/TV", -1),
+    "thickness": ("Tb.Th", 1),
+    "thickness_std": ("Tb.Th.SD", 1),
+    "separation": ("Tb.Sp", 1),
+    "separation_std": ("Tb.Sp.SD", 1),
+    "number": ("Tb.N", -1),
+    "euler_number": ("Eu.N", 0),
+    "connectivity_density": ("Conn.D", -3),
+    "structure_model_index": ("SMI", 0),
+    "degree_of_anisotropy": ("DA", 0),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Morphometry(HasFindings):
+    """The result of `morphometry`. Lengths are in the units of `spacing`.
+
+    Unless it says otherwise, no figure counts the faces that cut the sample.
+
+    Attributes
+    ----------
+    volume_fraction : float
+        BV/TV: the phase's share of the image, or of the mask.
+    specific_surface_area : float
+        BS/TV: the area of its surface per volume of the sample, by ``method='projection'``.
+    thickness, thickness_std : float
+        Tb.Th: the mean of `local_thickness` over the phase, and its standard deviation.
+    separation, separation_std : float
+        Tb.Sp: the same of all that is not the phase. This is the pore size of a solid.
+    number : float
+        Tb.N, as ``1 / (thickness + separation)``. Others define it as ``BV/TV / Tb.Th``, or by the
+        distance between the mid-axes.
+    euler_number : int
+        That of `euler_number`: of the sample as it is cut, with loose pieces and cavities.
+    connectivity_density : float
+        Conn.D: the loops of the phase per volume. They are the loose pieces and closed cavities,
+        less the Euler number of the 2 x 2 x 2 neighborhoods that lie wholly in the sample.
+    structure_model_index : float
+        SMI: 0 for plates, 3 for rods and 4 for balls. Concave surfaces lower it, even below 0, so
+        it is no share of rods. It is NaN in 2D.
+    degree_of_anisotropy : float
+        DA of the mean intercept length, as BoneJ defines it; see `degree_of_anisotropy`.
+    thickness_distribution, separation_distribution : SizeDistribution
+        The sizes by volume, with D10, D50 and D90.
+    findings : tuple of Finding
+        What was warned of.
+    """
+
+    volume_fraction: float
+    specific_surface_area: float
+    thickness: float
+    thickness_std: float
+    separation: float
+    separation_std: float
+    number: float
+    euler_number: int
+    connectivity_density: float
+    structure_model_index: float
+    degree_of_anisotropy: float
+    thickness_distribution: SizeDistribution
+    separation_distribution: SizeDistribution
+
+    def __repr__(self) -> str:
+        return described(self)
+
+    def bone_names(self) -> dict[str, float]:
+        """Return the figures under the names that bone research uses, such as 'Tb.Th'."""
+        return {short: getattr(self, name) for name, (short, _) in BONE_NAMES.items()}
+
+
+class Measured(NamedTuple):
+    """A `Morphometry`, and the local thickness in the middle slice."""
+
+    table: Morphometry
+    thickness_slice: Array
+
+
+def morphometry(
+    image: Image,
+    *,
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Morphometry:
+    """Measure the thickness, separation, connectivity and anisotropy of a phase.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image or volume fractions, of any size. Restore a raw scan first.
+    mode : {'nearest', 'constant', 'wrap'}, optional
+        As in `local_thickness`.
+    spacing, mask, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    morphometry : Morphometry
+
+    Examples
+    --------
+    Plates four voxels thick and eight apart:
+
+    >>> import numpy as np, skqnt
+    >>> plates = np.indices((48, 20, 20))[0] % 12 // 4 == 1
+    >>> found = skqnt.morphometry(plates, spacing=0.5)
+    >>> round(found.thickness, 1), round(found.bone_names()["Tb.Sp"], 1)
+    (2.0, 4.0)
+    """
+    call = check_call(
+        image,
+        spacing=spacing,
+        mode=mode,
+        mask=mask,
+        in_range=in_range,
+        workers=workers,
+        progress=progress,
+    )
+    return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options).table
+
+
+def measure_morphometry(shown: PhaseImage, options: Options) -> Measured:
+    """Measure a phase, and the spaces between it."""
+    options, ndim = with_method(options, "projection"), options.ndim
+    rest = shown.of(shown.phase.complement())
+    with Collector() as findings:
+        thickness, thickness_slice = measure_thickness(shown, options, "the phase")
+        separation = measure_thickness(rest, options, "the space around the phase").sizes
+        quantities = measure_quantities(shown, options)
+        with Collector(keep=bool(quantities.surface_area == 0)):  # One finding says so.
+            fabric = measure_fabric(shown, options)
+        mean_curvature = measure_tensors(shown, options, ["w200"])["w200"] if ndim == 3 else np.nan
+    third_of_area = quantities.surface_area / 3 or np.nan
+    table = Morphometry(
+        volume_fraction=quantities.volume_fraction,
+        specific_surface_area=quantities.specific_surface_area,
+        thickness=thickness.mean,
+        thickness_std=thickness.std,
+        separation=separation.mean,
+        separation_std=separation.std,
+        number=1 / (thickness.mean + separation.mean),
+        euler_number=round(sum_corners(shown, options, ndim, closed=True).euler_number),
+        connectivity_density=_loops_per_volume(shown, rest, options),
+        structure_model_index=float(4 * quantities.volume * mean_curvature / third_of_area**2),
+        degree_of_anisotropy=float(degree_of_anisotropy(fabric)),
+        thickness_distribution=thickness,
+        separation_distribution=separation,
+    )
+    return Measured(table._with_findings(shown.findings, findings), thickness_slice)
+
+
+def _loops_per_volume(shown: PhaseImage, rest: PhaseImage, options: Options) -> float:
+    ndim = options.ndim
+    closed = _closed_pieces(shown, options, ndim)
+    if ndim == 3:  # In 2D the holes are the loops.
+        closed += _closed_pieces(rest, options, 1)
+    euler_number, corners = sum_corners(shown, options, ndim, closed=False)
+    return max(closed - euler_number, 0) / ((corners or np.nan) * options.voxel_volume)
+
+
+def _closed_pieces(shown: PhaseImage, options: Options, connectivity: int) -> int:
+    """Count the pieces that the sample holds whole. In a periodic cell, endless ones are not."""
+    pieces = find_pieces(shown, options, connectivity)
+    closed = int(np.count_nonzero(~pieces.is_cut))
+    if options.mode == "wrap" and closed:
+        as_crop = find_pieces(shown, replace(options, mode="nearest"), connectivity)
+        closed -= bool(as_crop.reaches.all(axis=2).any()) and not pieces.is_cut.any()
+    return closed

@@ -1,0 +1,145 @@
+"""Find the connected pieces of a phase, slab by slab, so that the image may be of any size."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.boxes import Box
+from .._engine.extents import bounding_box
+from .._engine.walk import in_turn, release_pages
+from .._shared.aliases import Array
+from .._shared.options import Options
+from ..scans.image import PhaseImage
+
+#: A slab's voxels. Labeling it takes some ten bytes for each.
+_SLAB_VOXELS = 1 << 25
+#: A specimen's faces are rough or round, so its rim counts as a face this far from its extreme,
+#: as a share of its length.
+_FACE_DEPTH = 0.05
+
+
+class Pieces(NamedTuple):
+    """For each piece, its voxels, whether the sample's edge cuts it, and how far it reaches.
+
+    Pieces are in the order of their first voxels. `reaches` has for each axis whether a piece
+    touches the sample's first face, and its last.
+    """
+
+    voxels: Array
+    is_cut: Array
+    reaches: Array
+
+
+def find_pieces(
+    shown: PhaseImage, options: Options, connectivity: int, labels: Array | None = None
+) -> Pieces:
+    """Find the pieces of the measured phase. Write their numbers, from 1, to `labels` if given."""
+    from scipy import ndimage
+
+    shape, is_periodic = shown.shape, options.mode == "wrap"
+    structure = ndimage.generate_binary_structure(len(shape), connectivity)
+    step = max(_SLAB_VOXELS // math.prod(shape[1:]), 1)
+    starts = range(0, shape[0], step)
+    sample, corner = bounding_box(shape, shown.mask, options), [0] * (len(shape) - 1)
+    parts, links, total = [], [], 0
+    first_plane = last_plane = np.zeros(0, np.int64)
+    for start in in_turn(starts, "Labeling", options):
+        stop = min(start + step, shape[0])
+        solid, inside = _read_slab(shown, start, stop, is_periodic)
+        found, count = ndimage.label(solid, structure)
+        # A slab ends with the first plane of the next, and a periodic axis with its own first.
+        if start:
+            links.append(_links(last_plane, _numbered(found[0], total)))
+        else:
+            first_plane = _numbered(found[0], total)
+        last_plane = _numbered(found[-1], total)
+        for axis in range(1, len(shape)) if is_periodic else ():
+            links.append(_links(*(_numbered(found.take(end, axis), total) for end in (0, -1))))
+
+        own = found[: stop - start, *(slice(length) for length in shape[1:])]
+        parts.append(
+            _describe(
+                own, count, inside, sample.seen_from([start, *corner]), shown.mask is not None
+            )
+        )
+        if labels is not None:
+            labels[start:stop] = np.append(0, total + np.arange(1, count + 1)).astype(labels.dtype)[
+                own
+            ]
+            release_pages(labels)
+        total += count
+    if is_periodic:
+        links.append(_links(last_plane, first_plane))
+
+    owners = _join(links, total)
+    if labels is not None and links:
+        numbers = np.append(0, owners + 1).astype(labels.dtype)
+        for start in starts:
+            labels[start : start + step] = numbers[labels[start : start + step]]
+            release_pages(labels)
+    return _merged(Pieces(*map(np.concatenate, zip(*parts, strict=True))), owners)
+
+
+def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:
+    """Return the phase with the voxels after the slab, and the mask with one voxel all around."""
+    length, ndim = shown.shape[0], len(shown.shape)
+    solid = shown.solid(slice(start, min(stop + 1, length)))
+    if is_periodic:
+        solid = solid if stop < length else np.concatenate([solid, shown.solid(slice(0, 1))])
+        solid = np.pad(solid, [(0, 0)] + [(0, 1)] * (ndim - 1), "wrap")
+    planes = slice(max(start - 1, 0), min(stop + 1, length))
+    inside = np.broadcast_to(True, (planes.stop - planes.start, *shown.shape[1:]))
+    if shown.mask is not None:
+        inside = np.asarray(shown.mask[planes])
+    padding = [(int(start == 0), int(stop == length))] + [(1, 1)] * (ndim - 1)
+    return solid, np.pad(inside, padding, constant_values=is_periodic)
+
+
+def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: bool) -> Pieces:
+    """Return the pieces of a slab, given the mask around it and the box around the whole mask."""
+    ndim = labels.ndim
+    voxels = sum(
+        np.bincount(part.ravel(), minlength=count + 1) for part in np.array_split(labels, 8)
+    )
+    reaches = np.zeros((count + 1, ndim, 2), bool)
+    is_cut = np.zeros(count + 1, bool)
+    core = (slice(1, -1),) * ndim
+    for axis in range(ndim):
+        for end, beside in enumerate((slice(None, -2), slice(2, None))):
+            is_outside = ~inside[(*core[:axis], beside, *core[axis + 1 :])]
+            is_cut[labels[is_outside]] = True
+            face = (sample.start[axis], sample.stop[axis] - 1)[end]
+            depth = int(_FACE_DEPTH * sample.shape[axis]) if is_masked else 0
+            near = np.flatnonzero(np.abs(np.arange(labels.shape[axis]) - face) <= depth)
+            reaches[labels.take(near, axis)[is_outside.take(near, axis)], axis, end] = True
+    return Pieces(np.asarray(voxels)[1:], is_cut[1:], reaches[1:])
+
+
+def _numbered(labels: Array, before: int) -> Array:
+    return np.where(labels > 0, labels.astype(np.int64) + before, 0)
+
+
+def _links(first: Array, second: Array) -> Array:
+    """Return the pairs of numbers that two labelings give the same voxels, without their runs."""
+    pairs = np.column_stack([first[first > 0], second[first > 0]])
+    return np.asarray(pairs[np.diff(pairs, axis=0, prepend=0).any(axis=1)])
+
+
+def _join(links: list[Array], count: int) -> Array:
+    """Return, for each slab's piece, the index of the whole piece."""
+    from scipy import sparse
+
+    if not links or not count:
+        return np.arange(count)
+    pairs = np.concatenate(links) - 1
+    graph = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (count, count))
+    return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1])
+
+
+def _merged(parts: Pieces, owners: Array) -> Pieces:
+    count = owners.max(initial=-1) + 1
+    reaches = np.zeros((count, *parts.reaches.shape[1:]), bool)
+    np.logical_or.at(reaches, owners[parts.is_cut], parts.reaches[parts.is_cut])
+    voxels = np.bincount(owners, parts.voxels, count).astype(np.int64)
+    return Pieces(voxels, np.bincount(owners, parts.is_cut, count) > 0, reaches)

@@ -1,0 +1,77 @@
+"""Distributions of sizes by volume."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._shared.aliases import Array
+from .._shared.results import described
+
+#: A table has about so many classes, of a round width.
+_CLASSES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeDistribution:
+    """How a volume is shared among sizes. Without any volume, its figures are NaN.
+
+    Attributes
+    ----------
+    edges : ndarray
+        The limits of the classes, from 0, in the units of `spacing`.
+    volume_share : ndarray
+        The share of the volume in each class.
+    mean, std : float
+        The mean size by volume, and its standard deviation.
+    d10, d50, d90 : float
+        The sizes below which 10, 50 and 90 % of the volume lie.
+
+    Examples
+    --------
+    >>> import skqnt
+    >>> sizes = skqnt.SizeDistribution.of([2, 4, 10], volumes=[1, 2, 1])
+    >>> sizes.mean, sizes.d50
+    (5.0, 4.0)
+    """
+
+    edges: Array
+    volume_share: Array
+    mean: float
+    std: float
+    d10: float
+    d50: float
+    d90: float
+
+    def __repr__(self) -> str:
+        return described(self, brief=True)
+
+    @classmethod
+    def of(cls, sizes: Array, volumes: Array) -> SizeDistribution:
+        """Return the distribution of things that have these sizes and volumes."""
+        is_there = np.asarray(volumes) > 0
+        sizes, volumes = np.asarray(sizes, float)[is_there], np.asarray(volumes, float)[is_there]
+        if not len(sizes) or not np.isfinite(sizes).all():
+            return cls(np.zeros(1), np.zeros(0), *[float("nan")] * 5)
+        mean = float(np.average(sizes, weights=volumes))
+        std = float(np.sqrt(np.average((sizes - mean) ** 2, weights=volumes)))
+        quantiles = np.quantile(sizes, [0.1, 0.5, 0.9], weights=volumes, method="inverted_cdf")
+        width = _round_up(sizes.max() / _CLASSES)
+        shares = np.bincount((sizes / width).astype(int), volumes) / volumes.sum()
+        return cls(np.arange(len(shares) + 1) * width, shares, mean, std, *quantiles.tolist())
+
+    def to_table(self) -> dict[str, Array]:
+        """Return a row per class, for `pandas.DataFrame`."""
+        return {
+            "size_from": self.edges[:-1],
+            "size_to": self.edges[1:],
+            "volume_share": self.volume_share,
+            "cumulative_share": self.volume_share.cumsum(),
+        }
+
+
+def _round_up(width: float) -> float:
+    """Return the next of 1, 2 and 5 times a power of ten."""
+    power = 10 ** np.floor(np.log10(width or 1))
+    return float(next(factor * power for factor in (1, 2, 5, 10) if factor * power >= width))

@@ -1,0 +1,126 @@
+"""The local thickness of Hildebrand and Rüegsegger (1997), with balls that are off the grid."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.inputs import check_call
+from .._engine.walk import in_turn
+from .._shared.aliases import Array, Image, InRange
+from .._shared.findings import note
+from .._shared.options import Options, check_choice
+from ..scans.image import PhaseImage
+from ..scans.interpretation import IfRaw, Wish, interpret
+from ._balls import cut_blocks, find_balls
+from ._painting import paint
+from .sizes import SizeDistribution
+
+#: The sizes are counted in so many classes per voxel.
+_CLASSES_PER_VOXEL = 256
+#: The pieces that a crop's edges cut off make up less than this share of a fair sample.
+_MOST_UNSEEN = 0.2
+
+
+class Thickness(NamedTuple):
+    """The sizes of a phase, and their map in the middle slice."""
+
+    sizes: SizeDistribution
+    middle_slice: Array
+
+
+def local_thickness(
+    image: Image,
+    *,
+    spacing: ArrayLike | None = None,
+    mode: str = "nearest",
+    mask: Image | None = None,
+    in_range: InRange = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return, in each voxel of the phase, the diameter of the largest ball in it that holds it.
+
+    The balls touch the surface on which the fractions are ½, so their centers and radii are not
+    tied to the grid. For the size of the pores, pass ``in_range=(1, 0)`` or the inverted image.
+
+    Parameters
+    ----------
+    image : array_like, 2D or 3D
+        A binary image, volume fractions, or labels, which count as one phase.
+    mode : {'nearest', 'constant', 'wrap'}, optional
+        By default neither the image's edge nor the mask's rim is a wall. A ball counts only if its
+        center and all that it touches are seen, and voxels near the edge that no such ball holds
+        take the value of the nearest that one does. 'constant' closes bodies at the image's edge.
+    spacing, mask, in_range, workers, progress
+        As in `minkowski_quantities`.
+
+    Returns
+    -------
+    thickness : ndarray of float32
+        In the units of `spacing`, and at least one voxel. It is 0 outside the phase, and NaN in a
+        phase that has no surface. For an image too large to hold it, see `morphometry`.
+
+    Warns
+    -----
+    SamplingWarning
+        If much of the phase is open to the edge, so that its size is not known.
+
+    Examples
+    --------
+    >>> import skqnt
+    >>> ball = skqnt.synthetic.ball(20, diameter=9.5, depth=4).image
+    >>> thickness = skqnt.local_thickness(ball, spacing=2)
+    >>> round(float(thickness[thickness > 0].mean()))
+    19
+    """
+    call = check_call(
+        image,
+        spacing=spacing,
+        mode=mode,
+        mask=mask,
+        in_range=in_range,
+        workers=workers,
+        progress=progress,
+    )
+    thickness = np.empty(call.image.shape, np.float32)
+    measure_thickness(interpret(call, Wish(IfRaw.JOIN)), call.options, "the phase", thickness)
+    return thickness
+
+
+def measure_thickness(
+    shown: PhaseImage, options: Options, name: str, whole_map: Array | None = None
+) -> Thickness:
+    """Measure a phase, which findings call by `name`. Write to `whole_map` instead, if given."""
+    check_choice("mode, for a thickness,", options.mode, ("nearest", "constant", "wrap"))
+    balls, shape = find_balls(shown, options), shown.shape
+    middle, middle_slice = shape[0] // 2, np.zeros(shape[-2:], np.float32)
+    width = min(options.spacing) / _CLASSES_PER_VOXEL
+    counts, voxels, unseen = np.zeros(1), 0, 0
+    for box in in_turn(cut_blocks(shape), "Painting balls", options):
+        painted = paint(balls, shown, box, options)
+        voxels += np.count_nonzero(painted.thickness)
+        unseen += painted.unseen
+        if whole_map is not None:
+            whole_map[box.slices] = painted.thickness
+            continue
+        if options.ndim == 2:
+            middle_slice[box.slices] = painted.thickness
+        elif box.start[0] <= middle < box.stop[0]:
+            middle_slice[box.slices[1:]] = painted.thickness[middle - box.start[0]]
+        for part in np.array_split(painted.thickness, 8):
+            more = np.bincount(
+                np.rint(part[part > 0] / width).astype(np.intp), minlength=len(counts)
+            )
+            counts = more + np.pad(counts, (0, len(more) - len(counts)))
+
+    if unseen > _MOST_UNSEEN * voxels:
+        note(
+            "open_to_edge",
+            f"{unseen / voxels:.0%} of {name} is open to the edge, so its thickness is not known",
+            "measure a larger sample, or close it with mode='constant'",
+            share=unseen / voxels,
+        )
+    return Thickness(SizeDistribution.of(np.arange(len(counts)) * width, counts), middle_slice)
