@@ -22,10 +22,12 @@ from .minkowski.measure import (
 )
 from .minkowski.profiles import MinkowskiProfile, minkowski_profile
 from .minkowski.quantities import MinkowskiQuantities
+from .minkowski.resolution import ResolutionStudy, resolution_study
 from .minkowski.steps import gradient, smooth
 from .morphology.euler import euler_number
 from .morphology.morphometry import Morphometry, morphometry
 from .morphology.sizes import SizeDistribution
+from .morphology.splitting import split_grains
 from .morphology.thickness import local_thickness
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
 from .orientation.fibers import FiberOrientation, fiber_orientation
@@ -37,6 +39,7 @@ from .orientation.structure_tensor import (
 )
 from .regions.extra import extra_properties
 from .regions.interfaces import interface_table
+from .regions.objects import Objects, find_objects
 from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
 from .scans.fitting import fit_scan
@@ -55,10 +58,12 @@ __all__ = [
     "MinkowskiProfile",
     "MinkowskiQuantities",
     "Morphometry",
+    "Objects",
     "OrientationField",
     "OrientationMap",
     "ReadingWarning",
     "Region",
+    "ResolutionStudy",
     "ResolutionWarning",
     "SamplingWarning",
     "ScanModel",
@@ -72,6 +77,7 @@ __all__ = [
     "extra_properties",
     "fabric_tensor",
     "fiber_orientation",
+    "find_objects",
     "fit_scan",
     "gradient",
     "interface_table",
@@ -92,10 +98,12 @@ __all__ = [
     "quadratic_normal_tensor",
     "regionprops",
     "regionprops_table",
+    "resolution_study",
     "restore",
     "restore_phases",
     "sample_mask",
     "smooth",
+    "split_grains",
     "structure_tensor_orientation",
     "surface_area",
     "synthetic",

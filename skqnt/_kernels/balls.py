@@ -10,7 +10,7 @@ import numpy as np
 
 from .._shared.aliases import Array
 from .compiler import helper, inlined
-from .distances import AT_RIM, UNSEEN
+from .distances import AT_RIM, NORMAL, UNSEEN
 from .lanes import WIDTH, first_lanes, keep_compact, load, maximum, store, where
 from .planes import Triple
 from .workers import claim, register_job
@@ -18,19 +18,22 @@ from .workers import claim, register_job
 #: The columns after a ball's center: its radius, and 1 if the image shows all that it touches.
 RADIUS, IS_SEEN, BALL_COLUMNS = 3, 4, 5
 
-#: A voxel is on the ridge unless the distance rises this steeply to one of its 26 neighbors. Off
-#: the ridge it rises by 0.886 or more to some neighbor. Less would drop the balls in blunt edges.
-_RIDGE_SLOPE = 0.87
+#: A ridge lies between two voxels whose nearest points have normals with a cosine below this. A
+#: higher one finds ridges in noise, and a lower one drops the balls in blunt edges.
+_RIDGE_COSINE = 0.5
 #: A gradient this long shows at once that a voxel is off the ridge.
 _PLAIN_SLOPE = 0.95
 #: Only the largest ball is kept in each cell whose side is the root of this times the radius.
-#: Balls so far apart leave grooves under a tenth of a voxel deep, and cost the same at any size.
-_THINNING = 0.6
+#: Balls so far apart leave grooves that their reach fills, and cost the same at any size.
+_THINNING = 2.5
 #: A center climbs away from its nearest point in so many steps, which start at this share of a
 #: voxel and shrink by this factor. It stays this near its voxel, where its points are known.
 _CLIMBS, _FIRST_STEP, _SHRINKING, _FARTHEST = 10, 0.4, 0.72, 0.75
 #: A ball touches the points that are this near to it.
 _TOUCHING = 0.25
+#: Between two walls, a ball would bulge into the gaps between their points. So there each point
+#: stands for a disk of this radius. Walls are parallel if their normals' cosines are above this.
+_DISK, _PARALLEL = 0.4, 0.75
 
 
 class Ridge(NamedTuple):
@@ -84,15 +87,23 @@ def _is_on_ridge(job: Ridge, z: int, y: int, x: int) -> bool:
     square += (max(distances[k, j, left], distances[k, j, right], here) - here) ** 2 / along_x**2
     if square > _PLAIN_SLOPE**2:
         return False
-    for k in range(front, back + np.uintp(1)):
-        for j in range(above, below + np.uintp(1)):
-            across = ((np.intp(k) - z) * along_z) ** 2 + ((np.intp(j) - y) * along_y) ** 2
-            for i in range(left, right + np.uintp(1)):
-                rise = distances[k, j, i] - here
-                step = across + ((np.intp(i) - x) * along_x) ** 2
-                if rise > 0 and rise**2 > _RIDGE_SLOPE**2 * step:
-                    return False
-    return True
+    if square == 0 and here > 1:  # A summit. Nearer to the surface, the points' gaps feign them.
+        return True
+    own = job.points[np.uintp(job.nearest[k, j, i])]
+    for beside in (
+        (front, j, i),
+        (back, j, i),
+        (k, above, i),
+        (k, below, i),
+        (k, j, left),
+        (k, j, right),
+    ):
+        if job.nearest[beside] >= 0 and distances[beside] <= here:
+            other = job.points[np.uintp(job.nearest[beside])]
+            cosine = own[NORMAL] * other[NORMAL] + own[NORMAL + 1] * other[NORMAL + 1]
+            if cosine + own[NORMAL + 2] * other[NORMAL + 2] < _RIDGE_COSINE:
+                return True
+    return False
 
 
 @inlined
@@ -129,14 +140,15 @@ def _add_ball(job: Ridge, around: Array, z: int, y: int, x: int) -> None:
             for i in range(max(x - 1, 0), min(x + 2, width)):
                 is_seen &= job.distances[np.uintp(k), np.uintp(j), np.uintp(i)] != UNSEEN
                 number = job.nearest[np.uintp(k), np.uintp(j), np.uintp(i)]
-                if number != last:
+                if number != last and number >= 0:
                     point, to = job.points[np.uintp(number)], around[np.uintp(count)]
                     to[0], to[1], to[2] = (
                         point[0] - z * along_z,
                         point[1] - y * along_y,
                         point[2] - x * along_x,
                     )
-                    to[AT_RIM] = point[AT_RIM]
+                    for column in range(AT_RIM, NORMAL + 3):
+                        to[column] = point[column]
                     count, last = count + 1, number
 
     center = best = (0.0, 0.0, 0.0)
@@ -157,9 +169,20 @@ def _add_ball(job: Ridge, around: Array, z: int, y: int, x: int) -> None:
             _within(center[2] + share * (center[2] - point[2]), _FARTHEST * along_x),
         )
         step *= _SHRINKING
+    touching, between_disks, is_between_walls = (radius + _TOUCHING) ** 2, radius, True
     for n in range(count):
-        if around[n, AT_RIM] and _squared_distance(around[n], best) < (radius + _TOUCHING) ** 2:
-            is_seen = False
+        point, square = around[n], _squared_distance(around[n], best)
+        if square > touching:
+            continue
+        is_seen &= not point[AT_RIM]
+        along = cosine = 0.0
+        for axis in range(3):
+            along += (point[axis] - best[axis]) * point[NORMAL + axis]
+            cosine += point[NORMAL + axis] * around[nearest, NORMAL + axis]
+        beside = max(math.sqrt(max(square - along**2, 0)) - _DISK, 0)
+        between_disks = min(between_disks, math.sqrt(along**2 + beside**2))
+        is_between_walls &= abs(cosine) > _PARALLEL
+    radius = between_disks if is_between_walls else radius
 
     number = claim(job.found)
     if number < len(job.balls):

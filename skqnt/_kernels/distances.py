@@ -11,34 +11,45 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.aliases import Array
-from .compiler import helper, inlined
-from .lanes import keep_compact
+from .compiler import inlined
 from .planes import Triple
 from .workers import claim, register_job
 
 #: What stands for a fraction or a distance outside the mask, and for a distance outside the phase.
 UNSEEN, OTHER_PHASE = -2.0, -1.0
-#: The column after a point's coordinates, which is 1 if the image or the mask ends beside it.
-AT_RIM = 3
+#: What stands for a point's number where none is known yet, and where none is needed.
+UNKNOWN, NOT_NEEDED = -1, -2
+#: The columns after a point's coordinates: 1 if the image or the mask ends beside it; its normal.
+AT_RIM, NORMAL, POINT_COLUMNS = 3, 4, 8
 #: So many neighboring lines are copied together, which is a cache line of each plane.
 BUNDLE = 16
 
 #: A voxel's own weight on each axis, beside 1 for each neighbor, when a binary image is smoothed.
 #: More leaves stairs, and less shrinks thin bodies.
-_OWN_WEIGHT = 3.0
-#: The surface of a binary image stays this far from the centers of its voxels.
-_CLEARANCE = 0.15
+_OWN_WEIGHT = 2.5
+#: A smoothed voxel stays this far on its own side of ½, so that no thin body vanishes.
+_CLEARANCE = 0.12
+#: An edge that rises by more than this within three voxels is sharp. Its fraction then tells where
+#: it cuts a voxel, by up to this slope. Interpolating would be off by 0.09 voxel.
+_SHARP_RISE, _SHARP_SLOPE = 0.85, 0.95
+
+
+class Soften(NamedTuple):
+    """Takes the stairs out of a binary image. A tile is `rows` of a plane."""
+
+    binary: Array
+    rows: int
+    fractions: Array
 
 
 class Points(NamedTuple):
     """Lists a point for each voxel in which the fractions cross ½. A tile is `rows` of a plane.
 
-    `nearest` gets its number there, and -1 elsewhere. ``found[0]`` counts the points, those that
+    `nearest` gets its number there. ``found[0]`` counts the points, those that
     did not fit too.
     """
 
     fractions: Array
-    is_binary: bool
     spacing: tuple[float, float, float]
     rows: int
     points: Array
@@ -66,52 +77,74 @@ class Spread(NamedTuple):
     hulls: Array
 
 
-@helper
-def _smoothed(fractions: Array, z: int, y: int, x: int) -> float:
-    keep_compact()
-    total = weights = 0.0
-    depth, height, width = fractions.shape
-    for k in range(max(z - 1, 0), min(z + 2, depth)):
-        for j in range(max(y - 1, 0), min(y + 2, height)):
-            of_row = (_OWN_WEIGHT if k == z else 1.0) * (_OWN_WEIGHT if j == y else 1.0)
-            for i in range(max(x - 1, 0), min(x + 2, width)):
-                value = fractions[np.uintp(k), np.uintp(j), np.uintp(i)]
-                weight = of_row * (_OWN_WEIGHT if i == x else 1.0) * (value >= 0)
-                total += weight * value
-                weights += weight
-    return total / weights
+@register_job(Soften)
+def _soften(job: Soften, worker: int, number: int) -> None:
+    depth, height, width = job.binary.shape
+    z, tile = divmod(number, (height + job.rows - 1) // job.rows)
+    own, zero = np.float32(_OWN_WEIGHT), np.float32(0)
+    for y in range(tile * job.rows, min((tile + 1) * job.rows, height)):
+        row, sums = job.binary[z, y], job.fractions[z, y]
+        for x in range(width):
+            sums[x] = 0
+        for k in range(-1, 2):
+            for j in range(-1, 2):
+                other = job.binary[min(max(z + k, 0), depth - 1), min(max(y + j, 0), height - 1)]
+                weight = np.float32((1 if k else own) * (1 if j else own) / (own + 2) ** 3)
+                for x in range(width):  # An unseen voxel counts as the one in the middle.
+                    sums[x] += weight * (row[x] if other[x] < zero else other[x])
+        before = sums[0]
+        for x in range(width):
+            here, after = sums[x], sums[np.uintp(min(x + 1, width - 1))]
+            smooth = (
+                own * here + (before if before >= 0 else here) + (after if after >= 0 else here)
+            )
+            is_full = row[x] > 0.5
+            smooth = max(smooth, 0.5 + _CLEARANCE) if is_full else min(smooth, 0.5 - _CLEARANCE)
+            sums[x] = UNSEEN if row[x] < 0 else max(smooth, 0)
+            before = -1 if row[x] < 0 else here
 
 
-@helper
-def _find_point(job: Points, z: int, y: int, x: int) -> int:
+@inlined
+def _crossing(here: float, before: float, behind: float) -> tuple[float, float]:
+    """Return the signed way to the nearer crossing of ½ on an axis, or 2; and the slope there."""
+    before, behind = here if before < 0 else before, here if behind < 0 else behind
+    way, slope = 2.0, (behind - before) / 2
+    of_sharp_edge = _SHARP_SLOPE * (abs(behind - before) - _SHARP_RISE) / (1 - _SHARP_RISE)
+    for side, there in (-1.0, before), (1.0, behind):
+        if (there > 0.5) != (here > 0.5):
+            share = abs(0.5 - here) / max(abs(there - here), of_sharp_edge)
+            way = side * share if share < abs(way) else way
+    if way < 2 and (before - here) * (behind - here) > 0:  # On a crest, each side has its own.
+        slope = behind - here if way > 0 else here - before
+    return way, slope
+
+
+@inlined
+def _add_point(job: Points, voxel: Triple, here: float, around: tuple[float, ...]) -> int:
     """List the voxel's nearest crossing, if that is nearer to it than to its neighbor."""
-    keep_compact()
-    fractions, here = job.fractions, job.fractions[z, y, x]
-    height = _smoothed(fractions, z, y, x) if job.is_binary else here
-    least, move, at_rim = 0.5, (0, 0, 0), False
-    for step in (-1, 0, 0), (1, 0, 0), (0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1):
-        k, j, i = z + step[0], y + step[1], x + step[2]
-        depth, rows, columns = fractions.shape
-        if not (0 <= k < depth and 0 <= j < rows and 0 <= i < columns):
-            at_rim |= step[0] == 0 or depth > 1
-            continue
-        there = fractions[k, j, i]
-        at_rim |= there < 0
-        if there < 0 or (there > 0.5) == (here > 0.5):
-            continue
-        share = (here - 0.5) / (here - there)
-        if job.is_binary:
-            fall = max((height - _smoothed(fractions, k, j, i)) * (here - there), 0.1)
-            share = max((height - 0.5) * (here - there) / fall, _CLEARANCE)
-        if share <= least + 1e-6:
-            least, move = share, step
-    if move == (0, 0, 0):
-        return -1
+    crossings = (
+        _crossing(here, around[0], around[1]),
+        _crossing(here, around[2], around[3]),
+        _crossing(here, around[4], around[5]),
+    )
+    least = min(abs(crossings[0][0]), abs(crossings[1][0]), abs(crossings[2][0]))
+    if least > 0.5 + 1e-6:
+        return UNKNOWN if here > 0.5 else NOT_NEEDED
     number = claim(job.found)
-    if number < len(job.points):
-        for axis, place in enumerate((z, y, x)):
-            job.points[number, axis] = (place + least * move[axis]) * job.spacing[axis]
-        job.points[number, AT_RIM] = at_rim
+    if number >= len(job.points):
+        return UNKNOWN
+    point, square, at_rim = job.points[number], 1e-18, min(around) < 0
+    for axis in range(3):
+        (way, slope), length = crossings[axis], job.fractions.shape[axis]
+        is_nearest = abs(way) == least
+        least = -1.0 if is_nearest else least
+        point[axis] = (voxel[axis] + (way if is_nearest else 0)) * job.spacing[axis]
+        point[NORMAL + axis] = slope / job.spacing[axis]
+        square += point[NORMAL + axis] ** 2
+        at_rim |= length > 1 and not 0 < voxel[axis] < length - 1
+    for axis in range(3):
+        point[NORMAL + axis] /= math.sqrt(square)
+    point[AT_RIM] = at_rim
     return number  # type: ignore[no-any-return]
 
 
@@ -127,12 +160,14 @@ def _list_points(job: Points, worker: int, number: int) -> None:
         for x in range(width):
             is_full = row[x] > 0.5
             differs = ((front[x] > 0.5) != is_full) | ((back[x] > 0.5) != is_full)
-            marks[x] = differs | ((above[x] > 0.5) != is_full) | ((below[x] > 0.5) != is_full)
+            differs |= ((above[x] > 0.5) != is_full) | ((below[x] > 0.5) != is_full)
+            marks[x] = 0 if differs else UNKNOWN if is_full | (row[x] < 0) else NOT_NEEDED
         for x in range(width):
-            before, after = row[np.uintp(max(x - 1, 0))], row[np.uintp(min(x + 1, width - 1))]
+            left, right = row[np.uintp(max(x - 1, 0))], row[np.uintp(min(x + 1, width - 1))]
             is_full = row[x] > 0.5
-            differs = (marks[x] != 0) | ((before > 0.5) != is_full) | ((after > 0.5) != is_full)
-            marks[x] = _find_point(job, z, y, x) if differs and row[x] >= 0 else -1
+            if (marks[x] == 0) | ((left > 0.5) != is_full) | ((right > 0.5) != is_full):
+                around = (front[x], back[x], above[x], below[x], left, right)
+                marks[x] = UNKNOWN if row[x] < 0 else _add_point(job, (z, y, x), row[x], around)
 
 
 @inlined
@@ -163,7 +198,6 @@ def _lower_hull(job: Spread, line: Array, hull: Array, first: float, second: flo
 
 @register_job(Spread)
 def _spread(job: Spread, worker: int, number: int) -> None:
-    keep_compact()
     lines, hull, length = job.lines[worker], job.hulls[worker], job.shape[2]
     outer, bundle = divmod(number, (job.shape[1] + BUNDLE - 1) // BUNDLE)
     count = min(BUNDLE, job.shape[1] - bundle * BUNDLE)
@@ -184,6 +218,8 @@ def _spread(job: Spread, worker: int, number: int) -> None:
             continue
         lowest = np.uintp(0)
         for place in range(length):
+            if line[place] == NOT_NEEDED:  # Beyond another phase, no point is the nearest.
+                continue
             while hull[lowest + np.uintp(1), 0] < place * job.spacing[2]:
                 lowest += np.uintp(1)
             line[place] = hull[lowest, 3]

@@ -1,4 +1,4 @@
-"""Read the files that scanners write, and write maps."""
+"""Read the files that scanners write, and write images and maps."""
 
 from .reading import read
 from .scan import Scan

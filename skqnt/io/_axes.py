@@ -10,9 +10,7 @@ import numpy as np
 from .._engine.lazy import LazyArray
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
-from .scan import FileError, Scan, Stored, standard_unit
-
-_METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+from .scan import METERS, FileError, Scan, Stored, standard_unit
 
 
 def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
@@ -140,7 +138,7 @@ def _calibrated(path: Path, image: Image, stored: Stored, axes: list[str]) -> Sc
     names = [standard_unit(units.get(a) if isinstance(units, dict) else units) for a in axes]  # type: ignore[arg-type]
     spacing = np.array([stored.sizes.get(axis) for axis in axes], float)
     if len(set(names)) > 1:
-        meters = np.array([_METERS.get(name or "", np.nan) for name in names])
+        meters = np.array([METERS.get(name or "", np.nan) for name in names])
         spacing *= meters / meters[-1]
     known = np.isfinite(spacing) & (spacing > 0)
     if known.any() and not known.all():

@@ -12,10 +12,27 @@ from numpy.typing import DTypeLike
 
 from .._shared.alerts import require
 from .._shared.aliases import Array
-from .scan import ANY_RATIO, FileError, Stored, check_holds, check_square, choose_array, decoding
+from .scan import (
+    ANY_RATIO,
+    FileError,
+    Statement,
+    Stored,
+    check_holds,
+    check_square,
+    choose_array,
+    compare_sizes,
+    decoding,
+)
 from .stack import SliceStack
 
 _KIND = "a DICOM file"
+#: What each slice states and all must share: its name, its keyword, and the group that holds it.
+_OF_ALL_SLICES = (
+    ("pixel size", "PixelSpacing", "PixelMeasuresSequence"),
+    ("orientation", "ImageOrientationPatient", "PlaneOrientationSequence"),
+)
+#: Slices are even if their distances differ by less than this share, or by their rounding.
+_EVEN = 0.02
 
 
 def is_dicom(path: Path) -> bool:
@@ -82,6 +99,12 @@ def _stack(path: Path, frames: list[Any]) -> Stored:
     first = frames[0][1]
     if len({(h.Rows, h.Columns, h.BitsAllocated, h.PixelRepresentation) for _, h, _ in frames}) > 1:
         raise FileError(path, "has slices of unequal size or type")
+    for name, keyword, group in _OF_ALL_SLICES:
+        values = np.array([v for frame in frames if (v := _value(frame, keyword, group))], float)
+        if len(values) and not np.allclose(values, values[0], atol=2e-3 * np.abs(values).max()):
+            raise FileError(
+                path, f"its slices differ in their {name}; give each kind its own folder"
+            )
     order, depth = _order(path, frames)
     group, parts = "PixelValueTransformationSequence", []
     for frame in map(frames.__getitem__, order):
@@ -122,6 +145,20 @@ def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:
             path,
             f"has missing or repeated slices: they are {steps.min():g} to {steps.max():g} mm apart",
         )
+    rounding = next(
+        (10.0**-n for n in range(1, 6) if np.allclose(positions.round(n), positions, 0, 1e-9)), 0
+    )
+    drift = heights[order] - np.linspace(heights.min(), heights.max(), len(order))
+    if max(np.ptp(steps), np.ptp(drift) / 2) > _EVEN * steps.mean() + np.sqrt(3) * rounding:
+        raise FileError(
+            path,
+            f"has uneven slices: they are {steps.min():g} to {steps.max():g} mm apart; "
+            "resample them to one distance, or give each part its own folder",
+        )
+    if stated := _value(frames[0], "SpacingBetweenSlices", "PixelMeasuresSequence"):
+        if abs(abs(stated) - steps.mean()) > 2 * rounding / len(steps):
+            taken = Statement("its slices' positions", {"Z": steps.mean()}, "mm")
+            compare_sizes(path, taken, Statement("SpacingBetweenSlices", {"Z": abs(stated)}, "mm"))
     check_square(path, np.transpose([*plane, positions[order[-1]] - positions[order[0]]]))
     return order.tolist(), steps.mean()
 

@@ -11,7 +11,15 @@ from .._engine.lazy import LazyArray
 from .._shared.alerts import require
 from .._shared.aliases import Array
 from .arrays import mapped
-from .scan import DEFLATE_RATIO, Stored, check_holds, check_square, decoding
+from .scan import (
+    DEFLATE_RATIO,
+    Statement,
+    Stored,
+    check_holds,
+    check_square,
+    compare_sizes,
+    decoding,
+)
 
 _KIND = "a NIfTI file"
 
@@ -39,6 +47,13 @@ def open_nifti(path: Path) -> Stored:
                 image = LazyArray(read, shape, dtype, base=image)  # type: ignore[assignment]
         axes, unit = "XYZTCCC"[: len(shape)], header.get_xyzt_units()[0]
         sizes = dict(zip(axes, np.float32(header.get_zooms()).astype(str), strict=True))
+        if header["sform_code"] and (steps := np.linalg.norm(file.affine[:3, :3], axis=0)).all():
+            of_sform = Statement("its sform", dict(zip(axes, steps, strict=False)))
+            compare_sizes(path, of_sform, Statement("its pixdim", sizes))
+            # Where they agree, pixdim is the less rounded.
+            for axis, step in of_sform.sizes.items():
+                if not np.isclose(step, float(sizes[axis]), rtol=1e-4, atol=0):
+                    sizes[axis] = f"{step:.7g}"
         return Stored(image, axes[::-1], sizes, None if unit == "unknown" else unit)
 
 

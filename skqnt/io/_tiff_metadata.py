@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._shared.findings import note
-from .scan import Stored
+from .._shared.findings import Collector, note
+from .scan import Statement, Stored, compare_sizes
 
 _CENTIMETER = 3  # The value of the tag ResolutionUnit.
 
@@ -18,6 +18,11 @@ def with_metadata(path: Path, tiff: Any, stored: Stored, number: int) -> Stored:
         pixels = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[number]
         sizes = {axis: pixels.get(f"PhysicalSize{axis}") for axis in "ZYX"}
         units = {axis: pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"}
+        if tiff.is_imagej:
+            with Collector(keep=True):
+                other = _imagej(path, tiff, stored)
+            taken = Statement("its OME header", sizes, units)
+            compare_sizes(path, taken, Statement("its ImageJ header", other.sizes, other.units))
         return stored._replace(sizes=sizes, units=units)
     if tiff.is_imagej:
         return _imagej(path, tiff, stored)

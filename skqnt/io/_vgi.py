@@ -1,10 +1,10 @@
 """Raw data with the text header of Volume Graphics."""
 
 import re
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from .arrays import mapped
-from .scan import FileError, Stored, decoding, read_sections
+from .scan import FileError, Statement, Stored, decoding, find_beside, read_sections, to_float
 
 _KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 
@@ -21,10 +21,7 @@ def open_vgi(path: Path) -> Stored:
             raise FileError(path, f"truncated, or incomplete: it states no {missing[0]}")
         if keys.get("fileformat", "raw").lower() != "raw":
             raise FileError(path, f"its data are {keys['fileformat']}, not raw; open those instead")
-        name = PureWindowsPath(keys["name"].strip('"')).name
-        beside = [path.parent / name, path.with_suffix(".vol"), path.with_suffix(".raw")]
-        if not (data := next(filter(Path.is_file, beside), None)):
-            raise FileError(path, f"its data file {name} is missing")
+        data = find_beside(path, keys["name"], ".vol", ".raw")
         if (kind := " ".join(keys["datatype"].lower().split())) not in _KINDS:
             raise FileError(path, f"its datatype is {kind!r}, not one of {', '.join(_KINDS)}")
         is_big = any("big" in v.lower() for k, v in keys.items() if "endian" in k or "order" in k)
@@ -33,6 +30,12 @@ def open_vgi(path: Path) -> Stored:
         image = mapped(data, (z, y, x), dtype, offset := int(keys.get("skipheader", 0)))
         if data.stat().st_size - offset - image.nbytes >= image[0].nbytes:
             raise FileError(path, f"its size and type cover only a part of {data.name}")
-        geometry = next((k for n, k in sections if n == "geometry" and "resolution" in k), {})
-        lengths = map(float, geometry.get("resolution", "").replace(",", ".").split())
-        return Stored(image, "ZYX", dict(zip("XYZ", lengths, strict=False)), geometry.get("unit"))
+        _, sizes, units = vgi_geometry(path, sections)
+        return Stored(image, "ZYX", sizes, units)
+
+
+def vgi_geometry(path: Path, sections: list[tuple[str, dict[str, str]]]) -> Statement:
+    """Return the voxel size that a header's sections state."""
+    geometry = next((k for n, k in sections if n == "geometry" and "resolution" in k), {})
+    lengths = map(to_float, geometry.get("resolution", "").split())
+    return Statement(path.name, dict(zip("XYZ", lengths, strict=False)), geometry.get("unit"))

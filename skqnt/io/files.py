@@ -6,9 +6,13 @@ import io
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+#: The seconds within which a write that was under way has ended.
+_SETTLING = 0.3
 
 # What a spreadsheet would run as a formula, or turn into a number, date or truth value.
 _NOT_TEXT = re.compile(
@@ -33,6 +37,28 @@ def replacing(path: str | Path) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """Do as `replacing` for a folder."""
+    target = path.resolve()
+    draft, old = (target.with_name(f".skqnt-{os.getpid()}-{name}") for name in ("new", "old"))
+    try:
+        yield draft
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        # After Ctrl-C, zarr's threads may still be adding chunks.
+        while draft.exists():
+            shutil.rmtree(draft, ignore_errors=True)
+            time.sleep(_SETTLING)
+            if not os.access(draft, os.W_OK):
+                break
+        shutil.rmtree(old, ignore_errors=True)
 
 
 def csv_text(columns: Iterable[str], rows: Iterable[dict[str, Any]]) -> str:

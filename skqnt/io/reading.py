@@ -14,9 +14,10 @@ from numpy.typing import DTypeLike
 
 from ._axes import arrange
 from ._dicom import is_dicom
+from ._scanners import with_scanner_header
 from ._zarr import is_zarr
 from .arrays import open_raw
-from .scan import PICTURE_SUFFIXES, SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Scan
+from .scan import PICTURE_SUFFIXES, SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Scan, siblings
 
 #: Each reader, as ``module.function``, and how the names of its files end. A reader takes
 #: the path, and `array` if its files can hold several, and returns a `Stored`.
@@ -33,7 +34,11 @@ _READERS = {
     "_scanco.open_scanco": (".isq", ".aim"),
     "_mrc.open_mrc": (".mrc", ".rec", ".map"),
     "_vgi.open_vgi": (".vgi",),
+    "_scanners.open_pcr": (".pcr",),
+    "_amira.open_amira": (".am",),
 }
+#: A volume in such a file may have a scanner's header of the same name beside it.
+_BESIDE_HEADERS = (".vgi", ".pcr", ".vol", ".raw", *TIFF_SUFFIXES)
 
 
 def read(
@@ -87,12 +92,9 @@ def read(
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     is_raw = shape is not None or dtype is not None
-    if (
-        not is_raw
-        and path.suffix.lower() in (".raw", ".vol")
-        and path.with_suffix(".vgi").is_file()
-    ):
-        path = path.with_suffix(".vgi")
+    if not is_raw and path.suffix.lower() in (".raw", ".vol"):
+        headers = [file for file in siblings(path) if file.suffix.lower() in (".vgi", ".pcr")]
+        path = max(headers, key=lambda file: file.suffix.lower() == ".vgi", default=path)
     reader = _find_reader(path, is_raw)
     if reader is None:
         stored = open_raw(path, shape, dtype, offset)
@@ -102,6 +104,11 @@ def read(
         stored = reader(path)
     if array is not None:
         raise FileError(path, f"holds one array only, but array={array!r} was asked for")
+    if path.suffix.lower() in _BESIDE_HEADERS and len(stored.image.shape) == 3:
+        beside = [path, *siblings(path)]
+        stored = with_scanner_header(
+            path, stored, [p for p in beside if p.suffix.lower() != ".log"]
+        )
     return arrange(path, stored, channel, time)
 
 
@@ -120,6 +127,10 @@ def _find_reader(path: Path, is_raw: bool) -> Any:
         return None
     elif not found and is_dicom(path):
         found = ["_dicom.open_dicom"]
+    elif name.endswith((".pca", ".xtekct")):
+        raise FileError(
+            path, "is a scan's header; pass the folder of slices, or the .vol beside it"
+        )
     elif not found:
         known = " ".join(ending for endings in _READERS.values() for ending in endings)
         raise FileError(

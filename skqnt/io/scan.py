@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.aliases import Image
+from .._shared.findings import note
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
@@ -17,6 +18,10 @@ SLICE_SUFFIXES = TIFF_SUFFIXES + PICTURE_SUFFIXES
 #: The best ratios of deflate, and a bound for any compression.
 DEFLATE_RATIO, ANY_RATIO = 1100, 100_000
 
+METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+#: Two statements of a size that differ by less than this share were only rounded differently.
+_SAME_SIZE = 0.005
+
 _SPELLINGS = {
     **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
     "meter": "m",
@@ -24,6 +29,7 @@ _SPELLINGS = {
     "millimeter": "mm",
     "nanometer": "nm",
     "angstrom": "Å",
+    **{name: name for name in ("m", "cm", "mm", "nm", "µm")},
 }
 
 
@@ -59,6 +65,33 @@ class Stored(NamedTuple):
     units: Mapping[str, str | None] | str | None = None
     rows: int | None = None  # Those below are a microscope's data bar.
     signed: bool = False  # The values are int16, stored with 32,768 added.
+
+
+class Statement(NamedTuple):
+    """A voxel size by the letters of the axes, its units, and where it is stated."""
+
+    source: str
+    sizes: Mapping[str, Any]
+    units: Mapping[str, str | None] | str | None = None
+
+    def unit(self, axis: str) -> str | None:
+        """Return the unit on an axis."""
+        return standard_unit(
+            self.units.get(axis) if isinstance(self.units, Mapping) else self.units
+        )
+
+    def meters(self, axis: str) -> float:
+        """Return the size on an axis, or NaN. Without a known unit it is the bare number."""
+        return float(self.sizes.get(axis) or "nan") * METERS.get(self.unit(axis) or "", 1)
+
+    def differs_from(self, other: "Statement") -> bool:
+        """Tell whether the two disagree on an axis that both state."""
+        ratios = (self.meters(axis) / (other.meters(axis) or np.nan) for axis in "ZYX")
+        return any(abs(ratio - 1) > _SAME_SIZE for ratio in ratios)
+
+    def __str__(self) -> str:
+        sizes = " x ".join(f"{float(self.sizes[a]):g}" for a in "ZYX" if self.sizes.get(a))
+        return f"{sizes} {self.unit('X') or ''}".strip() + f" in {self.source}"
 
 
 class FileError(ValueError):
@@ -104,6 +137,18 @@ def standard_unit(unit: str | None) -> str | None:
     return _SPELLINGS.get(unit.lower(), unit) if unit else None
 
 
+def to_float(text: str) -> float:
+    """Read a number of a header, which may have a decimal comma."""
+    return float(text.strip().strip('"').replace(",", "."))
+
+
+def compare_sizes(path: Path, taken: Statement, other: Statement) -> None:
+    """Note if a file states its voxel size twice, and differently."""
+    if taken.differs_from(other):
+        message = f"{path} states two voxel sizes: {taken}, which is taken, and {other}"
+        note("voxel_size", message, "give the spacing if that is wrong")
+
+
 def check_square(path: Path, directions: ArrayLike) -> None:
     """Refuse a grid whose axes, the columns of `directions`, are not at right angles."""
     axes = np.asarray(directions, float)
@@ -147,3 +192,24 @@ def read_sections(path: Path) -> list[tuple[str, dict[str, str]]]:
         elif line.startswith(("[", "{")):
             sections.append((line.strip("[]{} ").lower(), {}))
     return sections
+
+
+def siblings(path: Path) -> list[Path]:
+    """Return the other files that have a file's name, in any letter case, but for the suffix."""
+    stem = path.stem.casefold()
+    try:
+        files = sorted(path.parent.iterdir())
+    except OSError:  # A folder may let its files be read, but not listed.
+        return []
+    return [file for file in files if file.stem.casefold() == stem and file != path]
+
+
+def find_beside(header: Path, stated: str, *suffixes: str) -> Path:
+    """Return a header's data file, which lies beside it wherever that says it once was."""
+    name = PureWindowsPath(stated.strip('"')).name
+    named = [header.with_name(name), *siblings(header.with_name(name))] if name else []
+    found = [file for file in named if file.name.casefold() == name.casefold()]
+    found += [file for file in siblings(header) if file.suffix.lower() in suffixes]
+    if not (data := next(filter(Path.is_file, found), None)):
+        raise FileError(header, f"its data file {name or header.stem + suffixes[0]} is missing")
+    return data

@@ -1,4 +1,4 @@
-"""Folders of numbered slices, with the log of a SkyScan reconstruction if there is one."""
+"""Folders of numbered slices, with the header of their scanner if there is one."""
 
 import collections
 import functools
@@ -10,12 +10,13 @@ from pathlib import Path
 from .._shared.aliases import Array
 from .._shared.findings import note
 from . import _pictures, tiff
-from .scan import SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Stored, decoding, read_sections
+from ._scanners import skyscan_step, with_scanner_header
+from .scan import SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Stored
 from .stack import SliceStack
 
 
 def open_slices(folder: Path) -> Stored:
-    """Stack the numbered slices of a folder. The first one's header speaks for all."""
+    """Stack the numbered slices of a folder."""
     files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
     pictures = [path for path in files if path.suffix.lower() in SLICE_SUFFIXES]
     if pictures and _is_tiff(pictures[0]) and tiff.spans_files(pictures[0]):
@@ -27,33 +28,42 @@ def open_slices(folder: Path) -> Stored:
     is_tiff = _is_tiff(paths[0])
     first = tiff.open_tiff_slice(paths[0], True) if is_tiff else _pictures.open_picture(paths[0])
     _check_alike(folder, paths)
-    sizes, units = dict(first.sizes), first.units
+    if is_tiff and first.sizes.get("X"):
+        _check_sizes(folder, paths)
+    image = SliceStack(
+        functools.partial(_decode, paths), (len(paths), *first.image.shape), first.image.dtype
+    )
+    stored = first._replace(image=image, axes="Z" + first.axes)
+
     logs = [log for log, name in zip(logs, named, strict=True) if name.fullmatch(paths[0].stem)]
-    if logs and (size := _skyscan_pixel(logs[0])):
-        sizes, units = {"Z": size * step, "Y": size, "X": size}, "µm"
-    elif sizes.get("X") and not sizes.get("Z") and len(paths) > 1:
-        note(
-            "voxel_size",
-            f"{folder} states no slice distance; like ImageJ, skqnt takes the pixel's width",
-            "give the spacing if that is wrong",
-        )
-        sizes["Z"] = sizes["X"]
-        units = units | {"Z": units["X"]} if isinstance(units, dict) else units
+    if logs and step == 1:  # The slices may have been numbered anew.
+        step = skyscan_step(logs[0]) or 1
+    headers = logs[:1] + [path for path in files if path.suffix.lower() != ".log"]
+    with_header = with_scanner_header(folder, stored, headers, step)
     if step > 1:
-        taken = f"{step} pixels apart" if logs else "neighbors; check the spacing"
+        taken = "neighbors; check the spacing" if with_header is stored else f"{step} pixels apart"
         note("voxel_size", f"{folder}: slices numbered in steps of {step} are taken as {taken}")
-    shape = (len(paths), *first.image.shape)
-    image = SliceStack(functools.partial(_decode, paths), shape, first.image.dtype)
-    return first._replace(image=image, axes="Z" + first.axes, sizes=sizes, units=units)
+    return _with_slice_distance(folder, with_header)
 
 
-def _skyscan_pixel(log: Path) -> float | None:
-    """Return the reconstruction's pixel size. The camera's and the projections' differ."""
-    with decoding(log, "a SkyScan log"):
-        stated = [
-            keys["pixel size (um)"] for _, keys in read_sections(log) if "pixel size (um)" in keys
-        ]
-        return float(stated[-1].replace(",", ".")) if stated else None
+def _with_slice_distance(folder: Path, stored: Stored) -> Stored:
+    sizes, units = stored.sizes, stored.units
+    if not sizes.get("X") or sizes.get("Z") or len(stored.image) == 1:
+        return stored
+    note(
+        "voxel_size",
+        f"{folder} states no slice distance; like ImageJ, skqnt takes the pixel's width",
+        "give the spacing if that is wrong",
+    )
+    units = units | {"Z": units["X"]} if isinstance(units, dict) else units
+    return stored._replace(sizes={**sizes, "Z": sizes["X"]}, units=units)
+
+
+def _check_sizes(folder: Path, paths: list[Path]) -> None:
+    first = tiff.slice_size(paths[0])
+    for other in map(tiff.slice_size, paths[1:]):
+        if first.differs_from(other):
+            raise FileError(folder, f"has slices of unequal pixel size: {first}, but {other}")
 
 
 def _numbered_slices(folder: Path, pictures: list[Path]) -> tuple[list[Path], int]:

@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 
 from .._shared.aliases import Array
-from .._shared.findings import note
+from .._shared.findings import Collector, note
 from ._tiff_metadata import with_metadata
 from .arrays import mapped
 from .scan import (
@@ -20,6 +20,7 @@ from .scan import (
     DEFLATE_RATIO,
     TIFF_SUFFIXES,
     FileError,
+    Statement,
     Stored,
     check_holds,
     choose_array,
@@ -66,6 +67,14 @@ def open_tiff_slice(path: Path, with_pixels: bool) -> Stored:
         if not with_pixels:
             return Stored(np.broadcast_to(np.zeros((), page.dtype), page.shape))
         return with_metadata(path, tiff, Stored(_values(page), page.axes), 0)
+
+
+def slice_size(path: Path) -> Statement:
+    """Return the pixel size that one of many slices states."""
+    with _opened(path) as tiff, Collector(keep=True):
+        blank = np.broadcast_to(np.zeros((), tiff.pages.first.dtype), tiff.pages.first.shape)
+        found = with_metadata(path, tiff, Stored(blank), 0)
+    return Statement(path.name, {axis: found.sizes.get(axis) for axis in "YX"}, found.units)
 
 
 def spans_files(path: Path) -> bool:

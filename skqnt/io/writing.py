@@ -1,18 +1,24 @@
-"""Write maps for ParaView and for spreadsheets, in x, y, z order."""
+"""Write images for viewers, and maps for ParaView and for spreadsheets."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._engine.inputs import as_image, check_image
 from .._shared.alerts import require
-from .._shared.aliases import Array
+from .._shared.aliases import Array, Image
 from .._shared.maps import WindowMap
+from .._shared.options import check_spacing
 from .._shared.tensors import second_order
+from ._images import Layers, write_tiff, write_zarr
 from .files import csv_text, replacing, rows_of, write_text
+from .scan import Scan
 
 _ORDER = (
     "<!-- Points, vectors and tensors are in x, y, z order: x is the image's last array axis. "
@@ -22,37 +28,111 @@ _ORDER = (
 _CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
 
 
-def write(path: str | os.PathLike[str], map: WindowMap) -> None:
-    """Write a map as VTK or CSV, with vectors and tensors in x, y, z order.
+def write(
+    path: str | os.PathLike[str],
+    map: WindowMap | Image,
+    *,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+) -> None:
+    """Write an image as TIFF or OME-Zarr, or a map as VTK or CSV.
 
-    x is the last array axis. An existing file is replaced only once the new one is complete.
+    An existing file is replaced only once the new one is complete.
 
     Parameters
     ----------
     path : str or path
-        A ``.vtu`` file gets a cell per window, and needs the ``io`` extra. Windows that overlap
-        share the space between their centers. A ``.csv`` file gets a row per window, and
-        columns named as ``qnt_xy``.
-    map : MinkowskiMap or OrientationMap
+        For an image, a ``.tif`` that Fiji opens at the right scale, or a ``.zarr``. For a map, a
+        ``.vtu`` with a cell per window, in which windows that overlap share the space between
+        their centers; or a ``.csv`` with a row per window, and columns named as ``qnt_xy``.
+        ``.zarr`` and ``.vtu`` need the ``io`` extra.
+    map : array_like, Scan, MinkowskiMap or OrientationMap
+        An image is 2D or 3D, of any size, and is read slab by slab. The phases that
+        `restore_phases` finds in a volume become channels, and bool becomes 0 and 255.
+        A map's vectors and tensors are written in x, y, z order, where x is the last array axis.
         A fourth-order tensor is written as ``orientation4``, beside its second order.
+    spacing : float or sequence of float, optional
+        An image's voxel size, in array-axis order.
+    unit : str, optional
+        Its unit.
 
     Examples
     --------
     >>> import pathlib, tempfile, numpy as np, skqnt
-    >>> path = pathlib.Path(tempfile.mkdtemp(), "map.csv")
-    >>> skqnt.io.write(path, skqnt.minkowski_map(np.eye(20) > 0, 10))
-    >>> path.read_text()[:31]
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> skqnt.io.write(folder / "mask.tif", np.ones((4, 5, 6), bool), spacing=2.5, unit="um")
+    >>> skqnt.io.read(folder / "mask.tif")[1:]
+    ((2.5, 2.5, 2.5), 'µm')
+    >>> skqnt.io.write(folder / "map.csv", skqnt.minkowski_map(np.eye(20) > 0, 10))
+    >>> (folder / "map.csv").read_text()[:31]
     'center_x,center_y,qnt_xx,qnt_xy'
     """
     path = Path(path)
-    if not isinstance(map, WindowMap):
-        raise TypeError(
-            f"map must come from minkowski_map or orientation_map, got {type(map).__name__}"
-        )
-    if path.suffix.lower() not in (".vtu", ".csv"):
-        raise ValueError(f"path must end in .vtu or .csv, got {path.name!r}")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no such folder")
+    if isinstance(map, WindowMap):
+        if spacing is not None or unit is not None:
+            raise TypeError("a map has its own spacing; spacing and unit are for images")
+        return _write_map(path, map)
+    if path.suffix.lower() in (".vtu", ".csv"):
+        raise TypeError(
+            f"map must come from minkowski_map or orientation_map, got {type(map).__name__}; "
+            "an image is written as .tif or .zarr"
+        )
+    if isinstance(map, Scan):
+        if spacing is None:
+            spacing, unit = map.spacing, unit or map.unit
+        map = map.image
+    image = as_image("image", map)
+    write_layers(
+        path,
+        [image[k] for k in range(image.shape[0])] if image.ndim == 4 else [image],
+        spacing,
+        unit,
+    )
+
+
+def write_layers(
+    path: Path, images: list[Image], spacing: ArrayLike | None, unit: str | None
+) -> None:
+    """Write an image, or several as channels."""
+    writer = image_writer(path)
+    images = [check_image(image, may_be_color=False) for image in images]
+    if unit is not None and spacing is None:
+        raise ValueError("unit needs a spacing")
+    if path.exists() and any(map(path.samefile, _files_behind(images[0]))):
+        raise ValueError(f"will not overwrite {path}, from which the image is read")
+    writer(
+        path,
+        Layers(images, None if spacing is None else check_spacing(spacing, images[0].ndim), unit),
+    )
+
+
+def image_writer(path: Path) -> Callable[[Path, Layers], None]:
+    """Return the writer for the ending of an image's path."""
+    if path.suffix.lower() == ".zarr":
+        require("zarr", "io", "Writing OME-Zarr")
+        return write_zarr
+    if path.suffix.lower() not in (".tif", ".tiff"):
+        raise ValueError(f"an image's path must end in .tif or .zarr, got {path.name!r}")
+    return write_tiff
+
+
+def _files_behind(image: Image) -> Iterator[Path]:
+    """Yield the files that a lazy image is known to be read from."""
+    while image is not None:
+        reader = getattr(image, "_decode", None) or getattr(image, "_read", None)
+        for source in (image, *getattr(reader, "args", ())):
+            name = source if isinstance(source, Path) else getattr(source, "filename", None)
+            name = name or getattr(getattr(source, "store", None), "root", None)
+            if name and os.path.exists(name):
+                yield Path(name)
+        image = getattr(image, "base", None)
+
+
+def _write_map(path: Path, map: WindowMap) -> None:
+    if path.suffix.lower() not in (".vtu", ".csv"):
+        raise ValueError(f"path must end in .vtu or .csv, got {path.name!r}")
     fields = _in_xyz_order(map)
     if path.suffix.lower() == ".vtu":
         return _write_vtu(path, map, fields)

@@ -12,10 +12,12 @@ from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_choice, check_per_axis
+from ..morphology.euler import sum_corners
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
+from .curvature import check_gaussian_curvature
 from .estimators import sum_phase
-from .kinds import check_kinds, family_tasks, objection
+from .kinds import check_kinds, family_tasks, objection, with_w300
 
 
 def minkowski_tensors(
@@ -64,6 +66,12 @@ def minkowski_tensors(
     tensors : dict
         A float or a full array for each key, in array-axis order.
 
+    Warns
+    -----
+    ResolutionWarning
+        If the surface is too fine for the Gaussian curvature, as that of most real scans is.
+        `euler_number` is exact.
+
     Examples
     --------
     ``w300`` is 4π/3 for each body, less 4π/3 for each hole through it:
@@ -92,10 +100,21 @@ def measure_tensors(
     shown: PhaseImage, options: Options, kinds: Sequence[str], origin: Array | None = None
 ) -> dict[str, Scalars]:
     """Measure checked keys of a phase, about `origin` or its centroid."""
+    is_gaussian = any(kind.startswith("w3") for kind in kinds)
     tensors: dict[str, Array] = {}
-    for task in family_tasks(options, kinds):
+    for task in family_tasks(options, with_w300(kinds)):
         tensors |= task.tensors(sum_phase(task, shown), origin)
+    if is_gaussian:
+        _check_w300(shown, options, tensors["w300"])
     if any(np.isnan(value).any() for value in tensors.values()):
         message = "the image has no surface where it is measured, so msm_ql and msm_wl are NaN"
         note("no_surface", message)
     return {kind: tensors[kind] if tensors[kind].ndim else float(tensors[kind]) for kind in kinds}
+
+
+def _check_w300(shown: PhaseImage, options: Options, w300: Array) -> None:
+    """Compare with the Euler number. Its two connectivities, and a cut face, leave some play."""
+    is_closed = options.mode in ("constant", "wrap") and shown.mask is None
+    counts = [sum_corners(shown, options, joined, is_closed).euler_number for joined in (1, 3)]
+    nearest = float(np.clip(w300 / (4 * np.pi / 3), min(counts), max(counts)))
+    check_gaussian_curvature(w300, nearest, 0 if is_closed else np.sqrt(abs(nearest)))

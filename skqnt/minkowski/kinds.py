@@ -43,6 +43,12 @@ def check_kinds(kinds: str | Iterable[str] | None, options: Options) -> tuple[st
     return tuple(dict.fromkeys(names))
 
 
+def with_w300(kinds: Collection[str]) -> list[str]:
+    """Add the key by which those of the Gaussian curvature are checked."""
+    is_lacking = "w300" not in kinds and any(kind.startswith("w3") for kind in kinds)
+    return [*kinds, "w300"] if is_lacking else list(kinds)
+
+
 def suggestion(name: object, known: Collection[str]) -> str:
     """Return a hint at the known name nearest to a wrong one."""
     nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.4)

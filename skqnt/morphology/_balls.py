@@ -12,7 +12,7 @@ from .._engine.boxes import Box
 from .._engine.stencils import lifted
 from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
-from .._kernels.distances import BUNDLE, UNSEEN, Points, Spread
+from .._kernels.distances import BUNDLE, POINT_COLUMNS, UNSEEN, Points, Soften, Spread
 from .._shared.aliases import Array
 from .._shared.options import Options
 from ..scans.image import PhaseImage
@@ -23,16 +23,20 @@ _BLOCK_VOXELS = 1 << 25
 _FIRST_HALO, _MARGIN = 20, 3
 #: First guesses of the points and the balls per voxel. Too few cost a second pass.
 _POINTS_PER_VOXEL, _BALLS_PER_VOXEL = 0.3, 0.1
+#: What is left of a binary image's stairs keeps a ball's radius this much too small, between
+#: nothing on a plane along the axes and three times as much in a small ball.
+_LOST_TO_STAIRS = 0.18
 #: A tile's rows, and the tiles between two looks at Ctrl-C.
 _ROWS, _BATCH = 64, 1 << 11
 
 
 class _Field(NamedTuple):
-    """The surface's points, and each voxel's nearest one and its distance."""
+    """The surface's points, and each voxel's nearest one and its distance; what radii lack."""
 
     points: Array
     nearest: Array
     distances: Array
+    shortfall: float
 
 
 def relative_spacing(options: Options) -> tuple[float, float, float]:
@@ -101,18 +105,21 @@ def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
 def _distance_field(fractions: Array, spacing: tuple[float, float, float], workers: int) -> _Field:
     """Turn the fractions into distances, in place."""
     depth, height, _ = shape = fractions.shape
-    nearest = np.empty(shape, np.int32)
+    nearest, tiles = np.empty(shape, np.int32), depth * math.ceil(height / _ROWS)
     is_binary = not any(((plane > 0) & (plane < 1)).any() for plane in fractions)
+    if is_binary:  # The two arrays change their roles.
+        fractions, nearest = nearest.view(np.float32), fractions.view(np.int32)
+        threads.run(Soften(nearest.view(np.float32), _ROWS, fractions), tiles, workers, _BATCH)
     room = int(_POINTS_PER_VOXEL * fractions.size)
     while True:
-        points, found = np.empty((room, 4), np.float32), np.zeros(1, np.int64)
-        job = Points(fractions, is_binary, spacing, _ROWS, points, found, nearest)
-        threads.run(job, depth * math.ceil(height / _ROWS), workers, _BATCH)
+        points, found = np.empty((room, POINT_COLUMNS), np.float32), np.zeros(1, np.int64)
+        job = Points(fractions, spacing, _ROWS, points, found, nearest)
+        threads.run(job, tiles, workers, _BATCH)
         if found[0] <= room:
             break
         room = int(found[0])
     if not found[0]:
-        return _Field(points[:0], nearest, np.where(fractions > 0.5, np.float32(np.inf), -1))
+        return _Field(points[:0], nearest, np.where(fractions > 0.5, np.float32(np.inf), -1), 0.0)
 
     lines = np.empty((workers, BUNDLE, max(shape) + BUNDLE), np.int32)
     hulls = np.empty((workers, max(shape) + BUNDLE, 4))
@@ -131,7 +138,7 @@ def _distance_field(fractions: Array, spacing: tuple[float, float, float], worke
             hulls=hulls,
         )
         threads.run(spread, shape[axes[0]] * math.ceil(shape[axes[1]] / BUNDLE), workers, _BATCH)
-    return _Field(points[: found[0]], nearest, fractions)
+    return _Field(points[: found[0]], nearest, fractions, _LOST_TO_STAIRS if is_binary else 0.0)
 
 
 def _list_balls(
@@ -153,7 +160,7 @@ def _list_balls(
             on_ridge=on_ridge,
             balls=np.empty((room, kernel.BALL_COLUMNS), np.float32),
             found=np.zeros(1, np.int64),
-            around=np.empty((workers, 32, 4)),
+            around=np.empty((workers, 32, POINT_COLUMNS)),
         )
         threads.run(job, box.shape[0] * math.ceil(box.shape[1] / _ROWS), workers, _BATCH)
         return job
@@ -162,7 +169,9 @@ def _list_balls(
     job = run(core, True, int(_BALLS_PER_VOXEL * core.size))
     if job.found[0] > len(job.balls):
         job = run(core, True, int(job.found[0]))
-    return job.balls[: job.found[0]].copy()
+    balls = job.balls[: job.found[0]].copy()
+    balls[:, kernel.RADIUS] += field.shortfall
+    return balls
 
 
 def _with_periodic_copies(

@@ -15,7 +15,7 @@ from ._balls import relative_spacing
 
 #: A ball reaches this far past its radius, in voxels, to hold those that the surface cuts. With
 #: less they get the value of smaller balls, and with more, large balls flood their neighbors.
-_REACH = 0.35
+_REACH = 0.25
 #: A ball's value is carried at most so many of its diameters toward the image's edge. That covers
 #: a plate which leaves the image at 20°.
 _FARTHEST_CARRY = 3
@@ -57,9 +57,10 @@ def _paint_balls(
     """Paint seen balls by their diameter d, and others by -1 / d, so that they rank below."""
     reach = _REACH * float(np.mean(spacing))
     low, high = np.multiply(box.start, spacing), np.multiply(box.stop, spacing)
-    for axis in range(3):
-        centers, radii = balls[:, axis], balls[:, kernel.RADIUS] + reach
-        balls = balls[(centers + radii >= low[axis]) & (centers - radii < high[axis])]
+    radii, is_near = balls[:, kernel.RADIUS] + reach, np.ones(len(balls), bool)
+    for centers, start, stop in zip(balls.T, low.tolist(), high.tolist(), strict=False):
+        is_near &= (centers + radii >= start) & (centers - radii < stop)
+    balls = balls.compress(is_near, axis=0)
     balls[:, :3] -= low - spacing
     diameters = np.maximum(2 * balls[:, kernel.RADIUS], 1)
     values = np.where(balls[:, kernel.IS_SEEN] > 0, diameters, -1 / diameters)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.blocks import Block, Cover
+from .._engine.corners import cells_of_corner
 from .._engine.inputs import check_call
 from .._engine.reading import Reading
 from .._engine.walk import gather_lightly, map_blocks
@@ -86,25 +87,6 @@ def sum_corners(shown: PhaseImage, options: Options, connectivity: int, closed: 
     return Corners(sum(shares), sum(counts))
 
 
-def share_of_corner(
-    voxels: dict[tuple[int, ...], Array], connectivity: int
-) -> list[tuple[float, Array]]:
-    """Return each cell around a corner, with its weight, given flags of the voxels by their offset.
-
-    A cell is a voxel, a pair, a square or the cube. Joined by faces, a body holds a cell if it
-    has all of its voxels; otherwise if it has any.
-    """
-    ndim = len(next(iter(voxels)))
-    join = np.bitwise_and if connectivity == 1 else np.bitwise_or
-    cells = []
-    for sides in itertools.product([(0,), (1,), (0, 1)], repeat=ndim):
-        spanned = sides.count((0, 1))
-        sign = (-1) ** (spanned if connectivity == 1 else ndim - spanned)
-        held = functools.reduce(join, (voxels[offset] for offset in itertools.product(*sides)))
-        cells.append((sign / 2 ** (ndim - spanned), held))
-    return cells
-
-
 def _sum_block(
     cover: Cover, reading: Reading, connectivity: int, closed: bool, block: Block
 ) -> Corners:
@@ -113,7 +95,7 @@ def _sum_block(
     if block.mask is not None:
         inside = gather_lightly(*block.mask)
         solid = solid & inside
-    cells = share_of_corner(_around_corners(solid, cover, block), connectivity)
+    cells = cells_of_corner(_around_corners(solid, cover, block), connectivity)
     if closed:
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
     whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())

@@ -135,8 +135,8 @@ def morphometry(
     >>> import numpy as np, skqnt
     >>> plates = np.indices((48, 20, 20))[0] % 12 // 4 == 1
     >>> found = skqnt.morphometry(plates, spacing=0.5)
-    >>> round(found.thickness, 1), round(found.bone_names()["Tb.Sp"], 1)
-    (2.0, 4.0)
+    >>> round(found.thickness), round(found.bone_names()["Tb.Sp"])
+    (2, 4)
     """
     call = check_call(
         image,

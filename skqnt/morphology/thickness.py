@@ -98,10 +98,11 @@ def measure_thickness(
     balls, shape = find_balls(shown, options), shown.shape
     middle, middle_slice = shape[0] // 2, np.zeros(shape[-2:], np.float32)
     width = min(options.spacing) / _CLASSES_PER_VOXEL
-    counts, voxels, unseen = np.zeros(1), 0, 0
+    counts: Array = np.zeros(1, np.int64)
+    voxels = unseen = 0
     for box in in_turn(cut_blocks(shape), "Painting balls", options):
         painted = paint(balls, shown, box, options)
-        voxels += np.count_nonzero(painted.thickness)
+        voxels += int(np.count_nonzero(painted.thickness))
         unseen += painted.unseen
         if whole_map is not None:
             whole_map[box.slices] = painted.thickness

@@ -10,15 +10,6 @@ from .._kernels import labels as kernel
 from .._shared.aliases import Array
 from .._shared.tensors import unpack
 
-GEOMETRY = (
-    "centroid",
-    "inertia_tensor",
-    "inertia_tensor_eigvals",
-    "axis_major_length",
-    "axis_minor_length",
-)
-INTENSITY = ("intensity_mean", "intensity_min", "intensity_max", "intensity_std")
-
 
 class Moments(NamedTuple):
     """Each label's mean and covariance."""
@@ -43,7 +34,7 @@ def position_moments(pieces: Pieces, ndim: int) -> Moments:
 
 
 def geometry(positions: Moments, spacing: tuple[float, ...]) -> dict[str, Array]:
-    """Return the properties of `GEOMETRY`."""
+    """Return the centroids, the inertia tensors and the axes."""
     ndim = len(spacing)
     covariances = positions.covariances * np.outer(spacing, spacing)
     traces = np.einsum("nii", covariances)
@@ -60,7 +51,7 @@ def geometry(positions: Moments, spacing: tuple[float, ...]) -> dict[str, Array]
 
 
 def intensities(pieces: Pieces) -> dict[str, Array]:
-    """Return the properties of `INTENSITY`."""
+    """Return the mean, the extremes and the standard deviation of the intensity."""
     sums, by_label = pieces.moments, Groups.by(pieces.labels)
     with np.errstate(invalid="ignore"):
         means, covariances = _pooled(
@@ -84,9 +75,10 @@ def intensities(pieces: Pieces) -> dict[str, Array]:
 def _pooled(pieces: Pieces, anchors: Array, firsts: Array, seconds: Array) -> Moments:
     """Pool the pieces' first and second moments, which each has about its own anchor."""
     by_label = Groups.by(pieces.labels)
-    # Offsets from the label's first anchor stay small, wherever the label is.
-    origins = by_label.first(anchors)
-    offsets = anchors - by_label.spread(origins)
+    # Offsets from the label's lowest anchor stay small, wherever the label is.
+    is_there = pieces.counts[:, None] > 0
+    origins = by_label.reduce(np.where(is_there, anchors, np.inf), np.minimum)
+    offsets = np.where(is_there, anchors - by_label.spread(origins), 0)
     moved = firsts + pieces.counts[:, None] * offsets
     seconds = seconds + offsets[:, :, None] * moved[:, None] + firsts[:, :, None] * offsets[:, None]
     counts = by_label.reduce(pieces.counts)[:, None]

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._shared.aliases import Array
 from .._shared.options import check_options
 from ..minkowski.kinds import suggestion
-from .properties import NEW, measure_properties
+from .columns import NEW
+from .properties import measure_properties
 from .table import UnknownPropertyError
 
 _NEED_CONTEXT = ("touches_border", "surface_area_contact", "neighbors", "coordination_number")

@@ -21,6 +21,8 @@ from ..scans.image import Phase, PhaseImage
 from ..scans.interpretation import check_fractions
 from ..scans.stacks import leading_phase, split_stack
 from ._balancing import balanced
+from ._gaps import bridged, check_for_lines
+from ._masking import masked
 from .properties import check_labels
 
 #: An image of up to so many labels may show phases. More are grains.
@@ -35,6 +37,7 @@ def interface_table(
     label_image: Image,
     *,
     phase_axis: int = 0,
+    gap: int = 0,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -52,6 +55,9 @@ def interface_table(
         their indices. The interfaces of a phase add up to its own with ``method='projection'``.
     phase_axis : int, optional
         The axis of such fractions along which the phases lie.
+    gap : int, optional
+        Labels with at most so many voxels of background between them touch. 1 bridges the lines
+        of ``watershed(..., watershed_line=True)``.
     mode : str, optional
         By default the image's edge is no interface. With 'constant' it is one with the label 0,
         as in `regionprops`. 'wrap' is for periodic cells.
@@ -93,12 +99,17 @@ def interface_table(
         image.ndim, "projection", spacing=spacing, mode=mode, workers=workers, progress=progress
     )
     mask = check_mask(mask, image.shape)
+    if phases and gap:
+        raise ValueError("gap is for labels; fractions leave none")
     if phases:
         for phase in phases:
             check_fractions(Call(phase.values, mask, options))
         return measure_interfaces(phases, mask, options, separator)
 
+    if gap:
+        image = bridged(image if mask is None else masked(image, mask), gap, options)
     found = measure_pairs(image, mask, options)
+    check_for_lines(image if mask is None else masked(image, mask), found.pairs, options)
     tensors = _tensors(found, options)
     labels, places = np.unique(found.pairs, return_inverse=True)
     if 2 < len(labels) <= _MOST_PHASES and found.sums[:, AREA].sum() > _LEAST_FACES:

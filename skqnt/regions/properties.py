@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .._engine.inputs import as_image, check_image
+from .._engine.labels.euler import euler_numbers
 from .._engine.labels.pairs import measure_pairs
 from .._engine.labels.regions import Pieces, scan_labels
 from .._engine.reading import Reading
@@ -12,21 +13,16 @@ from .._shared.aliases import Array, Image
 from .._shared.findings import note
 from .._shared.options import Options
 from .._shared.tensors import normalized
+from ..minkowski.curvature import check_gaussian_curvature
 from ..minkowski.estimators import make_pass
-from ..minkowski.kinds import CONTACT_SHARE, KINDS, family_tasks, objection
+from ..minkowski.kinds import CONTACT_SHARE, FamilyTask, family_tasks, objection, with_w300
 from ..minkowski.quantities import spectrum, surface_area_of
-from ._moments import GEOMETRY, INTENSITY, geometry, intensities, moment_columns, position_moments
+from ._gaps import check_for_lines
+from ._moments import geometry, intensities, moment_columns, position_moments
 from ._resolution import are_resolved
+from .columns import COLUMNS, Needs, needing
 
 _SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
-_NEIGHBORHOOD = ("neighbors", "coordination_number")
-#: Those that follow from W₁⁰².
-SURFACE = ("surface_area", "sphericity", "minkowski_tensor", "qnt", *_SPECTRAL)
-NEW = ("volume", "touches_border", *SURFACE, "surface_area_contact", *KINDS)
-NEW += ("is_resolved", *_NEIGHBORHOOD)
-_OWN_PASS = (*GEOMETRY, *INTENSITY, *_NEIGHBORHOOD, "is_resolved")
-#: scikit-image's own that the search for the labels gives for free.
-COUNTED = ("label", "area", "num_pixels", "bbox", "equivalent_diameter_area")
 
 
 def check_labels(label_image: Image) -> Image:
@@ -45,36 +41,72 @@ def check_labels(label_image: Image) -> Image:
 def measure_properties(
     labels: Image, options: Options, names: Collection[str], intensity: Image | None = None
 ) -> dict[str, Array]:
-    """Return a row per region of `names`, of what comes with them for free, and of `COUNTED`."""
-    values = _measure_surfaces(labels, options, [name for name in names if name not in _OWN_PASS])
-    if any(name in names for name in (*GEOMETRY, *INTENSITY, "is_resolved")):
-        values |= _measure_moments(labels, options, intensity, "is_resolved" in names)
-    if not values:
-        values = _counted(scan_labels(labels, options).merged(), labels.shape, options)
-    if any(name in names for name in _NEIGHBORHOOD):
-        values |= _measure_neighbors(labels, values["label"], options)
-    return values
+    """Return a row per region of `names`, and of what comes with them for free.
 
-
-def _measure_moments(
-    labels: Image, options: Options, intensity: Image | None, with_resolution: bool
-) -> dict[str, Array]:
-    columns = moment_columns(with_intensity=intensity is not None)
-    pieces = scan_labels(labels, options, moments=columns, intensity=intensity)
+    One pass counts the voxels, and sums their moments and their surface.
+    """
+    needs = {COLUMNS[name].needs for name in names}
+    tasks = _surface_tasks(options, names, needs)
+    has_moments = bool(needs & {Needs.MOMENTS, Needs.INTENSITY})
+    moments = moment_columns(with_intensity=intensity is not None) if has_moments else 0
+    pieces = _scan(labels, options, tasks[0] if tasks else None, moments, intensity)
     found = pieces.merged()
-    positions = position_moments(pieces, options.ndim)
-    values = _counted(found, labels.shape, options) | geometry(positions, options.spacing)
-    if intensity is not None:
-        values |= intensities(pieces)
-    if with_resolution:
+    values = _counted(found, labels.shape, options)
+
+    if has_moments:
+        positions = position_moments(pieces, options.ndim)
+        values |= geometry(positions, options.spacing)
+        if intensity is not None:
+            values |= intensities(pieces)
+    del pieces
+    if "is_resolved" in names:
+        covariances = positions.covariances
         values["is_resolved"] = are_resolved(
-            labels, found.labels, found.counts, positions.covariances, options
+            labels, found.labels, found.counts, covariances, options
         )
+    if tasks:
+        values |= tasks[0].tensors(found.sums)
+        for task in tasks[1:]:
+            values |= task.tensors(_scan(labels, options, task).merged().sums)
+        _derive_from_surface(values, names, options.ndim)
+    if Needs.CORNERS in needs or "w300" in values:
+        values["euler_number"] = euler_numbers(labels, found.labels, options)
+    if "w300" in values and options.mode == "constant":
+        check_gaussian_curvature(values["w300"], values["euler_number"])
+    if Needs.PAIRS in needs:
+        values |= _measure_neighbors(labels, found.labels, options)
     return values
+
+
+def _surface_tasks(options: Options, names: Collection[str], needs: set[Needs]) -> list[FamilyTask]:
+    kinds = with_w300([name for name in needing(Needs.FAMILY) if name in names])
+    for kind in kinds:
+        if reason := objection(kind, options):
+            raise ValueError(reason)
+    if needs & {Needs.SURFACE, Needs.CONTACT}:
+        kinds.append("w102")
+    if Needs.CONTACT in needs:
+        kinds.append(CONTACT_SHARE)
+    return family_tasks(options, list(dict.fromkeys(kinds)))
+
+
+def _scan(
+    labels: Image,
+    options: Options,
+    task: FamilyTask | None,
+    moments: int = 0,
+    intensity: Image | None = None,
+) -> Pieces:
+    plan = make_pass(task, labels, Reading(label=0)) if task else None
+    support = task.support if task else ()
+    return scan_labels(
+        labels, options, plan=plan, support=support, moments=moments, intensity=intensity
+    )
 
 
 def _measure_neighbors(labels: Image, present: Array, options: Options) -> dict[str, Array]:
     pairs = measure_pairs(labels, None, options).pairs
+    check_for_lines(labels, pairs, options)
     pairs = pairs[pairs[:, 0] > 0]
     both_ways = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
     starts = np.searchsorted(both_ways[:, 0], present, "left")
@@ -85,33 +117,18 @@ def _measure_neighbors(labels: Image, present: Array, options: Options) -> dict[
     return {"neighbors": neighbors, "coordination_number": stops - starts}
 
 
-def _measure_surfaces(labels: Image, options: Options, names: list[str]) -> dict[str, Array]:
-    kinds = [name for name in KINDS if name in names]
-    for kind in kinds:
-        if reason := objection(kind, options):
-            raise ValueError(reason)
-    wants_contact = "surface_area_contact" in names
-    wants_tensor = wants_contact or any(name in names for name in SURFACE)
-    kinds += ["w102"] * wants_tensor + [CONTACT_SHARE] * wants_contact
-    if not kinds:
-        return {}
-
-    values: dict[str, Array] = {}
-    for task in family_tasks(options, list(dict.fromkeys(kinds))):
-        plan = make_pass(task, labels, Reading(label=0))
-        found = scan_labels(labels, options, plan=plan, support=task.support).merged()
-        values |= _counted(found, labels.shape, options) | task.tensors(found.sums)
-    if wants_tensor:
+def _derive_from_surface(values: dict[str, Array], names: Collection[str], ndim: int) -> None:
+    if "w102" in values:
         tensor = values["minkowski_tensor"] = values["w102"]
         values["surface_area"], values["qnt"] = surface_area_of(tensor), normalized(tensor)
-        values["sphericity"] = _sphericity(values["volume"], values["surface_area"], options.ndim)
+        values["sphericity"] = sphericity(values["volume"], values["surface_area"], ndim)
     if any(name in names for name in _SPECTRAL):
         values |= zip(_SPECTRAL, spectrum(values["qnt"]), strict=True)
-    if wants_contact:
+    if CONTACT_SHARE in values:
         values["surface_area_contact"] = values["surface_area"] * values.pop(CONTACT_SHARE)
-    if undefined := [name for name in names if np.isnan(values[name]).any()]:
+    of_surface = [name for name in needing(Needs.SURFACE, Needs.FAMILY) if name in names]
+    if undefined := [name for name in of_surface if np.isnan(values[name]).any()]:
         note("no_surface", f"a region has no surface, so its {', '.join(undefined)} is NaN")
-    return values
 
 
 def _counted(found: Pieces, shape: tuple[int, ...], options: Options) -> dict[str, Array]:
@@ -123,13 +140,19 @@ def _counted(found: Pieces, shape: tuple[int, ...], options: Options) -> dict[st
         "num_pixels": found.counts,
         "area": volumes,
         "volume": volumes,
-        "equivalent_diameter_area": (2 * ndim / np.pi * volumes) ** (1 / ndim),
+        "equivalent_diameter_area": equivalent_diameter(volumes, ndim),
         "bbox": np.hstack([low, high]),
         "touches_border": ((low == 0) | (high == shape)).any(axis=1),
     }
 
 
-def _sphericity(volume: Array, area: Array, ndim: int) -> Array:
+def equivalent_diameter(volume: Array, ndim: int) -> Array:
+    """Return the diameter of the ball, or the disk, of this volume."""
+    return np.asarray((2 * ndim / np.pi * volume) ** (1 / ndim))
+
+
+def sphericity(volume: Array, area: Array, ndim: int) -> Array:
+    """Return how near a body is to a ball, or a disk, from 0 to 1."""
     area = np.where(area > 0, area, np.nan)
     ratio = np.cbrt(36 * np.pi * volume**2) / area if ndim == 3 else 4 * np.pi * volume / area**2
     # The area of a region of a few voxels can come out below its ball's.

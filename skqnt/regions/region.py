@@ -13,8 +13,9 @@ from .._engine.inputs import load
 from .._shared.aliases import Image
 from .._shared.options import Options, check_options
 from ..minkowski.kinds import check_kinds, objection, suggestion
+from .columns import NEW, Needs, needing
 from .handoff import for_skimage, is_skimage_name, skimage_names
-from .properties import NEW, SURFACE, check_labels, measure_properties
+from .properties import check_labels, measure_properties
 
 
 class _Columns:
@@ -27,8 +28,10 @@ class _Columns:
 
     def get(self, name: str, row: int) -> Any:
         if name not in self.values:
-            standard = check_kinds(None, self.options)
-            batch = SURFACE if name in SURFACE else standard if name in standard else (name,)
+            # The Gaussian curvature comes only when asked for, since it may be warned of.
+            standard = [k for k in check_kinds(None, self.options) if ("w3" in k) == ("w3" in name)]
+            batches = (needing(Needs.SURFACE), standard, [name])
+            batch = next(batch for batch in batches if name in batch)
             values = measure_properties(self.labels, self.options, batch)
             if not all(np.array_equal(values[k], self.values[k]) for k in ("label", "area")):
                 raise RuntimeError(f"label_image was changed before {name} was first read")
@@ -117,28 +120,7 @@ def regionprops(
 
     Notes
     -----
-    The new properties are:
-
-    volume
-        The voxel count times the voxel's volume; the same as ``area``.
-    surface_area
-        The whole surface; the perimeter in 2D.
-    surface_area_contact
-        The part of it that faces other labels.
-    sphericity
-        ``(36 π V²)^(1/3) / S``, or in 2D the circularity ``4 π A / P²``; at most 1.
-    minkowski_tensor, qnt, qnt_eigvals, qnt_eigvecs, beta
-        As in `MinkowskiQuantities`. A fiber lies along the last eigenvector, and a
-        flake across the first.
-    is_resolved
-        Whether the region is at least four voxels thick; a hollow or bent one must hold a
-        ball that wide. The shape of a thinner one says little: one voxel has the sphericity 1.
-    neighbors, coordination_number
-        The other regions with which it shares a face, and how many they are.
-    touches_border
-        Whether a voxel lies at the image's edge.
-    w000 ... w320, w102, w202, w103, w104, msm_ql, msm_wl
-        The keys of `minkowski_tensors`, about the region's centroid.
+    The manual's :ref:`list of columns <columns>` has the new properties.
 
     Examples
     --------

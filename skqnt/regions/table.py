@@ -11,14 +11,21 @@ from skimage import measure
 
 from .._engine.inputs import as_image, check_mask, load
 from .._shared.aliases import Array, Image
-from .._shared.options import check_options
+from .._shared.findings import note
+from .._shared.options import Options, check_options
 from .._shared.results import as_columns
 from ..minkowski.kinds import suggestion
+from ._gaps import bridged
 from ._masking import labels_at_rim, masked
-from ._moments import GEOMETRY, INTENSITY
+from .columns import COLUMNS, NEW, Needs, needing
 from .handoff import for_skimage, is_skimage_name, skimage_names
-from .properties import COUNTED, NEW, check_labels, measure_properties
+from .properties import check_labels, measure_properties
 
+#: scikit-image's numbers that need the convex hull, under their former names too.
+_OF_HULL: tuple[str, ...] = ("area_convex", "convex_area", "ConvexArea", "solidity", "Solidity")
+_OF_HULL += ("feret_diameter_max", "FeretDiameterMax")
+#: The voxels of a flat region spread this much less across it than along it, or less still.
+_FLAT = 1e-5
 _JOINT = "\0"  # Separates a property from its indices, and is in no property's name.
 
 
@@ -37,17 +44,17 @@ def regionprops_table(
     gradient: str = "central",
     mode: str = "constant",
     mask: Image | None = None,
+    gap: int = 0,
     workers: int | None = None,
     progress: bool = False,
 ) -> dict[str, Array]:
     """Measure labeled regions into a table that `pandas.DataFrame` accepts.
 
     This stands in for `skimage.measure.regionprops_table`, and adds the properties
-    listed in `regionprops`. Those come from parallel passes that read a large image block by
-    block. So do ``label``, ``area``, ``num_pixels``, ``bbox``, ``centroid``, ``inertia_tensor``
-    and its ``_eigvals``, ``axis_major_length``, ``axis_minor_length``,
-    ``equivalent_diameter_area``, and ``intensity_mean``, ``_min``, ``_max`` and ``_std``.
-    For the others the image is loaded and handed to scikit-image.
+    in the manual's :ref:`list of columns <columns>`. Those, and the most common of
+    scikit-image's own, come from a parallel pass that reads a large image block by block.
+    For the others the image is loaded and handed to scikit-image. A flat region in 3D has no
+    convex hull, so ``solidity`` and its kin are NaN there, with a warning.
 
     Parameters
     ----------
@@ -63,6 +70,8 @@ def regionprops_table(
         As in `regionprops`.
     mask : array_like of bool, optional
         Regions end with it, and those at its rim have ``touches_border``.
+    gap : int, optional
+        For the neighbors and the contact area, as in `interface_table`.
 
     Returns
     -------
@@ -89,10 +98,10 @@ def regionprops_table(
     extras = {function.__name__: function for function in extra_properties or ()}
     asked = [properties] if isinstance(properties, str) else list(properties)
     # A script's own function keeps its meaning, though it is named like one of ours.
-    native = [*COUNTED, *GEOMETRY, *(name for name in NEW if name not in extras)]
+    native = [name for name in COLUMNS if name not in NEW or name not in extras]
     intensity = _plain_intensity(intensity_image, labels.shape)
-    if intensity is not None:
-        native += INTENSITY
+    if intensity is None:
+        native = [name for name in native if name not in needing(Needs.INTENSITY)]
     ours = [name for name in asked if name in native]
     theirs = [name for name in asked if name not in ours]
     for name in theirs:
@@ -100,12 +109,20 @@ def regionprops_table(
             hint = suggestion(name, [*NEW, *skimage_names(), *extras])
             raise UnknownPropertyError(f"properties has the unknown name {name!r}{hint}")
 
-    values = measure_properties(
-        labels, options, ours, intensity if set(ours) & set(INTENSITY) else None
-    )
+    of_hull = [name for name in theirs if name in _OF_HULL and labels.ndim == 3]
+    theirs = [name for name in theirs if name not in of_hull]
+    across_gaps = [name for name in ours if gap and name in needing(Needs.PAIRS, Needs.CONTACT)]
+    names = [name for name in ours if name not in across_gaps]
+    if of_hull:
+        names.append("axis_minor_length")
+    needs_intensity = any(name in needing(Needs.INTENSITY) for name in ours)
+    joined = bridged(labels, gap, options)
+    values = measure_properties(labels, options, names, intensity if needs_intensity else None)
+    if across_gaps:
+        values = measure_properties(joined, options, across_gaps) | values
     if mask is not None and "touches_border" in ours:
         values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
-    columns = {}
+    columns: dict[str, Array] = {}
     if theirs or extras or (intensity_image is not None and intensity is None):
         columns = measure.regionprops_table(
             for_skimage(labels, values["label"]),
@@ -116,6 +133,8 @@ def regionprops_table(
             extra_properties=list(extras.values()),
             spacing=options.spacing if spacing is not None else None,
         )
+    if of_hull:
+        columns |= _measure_hulls(labels, values, of_hull, options if spacing is not None else None)
     if "Label" in columns:  # A former name. scikit-image may have seen other numbers.
         columns["Label"] = values["label"]
 
@@ -127,6 +146,24 @@ def regionprops_table(
             own = {key: column for key, column in columns.items() if key.split(_JOINT)[0] == name}
             table |= {key.replace(_JOINT, separator): column for key, column in own.items()}
     return table
+
+
+def _measure_hulls(
+    labels: Image, values: dict[str, Array], names: list[str], options: Options | None
+) -> dict[str, Array]:
+    """Return scikit-image's properties of the convex hull; NaN for flat regions, where it fails."""
+    is_flat = values["axis_minor_length"] <= _FLAT * values["axis_major_length"]
+    if is_flat.any():
+        message = f"{is_flat.sum()} of the regions are flat, so their {', '.join(names)} is NaN"
+        note("flat_regions", message, regions=is_flat.sum())
+        labels = np.where(np.isin(labels, values["label"][is_flat]), 0, labels)
+    columns = {name: np.full(len(is_flat), np.nan) for name in names}
+    if not is_flat.all():
+        solid = for_skimage(labels, values["label"][~is_flat])
+        spacing = options and options.spacing
+        for name, found in measure.regionprops_table(solid, None, names, spacing=spacing).items():
+            columns[name][~is_flat] = found
+    return columns
 
 
 def _plain_intensity(image: Image, shape: tuple[int, ...]) -> Image | None:

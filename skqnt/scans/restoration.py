@@ -164,6 +164,13 @@ def restore_to_measure(call: Call, model: ScanModel) -> Restored:
     return Restored([fractions[k] for k in range(filter.layers)] or [fractions], AS_MASK)
 
 
+def rescanned(call: Call, model: ScanModel) -> Image:
+    """Return lazy fractions as they would be restored from a scan of them, but for its noise."""
+    filter = _restoring(call, model, each=False)
+    function = functools.partial(filter.function, unblurred=True)  # type: ignore[call-arg]
+    return dataclasses.replace(filter, function=function).later(call.image, call.mask)
+
+
 def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
     image, mask, options = call
     for box, parts in filter.blocks(image, mask, Box.whole(image.shape), options, "Restoring"):
@@ -230,12 +237,18 @@ def _restore_box(
     mask: Array | None,
     indices: Indices,
     workers: int,
+    unblurred: bool = False,
 ) -> list[Array]:
-    """Return the fractions of the bright phase of two, or of each of more."""
+    """Return the fractions of the bright phase of two, or of each of more.
+
+    If they are `unblurred`, the values first get the model's blur.
+    """
     refuse_gaps(values, mask)
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
     scan = volumes.level(values, model, indices)
     if mask is not None and not mask.all():
         known = np.ascontiguousarray(volumes.view(scan))
         scan = volumes.load(bridge(known, mask, _OVERHANG, is_periodic=options.mode == "wrap"))
+    if unblurred:
+        scan = volumes.blur(scan, model.blur)
     return [volumes.view(phase) for phase in solve(volumes, scan, model)]

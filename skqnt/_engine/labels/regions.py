@@ -1,6 +1,7 @@
 """Find the labels of an image, with their boxes and moments, and run a pass on each."""
 
 import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from .tiling import Grid, cover_labels
 _BRICK_SIDES = {2: (1, 64, 64), 3: (32, 32, 32)}
 #: A first guess. Too few cost a second scan, and too many only untouched memory.
 _PIECES_PER_BRICK = 64
+#: The moments of a piece without voxels.
+_NO_MOMENTS = np.zeros(kernel.MOMENT_COLUMNS)
+_NO_MOMENTS[[kernel.LEAST, kernel.MOST]] = np.inf, -np.inf
 
 
 class Pieces(NamedTuple):
@@ -59,8 +63,8 @@ def scan_labels(
 ) -> Pieces:
     """Find the labels' pieces.
 
-    Either sum a `plan` within `support` voxels of each label, or find so many columns of
-    `moments`, which may be weighted by an `intensity`.
+    Sum a `plan` within `support` voxels of each label, and find so many columns of `moments`,
+    which may be weighted by an `intensity`.
     """
     cover = Cover.plain(image.shape) if plan is None else plan.cover(image.shape, closed=True)
     function = functools.partial(_scan_block, cover, plan, lifted(support, 0), moments)
@@ -93,17 +97,24 @@ def _scan_block(
         for axis in range(3)
     ]
     pieces = _find_pieces(block, cut_bricks(read, cuts), moments)
+    pieces.moments[:, kernel.ANCHOR : kernel.FIRST] += corner[:moments]
     if plan is None:
-        pieces.moments[:, kernel.ANCHOR : kernel.FIRST] += corner[:moments]
         return pieces._replace(boxes=pieces.boxes.seen_from(-corner))
 
+    by_label = Groups.by(pieces.labels)
+    sums = _sum_labels(plan, replace(block, mask=None), pieces, np.array(support), core, grid)
     # Pieces beyond the block or the image are neighbors' or copies, and only shape the tiles.
     is_foreign = pieces.boxes.clipped(own).is_empty
     found = pieces._replace(
         counts=np.where(is_foreign, 0, pieces.counts),
         boxes=pieces.boxes.seen_from(-corner).emptied(is_foreign),
-    ).merged()
-    return found._replace(sums=_sum_labels(plan, block, pieces, np.array(support), core, grid))
+    )
+    if not moments:
+        return found.merged()._replace(sums=sums)
+    found.moments[is_foreign, kernel.FIRST :] = _NO_MOMENTS[kernel.FIRST : moments]
+    found = found._replace(sums=np.zeros((len(found.labels), sums.shape[1])))
+    found.sums[by_label.firsts] = sums
+    return found
 
 
 def _find_pieces(block: Block, bricks: Boxes, moments: int) -> Pieces:

@@ -1,0 +1,78 @@
+"""What a scanner with larger voxels would have made of a phase."""
+
+import functools
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from .._engine.inputs import Call
+from .._engine.lazy import LazyArray
+from .._engine.reading import AS_MASK
+from .._engine.walk import release_pages
+from .._shared.aliases import Array
+from .._shared.options import Options
+from .image import Phase, PhaseImage
+from .model import ScanModel
+from .restoration import rescanned
+
+#: A good lab scanner. Binning alone would keep detail that no scanner's larger voxels show.
+_SCANNER = ScanModel(low=0, high=1, blur=0.7, noise=0.04)
+#: So many fine voxels are in memory at a time.
+_SLAB_VOXELS = 1 << 22
+
+
+def coarsened(shown: PhaseImage, options: Options, factor: Fraction) -> PhaseImage:
+    """Return the phase in voxels `factor` times as long: binned, blurred and restored, lazily."""
+    shape = tuple(length // factor.numerator * factor.denominator for length in shown.shape)
+    read = functools.partial(_read, shown, factor)
+    binned = LazyArray(functools.partial(read, False), shape, np.float32)
+    mask = None if shown.mask is None else LazyArray(functools.partial(read, True), shape, bool)
+    mode = "nearest" if options.mode == "constant" else options.mode
+    fractions = rescanned(Call(binned, mask, replace(options, mode=mode)), _SCANNER)
+    spacing = tuple(float(length * factor) for length in shown.spacing)
+    return PhaseImage(
+        fractions, mask, spacing, Phase("bright", "restored", fractions, AS_MASK, None)
+    )
+
+
+def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, ...]) -> Array:
+    """Return a box of the binned fractions, or of the binned mask."""
+    fine, coarse = factor.numerator, factor.denominator
+    groups = [range(part.start // coarse, -(-part.stop // coarse)) for part in box]
+    across = [slice(axis.start * fine, axis.stop * fine) for axis in groups[1:]]
+    step = max(_SLAB_VOXELS // fine // int(np.prod([fine * len(axis) for axis in groups[1:]])), 1)
+    slabs = []
+    for first in groups[0][::step]:
+        where = (slice(first * fine, min(first + step, groups[0].stop) * fine), *across)
+        inside = None if shown.mask is None else np.asarray(shown.mask[where])
+        shares = 1 if inside is None else _binned(inside.astype(np.float32), factor)
+        if of_mask:
+            slabs.append(np.asarray(shares) > 0.5)
+            continue
+        fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[where]))
+        if inside is not None:
+            fractions[~inside] = 0
+        slabs.append(_binned(fractions, factor) / np.maximum(shares, np.float32(1e-6)))
+        release_pages(shown.phase.values)
+    kept = (
+        slice(part.start - axis.start * coarse, part.stop - axis.start * coarse)
+        for part, axis in zip(box, groups, strict=True)
+    )
+    return np.concatenate(slabs)[tuple(kept)]
+
+
+def _binned(values: Array, factor: Fraction) -> Array:
+    """Average by overlap. Each axis holds whole groups of fine voxels."""
+    fine, coarse = factor.numerator, factor.denominator
+    overlaps = np.eye(fine, dtype=np.float32).repeat(coarse, axis=0).reshape(coarse, fine, fine)
+    weights = overlaps.mean(axis=1)
+    for axis in range(values.ndim):
+        shape = list(values.shape)
+        shape[axis] = shape[axis] // fine * coarse
+        binned = np.zeros(shape, np.float32)
+        source, target = np.moveaxis(values, axis, 0), np.moveaxis(binned, axis, 0)
+        for row, column in zip(*weights.nonzero(), strict=True):
+            target[row::coarse] += weights[row, column] * source[column::fine]
+        values = binned
+    return values

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import skqnt
+from skqnt.morphology import _balls
+
+from .. import shapes
+from ..reference import blobs
+from ..scanned import scanned
+
+
+def mean(image, **options):
+    thickness = skqnt.local_thickness(image, **options)
+    return thickness[thickness > 0].mean()
+
+
+@pytest.mark.parametrize("kind", ["plate", "rod", "ball"])
+@pytest.mark.parametrize("size", [3, 4.4, 7, 14, pytest.param(24, marks=pytest.mark.slow)])
+def test_bodies_in_random_poses(kind, size):
+    for seed in 10, 11:
+        gray = shapes.body(kind, size, seed)
+        assert mean(gray) == pytest.approx(size, abs=max(0.3, 0.02 * size))
+        assert mean(gray > 0.5) == pytest.approx(size, abs=0.6)
+
+
+def test_long_voxels_and_units():
+    ball = shapes.body("ball", 12, 0, (2, 1, 1))
+    assert mean(ball, spacing=(2, 1, 1)) == pytest.approx(12, abs=1)
+    assert mean(ball.T, spacing=(5e-7, 5e-7, 1e-6)) == pytest.approx(6e-6, abs=5e-7)
+
+
+def test_it_follows_the_definition_in_2d():
+    fine = ndimage.gaussian_filter(np.random.default_rng(0).random((300, 300)), 16) > 0.5
+    fine = np.pad(fine, 10)
+    depth, expected = ndimage.distance_transform_edt(fine), np.zeros(fine.shape)
+    for radius in np.arange(1, depth.max(), 0.5):
+        expected[ndimage.distance_transform_edt(depth < radius) <= radius] = 2 * radius / 5
+    coarse = fine.reshape(64, 5, 64, 5).mean(axis=(1, 3))
+    found = skqnt.local_thickness(coarse)
+    assert found.dtype == np.float32 and ((found > 0) == (coarse > 0.5)).all()
+    assert found[found > 0].mean() == pytest.approx(expected[fine].mean(), rel=0.04)
+
+
+@pytest.mark.parametrize("mode", ["nearest", "constant", "wrap"])
+def test_blocks_give_the_whole(monkeypatch, mode):
+    image = blobs((60, 70, 80), sigma=5)
+    whole = skqnt.local_thickness(image, mode=mode)
+    np.testing.assert_array_equal(skqnt.local_thickness(image, mode=mode, workers=1), whole)
+    monkeypatch.setattr(_balls, "_BLOCK_VOXELS", 50_000)
+    monkeypatch.setattr(_balls, "_FIRST_HALO", 4)
+    tiled = skqnt.local_thickness(image, mode=mode)
+    assert tiled.mean() == pytest.approx(whole.mean(), rel=0.005)
+    assert np.mean(np.abs(tiled - whole) > 0.1) < 0.03
+
+
+@pytest.mark.parametrize(("make", "loops"), [(shapes.lattice, 2), (shapes.gyroid, 4)])
+def test_a_crop_of_a_periodic_structure_gives_the_whole(make, loops):
+    size = 5.3 if make is shapes.lattice else 0.5
+    whole = skqnt.morphometry(make((28,) * 3, 14, size, (1, 2, 3)), mode="wrap")
+    assert whole.connectivity_density * 14**3 == pytest.approx(loops)
+    image = make((90, 100, 98), 14, size, (1.3, 5, 8))
+    y, x = np.indices(image.shape[1:])
+    for mask in None, np.hypot(y - 50, x - 49) < 48:
+        crop = skqnt.morphometry(image, mask=mask)
+        assert crop.thickness == pytest.approx(whole.thickness, rel=0.04)
+        assert crop.separation == pytest.approx(whole.separation, rel=0.06)
+        assert crop.connectivity_density * 14**3 == pytest.approx(loops, rel=0.05)
+
+
+def test_specks_and_cavities_are_no_loops():
+    image = shapes.lattice((56,) * 3, 14, 7) > 0.5
+    clean = skqnt.morphometry(image)
+    image[14:-1:14, 14:-1:14, 14:-1:14], image[7::14, 7::14, 7::14] = True, False
+    dirty = skqnt.morphometry(image)
+    assert dirty.connectivity_density == clean.connectivity_density
+    assert dirty.euler_number == clean.euler_number + 27 + 64
+
+
+@pytest.mark.parametrize(("kind", "index"), [("plate", 0), ("rod", 3), ("ball", 4)])
+def test_the_structure_model_index(kind, index):
+    with pytest.warns(skqnt.SamplingWarning, match="space around the phase is open"):
+        found = skqnt.morphometry(shapes.body(kind, 8, 3), spacing=0.1)
+    assert found.structure_model_index == pytest.approx(index, abs=0.15)
+    assert found.thickness_distribution.d50 == pytest.approx(0.8, abs=0.03)
+    assert found.thickness_distribution.volume_share.sum() == pytest.approx(1)
+
+
+def test_no_surface():
+    assert not skqnt.local_thickness(np.zeros((5, 6), bool)).any()
+    with pytest.warns(skqnt.SamplingWarning):
+        assert np.isnan(skqnt.local_thickness(np.ones((5, 6), bool))).all()
+    with pytest.warns(skqnt.SkqntWarning):
+        assert np.isnan(skqnt.morphometry(np.ones((5, 6, 7), bool)).thickness)
+    assert mean(np.ones((9, 40, 40), bool), mode="constant") == pytest.approx(9, abs=0.6)
+
+
+def test_the_command(command):
+    image = shapes.gyroid((60,) * 3, 20)
+    expected = skqnt.morphometry(1 - image, spacing=2)
+    raw, flags = scanned(image, 0.7, 0.04), ["--restore", "--morphometry", "--spacing", 2]
+    report = command(raw, *flags, "--phase", "dark", "--plot", "sizes.png", "--csv", "row.csv")
+    for name in "thickness", "separation", "connectivity_density", "number":
+        assert report[name] == pytest.approx(getattr(expected, name), rel=0.03)
+    assert report["thickness_d50"] == pytest.approx(expected.thickness_distribution.d50, rel=0.03)
+    assert sum(report["separation_distribution"]["volume_share"]) == pytest.approx(1)
+    assert "Tb.Th" in command(raw, *flags, as_json=False)
