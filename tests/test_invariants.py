@@ -42,6 +42,12 @@ MEASURES = {
     "structure_tensor_orientation": {"window_sigma": 1.5},
     "orientation_map": {"window": (15, 20, None), "window_sigma": "auto", "weight": "fibers"},
     "orientation_field": {"window_sigma": 1.5},
+    "euler_number": {},
+    "local_thickness": {},
+    "morphometry": {},
+    "find_objects": {"min_size": 50},
+    "split_grains": {},
+    "resolution_study": {},
     "smooth": {},
     "gradient": {},
 }
@@ -53,6 +59,13 @@ OF_LABELS = {
     },
     "regionprops": {},
 }
+VOXEL_BY_VOXEL = (
+    "orientation_field",
+    "local_thickness",
+    "split_grains",
+    "euler_number",
+    "morphometry",
+)
 ALL = MEASURES | OF_RAW_SCANS | OF_LABELS
 
 
@@ -66,6 +79,10 @@ def numbers(result):
         return [np.array([*result.blur, result.noise, result.rim + 1])]
     if isinstance(result, skqnt.OrientationField):
         return [result.coherence]
+    if isinstance(result, skqnt.SizeDistribution):
+        return [np.array([result.mean, result.d50])]
+    if isinstance(result, skqnt.Objects):
+        return numbers([result.table["volume"], result.table["surface_area"], result.open_fraction])
     if isinstance(result, skqnt.Region):
         return [result.qnt]
     if dataclasses.is_dataclass(result):
@@ -124,14 +141,15 @@ def test_nor_do_nan_and_infinity(name):
 @few
 @given(st.sampled_from(["nearest", "constant", "wrap"]), st.booleans())
 def test_inverting_the_gray_values_and_the_phase_changes_nothing(name, mode, is_masked):
-    shared = {"mode": mode} | ({"mask": MASK} if is_masked and name in taking("mask") else {})
+    shared = {"mode": mode} | ({"mask": MASK} if is_masked else {})
+    shared = {keyword: value for keyword, value in shared.items() if name in taking(keyword)}
     for image, bright, dark, tolerance in [
         (BINARY.astype(np.int64), "auto", "auto-dark", 1e-5),
         (RAW, (5500, 7000), (-5500, -7000), 1e-5),
         # Histograms and fits have a direction, but it moves them by less than their scatter.
         (RAW, "auto", "auto-dark", 0.03),
     ]:
-        if tolerance > 0.01 and name == "orientation_field":  # It averages nothing out.
+        if tolerance > 0.01 and name in VOXEL_BY_VOXEL:  # They average nothing out.
             continue
         expected = measure(name, image, in_range=bright, **shared)
         assert_alike(measure(name, -image, in_range=dark, **shared), expected, tolerance)

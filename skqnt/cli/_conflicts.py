@@ -3,10 +3,14 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
+_OF_SIZES = ("morphometry", "resolution", "objects")
+
 
 def find_conflicts(args: Namespace) -> Iterator[str]:
     """Yield what is wrong with the flags."""
-    if bool(args.files) == args.demo:
+    if args.compile and (args.files or args.demo):
+        yield "--compile takes no scans"
+    if bool(args.files) == args.demo and not args.compile:
         yield "give either one or more scans, or --demo"
     yield from _of_outputs(args)
     yield from _of_tables(args)
@@ -27,11 +31,16 @@ def is_falling(in_range: object) -> bool:
 
 def _of_outputs(args: Namespace) -> Iterator[str]:
     has_several = len(args.files) > 1
-    if args.plot and (has_several or _is_table(args)):
-        yield "--plot takes one scan, without --labels or --interfaces"
-    tables = [args.window is not None, args.profile is not None, args.interfaces]
+    for flag in "plot", "save", "save_mask":
+        if getattr(args, flag) and has_several:
+            yield f"--{flag.replace('_', '-')} takes one scan"
+    if args.save_mask and not args.mask:
+        yield "--save-mask needs --mask"
+    if args.report and not args.report.lower().endswith((".html", ".htm")):
+        yield "--report takes a name that ends in .html"
+    tables = [args.window is not None, args.profile is not None, args.interfaces, args.objects]
     if args.csv and sum(tables) > 1:
-        yield "--csv holds one table: that of --window, --profile or --interfaces. Use --json"
+        yield "--csv holds one table: --window, --profile, --objects or --interfaces; use --json"
     if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
         yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
 
@@ -41,9 +50,15 @@ def _of_tables(args: Namespace) -> Iterator[str]:
         yield "--properties needs --labels, without --interfaces"
     if args.interfaces and _has_ramp(args):
         yield "--interfaces needs labels, phases or --restore, and no other reading of gray values"
+    if (args.split or args.min_size) and not args.objects:
+        yield "--split and --min-size need --objects"
+    if args.gap and not _is_table(args):
+        yield "--gap needs --labels or --interfaces, on an image of labels"
+    if args.objects and args.mode == "wrap":
+        yield "--objects does not join pieces across the edges; leave out --mode wrap"
     if not _is_table(args):
         return
-    for flag in "orientation", "window", "intervals", "fabric", "profile":
+    for flag in "orientation", "window", "intervals", "fabric", "profile", *_OF_SIZES:
         if getattr(args, flag) is not None and getattr(args, flag) is not False:
             yield f"--{flag} is for a phase as a whole; leave out --labels and --interfaces"
     if args.phase is not None:

@@ -46,6 +46,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "--demo", action="store_true", help="measure a generated body, beside the exact answer"
     )
+    parser.add_argument(
+        "--compile", action="store_true", help="compile all kernels ahead, as for a container"
+    )
     parser.add_argument("--version", action="version", version=f"skqnt {__version__}")
     _add_gray_values(parser)
     _add_results(parser)
@@ -116,6 +119,16 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
         help="the mean intercept length's fabric and degree of anisotropy",
     )
     add(
+        "--morphometry",
+        action="store_true",
+        help="thickness, separation, connectivity and SMI: the table of a bone or foam study",
+    )
+    add("--resolution", action="store_true", help="test which results depend on the voxel size")
+    add("--objects", action="store_true", help="a row for each pore, void or particle of the phase")
+    add("--split", action="store_true", help="split those objects where grains touch")
+    add("--min-size", type=_count, default=0, metavar="N", help="leave out objects of fewer voxels")
+    add("--gap", type=_count, default=0, metavar="N", help="labels this many voxels apart touch")
+    add(
         "--window",
         type=_window,
         metavar="N",
@@ -141,7 +154,7 @@ def _add_estimator(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=["gradient", "projection", "learned"],
-        help="default: gradient, and projection for --labels",
+        help="default: projection for tables, learned for --resolution, and otherwise gradient",
     )
     add("--filter", choices=["auto", "ball", "gaussian", "none"], default="auto")
     add("--sigma", type=_numbers, help="the filter's width in voxels")
@@ -171,6 +184,9 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add("--csv", metavar="FILE", help="write one row per scan, phase, region or window")
     add("--vtk", metavar="FILE.vtu", help="write the map of one scan for ParaView")
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
+    add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
+    add("--save", metavar="FILE", help="save the measured fractions or labels, as .tif or .zarr")
+    add("--save-mask", metavar="FILE", help="save the mask, as .tif or .zarr")
 
 
 def _join_lists(argv: Sequence[str]) -> list[str]:
@@ -229,6 +245,12 @@ def _phases(text: str) -> int | str:
     if text not in ("2", "3", "4", "auto"):
         raise argparse.ArgumentTypeError(f"expected 2, 3, 4 or auto, got {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a number of voxels, got {text!r}")
+    return int(text)
 
 
 def _levels(text: str) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -18,11 +19,12 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``skqnt`` and return its exit status: 0, 1 if a scan failed, 2 for bad flags."""
-    args = parse(sys.argv[1:] if argv is None else argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = parse(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _run(args)
+        return _compile() if args.compile else _run(args, shlex.join(["skqnt", *words]))
     except KeyboardInterrupt:
         _complain("interrupted")
         return _INTERRUPTED
@@ -34,16 +36,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _run(args: Namespace) -> int:
+def _compile() -> int:
+    from ..report.compiling import compile_kernels
+
+    last = None
+    for name in compile_kernels():
+        if name != last:
+            print(f"compiling: {name}", flush=True)
+        last = name
+    return 0
+
+
+def _run(args: Namespace, command: str) -> int:
     # Imported here, so that --help need not wait for numba.
-    from ..report import export, running, saving, text
+    from ..report import export, figure, running, saving, text
     from .measuring import make_outputs, make_request
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
     saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask])])
     files = args.files or ["demo"]
-    reports = []
+    reports, pictures = [], []
     for file in files:
         # Our own findings are on the report. These are the warnings of other libraries.
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
@@ -57,13 +70,15 @@ def _run(args: Namespace) -> int:
             _complain(f"warning: {report.file}: {message}")
         if not args.json:
             print(text.to_text(report), flush=True)
+        if outputs.report:
+            pictures.append(figure.pictures_of(report))
         # Many scans would not fit in memory together.
         reports.append(report if len(files) == 1 else report.without_images())
 
     if args.json and (reports or len(files) > 1):
         print(export.to_json(reports if len(files) > 1 else reports[0]), flush=True)
     if reports:
-        saving.save(outputs, reports)
+        saving.save(outputs, reports, pictures, command)
     return 1 if len(reports) < len(files) else 0
 
 

@@ -155,10 +155,10 @@ def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:
             f"has uneven slices: they are {steps.min():g} to {steps.max():g} mm apart; "
             "resample them to one distance, or give each part its own folder",
         )
-    if stated := _value(frames[0], "SpacingBetweenSlices", "PixelMeasuresSequence"):
-        if abs(abs(stated) - steps.mean()) > 2 * rounding / len(steps):
-            taken = Statement("its slices' positions", {"Z": steps.mean()}, "mm")
-            compare_sizes(path, taken, Statement("SpacingBetweenSlices", {"Z": abs(stated)}, "mm"))
+    stated = _value(frames[0], "SpacingBetweenSlices", "PixelMeasuresSequence")
+    if stated and abs(abs(stated) - steps.mean()) > 2 * rounding / len(steps):
+        taken = Statement("its slices' positions", {"Z": steps.mean()}, "mm")
+        compare_sizes(path, taken, Statement("SpacingBetweenSlices", {"Z": abs(stated)}, "mm"))
     check_square(path, np.transpose([*plane, positions[order[-1]] - positions[order[0]]]))
     return order.tolist(), steps.mean()
 

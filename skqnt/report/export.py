@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..io.files import csv_text, rows_of
-from .fields import Fields, fields_of
+from .fields import Fields, added_fields, fields_of
 from .results import Report
 from .running import LATER_COLUMNS
 
 #: If a report has one of these tables, the first one's rows are the CSV's.
-_TABLES = ("regions", "map", "interfaces", "profile")
-#: Columns that the second release did not have. They follow all others, from whichever row.
-_NEWEST_COLUMNS = ("crop_", "specimen_", "levels", "void_fraction", "warnings")
+_TABLES = ("regions", "objects", "map", "interfaces", "profile")
+#: Fields whose entries become columns such as ``model_low``.
+_GROUPS = ("model", "resolution", "converged")
 
 
 def to_json(reports: Report | Sequence[Report]) -> str:
     """Return strict JSON, in which NaN is null: an object for a report, and a list for several."""
     fields = fields_of(reports) if isinstance(reports, Report) else list(map(fields_of, reports))
-    return json.dumps(_plain(fields), allow_nan=False)
+    return json.dumps(plain(fields), allow_nan=False)
 
 
 def to_csv(reports: Sequence[Report]) -> str:
@@ -32,7 +32,14 @@ def to_csv(reports: Sequence[Report]) -> str:
     columns = dict.fromkeys(name for row in [*rows, *tables] for name in row)
     has_usual_columns = reports[0].regions is not None and not reports[0].request.properties
     later = LATER_COLUMNS if has_usual_columns else ()
-    order = sorted(columns, key=lambda c: (c.startswith(_NEWEST_COLUMNS), c.startswith(later)))
+    added = {name for report in reports for name in added_fields(report)}
+
+    def is_added(column: str) -> bool:
+        name, group = column.split("-")[0], column.split("_")[0]
+        return name in added or name.endswith("_unit") or (group in added and group in _GROUPS)
+
+    # Released columns stay in their places, from whichever row they come.
+    order = sorted(columns, key=lambda c: (c == "warnings", is_added(c), c.startswith(later)))
     return csv_text(order, rows)
 
 
@@ -43,6 +50,7 @@ def _table_of(record: Fields) -> str | None:
 def _rows(record: Fields) -> Iterator[Fields]:
     if kind := _table_of(record):
         source = {"file": record["file"], "unit": record["unit"]}
+        source |= {f"{name}_unit": unit for name, unit in record.get("units", {}).items()}
         if any(kind in phase for phase in record.get("phases", ())):
             for phase in record["phases"]:
                 yield from (
@@ -63,9 +71,9 @@ def _rows(record: Fields) -> Iterator[Fields]:
 
 def _flat(fields: Fields) -> Fields:
     """Return a column for each number or text, and for each entry of an array."""
-    model = {f"model_{name}": value for name, value in fields.get("model", {}).items()}
+    grouped = {f"{g}_{name}": value for g in _GROUPS for name, value in fields.get(g, {}).items()}
     row: Fields = {}
-    for name, value in (fields | model).items():
+    for name, value in (fields | grouped).items():
         if isinstance(value, tuple | np.ndarray):
             row |= {"-".join(map(str, (name, *at))): item for at, item in np.ndenumerate(value)}
         elif not isinstance(value, dict | list) and (name != "in_range" or value is not None):
@@ -73,11 +81,12 @@ def _flat(fields: Fields) -> Fields:
     return row
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
+    """Return fields as JSON holds them."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

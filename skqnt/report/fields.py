@@ -9,6 +9,9 @@ from typing import Any, TypeAlias
 from .._shared.tensors import eigensystem
 from ..minkowski.fabric import degree_of_anisotropy
 from ..minkowski.measure import eigenvalue_ratio
+from ..morphology.morphometry import BONE_NAMES
+from ..morphology.sizes import SizeDistribution
+from ..regions.columns import units_of
 from .results import PhaseResults, Report
 
 Fields: TypeAlias = dict[str, Any]
@@ -26,21 +29,55 @@ def fields_of(report: Report) -> Fields:
         fields = _of_image(report) | _of_estimator(report) | {"regions": report.regions}
     else:
         fields = _of_image(report) | {"mode": report.options.mode, "interfaces": report.interfaces}
-    fields |= _of_specimen(report)
-    if report.measured and report.measured.profile:
-        fields["profile"] = report.measured.profile.to_table()
     for phase, results in zip(fields.get("phases", ()), report.phases, strict=True):
-        phase |= _of_specimen(report)
-        if results.profile:
-            phase["profile"] = results.profile.to_table()
-        phase |= _of_model(report)
-    fields |= _of_model(report)
-    if report.measured and report.measured.fibers:
-        fields["void_fraction"] = report.measured.fibers.void_fraction
-    if report.measured and report.interfaces is not None:
-        fields["interfaces"] = report.interfaces
+        phase |= _added_to_phase(report, results)
+    return fields | added_fields(report)
+
+
+def added_fields(report: Report) -> Fields:
+    """Return the fields that format version 2 did not have."""
+    fields = _of_specimen(report)
+    if report.measured:
+        fields = _added_to_phase(report, report.measured)
+        if report.interfaces is not None:
+            fields["interfaces"] = report.interfaces
+    if objects := report.objects:
+        fields["open_fraction"] = objects.open_fraction
+        fields["closed_fraction"] = objects.closed_fraction
+        fields["percolates"] = objects.percolates
+        fields |= _of_sizes("object_diameter", objects.sizes) | {"objects": objects.table}
+    if report.table is not None:
+        fields["units"] = units_of(report.table, report.unit or "unit", report.options.ndim)
     fields["warnings"] = [dataclasses.asdict(finding) for finding in report.findings]
     return fields
+
+
+def _added_to_phase(report: Report, results: PhaseResults) -> Fields:
+    fields = _of_specimen(report)
+    if results.profile:
+        fields["profile"] = results.profile.to_table()
+    if report.model:
+        fields["levels"] = report.model.levels
+    if results.fibers:
+        fields["void_fraction"] = results.fibers.void_fraction
+    if table := results.morphometry:
+        known = list(vars(results.quantities))
+        if results.fabric is not None:
+            known.append("degree_of_anisotropy")
+        fields |= {name: getattr(table, name) for name in BONE_NAMES if name not in known}
+        fields |= _of_sizes("thickness", table.thickness_distribution)
+        fields |= _of_sizes("separation", table.separation_distribution)
+    if study := results.resolution:
+        fields["resolution"] = {
+            name: getattr(study, name) for name in ("voxel_size", *study.converged)
+        }
+        fields["converged"] = study.converged
+    return fields
+
+
+def _of_sizes(name: str, sizes: SizeDistribution) -> Fields:
+    quantiles = {f"{name}_{key}": getattr(sizes, key) for key in ("d10", "d50", "d90")}
+    return quantiles | {f"{name}_distribution": sizes.to_table()}
 
 
 def dark_share(results: PhaseResults) -> float | None:
@@ -67,10 +104,6 @@ def _of_specimen(report: Report) -> Fields:
         fields["specimen_volume"] = report.specimen.volume
         fields["specimen_share"] = report.specimen.share
     return fields
-
-
-def _of_model(report: Report) -> Fields:
-    return {"levels": report.model.levels} if report.model else {}
 
 
 def _of_estimator(report: Report) -> Fields:

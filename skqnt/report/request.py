@@ -69,6 +69,12 @@ class Request:
     orientation: bool = False
     window: WindowSize | None = None
     profile: int | str | None = None
+    morphometry: bool = False
+    resolution: bool = False
+    objects: bool = False
+    split: bool = False
+    min_size: int = 0
+    gap: int = 0
 
     @property
     def reads_labels(self) -> bool:
@@ -84,3 +90,6 @@ class Outputs:
     csv: str | None = None
     vtk: str | None = None
     plot: str | None = None
+    report: str | None = None
+    save: str | None = None
+    save_mask: str | None = None

@@ -14,11 +14,14 @@ from ..minkowski.intervals import measure_intervals
 from ..minkowski.maps import measure_map
 from ..minkowski.measure import measure_quantities
 from ..minkowski.profiles import check_along, measure_profile
+from ..minkowski.resolution import check_size, measure_resolution, note_if_unsettled
+from ..morphology.morphometry import measure_morphometry
 from ..orientation.fibers import measure_orientation
 from ..orientation.finding import Fibers, find_fibers
 from ..orientation.maps import measure_orientation_map
 from ..orientation.task import Method, is_chosen, plan_fibers
 from ..regions.interfaces import interface_table, measure_interfaces
+from ..regions.objects import measure_objects
 from ..regions.table import regionprops_table
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
@@ -46,10 +49,12 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         call = Call(check_image(scan.image), None, _options(scan, request))
         if request.profile is not None:
             check_along(request.profile, len(shape))
+        if request.resolution:
+            check_size(box.shape)
         report = Report(file, scan, request, call.options, box)
         if outline := open_mask(call, request, shape, box):
             call = call._replace(mask=outline.mask)
-            report = replace(report, specimen=_specimen(call, outline))
+            report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
         if not request.reads_labels:
             report = _with_phases(report, call)
         elif request.interfaces:
@@ -77,11 +82,10 @@ def run_demo(request: Request) -> Report:
 def _options(scan: Scan, request: Request, method: str | None = None) -> Options:
     """Return the checked keywords. A measure that has only one `method` names it."""
     estimator = request.estimator
-    is_table = request.labels or request.interfaces
     closes_bodies = request.labels and not request.interfaces
     return check_options(
         len(scan.image.shape),
-        method=method or estimator.method or ("projection" if is_table else "gradient"),
+        method=method or estimator.method or _usual_method(request),
         filter=estimator.filter,
         sigma=estimator.sigma,
         gradient=estimator.gradient,
@@ -91,6 +95,18 @@ def _options(scan: Scan, request: Request, method: str | None = None) -> Options
         workers=estimator.workers,
         progress=estimator.progress,
     )
+
+
+def _usual_method(request: Request) -> str:
+    """Return the method of what is asked for, so that one report does not give two areas."""
+    estimator = request.estimator
+    is_plain = not is_chosen(estimator.filter, estimator.sigma) and estimator.gradient == "central"
+    if request.resolution and is_plain:
+        return "learned"
+    wants_projection = (
+        request.labels or request.interfaces or request.morphometry or request.objects
+    )
+    return "projection" if wants_projection else "gradient"
 
 
 def _in_range(gray: Gray) -> InRange:
@@ -128,6 +144,9 @@ def _with_phases(report: Report, call: Call) -> Report:
     if request.interfaces:
         table = measure_interfaces(shown.phases, shown.mask, call.options)
         report = replace(report, interfaces=table)
+    if request.objects:
+        objects = measure_objects(shown, call.options, request.split, request.min_size)
+        report = replace(report, objects=objects, labels=objects.labels)
     return replace(
         report,
         shown=shown,
@@ -149,6 +168,14 @@ def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) ->
         results = replace(results, fabric=measure_fabric(shown, projection))
     if request.profile is not None:
         results = replace(results, profile=measure_profile(shown, options, request.profile))
+    if request.morphometry:
+        table, thickness_slice = measure_morphometry(shown, options)
+        results = replace(results, morphometry=table, thickness_slice=thickness_slice)
+    if request.resolution:
+        known = results.quantities if options.method == "learned" else None
+        study = measure_resolution(shown, options, known)
+        note_if_unsettled(study)
+        results = replace(results, resolution=study)
     if fibers:
         options = _options(report.scan, request, "gradient")
         method = Method(has_own_filter=is_chosen(request.estimator.filter, request.estimator.sigma))
@@ -163,9 +190,9 @@ def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) ->
 
 
 def _with_regions(report: Report, call: Call) -> Report:
-    options = call.options
+    options, labels = call.options, interpret_labels(call, as_regions=True)
     table = regionprops_table(
-        interpret_labels(call, as_regions=True),
+        labels,
         properties=report.request.properties or _COLUMNS,
         spacing=report.scan.spacing,
         method=options.method,
@@ -174,21 +201,24 @@ def _with_regions(report: Report, call: Call) -> Report:
         gradient=options.gradient,
         mode=options.mode,
         mask=call.mask,
+        gap=report.request.gap,
         workers=options.workers,
         progress=options.progress,
     )
     if nested := [name for name, column in table.items() if column.dtype == object]:
         raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
-    return replace(report, regions=table)
+    return replace(report, regions=table, labels=labels)
 
 
 def _with_interfaces(report: Report, call: Call) -> Report:
+    labels = interpret_labels(call, as_regions=False)
     table = interface_table(
-        interpret_labels(call, as_regions=False),
+        labels,
+        gap=report.request.gap,
         spacing=call.options.spacing,
         mode=call.options.mode,
         mask=call.mask,
         workers=call.options.workers,
         progress=call.options.progress,
     )
-    return replace(report, interfaces=table)
+    return replace(report, interfaces=table, labels=labels)

@@ -12,6 +12,10 @@ from .._shared.tensors import eigensystem
 from ..minkowski.fabric import degree_of_anisotropy
 from ..minkowski.measure import eigenvalue_ratio
 from ..minkowski.profiles import MinkowskiProfile
+from ..minkowski.resolution import ResolutionStudy
+from ..morphology.morphometry import BONE_NAMES
+from ..morphology.sizes import SizeDistribution
+from ..regions.objects import Objects
 from .fields import dark_share
 from .results import PhaseResults, Report
 
@@ -21,6 +25,7 @@ _ROWS = 10
 _SIGNIFICANCE = 0.05
 #: Hardening lifts pores above the outer air by up to this share of the contrast.
 _LIKE_AIR = 0.15
+_OF_OBJECTS = ("label", "volume", "equivalent_diameter_area", "sphericity", "touches_border")
 _READINGS = {
     "binary": "two phases, {low:g} and {high:g}",
     "fractions": "volume fractions, from {low:g} to {high:g}",
@@ -58,28 +63,43 @@ def to_text(report: Report) -> str:
         title = f"{printable(report.file)}: {_length(table)} {kind}, lengths in {unit}"
         return "\n".join([title, *_first_rows(table)])
 
-    lines, tables = _settings(report, report.measured), []
+    lines, tables = settings(report, report.measured), []
     if report.phases:
         lines += _fibers(report, report.measured)
         tables += _phase_table(report.phases)
     else:
         lines += _quantities(report, report.measured) + _directions(report, report.measured)
+        lines += _morphometry(report, report.measured)
+    if report.objects:
+        lines += _objects(report, report.objects)
+        tables += _first_rows({name: report.objects.table[name] for name in _OF_OBJECTS})
+        if _length(report.objects.table) <= _ROWS:
+            tables.append("  (--csv and --json give all columns)")
     if report.interfaces is not None:
         tables += _first_rows(report.interfaces)
     if report.phases and report.measured.fibers and report.measured.map:
         tables += _map_table(report.measured.map.to_table())
     for results in report.phases or [report.measured]:
-        if report.phases and (results.map or results.profile):
+        if report.phases and (
+            results.map or results.profile or results.morphometry or results.resolution
+        ):
             tables.append(f"  phase {results.name}")
+            tables += _aligned(_morphometry(report, results))
+        if results.resolution:
+            tables += _resolution_table(results.resolution)
         if results.map:
             tables += _map_table(results.map.to_table())
         if results.profile:
             tables += _profile_table(results.profile)
-    texts = [f"  {name:<18}{text}".rstrip() for name, text in lines]
-    return "\n".join([printable(report.file), *texts, *tables])
+    return "\n".join([printable(report.file), *_aligned(lines), *tables])
 
 
-def _settings(report: Report, results: PhaseResults) -> list[_Line]:
+def _aligned(lines: Iterable[_Line]) -> list[str]:
+    return [f"  {name:<18}{text}".rstrip() for name, text in lines]
+
+
+def settings(report: Report, results: PhaseResults) -> list[_Line]:
+    """Return what was read, and how it was measured."""
     options, image = report.options, report.scan.image
     model = report.model
     size = f"{_joined(options.spacing)} {printable(report.unit or '')}"
@@ -190,6 +210,56 @@ def _fibers(report: Report, results: PhaseResults) -> list[_Line]:
         lines += _eigensystem(fibers.eigvals, fibers.eigvecs)
         lines.append(_Line("", "Most fibers lie along the first."))
     return lines
+
+
+def _morphometry(report: Report, results: PhaseResults) -> list[_Line]:
+    if (table := results.morphometry) is None:
+        return []
+    lines = []
+    for name, (short, _) in BONE_NAMES.items():
+        value = getattr(results.quantities if name in vars(results.quantities) else table, name)
+        text = f"{value:.6g} {unit_of(report, name)}"
+        lines.append(_Line(short, f"{text:<26} {name.replace('_', ' ')}"))
+    lines.append(_sizes(report, "thickness", table.thickness_distribution))
+    return [*lines, _sizes(report, "separation", table.separation_distribution)]
+
+
+def _sizes(report: Report, name: str, sizes: SizeDistribution) -> _Line:
+    quantiles = f"D10 {sizes.d10:.4g}, D50 {sizes.d50:.4g}, D90 {sizes.d90:.4g}"
+    return _Line(name, f"{quantiles} {_unit(report)}, by volume")
+
+
+def _objects(report: Report, objects: Objects) -> list[_Line]:
+    table = objects.table
+    cut, small = table["touches_border"].sum(), (~table["is_resolved"]).sum()
+    axes = ", ".join(str(axis) for axis, joins in enumerate(objects.percolates) if joins)
+    return [
+        _Line(
+            "objects", f"{_length(table)}, of which {cut} are cut and {small} too small for a shape"
+        ),
+        _sizes(report, "their diameter", objects.sizes),
+        _Line("open fraction", f"{objects.open_fraction:.6g}"),
+        _Line("closed fraction", f"{objects.closed_fraction:.6g}"),
+        _Line("joins faces", f"along axis {axes}" if axes else "along no axis"),
+    ]
+
+
+def _resolution_table(study: ResolutionStudy) -> list[str]:
+    table = {"voxel_size": [*study.voxel_size.tolist(), "settled"]}
+    changes = np.abs(study.qnt - study.qnt[0]).max(axis=(1, 2)).round(4)
+    for name, is_settled in study.converged.items():
+        title, values = (
+            ("change_of_qnt", changes) if name == "qnt" else (name, getattr(study, name))
+        )
+        table[title] = [*values.tolist(), "yes" if is_settled else "no"]
+    return _table(table)
+
+
+def unit_of(report: Report, name: str) -> str:
+    """Return the unit of one of the morphometry's figures."""
+    power = max(BONE_NAMES[name][1], -report.options.ndim)
+    unit = _unit(report) + (f"^{abs(power)}" if abs(power) > 1 else "")
+    return "" if not power else unit if power > 0 else f"1/{unit}"
 
 
 def _phase_table(phases: Sequence[PhaseResults]) -> list[str]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from skimage import measure
 
 import skqnt
-from skqnt.regions._moments import GEOMETRY, INTENSITY
+from skqnt.regions.columns import NEW, Needs, needing
 
 from ..reference import grains
 
@@ -48,7 +48,8 @@ def test_native_columns_equal_skimages(shape, dtype, shift, seed):
     random, margins = np.random.default_rng(seed), [(0, 0)] * (len(shape) - 1) + [(shift, 0)]
     labels = np.pad(grains(shape, 30, seed) % 13, margins)
     intensity = np.pad(random.uniform(100, 250, shape), margins).astype(dtype)
-    names = ["area", "bbox", "equivalent_diameter_area", *GEOMETRY, *INTENSITY]
+    names = ["area", "bbox", "equivalent_diameter_area", "euler_number"]
+    names += [name for name in needing(Needs.MOMENTS, Needs.INTENSITY) if name not in NEW]
     options = {"properties": names, "spacing": tuple(random.uniform(0.2, 3, len(shape)))}
     theirs = measure.regionprops_table(labels, intensity.astype(float), **options)
     lazy = [da.from_array(image, (20, 50, 2000)[-len(shape) :]) for image in (labels, intensity)]

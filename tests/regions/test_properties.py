@@ -7,11 +7,11 @@ import skqnt
 from skqnt import synthetic
 from skqnt._engine import tiles
 from skqnt.minkowski.kinds import KINDS
-from skqnt.regions import properties
+from skqnt.regions.columns import NEW
 
 from ..reference import MODES, blobs, error, grains
 
-NUMERIC = [name for name in properties.NEW if name != "neighbors"]
+NUMERIC = [name for name in NEW if name != "neighbors"]
 
 
 def diagonal_fibers(size, count):

@@ -1,0 +1,168 @@
+"""Draw a report's histograms, trends and tensors."""
+
+import itertools
+
+import numpy as np
+
+from .._shared.aliases import Array
+from ..minkowski.resolution import ResolutionStudy
+from ..morphology.sizes import SizeDistribution
+from ..plot import glyph_map, pole_figure, profile, tensor_glyph
+from ..plot.axes import COLORS, Axes
+from ._slices import AS_TEXT, PHASE_COLORS, add_unit, length_unit
+from .results import PhaseResults, Report
+from .text import listed
+
+#: The histogram's bins for whole numbers, at most, and for others.
+_WHOLE_BINS, _BINS = 256, 128
+#: More points than this only blacken a diagram.
+_MOST_POINTS = 5000
+
+
+def draw_histogram(ax: Axes, report: Report, values: Array) -> None:
+    """Draw the gray values, and how they were read."""
+    shown = report.shown
+    assert shown is not None
+    bins: Array | int = _BINS
+    if shown.image.dtype.kind != "f":  # Each bin must hold as many whole numbers.
+        width = np.ceil((np.ptp(values) + 1) / _WHOLE_BINS)
+        bins = np.arange(values.min() - 0.5, values.max() + width, width)
+    # With an edge, and from one voxel up, the two bars of a segmented image show too.
+    ax.hist(values, bins, color="0.55", edgecolor="0.55", linewidth=1.5, log=True)
+    ax.set_ylim(bottom=0.7)
+    if shown.model:
+        levels = shown.model.levels
+        for index, level in enumerate(levels):
+            color = PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
+            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}")
+        if len(levels) > 2:
+            ax.legend()
+        title = f"fitted levels {listed(levels)}"
+    elif shown.phase.in_range:
+        low, high = shown.phase.in_range
+        ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
+        title = f"ramp from {low:.5g} (empty) to {high:.5g} (full)"
+    else:
+        threshold = report.request.gray.threshold
+        value = shown.phase.name if threshold is None else threshold
+        ax.axvline(value, color=COLORS[0])
+        title = f"{shown.phase.rule} {value:g}"
+    ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)
+
+
+def draw_map(ax: Axes, report: Report, results: PhaseResults) -> None:
+    """Draw the windows' tensors, as a profile if they lie in a row."""
+    assert results.map is not None
+    grid = results.map.centers.shape[:-1]
+    if sum(count > 1 for count in grid) <= 1:
+        profile(results.map, ax=ax)
+    else:
+        glyph_map(results.map, report.scan.image, axis=int(np.argmin(grid)), ax=ax)
+    add_unit(ax, report)
+
+
+def draw_profile(ax: Axes, report: Report) -> None:
+    """Draw each phase's fraction, and on a second scale its specific surface."""
+    right, unit = ax.twinx(), length_unit(report)
+    for results, color in zip(
+        report.phases or [report.measured],
+        itertools.cycle(PHASE_COLORS if report.phases else COLORS),
+        strict=False,
+    ):
+        assert results is not None and results.profile is not None
+        found = results.profile
+        ax.plot(
+            found.position, found.volume_fraction, "o-", color=color, label=f"{results.name} phase"
+        )
+        right.plot(found.position, found.specific_surface_area, "s--", color=color, mfc="none")
+    ax.set_xlabel(
+        f"{'radius' if found.along == 'radius' else f'axis {found.along}'} ({unit})", **AS_TEXT
+    )
+    ax.set(ylabel="volume fraction (solid line)", ylim=(0, 1))
+    right.set_ylabel(f"specific surface in 1/{unit} (dashed line)", **AS_TEXT)
+    right.set_ylim(0, 1.1 * right.get_ylim()[1])
+    ax.legend()
+
+
+def draw_glyph(ax: Axes, report: Report, results: PhaseResults) -> None:
+    """Draw the QNT, or the fibers' orientation tensor."""
+    tensor = results.quantities.qnt
+    title = f"QNT of the surface normals, β = {results.quantities.beta:.3f}"
+    if results.fibers:
+        tensor, title = results.fibers.tensor, "fiber-orientation tensor"
+    if np.isnan(tensor).any():
+        ax.set_axis_off()
+    else:
+        tensor_glyph(tensor, ax=ax).set_title(title)
+
+
+def draw_sizes(ax: Axes, report: Report, named: dict[str, SizeDistribution]) -> None:
+    """Draw size distributions by volume, each with its median."""
+    for (name, sizes), color in zip(named.items(), COLORS, strict=False):
+        if len(sizes.volume_share):
+            density = sizes.volume_share / np.diff(sizes.edges)
+            ax.stairs(
+                density,
+                sizes.edges,
+                color=color,
+                linewidth=2,
+                label=f"{name}, D50 = {sizes.d50:.3g}",
+            )
+            ax.axvline(sizes.d50, color=color, linestyle=":")
+    ax.set_xlabel(f"size ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="share of the volume per unit of size", title="size distribution")
+    if ax.patches:
+        ax.legend()
+
+
+def draw_shapes(ax: Axes, report: Report, table: dict[str, Array]) -> None:
+    """Draw sphericity against size. Cut and tiny regions, whose shape says little, are gray."""
+    sizes, shapes, is_whole = (
+        table["equivalent_diameter_area"],
+        table["sphericity"],
+        _is_whole(table),
+    )
+    step = len(sizes) // _MOST_POINTS + 1
+    for picked, color, name in (
+        (~is_whole, "0.75", "cut or too small"),
+        (is_whole, COLORS[1], "whole"),
+    ):
+        ax.plot(sizes[picked][::step], shapes[picked][::step], ".", color=color, label=name)
+    ax.set_xlabel(f"equivalent diameter ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="sphericity", ylim=(0, 1.05), title="shape against size")
+    ax.legend(loc="lower left")
+
+
+def draw_poles(ax: Axes, report: Report, table: dict[str, Array]) -> None:
+    """Draw where the long axes of the whole regions point."""
+    axes = np.column_stack([table[f"qnt_eigvecs-{k}-2"] for k in range(3)])
+    axes = axes[_is_whole(table) & np.isfinite(axes).all(axis=1)]
+    if len(axes):
+        pole_figure(axes, ax=ax).set_title(f"long axes of {len(axes)} whole regions")
+    else:
+        ax.set_axis_off()
+
+
+def draw_resolution(ax: Axes, report: Report, study: ResolutionStudy) -> None:
+    """Draw how fraction and surface move with the voxel size."""
+    for name, color in zip(("volume_fraction", "specific_surface_area"), COLORS, strict=False):
+        values, verdict = (
+            getattr(study, name),
+            "settled" if study.converged[name] else "not settled",
+        )
+        change = 100 * (values / (values[0] or np.nan) - 1)
+        ax.plot(
+            study.voxel_size,
+            change,
+            "o-",
+            color=color,
+            label=f"{name.replace('_', ' ')}: {verdict}",
+        )
+    ax.set_xlabel(f"voxel size ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="change from the scan as it is (%)", title="coarser scans")
+    ax.legend()
+
+
+def _is_whole(table: dict[str, Array]) -> Array:
+    is_whole = np.ones(len(next(iter(table.values()))), bool)
+    return np.asarray(table.get("is_resolved", is_whole) & ~table.get("touches_border", ~is_whole))
