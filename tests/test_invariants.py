@@ -217,6 +217,10 @@ def test_rolling_a_periodic_image_with_its_mask_changes_nothing(name, shift, is_
     expected = measure(name, image, mask=MASK, **keywords)
     if name in (*OF_RAW_SCANS, "orientation_field"):
         expected = [np.roll(expected[0], shift, (-3, -2, -1))]
+    elif name in ("local_thickness", "morphometry"):  # Balls are thinned out on a fixed grid.
+        return assert_alike(
+            [found[k].mean() for k in (0, -1)], [expected[k].mean() for k in (0, -1)], 0.02
+        )
     elif name.endswith("_map"):  # The shifts are whole windows.
         windows = (shift[0] // 15, shift[1] // 20)
         expected = [np.roll(array, windows, (0, 1)) for array in expected[:2]]

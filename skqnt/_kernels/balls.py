@@ -1,4 +1,4 @@
-"""Find the largest balls in a phase, from each voxel's nearest point of its surface, and paint them.
+"""Find the largest balls in a phase from each voxel's nearest point of its surface; paint them.
 
 Lengths are in units of the shortest edge of a voxel.
 """
@@ -15,8 +15,9 @@ from .lanes import WIDTH, first_lanes, keep_compact, load, maximum, store, where
 from .planes import Triple
 from .workers import claim, register_job
 
-#: The columns after a ball's center: its radius, and 1 if the image shows all that it touches.
-RADIUS, IS_SEEN, BALL_COLUMNS = 3, 4, 5
+#: The columns after a ball's center: its radius, and the share of that which is trusted. That is
+#: 1 if the image shows its center and all that it touches, and otherwise 0.
+RADIUS, TRUST, BALL_COLUMNS = 3, 4, 5
 
 #: A ridge lies between two voxels whose nearest points have normals with a cosine below this. A
 #: higher one finds ridges in noise, and a lower one drops the balls in blunt edges.
@@ -188,7 +189,7 @@ def _add_ball(job: Ridge, around: Array, z: int, y: int, x: int) -> None:
     if number < len(job.balls):
         for axis, place in enumerate((z, y, x)):
             job.balls[number, axis] = (place + job.origin[axis]) * job.spacing[axis] + best[axis]
-        job.balls[number, RADIUS], job.balls[number, IS_SEEN] = radius, is_seen
+        job.balls[number, RADIUS], job.balls[number, TRUST] = radius, is_seen
 
 
 @inlined

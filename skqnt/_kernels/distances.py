@@ -26,9 +26,9 @@ BUNDLE = 16
 
 #: A voxel's own weight on each axis, beside 1 for each neighbor, when a binary image is smoothed.
 #: More leaves stairs, and less shrinks thin bodies.
-_OWN_WEIGHT = 2.5
+_OWN_WEIGHT = 4.0
 #: A smoothed voxel stays this far on its own side of ½, so that no thin body vanishes.
-_CLEARANCE = 0.12
+_CLEARANCE = 0.22
 #: An edge that rises by more than this within three voxels is sharp. Its fraction then tells where
 #: it cuts a voxel, by up to this slope. Interpolating would be off by 0.09 voxel.
 _SHARP_RISE, _SHARP_SLOPE = 0.85, 0.95
@@ -172,7 +172,7 @@ def _list_points(job: Points, worker: int, number: int) -> None:
 
 @inlined
 def _lower_hull(job: Spread, line: Array, hull: Array, first: float, second: float) -> int:
-    """Write the parabolas that are lowest somewhere: from where, vertex, height at 0, and number."""
+    """Write the parabolas that are lowest somewhere: their start, vertex, height and number."""
     count = 0
     for place in range(job.shape[2]):
         number = line[place]

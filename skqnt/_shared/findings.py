@@ -70,6 +70,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "unequal_voxels",
         "narrow_filter",
         "fine_surface",
+        "specks",
         "unsettled",
     ),
     SamplingWarning: ("trend", "small_sample", "few_fibers", "open_to_edge"),

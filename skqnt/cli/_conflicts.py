@@ -50,8 +50,10 @@ def _of_tables(args: Namespace) -> Iterator[str]:
         yield "--properties needs --labels, without --interfaces"
     if args.interfaces and _has_ramp(args):
         yield "--interfaces needs labels, phases or --restore, and no other reading of gray values"
-    if (args.split or args.min_size) and not args.objects:
-        yield "--split and --min-size need --objects"
+    if args.split and not args.objects:
+        yield "--split needs --objects"
+    if args.min_size and not (args.objects or args.morphometry):
+        yield "--min-size needs --objects or --morphometry"
     if args.gap and not _is_table(args):
         yield "--gap needs --labels or --interfaces, on an image of labels"
     if args.objects and args.mode == "wrap":

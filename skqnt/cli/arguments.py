@@ -126,7 +126,13 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add("--resolution", action="store_true", help="test which results depend on the voxel size")
     add("--objects", action="store_true", help="a row for each pore, void or particle of the phase")
     add("--split", action="store_true", help="split those objects where grains touch")
-    add("--min-size", type=_count, default=0, metavar="N", help="leave out objects of fewer voxels")
+    add(
+        "--min-size",
+        type=_count,
+        default=0,
+        metavar="N",
+        help="leave out objects and specks of fewer voxels",
+    )
     add("--gap", type=_count, default=0, metavar="N", help="labels this many voxels apart touch")
     add(
         "--window",

@@ -144,9 +144,7 @@ def measure_resolution(
 def note_if_unsettled(study: ResolutionStudy) -> None:
     """Note the results that depend on the voxel size, where they stand beside error bars."""
     if unsettled := [name for name, settled in study.converged.items() if not settled]:
-        note(
-            "unsettled",
-            f"the {' and the '.join(unsettled).replace('_', ' ')} would change with the voxel size, "
-            "which no interval covers",
-            "state the voxel size with it, compare only scans of one resolution, or scan more finely",
-        )
+        names = " and the ".join(unsettled).replace("_", " ")
+        message = f"the {names} would change with the voxel size, which no interval covers"
+        remedy = "state the voxel size, compare only scans of one resolution, or scan more finely"
+        note("unsettled", message, remedy)

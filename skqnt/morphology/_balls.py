@@ -26,6 +26,9 @@ _POINTS_PER_VOXEL, _BALLS_PER_VOXEL = 0.3, 0.1
 #: What is left of a binary image's stairs keeps a ball's radius this much too small, between
 #: nothing on a plane along the axes and three times as much in a small ball.
 _LOST_TO_STAIRS = 0.18
+#: A usual ball is larger than those in this share of the volume. One at the edge that is so many
+#: times as large lies in the open.
+_USUAL_SHARE, _PLAUSIBLE = 0.5, 2.0
 #: A tile's rows, and the tiles between two looks at Ctrl-C.
 _ROWS, _BATCH = 64, 1 << 11
 
@@ -69,7 +72,24 @@ def find_balls(shown: PhaseImage, options: Options) -> Array:
         halo = max(min(largest + 2 * _MARGIN * max(spacing), halo), _FIRST_HALO)
         del field
     balls = np.concatenate(found)
+    _trust_plausible(balls)
     return _with_periodic_copies(balls, shown.shape, spacing) if options.mode == "wrap" else balls
+
+
+def _trust_plausible(balls: Array) -> None:
+    """Count a ball at the edge as if it were seen, but as no larger than a usual seen one.
+
+    Without those, large balls whose centers lie just outside would be missed.
+    """
+    radii, is_seen = balls[:, kernel.RADIUS], balls[:, kernel.TRUST] > 0
+    if not is_seen.any():
+        return
+    sample = np.sort(radii[is_seen])
+    # A ball's share of the volume goes as its radius squared, since larger ones are thinned more.
+    volumes = np.cumsum(sample.astype(float) ** 2)
+    usual = sample[np.searchsorted(volumes, _USUAL_SHARE * volumes[-1])]
+    is_plausible = ~is_seen & (radii < _PLAUSIBLE * usual)
+    balls[is_plausible, kernel.TRUST] = usual / np.maximum(radii[is_plausible], usual)
 
 
 def _region(box: Box, shape: tuple[int, ...], halo: float, options: Options) -> tuple[Box, bool]:

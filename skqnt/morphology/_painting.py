@@ -62,8 +62,8 @@ def _paint_balls(
         is_near &= (centers + radii >= start) & (centers - radii < stop)
     balls = balls.compress(is_near, axis=0)
     balls[:, :3] -= low - spacing
-    diameters = np.maximum(2 * balls[:, kernel.RADIUS], 1)
-    values = np.where(balls[:, kernel.IS_SEEN] > 0, diameters, -1 / diameters)
+    diameters, trust = np.maximum(2 * balls[:, kernel.RADIUS], 1), balls[:, kernel.TRUST]
+    values = np.where(trust > 0, np.maximum(trust * diameters, 1), -1 / diameters)
 
     canvas = np.full(np.add(box.shape, (2, 2, 2 + WIDTH)), -np.inf, np.float32)
     edges = [

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,16 @@ from numpy.typing import ArrayLike
 from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, HasFindings
-from .._shared.options import Options, with_method
+from .._shared.options import Options, check_number, with_method
 from .._shared.results import described
 from ..minkowski.fabric import degree_of_anisotropy, measure_fabric
 from ..minkowski.family import measure_tensors
 from ..minkowski.measure import measure_quantities
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
+from ._specks import check_specks, without_specks
 from .euler import sum_corners
-from .pieces import find_pieces
+from .pieces import Pieces, find_pieces
 from .sizes import SizeDistribution
 from .thickness import measure_thickness
 
@@ -106,6 +108,7 @@ class Measured(NamedTuple):
 def morphometry(
     image: Image,
     *,
+    min_size: float = 0,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -119,6 +122,9 @@ def morphometry(
     ----------
     image : array_like, 2D or 3D
         A binary image or volume fractions, of any size. Restore a raw scan first.
+    min_size : float, optional
+        Loose pieces and closed cavities of fewer voxels count as noise, and do not stop the balls
+        that measure the thickness and the separation. Other figures do not change.
     mode : {'nearest', 'constant', 'wrap'}, optional
         As in `local_thickness`.
     spacing, mask, in_range, workers, progress
@@ -134,9 +140,9 @@ def morphometry(
 
     >>> import numpy as np, skqnt
     >>> plates = np.indices((48, 20, 20))[0] % 12 // 4 == 1
-    >>> found = skqnt.morphometry(plates, spacing=0.5)
+    >>> found = skqnt.morphometry(plates, spacing=0.25)
     >>> round(found.thickness), round(found.bone_names()["Tb.Sp"])
-    (2, 4)
+    (1, 2)
     """
     call = check_call(
         image,
@@ -147,16 +153,26 @@ def morphometry(
         workers=workers,
         progress=progress,
     )
-    return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options).table
+    return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options, min_size).table
 
 
-def measure_morphometry(shown: PhaseImage, options: Options) -> Measured:
+def measure_morphometry(shown: PhaseImage, options: Options, min_size: float = 0) -> Measured:
     """Measure a phase, and the spaces between it."""
     options, ndim = with_method(options, "projection"), options.ndim
-    rest = shown.of(shown.phase.complement())
+    rest = _complement(shown)
+    pieces, spaces = find_pieces(shown, options, ndim), find_pieces(rest, options, 1)
+    solid, space = shown, rest
+    if check_number("min_size", min_size):
+        space = _complement(without_specks(shown, options, ndim, min_size))
+        space = without_specks(space, options, 1, min_size)
+        solid = _complement(space)
     with Collector() as findings:
-        thickness, thickness_slice = measure_thickness(shown, options, "the phase")
-        separation = measure_thickness(rest, options, "the space around the phase").sizes
+        thickness, thickness_slice = measure_thickness(solid, options, "the phase")
+        separation = measure_thickness(space, options, "the space around the phase").sizes
+        if not min_size:
+            room = [found.voxels.sum() * options.voxel_volume for found in (pieces, spaces)]
+            check_specks(pieces, separation.mean, room[1], "separation", options)
+            check_specks(spaces, thickness.mean, room[0], "thickness", options)
         quantities = measure_quantities(shown, options)
         with Collector(keep=bool(quantities.surface_area == 0)):  # One finding says so.
             fabric = measure_fabric(shown, options)
@@ -171,7 +187,7 @@ def measure_morphometry(shown: PhaseImage, options: Options) -> Measured:
         separation_std=separation.std,
         number=1 / (thickness.mean + separation.mean),
         euler_number=round(sum_corners(shown, options, ndim, closed=True).euler_number),
-        connectivity_density=_loops_per_volume(shown, rest, options),
+        connectivity_density=_loops_per_volume(shown, pieces, spaces, options),
         structure_model_index=float(4 * quantities.volume * mean_curvature / third_of_area**2),
         degree_of_anisotropy=float(degree_of_anisotropy(fabric)),
         thickness_distribution=thickness,
@@ -180,20 +196,26 @@ def measure_morphometry(shown: PhaseImage, options: Options) -> Measured:
     return Measured(table._with_findings(shown.findings, findings), thickness_slice)
 
 
-def _loops_per_volume(shown: PhaseImage, rest: PhaseImage, options: Options) -> float:
-    ndim = options.ndim
-    closed = _closed_pieces(shown, options, ndim)
-    if ndim == 3:  # In 2D the holes are the loops.
-        closed += _closed_pieces(rest, options, 1)
-    euler_number, corners = sum_corners(shown, options, ndim, closed=False)
-    return max(closed - euler_number, 0) / ((corners or np.nan) * options.voxel_volume)
+def _complement(shown: PhaseImage) -> PhaseImage:
+    return shown.of(shown.phase.complement())
 
 
-def _closed_pieces(shown: PhaseImage, options: Options, connectivity: int) -> int:
-    """Count the pieces that the sample holds whole. In a periodic cell, endless ones are not."""
-    pieces = find_pieces(shown, options, connectivity)
+def _loops_per_volume(shown: PhaseImage, pieces: Pieces, spaces: Pieces, options: Options) -> float:
+    closed = _count_closed(pieces, options)
+    if options.ndim == 3:  # In 2D the holes are the loops.
+        closed += _count_closed(spaces, options)
+    is_whole = options.mode == "constant" and shown.mask is None
+    euler_number, corners = sum_corners(shown, options, options.ndim, closed=is_whole)
+    if is_whole:
+        closed, corners = closed + int(pieces.is_cut.sum()), math.prod(shown.shape)
+    return float(max(closed - euler_number, 0) / ((corners or np.nan) * options.voxel_volume))
+
+
+def _count_closed(pieces: Pieces, options: Options) -> int:
+    """Count the pieces that the sample holds whole. In a periodic cell, an endless one is not."""
     closed = int(np.count_nonzero(~pieces.is_cut))
-    if options.mode == "wrap" and closed:
-        as_crop = find_pieces(shown, replace(options, mode="nearest"), connectivity)
-        closed -= bool(as_crop.reaches.all(axis=2).any()) and not pieces.is_cut.any()
-    return closed
+    if options.mode != "wrap" or not closed:
+        return closed
+    # Of those that reach both faces, all but the largest may just lie across the edge.
+    largest = pieces.voxels.argmax()
+    return closed - 1 if pieces.spans[largest].any() and not pieces.is_cut[largest] else closed

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.extents import bounding_box
+from .._engine.spill import make_room
 from .._engine.walk import in_turn, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
@@ -29,6 +30,11 @@ class Pieces(NamedTuple):
     voxels: Array
     is_cut: Array
     reaches: Array
+
+    @property
+    def spans(self) -> Array:
+        """Whether each piece joins the two faces of each axis."""
+        return np.asarray(self.reaches[..., 0] & self.reaches[..., 1])
 
 
 def find_pieces(
@@ -81,6 +87,14 @@ def find_pieces(
     return _merged(Pieces(*map(np.concatenate, zip(*parts, strict=True))), owners)
 
 
+def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tuple[Array, Pieces]:
+    """Return the labels of the pieces, which may lie in a temporary file, and the pieces."""
+    labels = make_room(shown.shape, np.int32)
+    if labels is None:
+        raise OSError("the temporary folder has no room for the labels; set TMPDIR to a larger one")
+    return labels, find_pieces(shown, options, connectivity, labels)
+
+
 def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:
     """Return the phase with the voxels after the slab, and the mask with one voxel all around."""
     length, ndim = shown.shape[0], len(shown.shape)
@@ -112,7 +126,8 @@ def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: 
             face = (sample.start[axis], sample.stop[axis] - 1)[end]
             depth = int(_FACE_DEPTH * sample.shape[axis]) if is_masked else 0
             near = np.flatnonzero(np.abs(np.arange(labels.shape[axis]) - face) <= depth)
-            reaches[labels.take(near, axis)[is_outside.take(near, axis)], axis, end] = True
+            at_face = labels.take(near, axis)
+            reaches[at_face[is_outside.take(near, axis)] if depth else at_face, axis, end] = True
     return Pieces(np.asarray(voxels)[1:], is_cut[1:], reaches[1:])
 
 
@@ -140,6 +155,7 @@ def _join(links: list[Array], count: int) -> Array:
 def _merged(parts: Pieces, owners: Array) -> Pieces:
     count = owners.max(initial=-1) + 1
     reaches = np.zeros((count, *parts.reaches.shape[1:]), bool)
-    np.logical_or.at(reaches, owners[parts.is_cut], parts.reaches[parts.is_cut])
+    rows, axes, ends = parts.reaches.nonzero()
+    reaches[owners[rows], axes, ends] = True
     voxels = np.bincount(owners, parts.voxels, count).astype(np.int64)
     return Pieces(voxels, np.bincount(owners, parts.is_cut, count) > 0, reaches)

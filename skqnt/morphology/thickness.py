@@ -51,9 +51,9 @@ def local_thickness(
     image : array_like, 2D or 3D
         A binary image, volume fractions, or labels, which count as one phase.
     mode : {'nearest', 'constant', 'wrap'}, optional
-        By default neither the image's edge nor the mask's rim is a wall. A ball counts only if its
-        center and all that it touches are seen, and voxels near the edge that no such ball holds
-        take the value of the nearest that one does. 'constant' closes bodies at the image's edge.
+        By default neither the image's edge nor the mask's rim is a wall. A ball whose center or
+        contacts lie at the edge may be stopped by a wall that is not seen, so it counts as no
+        larger than the median of the others. 'constant' closes bodies at the image's edge.
     spacing, mask, in_range, workers, progress
         As in `minkowski_quantities`.
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.spill import make_room
 from .._engine.walk import release_pages
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
@@ -16,7 +15,7 @@ from .._shared.findings import Collector, HasFindings
 from .._shared.options import Options, check_connectivity, check_number, with_method
 from .._shared.results import as_columns, described
 from ..minkowski.estimators import measured_extent
-from ..morphology.pieces import find_pieces
+from ..morphology.pieces import label_pieces
 from ..morphology.sizes import SizeDistribution
 from ..morphology.splitting import split_phase
 from ..scans.image import PhaseImage
@@ -128,10 +127,7 @@ def measure_objects(
     """Label and measure the objects of a phase."""
     check_number("min_size", min_size)
     options = replace(options, mode="constant")
-    labels = make_room(shown.shape, np.int32)
-    if labels is None:
-        raise OSError("the temporary folder has no room for the labels; set TMPDIR to a larger one")
-    pieces = find_pieces(shown, options, connectivity, labels)
+    labels, pieces = label_pieces(shown, options, connectivity)
     volumes = sum_fractions(labels, len(pieces.voxels), shown, options) * options.voxel_volume
     extent = measured_extent(Windows.regular(shown.shape, shown.shape), shown.mask, options).item()
     # What never fills half a voxel is in no piece, and so leads nowhere.
@@ -153,9 +149,7 @@ def measure_objects(
         labels=labels,
         open_fraction=float(open_volume / (extent or np.nan)),
         closed_fraction=float(closed_volume / (extent or np.nan)),
-        percolates=tuple(
-            map(bool, np.any(pieces.reaches[..., 0] & pieces.reaches[..., 1], axis=0))
-        ),
+        percolates=tuple(map(bool, np.any(pieces.spans, axis=0))),
         sizes=SizeDistribution.of(table["equivalent_diameter_area"], table["volume"]),
     )
     return objects._with_findings(shown.findings, findings)

@@ -34,10 +34,10 @@ def draw_histogram(ax: Axes, report: Report, values: Array) -> None:
         levels = shown.model.levels
         for index, level in enumerate(levels):
             color = PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
-            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}")
+            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}: {level:.5g}")
         if len(levels) > 2:
             ax.legend()
-        title = f"fitted levels {listed(levels)}"
+        title = "fitted levels" if len(levels) > 2 else f"fitted levels {listed(levels)}"
     elif shown.phase.in_range:
         low, high = shown.phase.in_range
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)

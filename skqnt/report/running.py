@@ -169,7 +169,7 @@ def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) ->
     if request.profile is not None:
         results = replace(results, profile=measure_profile(shown, options, request.profile))
     if request.morphometry:
-        table, thickness_slice = measure_morphometry(shown, options)
+        table, thickness_slice = measure_morphometry(shown, options, request.min_size)
         results = replace(results, morphometry=table, thickness_slice=thickness_slice)
     if request.resolution:
         known = results.quantities if options.method == "learned" else None

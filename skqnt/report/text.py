@@ -218,8 +218,8 @@ def _morphometry(report: Report, results: PhaseResults) -> list[_Line]:
     lines = []
     for name, (short, _) in BONE_NAMES.items():
         value = getattr(results.quantities if name in vars(results.quantities) else table, name)
-        text = f"{value:.6g} {unit_of(report, name)}"
-        lines.append(_Line(short, f"{text:<26} {name.replace('_', ' ')}"))
+        text = f"{value:.6g} {unit_of(report, name)} "
+        lines.append(_Line(short, f"{text:<27}{name.replace('_', ' ')}"))
     lines.append(_sizes(report, "thickness", table.thickness_distribution))
     return [*lines, _sizes(report, "separation", table.separation_distribution)]
 

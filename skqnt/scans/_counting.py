@@ -21,11 +21,14 @@ _SUSPECT_NOISE = 0.15
 _SUSPECT_TAIL = -0.17
 #: A real further phase leaves at most these shares of the misfit, or of the noise. One that only
 #: follows a texture leaves 0.7 of the misfit or more.
-_MISFIT_LEFT, _NOISE_LEFT = 0.55, 0.75
+_MISFIT_LEFT, _NOISE_LEFT = 0.62, 0.75
 #: A phase fills at least this much.
 _RAREST = 5e-4
-#: With a rim this strong, an outer phase is a fringe if it coats this much of the others' surface.
-_FRINGE_RIM, _COATED = 0.5, 0.7
+#: With a rim this strong, an outer phase is a fringe if it coats this much of the others' surface,
+#: with this much of its own. Pores that only rim a few dense grains do so with far less.
+_FRINGE_RIM, _COATED, _COATING = 0.5, 0.7, 0.25
+#: A fit on so few voxels takes a fifth of the time.
+_FEW_VOXELS = 42**3
 
 
 def fit_phases(
@@ -37,7 +40,7 @@ def fit_phases(
 ) -> Fit:
     """Fit so many phases, or with 'auto' as many as there are. Doubt two if there are more.
 
-    Unless `thorough`, only phases that leave a clear trace are sought, as voids do.
+    Unless `thorough`, a phase that leaves no clear trace is first sought in a small sample.
     """
     given = dict(given or {})
     if levels := given.get("levels"):
@@ -51,8 +54,13 @@ def fit_phases(
     if phases == 2 and "low" in fitter.given and "high" in fitter.given:
         return two
     for count in range(3, MOST_LEVELS + 1):
-        if not (_lacks_phase(best) or (thorough and _may_lack_phase(fitter, best))):
-            break
+        if not _lacks_phase(best):
+            if not _may_lack_phase(fitter, best):
+                break
+            if not thorough and not _explains_more(
+                Fitter(call, given, _FEW_VOXELS).fit(count), best
+            ):
+                break
         more = fitter.fit(count)
         if _explains_more(more, best) and not _has_fringe(more, two):
             best = more
@@ -98,6 +106,7 @@ def _has_fringe(fit: Fit, two: Fit) -> bool:
         of_outer, of_beside, of_others = (
             fit.estimation.amounts(phase).area for phase in (outer, beside, np.sum(others, axis=0))
         )
-        if (of_outer + of_others - of_beside) / 2 > _COATED * of_others:
+        contact = (of_outer + of_others - of_beside) / 2
+        if contact > _COATED * of_others and contact > _COATING * of_outer:
             return True
     return False

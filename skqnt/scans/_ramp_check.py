@@ -30,6 +30,8 @@ _LEAST_FURTHER, _BEYOND, _BEYOND_NOISES = 0.001, 0.15, 2
 #: A middle phase shows as flat voxels, whose neighbors differ by less than this, that are this
 #: many times as common in one bin as on both sides of it, and some standard deviations more.
 _FLAT, _PLATEAU, _PLATEAU_SIGMAS, _PLATEAU_BINS = 0.08, 1.1, 3, np.linspace(0.15, 0.85, 8)
+#: Or they are this many times as common on one side of the middle as on the other.
+_LOPSIDED = 2.5
 #: A fit on so few voxels takes a tenth of a second, and is good to a few percent.
 _FIT_VOXELS = 48**3
 #: How far the ramp may be from the restored sample.
@@ -94,8 +96,10 @@ def _has_plateau(heights: Array) -> bool:
     is_flat = np.abs(heights[:, 2:] - heights[:, :-2]) < _FLAT
     counts = np.histogram(heights[:, 1:-1][is_flat], _PLATEAU_BINS)[0]
     below, above = np.minimum.accumulate(counts), np.minimum.accumulate(counts[::-1])[::-1]
-    valleys = np.maximum(below, above)
-    return bool((counts > _PLATEAU * valleys + _PLATEAU_SIGMAS * np.sqrt(valleys + 1)).any())
+    expected = _PLATEAU * np.maximum(below, above)
+    # Edges cross the heights just below and just above the middle equally often.
+    expected[2:-2] = np.minimum(expected, _LOPSIDED * counts[::-1])[2:-2]
+    return bool((counts > expected + _PLATEAU_SIGMAS * np.sqrt(expected + 1)).any())
 
 
 def _crossings(fractions: Array) -> float:

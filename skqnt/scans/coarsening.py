@@ -42,7 +42,7 @@ def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, 
     groups = [range(part.start // coarse, -(-part.stop // coarse)) for part in box]
     across = [slice(axis.start * fine, axis.stop * fine) for axis in groups[1:]]
     step = max(_SLAB_VOXELS // fine // int(np.prod([fine * len(axis) for axis in groups[1:]])), 1)
-    slabs = []
+    slabs: list[Array] = []
     for first in groups[0][::step]:
         where = (slice(first * fine, min(first + step, groups[0].stop) * fine), *across)
         inside = None if shown.mask is None else np.asarray(shown.mask[where])

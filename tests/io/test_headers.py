@@ -24,7 +24,7 @@ HEADERS = {
         "[ImageData]\nPCA_File=D:\\März\\bone.pca\n[VolumeData]\nVolume_SizeX=7\nVolume_SizeY=6\n"
         "Volume_SizeZ=5\nVoxelSizeRec=0.0125\nFormat=5\nVOL_File=D:\\März\\bone.vol\n"
     ),
-    "bone.pca": "[Geometry]\nFDD=800.0\nVoxelSizeX=0.0125\n[CT]\nNumberImages=900\n[Image]\nDimX=7\n",
+    "bone.pca": "[Geometry]\nVoxelSizeX=0.0125\n[CT]\nNumberImages=900\n[Image]\nDimX=7\n",
     "bone.xtekct": (
         "[XTekCT]\nName=März\nVoxelsX=7\nVoxelSizeX=0.0125\nVoxelSizeY=0.0125\nVoxelSizeZ=0.0125\n"
         "DetectorPixelSizeX=0.2\nProjections=900\nUnits=mm\n[Xrays]\nXraykV=90\n"
@@ -81,7 +81,7 @@ def test_headers_are_compared(tmp_path):
     (tmp_path / "bone.pcr").write_text(HEADERS["bone.pcr"], "utf-8")
     assert_scale(read(tmp_path))
     (tmp_path / "bone.vgi").write_text(HEADERS["bone.vgi"].replace("0.0125", "0.02"))
-    with pytest.warns(skqnt.FileWarning, match="two voxel sizes.*bone.pcr.*bone.vgi"):
+    with pytest.warns(skqnt.FileWarning, match=r"two voxel sizes.*bone.pcr.*bone.vgi"):
         assert_scale(read(tmp_path))
 
 
@@ -107,7 +107,7 @@ def test_slices_of_unequal_pixel_size(tmp_path):
         resolution=(4, 4),
         metadata={"unit": "mm"},
     )
-    with pytest.raises(ValueError, match="unequal pixel size.*bone_rec0003"):
+    with pytest.raises(ValueError, match=r"unequal pixel size.*bone_rec0003"):
         read(tmp_path)
 
 

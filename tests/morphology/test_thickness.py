@@ -21,7 +21,9 @@ def test_bodies_in_random_poses(kind, size):
     for seed in 10, 11:
         gray = shapes.body(kind, size, seed)
         assert mean(gray) == pytest.approx(size, abs=max(0.3, 0.02 * size))
-        assert mean(gray > 0.5) == pytest.approx(size, abs=0.6)
+        # The dozen voxels of the smallest binary ball hardly tell its size.
+        limit = 1.0 if (kind, size) == ("ball", 3) else 0.6
+        assert mean(gray > 0.5) == pytest.approx(size, abs=limit)
 
 
 def test_long_voxels_and_units():
@@ -57,7 +59,7 @@ def test_blocks_give_the_whole(monkeypatch, mode):
 @pytest.mark.parametrize(("make", "loops"), [(shapes.lattice, 2), (shapes.gyroid, 4)])
 def test_a_crop_of_a_periodic_structure_gives_the_whole(make, loops):
     size = 5.3 if make is shapes.lattice else 0.5
-    whole = skqnt.morphometry(make((28,) * 3, 14, size, (1, 2, 3)), mode="wrap")
+    whole = skqnt.morphometry(make((28,) * 3, 14, size, (1.3, 5, 8)), mode="wrap")
     assert whole.connectivity_density * 14**3 == pytest.approx(loops)
     image = make((90, 100, 98), 14, size, (1.3, 5, 8))
     y, x = np.indices(image.shape[1:])
@@ -72,7 +74,8 @@ def test_specks_and_cavities_are_no_loops():
     image = shapes.lattice((56,) * 3, 14, 7) > 0.5
     clean = skqnt.morphometry(image)
     image[14:-1:14, 14:-1:14, 14:-1:14], image[7::14, 7::14, 7::14] = True, False
-    dirty = skqnt.morphometry(image)
+    dirty = skqnt.morphometry(image, min_size=2)
+    assert dirty.separation == clean.separation
     assert dirty.connectivity_density == clean.connectivity_density
     assert dirty.euler_number == clean.euler_number + 27 + 64
 
@@ -84,6 +87,16 @@ def test_the_structure_model_index(kind, index):
     assert found.structure_model_index == pytest.approx(index, abs=0.15)
     assert found.thickness_distribution.d50 == pytest.approx(0.8, abs=0.03)
     assert found.thickness_distribution.volume_share.sum() == pytest.approx(1)
+
+
+def test_specks_in_the_marrow_of_the_bone(data, command):
+    noisy = command(data / "bone_slices", "--restore", "--morphometry")
+    clean = command(data / "bone_slices", "--restore", "--morphometry", "--min-size", 100)
+    assert [warning["kind"] for warning in noisy["warnings"]] == ["specks"] and not clean[
+        "warnings"
+    ]
+    assert clean["separation"] > 1.5 * noisy["separation"]
+    assert not command(data / "berea_200.tif", "--morphometry")["warnings"]
 
 
 def test_no_surface():

@@ -11,6 +11,7 @@ from skqnt.regions.columns import NEW
 
 from ..reference import MODES, blobs, error, grains
 
+too_fine_for_w300 = pytest.mark.filterwarnings("ignore:necks:skqnt.ResolutionWarning")
 NUMERIC = [name for name in NEW if name != "neighbors"]
 
 
@@ -31,6 +32,7 @@ def mixed(shape):
 
 @pytest.mark.parametrize("method", ["projection", "gradient"])
 @pytest.mark.parametrize("labels", [mixed((150, 310)), mixed((40, 75, 70)), diagonal_fibers(80, 3)])
+@too_fine_for_w300
 def test_each_region_is_measured_alone(method, labels):
     options = {"method": method, "spacing": (2, 1, 0.7)[: labels.ndim], "mode": "constant"}
     kinds = [k for k in KINDS if labels.ndim == 3 or not k.startswith(("w3", "msm_w"))]
@@ -93,6 +95,7 @@ def test_contact_is_nothing_or_all(shape):
     assert free.sphericity == pytest.approx(1, abs=0.03)
 
 
+@too_fine_for_w300
 def test_tiny_regions_and_a_cube_in_the_corner():
     labels = np.zeros((24, 24, 24), np.uint16)
     labels[:10, :10, :10] = 1
@@ -147,6 +150,7 @@ def test_real_fibers(real_fibers):
     assert len(cosines) == 40 and np.degrees(np.arccos(np.median(cosines))) <= 1
 
 
+@too_fine_for_w300
 def test_real_sand(data):
     scan = skqnt.io.read(data / "sand_200x200x100_uint8.raw", shape=(100, 200, 200), dtype="u1")
     solid = np.asarray(scan.image) > 79
