@@ -100,7 +100,9 @@ def positive_part(tensors: Array) -> Array:
         return tensors
     # Sylvester's criterion spares most tensors the eigensystem.
     scaled = np.nan_to_num(normalized(tensors))
-    minors = [np.linalg.det(scaled[..., :n, :n]) for n in range(1, tensors.shape[-1] + 1)]
+    minors = [scaled[..., 0, 0], scaled[..., 0, 0] * scaled[..., 1, 1] - scaled[..., 0, 1] ** 2]
+    if tensors.shape[-1] == 3:
+        minors.append((scaled[..., 0] * np.cross(scaled[..., 1], scaled[..., 2])).sum(axis=-1))
     faulty = (np.min(minors, axis=0) <= 0) & tensors.any(axis=(-2, -1))
     values, vectors = np.linalg.eigh(tensors[faulty])
     kept = np.maximum(values, 0)

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import diplib as dip
 import numpy as np
+import porespy
 import structure_tensor
 from skimage import filters, measure
 
 import skqnt
 
 from .. import multiphase, specimens
+from ..reference import grains
+from ..scanned import rough_rock
 from .timing import race, run_sections
 
 
@@ -91,19 +94,66 @@ def fibers():
     race("The molded plate to its orientation tensor", contenders)
 
 
+def raw_core(size):
+    """That rock as a round core in air."""
+    y, x = np.indices((size, size)) - size / 2
+    air = np.random.default_rng(0).normal(20_000, 600, (8, size, size)).astype(np.uint16)
+    return np.where(np.hypot(y, x) < 0.42 * size, raw_rock(size), np.tile(air, (size // 8, 1, 1)))
+
+
 def specimen():
-    core = specimens.specimen("rock core").raw
-    raw = np.pad(
-        core.repeat(4, 1).repeat(4, 2), [(0, 512 - len(core)), (0, 0), (0, 0)], "symmetric"
-    )
-    raw = raw[:, :512, :512].copy()
-    model = skqnt.fit_scan(raw_rock(512))
+    raw = raw_core(512)
+    mask = np.asarray(skqnt.sample_mask(raw))
     contenders = {
-        "skqnt, restore": lambda: skqnt.restore(raw_rock(512), model),
+        "skqnt, restore in the mask": lambda: skqnt.restore(raw, mask=mask),
         "skqnt, sample_mask, loaded": lambda: np.asarray(skqnt.sample_mask(raw)),
     }
-    race("A core's outline, 512³", contenders)
+    race("A core's outline, 512³", contenders, 2)
+
+
+def sizes():
+    solid = rough_rock(128, fine=2, porosity=0.2, seed=1) > 0.5
+    if "SKQNT_TEST_DATA" in os.environ:
+        solid = (
+            np.asarray(skqnt.io.read(Path(os.environ["SKQNT_TEST_DATA"], "berea_200.tif")).image)
+            > 0
+        )
+    solid = np.pad(solid, (0, 256 - len(solid)), "symmetric")
+    contenders = {
+        "skqnt": lambda: skqnt.euler_number(solid),
+        "scikit-image": lambda: measure.euler_number(solid),
+    }
+    race("The Euler number of a sandstone, 256³", contenders)
+    cavity = sum((axis - 128) ** 2 for axis in np.indices((256,) * 3, sparse=True)) < 100**2
+    for name, phase in {"its pores": ~solid, "its solid": solid, "one cavity": cavity}.items():
+        contenders = {"skqnt": functools.partial(skqnt.local_thickness, phase)}
+        if phase is not cavity:
+            contenders["PoreSpy"] = functools.partial(porespy.filters.local_thickness, phase)
+        race(f"The local thickness of {name}, 256³", contenders, 2)
+
+
+def objects():
+    for count in 2000, 60_000:
+        labels = grains((256,) * 3, count)
+        table = functools.partial(skqnt.regionprops_table, labels, None)
+        image = dip.Image(labels.astype(np.uint32))
+        contenders = {
+            "skqnt, area and QNT": functools.partial(table, ("surface_area", "qnt")),
+            "DIPlib, area": functools.partial(
+                dip.MeasurementTool.Measure, image, features=["SurfaceArea"]
+            ),
+        }
+        race(f"{count:,} grains, 256³", contenders)
+
+
+def resolution():
+    for size in 256, 512:
+        contenders = {
+            "skqnt, restore and 'learned'": functools.partial(restored_area, raw_rock(size)),
+            "skqnt, resolution_study": functools.partial(skqnt.resolution_study, raw_rock(size)),
+        }
+        race(f"The resolution study of a raw rock, {size}³", contenders, 2)
 
 
 if __name__ == "__main__":
-    run_sections([rock, phases, fibers, specimen])
+    run_sections([rock, phases, fibers, specimen, sizes, objects, resolution])

@@ -22,7 +22,7 @@ from .tiling import Grid, cover_labels
 #: A brick's sides in 2D and 3D. The kernel's hash table limits their product.
 _BRICK_SIDES = {2: (1, 64, 64), 3: (32, 32, 32)}
 #: A first guess. Too few cost a second scan, and too many only untouched memory.
-_PIECES_PER_BRICK = 64
+_PIECES_PER_BRICK = 512
 #: The moments of a piece without voxels.
 _NO_MOMENTS = np.zeros(kernel.MOMENT_COLUMNS)
 _NO_MOMENTS[[kernel.LEAST, kernel.MOST]] = np.inf, -np.inf
