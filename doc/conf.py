@@ -1,6 +1,9 @@
 """Sphinx settings. Nothing here needs a network, to build or to read."""
 
+from pathlib import Path
+
 import skqnt
+from skqnt.regions.columns import COLUMNS, NEW
 
 project = "skqnt"
 copyright = "the skqnt developers"
@@ -14,6 +17,8 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 templates_path = ["_templates"]
+# Files that ignore letter case would mix up the pages of these two.
+autosummary_filename_map = {"skqnt.Morphometry": "skqnt.Morphometry-class"}
 default_role = "py:obj"
 
 autodoc_typehints = "none"
@@ -41,3 +46,20 @@ html_css_files = ["wide_code.css"]
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 8}
 html_sidebars = {page: [] for page in ("install", "jobs", "accuracy", "speed", "contributing")}
+
+
+def write_columns():
+    """Write the list of a region's columns, with a row for all that mean the same."""
+    groups = {}
+    for name in NEW:
+        groups.setdefault(COLUMNS[name].meaning, []).append(name)
+    lines = [".. list-table::", "   :header-rows: 1", "", "   * - Column", "     - Unit", "     - Meaning"]
+    for meaning, names in groups.items():
+        unit = COLUMNS[names[0]].unit("L", 3) if len(names) == 1 else "various"
+        lines += [f"   * - {', '.join(f'``{name}``' for name in names)}", f"     - {unit}", f"     - {meaning}"]
+    target = Path(__file__).parent / "generated" / "columns.inc"
+    target.parent.mkdir(exist_ok=True)
+    target.write_text("\n".join(lines) + "\n", "utf-8")
+
+
+write_columns()

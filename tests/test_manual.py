@@ -12,8 +12,10 @@ import pytest
 import tifffile
 import zarr
 
+from skqnt._shared.findings import KINDS
 from skqnt.cli import main
 
+from . import multiphase
 from .reference import blobs, grains
 from .scanned import fibers, scanned
 
@@ -29,7 +31,9 @@ SCRIPTS = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", PAGES)
 def folder(tmp_path_factory):
     folder, body = tmp_path_factory.mktemp("manual"), blobs((60, 64, 70), sigma=3)
     labels = grains(body.shape, 20)
-    images = {"rock": body * np.uint8(255), "grains": labels, "electrode": labels % 3}
+    images = {"grains": labels, "electrode": labels % 3}
+    images["rock"] = images["cement"] = scanned(body, 0.8, 0.05)
+    images["wet_sand"] = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])
     for name, image in (images | {"plate": scanned(fibers(6, 80).image, 0.8, 0.05)}).items():
         tifffile.imwrite(folder / f"{name}.tif", image)
     (folder / "slices").mkdir()
@@ -42,10 +46,16 @@ def folder(tmp_path_factory):
     return folder
 
 
+def test_each_kind_of_warning_is_listed():
+    listed = re.findall(r"  ``(\w+)``  ", (ROOT / "doc/warnings.rst").read_text("utf-8"))
+    assert sorted(listed) == sorted(kind for kinds in KINDS.values() for kind in kinds)
+
+
 def test_they_are_found():
     assert len(COMMANDS) > 10 and len(SCRIPTS) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_command(folder, monkeypatch, command):
     monkeypatch.chdir(folder)

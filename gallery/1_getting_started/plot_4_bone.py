@@ -1,9 +1,9 @@
 """
-Bone: BV/TV, fabric and stiffness
-=================================
+Bone: morphometry, fabric and stiffness
+=======================================
 
-From a scan of trabecular bone to its volume fraction BV/TV, surface density BS/TV, the fabric of
-the mean intercept length (MIL), the degree of anisotropy (DA), and an estimate of Young's moduli.
+From a scan of trabecular bone to the table of a bone study, from BV/TV to the degree of anisotropy
+(DA), the fabric of the mean intercept length (MIL), and an estimate of Young's moduli.
 """
 
 # %%
@@ -29,16 +29,14 @@ raw = 30 + 150 * skqnt.synthetic.scan(truth, blur=1, noise=0.06, rng=0)
 # eigenvalues mᵢ. The constants are one set in use; take those fitted for your kind of bone.
 
 bone = skqnt.restore(raw)
-found = skqnt.minkowski_quantities(bone, spacing=spacing, method="projection")
+found = skqnt.morphometry(bone, spacing=spacing)
 fabric = skqnt.fabric_tensor(bone, spacing=spacing)
 m = np.linalg.eigvalsh(fabric)[::-1]
 moduli = 8632 * found.volume_fraction**1.6 * m ** (2 * 1.0)
 
 table = {
-    "BV/TV": found.volume_fraction,
     "BV/TV, true": truth.mean(),
-    "BS/TV (1/mm)": found.specific_surface_area,
-    "DA, as in BoneJ": skqnt.degree_of_anisotropy(fabric),
+    **found.bone_names(),  # Lengths are in mm.
     **{f"E{k} (MPa)": modulus for k, modulus in enumerate(moduli, 1)},
 }
 print(pd.Series(table).round(3).to_string())
