@@ -53,10 +53,12 @@ def write_columns():
     groups = {}
     for name in NEW:
         groups.setdefault(COLUMNS[name].meaning, []).append(name)
-    lines = [".. list-table::", "   :header-rows: 1", "", "   * - Column", "     - Unit", "     - Meaning"]
+    rows = [("Column", "Unit", "Meaning")]
     for meaning, names in groups.items():
         unit = COLUMNS[names[0]].unit("L", 3) if len(names) == 1 else "various"
-        lines += [f"   * - {', '.join(f'``{name}``' for name in names)}", f"     - {unit}", f"     - {meaning}"]
+        rows.append((", ".join(f"``{name}``" for name in names), unit, meaning))
+    lines = [".. list-table::", "   :header-rows: 1", "   :widths: 3 1 6", ""]
+    lines += ["   * - " + "\n     - ".join(row) for row in rows]
     target = Path(__file__).parent / "generated" / "columns.inc"
     target.parent.mkdir(exist_ok=True)
     target.write_text("\n".join(lines) + "\n", "utf-8")

@@ -26,9 +26,9 @@ def error(measured, expected):
     return np.linalg.norm(np.ravel(measured - expected)) / np.linalg.norm(np.ravel(expected))
 
 
-def run_python(code, **keywords):
+def run_python(code, timeout=240, **keywords):
     done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **keywords
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=timeout, **keywords
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

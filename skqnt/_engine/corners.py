@@ -10,20 +10,21 @@ from .._shared.aliases import Array
 
 
 def cells_of_corner(
-    voxels: dict[tuple[int, ...], Array], connectivity: int
+    voxels: dict[tuple[int, ...], Array], connectivity: int, once: bool = False
 ) -> Iterator[tuple[float, Array]]:
     """Yield each cell's weight and whether a body holds it, given flags of the voxels by offset.
 
     A cell is a voxel, a pair, a square or the cube. Joined by faces, a body holds a cell if it
-    has all of its voxels; otherwise if it has any.
+    has all of its voxels; otherwise if it has any. Neighboring corners share their cells. With
+    `once`, each goes to one of them instead, which is faster and gives the same sum over all.
     """
     ndim = len(next(iter(voxels)))
     join = np.bitwise_and if connectivity == 1 else np.bitwise_or
-    for sides in itertools.product([(0,), (1,), (0, 1)], repeat=ndim):
+    for sides in itertools.product([(1,), (0, 1)] if once else [(0,), (1,), (0, 1)], repeat=ndim):
         spanned = sides.count((0, 1))
         sign = (-1) ** (spanned if connectivity == 1 else ndim - spanned)
         held = functools.reduce(join, (voxels[offset] for offset in itertools.product(*sides)))
-        yield sign / 2 ** (ndim - spanned), held
+        yield sign if once else sign / 2 ** (ndim - spanned), held
 
 
 @functools.cache

@@ -19,9 +19,9 @@ from ..scans.interpretation import IfRaw, Wish, interpret
 from .measure import measure_quantities
 from .quantities import MinkowskiQuantities
 
-#: The first step gives the verdict, and the second shows the trend. A first step of 2 would doubt
-#: smooth fibers that were measured well.
-_FACTORS = (Fraction(3, 2), Fraction(3))
+#: The first step gives the verdict, and the second, from there, shows the trend. A first step of 2
+#: would doubt smooth fibers that were measured well.
+_FACTORS = (Fraction(3, 2), Fraction(2))
 #: A coarse image needs a few voxels on each axis.
 _LEAST_SIDE = 12
 #: The most that a settled result moves in the first step. The fraction's limit is the lesser of a
@@ -120,8 +120,9 @@ def measure_resolution(
     """Study a phase, whose own quantities by the learned method may be `known`."""
     options = with_method(options, "learned")
     rows, sizes = [known or measure_quantities(shown, options)], [max(options.spacing)]
+    coarse = shown
     for factor in _FACTORS:
-        coarse = coarsened(shown, options, factor)
+        coarse = coarsened(coarse, options, factor)
         with Collector(keep=True):  # The coarse rows are meant to be too coarse.
             rows.append(measure_quantities(coarse, replace(options, spacing=coarse.spacing)))
         sizes.append(max(coarse.spacing))

@@ -95,7 +95,7 @@ def _sum_block(
     if block.mask is not None:
         inside = gather_lightly(*block.mask)
         solid = solid & inside
-    cells = cells_of_corner(_around_corners(solid, cover, block), connectivity)
+    cells = cells_of_corner(_around_corners(solid, cover, block), connectivity, once=closed)
     if closed:
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
     whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())

@@ -8,31 +8,31 @@ import numpy as np
 
 from .._engine.inputs import Call
 from .._engine.lazy import LazyArray
-from .._engine.reading import AS_MASK
 from .._engine.walk import release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
 from .image import Phase, PhaseImage
 from .model import ScanModel
-from .restoration import rescanned
+from .restoration import restore_to_measure
 
 #: A good lab scanner. Binning alone would keep detail that no scanner's larger voxels show.
 _SCANNER = ScanModel(low=0, high=1, blur=0.7, noise=0.04)
-#: So many fine voxels are in memory at a time.
-_SLAB_VOXELS = 1 << 22
+#: So many fine voxels are binned at a time, which stay in the cache.
+_SLAB_VOXELS = 1 << 19
 
 
 def coarsened(shown: PhaseImage, options: Options, factor: Fraction) -> PhaseImage:
-    """Return the phase in voxels `factor` times as long: binned, blurred and restored, lazily."""
+    """Return the phase in voxels `factor` times as long: binned, blurred and restored."""
     shape = tuple(length // factor.numerator * factor.denominator for length in shown.shape)
     read = functools.partial(_read, shown, factor)
     binned = LazyArray(functools.partial(read, False), shape, np.float32)
     mask = None if shown.mask is None else LazyArray(functools.partial(read, True), shape, bool)
     mode = "nearest" if options.mode == "constant" else options.mode
-    fractions = rescanned(Call(binned, mask, replace(options, mode=mode)), _SCANNER)
+    call = Call(binned, mask, replace(options, mode=mode))
+    (fractions,), reading = restore_to_measure(call, _SCANNER, unblurred=True)
     spacing = tuple(float(length * factor) for length in shown.spacing)
     return PhaseImage(
-        fractions, mask, spacing, Phase("bright", "restored", fractions, AS_MASK, None)
+        fractions, mask, spacing, Phase("bright", "restored", fractions, reading, None)
     )
 
 
@@ -53,8 +53,10 @@ def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, 
         fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[where]))
         if inside is not None:
             fractions[~inside] = 0
-        slabs.append(_binned(fractions, factor) / np.maximum(shares, np.float32(1e-6)))
-        release_pages(shown.phase.values)
+        slabs.append(_binned(fractions, factor))
+        if inside is not None:
+            slabs[-1] /= np.maximum(shares, np.float32(1e-6))
+    release_pages(shown.phase.values)
     kept = (
         slice(part.start - axis.start * coarse, part.stop - axis.start * coarse)
         for part, axis in zip(box, groups, strict=True)
@@ -70,9 +72,12 @@ def _binned(values: Array, factor: Fraction) -> Array:
     for axis in range(values.ndim):
         shape = list(values.shape)
         shape[axis] = shape[axis] // fine * coarse
-        binned = np.zeros(shape, np.float32)
+        binned = np.empty(shape, np.float32)
         source, target = np.moveaxis(values, axis, 0), np.moveaxis(binned, axis, 0)
-        for row, column in zip(*weights.nonzero(), strict=True):
-            target[row::coarse] += weights[row, column] * source[column::fine]
+        for row, of_row in enumerate(weights):
+            first, *others = np.flatnonzero(of_row)
+            np.multiply(source[first::fine], of_row[first], out=target[row::coarse])
+            for column in others:
+                target[row::coarse] += of_row[column] * source[column::fine]
         values = binned
     return values

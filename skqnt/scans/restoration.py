@@ -145,12 +145,18 @@ class Restored(NamedTuple):
     reading: Reading
 
 
-def restore_to_measure(call: Call, model: ScanModel) -> Restored:
-    """Return the fractions for several passes. The scan is restored once if there is room."""
+def restore_to_measure(call: Call, model: ScanModel, unblurred: bool = False) -> Restored:
+    """Return the fractions for several passes. The scan is restored once if there is room.
+
+    An image of two phases that is `unblurred` first gets the model's blur.
+    """
     image, mask, options = call
     if options.mode == "constant":  # The measures close bodies at the edge; the scanner did not.
         call = call._replace(options=dataclasses.replace(options, mode="nearest"))
     filter = _restoring(call, model, each=len(model.levels) > 2)
+    if unblurred:
+        blurring = functools.partial(filter.function, unblurred=True)  # type: ignore[call-arg]
+        filter = dataclasses.replace(filter, function=blurring)
     shape = (filter.layers or 1, *image.shape)
     if is_dask(image):
         fractions = filter.later(image, mask)
@@ -162,13 +168,6 @@ def restore_to_measure(call: Call, model: ScanModel) -> Restored:
     else:
         fractions = filter.later(image, mask)
     return Restored([fractions[k] for k in range(filter.layers)] or [fractions], AS_MASK)
-
-
-def rescanned(call: Call, model: ScanModel) -> Image:
-    """Return lazy fractions as they would be restored from a scan of them, but for its noise."""
-    filter = _restoring(call, model, each=False)
-    function = functools.partial(filter.function, unblurred=True)  # type: ignore[call-arg]
-    return dataclasses.replace(filter, function=function).later(call.image, call.mask)
 
 
 def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
@@ -239,10 +238,7 @@ def _restore_box(
     workers: int,
     unblurred: bool = False,
 ) -> list[Array]:
-    """Return the fractions of the bright phase of two, or of each of more.
-
-    If they are `unblurred`, the values first get the model's blur.
-    """
+    """Return the fractions of the bright phase of two, or of each of more."""
     refuse_gaps(values, mask)
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
     scan = volumes.level(values, model, indices)

@@ -61,7 +61,7 @@ before, start = status("VmRSS"), time.perf_counter()
 print(f"{{status('VmHWM') - before:6.0f}} MB extra{{status('VmHWM'):6.0f}} MB peak"
       f"{{time.perf_counter() - start:8.2f}} s")
 """
-    print(f"  {title:<48}{run_python(code, cwd=ROOT).rstrip()}", flush=True)
+    print(f"  {title:<48}{run_python(code, cwd=ROOT, timeout=1800).rstrip()}", flush=True)
 
 
 def print_table(rows):
