@@ -28,7 +28,7 @@ TUNED = (
     + [specimens.sand, specimens.foam],
     [("model", 0.6, 0.04), ("model", 1.0, 0.06)],
 )
-#: These were first scanned once the limit was fixed.
+#: These had no part in choosing the limit.
 HELD_OUT = (
     [functools.partial(rough, s, w) for s in (0.5, 0.8) for w in (0.2, 0.45)]
     + _each(

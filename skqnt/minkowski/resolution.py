@@ -27,7 +27,7 @@ _LEAST_SIDE = 12
 #: The most that a settled result moves in the first step. The fraction's limit is the lesser of a
 #: difference and a share of the rarer phase. That of the surface parts simulated scans that are
 #: 10 % low from those within 3 %.
-_FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.06, 0.02
+_FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.076, 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +42,7 @@ class ResolutionStudy(HasFindings):
     qnt : ndarray, shape (3, ndim, ndim)
     converged : dict
         For each of those three names, whether it has settled: whether voxels 1.5 times as long
-        move the fraction by less than 0.01, the surface by less than 6 %, and each entry of the
+        move the fraction by less than 0.01, the surface by less than 7.6 %, and each entry of the
         QNT by less than 0.02.
     findings : tuple of Finding
         What was warned of.

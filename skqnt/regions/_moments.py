@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.labels.grouping import Groups
 from .._engine.labels.regions import Pieces
 from .._kernels import labels as kernel
 from .._shared.aliases import Array
@@ -25,8 +24,8 @@ def moment_columns(with_intensity: bool) -> int:
 
 def position_moments(pieces: Pieces, ndim: int) -> Moments:
     """Return the moments of the labels' voxel coordinates."""
-    return _pooled(
-        pieces,
+    return _central(
+        pieces.counts,
         anchors=pieces.moments[:, kernel.FIRST - ndim : kernel.FIRST],
         firsts=pieces.moments[:, kernel.SECOND - ndim : kernel.SECOND],
         seconds=unpack(pieces.moments[:, kernel.SECOND : kernel.SHIFT], ndim),
@@ -52,18 +51,17 @@ def geometry(positions: Moments, spacing: tuple[float, ...]) -> dict[str, Array]
 
 def intensities(pieces: Pieces) -> dict[str, Array]:
     """Return the mean, the extremes and the standard deviation of the intensity."""
-    sums, by_label = pieces.moments, Groups.by(pieces.labels)
+    sums = pieces.moments
     with np.errstate(invalid="ignore"):
-        means, covariances = _pooled(
-            pieces,
+        means, covariances = _central(
+            pieces.counts,
             anchors=sums[:, [kernel.SHIFT]],
             firsts=sums[:, [kernel.SUM]],
             seconds=sums[:, [kernel.SQUARES], None],
         )
     # The kernel's extremes pass over a NaN, but scikit-image's do not.
     has_nan = np.isnan(means[:, 0])
-    lowest = by_label.reduce(sums[:, kernel.LEAST], np.minimum)
-    highest = by_label.reduce(sums[:, kernel.MOST], np.maximum)
+    lowest, highest = sums[:, kernel.LEAST], sums[:, kernel.MOST]
     return {
         "intensity_mean": means[:, 0],
         "intensity_min": np.where(has_nan, np.nan, lowest),
@@ -72,16 +70,9 @@ def intensities(pieces: Pieces) -> dict[str, Array]:
     }
 
 
-def _pooled(pieces: Pieces, anchors: Array, firsts: Array, seconds: Array) -> Moments:
-    """Pool the pieces' first and second moments, which each has about its own anchor."""
-    by_label = Groups.by(pieces.labels)
-    # Offsets from the label's lowest anchor stay small, wherever the label is.
-    is_there = pieces.counts[:, None] > 0
-    origins = by_label.reduce(np.where(is_there, anchors, np.inf), np.minimum)
-    offsets = np.where(is_there, anchors - by_label.spread(origins), 0)
-    moved = firsts + pieces.counts[:, None] * offsets
-    seconds = seconds + offsets[:, :, None] * moved[:, None] + firsts[:, :, None] * offsets[:, None]
-    counts = by_label.reduce(pieces.counts)[:, None]
-    means = by_label.reduce(moved) / counts
-    squares = by_label.reduce(seconds) / counts[..., None]
-    return Moments(origins + means, squares - means[:, :, None] * means[:, None])
+def _central(counts: Array, anchors: Array, firsts: Array, seconds: Array) -> Moments:
+    """Return means and covariances from the sums about the anchors."""
+    means = firsts / counts[:, None]
+    return Moments(
+        anchors + means, seconds / counts[:, None, None] - means[:, :, None] * means[:, None]
+    )

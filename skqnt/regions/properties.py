@@ -49,16 +49,14 @@ def measure_properties(
     tasks = _surface_tasks(options, names, needs)
     has_moments = bool(needs & {Needs.MOMENTS, Needs.INTENSITY})
     moments = moment_columns(with_intensity=intensity is not None) if has_moments else 0
-    pieces = _scan(labels, options, tasks[0] if tasks else None, moments, intensity)
-    found = pieces.merged()
+    found = _scan(labels, options, tasks[0] if tasks else None, moments, intensity)
     values = _counted(found, labels.shape, options)
 
     if has_moments:
-        positions = position_moments(pieces, options.ndim)
+        positions = position_moments(found, options.ndim)
         values |= geometry(positions, options.spacing)
         if intensity is not None:
-            values |= intensities(pieces)
-    del pieces
+            values |= intensities(found)
     if "is_resolved" in names:
         covariances = positions.covariances
         values["is_resolved"] = are_resolved(
@@ -67,7 +65,7 @@ def measure_properties(
     if tasks:
         values |= tasks[0].tensors(found.sums)
         for task in tasks[1:]:
-            values |= task.tensors(_scan(labels, options, task).merged().sums)
+            values |= task.tensors(_scan(labels, options, task).sums)
         _derive_from_surface(values, names, options.ndim)
     if Needs.CORNERS in needs or "w300" in values:
         values["euler_number"] = euler_numbers(labels, found.labels, options)

@@ -17,6 +17,8 @@ from .restoration import restore_to_measure
 
 #: A good lab scanner. Binning alone would keep detail that no scanner's larger voxels show.
 _SCANNER = ScanModel(low=0, high=1, blur=0.7, noise=0.04)
+#: A fitted blur beyond these says more about the reconstruction than about the scanner.
+_BLURS = (0.5, 1.0)
 #: So many fine voxels are binned at a time, which stay in the cache.
 _SLAB_VOXELS = 1 << 19
 
@@ -29,11 +31,22 @@ def coarsened(shown: PhaseImage, options: Options, factor: Fraction) -> PhaseIma
     mask = None if shown.mask is None else LazyArray(functools.partial(read, True), shape, bool)
     mode = "nearest" if options.mode == "constant" else options.mode
     call = Call(binned, mask, replace(options, mode=mode))
-    (fractions,), reading = restore_to_measure(call, _SCANNER, unblurred=True)
+    (fractions,), reading = restore_to_measure(call, _scanner_like(shown.model), unblurred=True)
     spacing = tuple(float(length * factor) for length in shown.spacing)
     return PhaseImage(
-        fractions, mask, spacing, Phase("bright", "restored", fractions, reading, None)
+        fractions,
+        mask,
+        spacing,
+        Phase("bright", "restored", fractions, reading, None),
+        model=shown.model,
     )
+
+
+def _scanner_like(model: ScanModel | None) -> ScanModel:
+    """Return a scanner whose blur, in its own voxels, is that of the one that was fitted."""
+    if model is None:
+        return _SCANNER
+    return replace(_SCANNER, blur=float(np.clip(np.mean(model.blur), *_BLURS)))
 
 
 def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, ...]) -> Array:

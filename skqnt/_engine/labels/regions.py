@@ -16,6 +16,7 @@ from ..stencils import lifted
 from ..tiles import Pass, make_source
 from ..walk import map_blocks
 from .grouping import Groups
+from .moments import merge_moments
 from .scanner import cut_bricks, scan_bricks
 from .tiling import Grid, cover_labels
 
@@ -23,9 +24,6 @@ from .tiling import Grid, cover_labels
 _BRICK_SIDES = {2: (1, 64, 64), 3: (32, 32, 32)}
 #: A first guess. Too few cost a second scan, and too many only untouched memory.
 _PIECES_PER_BRICK = 512
-#: The moments of a piece without voxels.
-_NO_MOMENTS = np.zeros(kernel.MOMENT_COLUMNS)
-_NO_MOMENTS[[kernel.LEAST, kernel.MOST]] = np.inf, -np.inf
 
 
 class Pieces(NamedTuple):
@@ -41,14 +39,14 @@ class Pieces(NamedTuple):
     moments: Array
 
     def merged(self) -> "Pieces":
-        """Return a row per label, ascending. Moments have an origin each, and are dropped."""
+        """Return a row per label, ascending."""
         groups = Groups.by(self.labels)
         return Pieces(
             labels=groups.first(self.labels),
             counts=groups.reduce(self.counts),
             boxes=self.boxes.take(groups.order).united(groups.firsts),
             sums=groups.reduce(self.sums),
-            moments=np.zeros((len(groups.firsts), 0)),
+            moments=merge_moments(self.moments, self.counts, groups),
         )
 
 
@@ -61,7 +59,7 @@ def scan_labels(
     moments: int = 0,
     intensity: Image | None = None,
 ) -> Pieces:
-    """Find the labels' pieces.
+    """Return a row for each label.
 
     Sum a `plan` within `support` voxels of each label, and find so many columns of `moments`,
     which may be weighted by an `intensity`.
@@ -69,13 +67,17 @@ def scan_labels(
     cover = Cover.plain(image.shape) if plan is None else plan.cover(image.shape, closed=True)
     function = functools.partial(_scan_block, cover, plan, lifted(support, 0), moments)
     parts = list(map_blocks(function, image, intensity, cover, options, "Measuring regions"))
-    return Pieces(
+    if len(parts) == 1:
+        return parts[0]
+    joined = Pieces(
         labels=np.concatenate([part.labels for part in parts]),
         counts=np.concatenate([part.counts for part in parts]),
         boxes=Boxes.joined(part.boxes for part in parts),
         sums=np.concatenate([part.sums for part in parts]),
         moments=np.concatenate([part.moments for part in parts]),
     )
+    parts.clear()
+    return joined.merged()
 
 
 def _scan_block(
@@ -99,9 +101,8 @@ def _scan_block(
     pieces = _find_pieces(block, cut_bricks(read, cuts), moments)
     pieces.moments[:, kernel.ANCHOR : kernel.FIRST] += corner[:moments]
     if plan is None:
-        return pieces._replace(boxes=pieces.boxes.seen_from(-corner))
+        return pieces._replace(boxes=pieces.boxes.seen_from(-corner)).merged()
 
-    by_label = Groups.by(pieces.labels)
     sums = _sum_labels(plan, replace(block, mask=None), pieces, np.array(support), core, grid)
     # Pieces beyond the block or the image are neighbors' or copies, and only shape the tiles.
     is_foreign = pieces.boxes.clipped(own).is_empty
@@ -109,12 +110,7 @@ def _scan_block(
         counts=np.where(is_foreign, 0, pieces.counts),
         boxes=pieces.boxes.seen_from(-corner).emptied(is_foreign),
     )
-    if not moments:
-        return found.merged()._replace(sums=sums)
-    found.moments[is_foreign, kernel.FIRST :] = _NO_MOMENTS[kernel.FIRST : moments]
-    found = found._replace(sums=np.zeros((len(found.labels), sums.shape[1])))
-    found.sums[by_label.firsts] = sums
-    return found
+    return found.merged()._replace(sums=sums)
 
 
 def _find_pieces(block: Block, bricks: Boxes, moments: int) -> Pieces:
