@@ -18,7 +18,7 @@ from .._shared.options import Options
 from ..scans.image import PhaseImage
 
 #: A block's voxels. Each takes nine bytes, as do those of its halo.
-_BLOCK_VOXELS = 1 << 25
+_BLOCK_VOXELS = 1 << 24
 #: The halo to try first. It grows until it holds the block's largest ball, and this margin.
 _FIRST_HALO, _MARGIN = 20, 3
 #: First guesses of the points and the balls per voxel. Too few cost a second pass.
@@ -29,6 +29,8 @@ _LOST_TO_STAIRS = 0.18
 #: A usual ball is larger than those in this share of the volume. One at the edge that is so many
 #: times as large lies in the open.
 _USUAL_SHARE, _PLAUSIBLE = 0.5, 2.0
+#: Radii are counted in so many classes per voxel.
+_CLASSES = 64
 #: A tile's rows, and the tiles between two looks at Ctrl-C.
 _ROWS, _BATCH = 64, 1 << 11
 
@@ -42,6 +44,31 @@ class _Field(NamedTuple):
     shortfall: float
 
 
+class Balls(NamedTuple):
+    """A row per ball, as ``_kernels/balls.py`` lays them out, and two corners around them all."""
+
+    rows: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "Balls":
+        """Return balls with their corners."""
+        *centers, radii = rows.T[: kernel.RADIUS + 1]
+        low, high = [(c - radii).min() for c in centers], [(c + radii).max() for c in centers]
+        return cls(rows, np.array(low), np.array(high))
+
+    def near(self, low: Array, high: Array) -> Array:
+        """Return the rows of those that may reach between two corners."""
+        if (self.high < low).any() or (self.low > high).any():
+            return self.rows[:0]
+        *centers, radii = self.rows.T[: kernel.RADIUS + 1]
+        is_near = np.ones(len(radii), bool)
+        for center, start, stop in zip(centers, low.tolist(), high.tolist(), strict=True):
+            is_near &= (center + radii >= start) & (center - radii <= stop)
+        return self.rows.compress(is_near, axis=0)
+
+
 def relative_spacing(options: Options) -> tuple[float, float, float]:
     """Return a voxel's three edges, in units of the shortest."""
     return lifted([length / min(options.spacing) for length in options.spacing], 1.0)
@@ -53,10 +80,10 @@ def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
     return cut_box(Box.whole(shape), shape, steps)
 
 
-def find_balls(shown: PhaseImage, options: Options) -> Array:
-    """Return a row per ball, as ``_kernels/balls.py`` lays them out."""
+def find_balls(shown: PhaseImage, options: Options) -> list[Balls]:
+    """Return the balls of each block that has any."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
-    found, halo = [np.zeros((0, kernel.BALL_COLUMNS), np.float32)], float(_FIRST_HALO)
+    found, halo = [], float(_FIRST_HALO)
     for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
         while True:
             region, is_whole = _region(box, shown.shape, halo, options)
@@ -71,25 +98,31 @@ def find_balls(shown: PhaseImage, options: Options) -> Array:
             found.append(_list_balls(field, core, region.lifted(), spacing, workers))
         halo = max(min(largest + 2 * _MARGIN * max(spacing), halo), _FIRST_HALO)
         del field
-    balls = np.concatenate(found)
-    _trust_plausible(balls)
-    return _with_periodic_copies(balls, shown.shape, spacing) if options.mode == "wrap" else balls
+    found = [rows for rows in found if len(rows)]
+    _trust_plausible(found)
+    if options.mode == "wrap":
+        found = [_with_periodic_copies(rows, shown.shape, spacing) for rows in found]
+    return [Balls.of(rows) for rows in found]
 
 
-def _trust_plausible(balls: Array) -> None:
+def _trust_plausible(found: list[Array]) -> None:
     """Count a ball at the edge as if it were seen, but as no larger than a usual seen one.
 
     Without those, large balls whose centers lie just outside would be missed.
     """
-    radii, is_seen = balls[:, kernel.RADIUS], balls[:, kernel.TRUST] > 0
-    if not is_seen.any():
+    volumes = np.zeros(0)
+    for rows in found:
+        radii = rows[:, kernel.RADIUS][rows[:, kernel.TRUST] > 0]
+        # A ball's share of the volume goes as its radius squared, as larger ones are thinned more.
+        more = np.bincount((radii * _CLASSES).round().astype(int), radii**2, len(volumes))
+        volumes = more + np.pad(volumes, (0, len(more) - len(volumes)))
+    if not volumes.any():
         return
-    sample = np.sort(radii[is_seen])
-    # A ball's share of the volume goes as its radius squared, since larger ones are thinned more.
-    volumes = np.cumsum(sample.astype(float) ** 2)
-    usual = sample[np.searchsorted(volumes, _USUAL_SHARE * volumes[-1])]
-    is_plausible = ~is_seen & (radii < _PLAUSIBLE * usual)
-    balls[is_plausible, kernel.TRUST] = usual / np.maximum(radii[is_plausible], usual)
+    usual = np.searchsorted(volumes.cumsum(), _USUAL_SHARE * volumes.sum()) / _CLASSES
+    for rows in found:
+        radii, trust = rows[:, kernel.RADIUS], rows[:, kernel.TRUST]
+        is_plausible = (trust == 0) & (radii < _PLAUSIBLE * usual)
+        trust[is_plausible] = usual / np.maximum(radii[is_plausible], usual)
 
 
 def _region(box: Box, shape: tuple[int, ...], halo: float, options: Options) -> tuple[Box, bool]:

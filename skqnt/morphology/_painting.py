@@ -11,7 +11,7 @@ from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
 from .._shared.options import Options
 from ..scans.image import PhaseImage
-from ._balls import relative_spacing
+from ._balls import Balls, relative_spacing
 
 #: A ball reaches this far past its radius, in voxels, to hold those that the surface cuts. With
 #: less they get the value of smaller balls, and with more, large balls flood their neighbors.
@@ -30,7 +30,7 @@ class Painted(NamedTuple):
     unseen: int
 
 
-def paint(balls: Array, shown: PhaseImage, box: Box, options: Options) -> Painted:
+def paint(balls: list[Balls], shown: PhaseImage, box: Box, options: Options) -> Painted:
     """Return the local thickness in a box."""
     spacing = relative_spacing(options)
     solid = shown.solid(box.slices).reshape(box.lifted().shape)
@@ -46,21 +46,19 @@ def paint(balls: Array, shown: PhaseImage, box: Box, options: Options) -> Painte
     unseen = _carry(flat, np.flatnonzero(flat < 0), steps)
     is_bare = np.isinf(flat[unseen])
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
-    flat[_carry(flat, unseen[is_bare], steps)] = 1 if len(balls) else np.nan
+    flat[_carry(flat, unseen[is_bare], steps)] = 1 if balls else np.nan
     thickness = canvas[1:-1, 1:-1, 1 : -1 - WIDTH] * np.float32(min(options.spacing))
     return Painted(thickness.reshape(box.shape), len(unseen))
 
 
 def _paint_balls(
-    balls: Array, box: Box, spacing: tuple[float, float, float], workers: int
+    groups: list[Balls], box: Box, spacing: tuple[float, float, float], workers: int
 ) -> Array:
     """Paint seen balls by their diameter d, and others by -1 / d, so that they rank below."""
     reach = _REACH * float(np.mean(spacing))
     low, high = np.multiply(box.start, spacing), np.multiply(box.stop, spacing)
-    radii, is_near = balls[:, kernel.RADIUS] + reach, np.ones(len(balls), bool)
-    for centers, start, stop in zip(balls.T, low.tolist(), high.tolist(), strict=False):
-        is_near &= (centers + radii >= start) & (centers - radii < stop)
-    balls = balls.compress(is_near, axis=0)
+    none = np.zeros((0, kernel.BALL_COLUMNS), np.float32)
+    balls = np.concatenate([none, *(group.near(low - reach, high + reach) for group in groups)])
     balls[:, :3] -= low - spacing
     diameters, trust = np.maximum(2 * balls[:, kernel.RADIUS], 1), balls[:, kernel.TRUST]
     values = np.where(trust > 0, np.maximum(trust * diameters, 1), -1 / diameters)

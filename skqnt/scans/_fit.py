@@ -22,8 +22,8 @@ VOXELS = 78**3
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 8
 #: A fit has settled once a round moves the levels by less than this share of the contrast.
 _SETTLED = 0.004
-#: The fit finds as much shading, and as strong a rim, where there is none.
-_NO_SHADING, _NO_RIM = 0.015, 0.025
+#: The fit finds as much shading where there is none.
+_NO_SHADING = 0.015
 
 # The limits of the findings are where the errors on simulated scans pass 10 %.
 MOST_MISFIT = 0.03
@@ -127,8 +127,6 @@ class Fitter:
         model = dataclasses.replace(estimation.model, misfit=leftovers.misfit())
         if model.shading < _NO_SHADING:
             model = dataclasses.replace(model, shading_terms=None)
-        if abs(model.rim) < _NO_RIM and "rim" not in self.given:
-            model = dataclasses.replace(model, rim=0.0)
         found = Fit(model, estimation, leftovers)
         return found._replace(doubt=self._doubt(found))
 

@@ -1,4 +1,4 @@
-"""The peak memory of whole jobs on 1024³ files. Pass a folder with 10 GB free."""
+"""The peak memory of whole jobs on 1024³ files. Pass a folder with 10 GB free, and any flag."""
 
 import sys
 import tempfile
@@ -62,6 +62,8 @@ JOBS = [
 
 if __name__ == "__main__":
     for make, dtype, jobs in JOBS:
+        if not all(word in " ".join(jobs) for word in sys.argv[2:]):
+            continue
         with tempfile.TemporaryDirectory(dir=sys.argv[1]) as folder:
             write(path := Path(folder, "scan.npy"), make(), dtype)
             for flags in jobs:

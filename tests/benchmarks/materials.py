@@ -79,9 +79,8 @@ def phases():
             found = (multiphase.Values.of(segment(raw)) for raw in scans)
             errors = [multiphase.Errors.of(values, multiphase.truth(name)) for values in found]
             worst = multiphase.Errors(*np.max(errors, axis=0))
-            rows[-1].append(
-                f"{worst.fraction:.3f} / {100 * worst.major_area:.0f} / {100 * worst.major_pair:.0f}"
-            )
+            area, pair = 100 * worst.major_area, 100 * worst.major_pair
+            rows[-1].append(f"{worst.fraction:.3f} / {area:.0f} / {pair:.0f}")
     print_table(rows)
 
 

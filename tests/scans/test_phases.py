@@ -22,7 +22,7 @@ from ..specimens import binned, rock
 
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
 #: The electrode's binder is two to three voxels thick, and misses the limits, as the manual says.
-ELECTRODE_LIMITS = Errors(0.02, 0.12, 0.19, 0.25, 0.23)
+ELECTRODE_LIMITS = Errors(0.017, 0.11, 0.18, 0.25, 0.21)
 
 
 def kinds(report):
