@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 from typing import IO, Any
 
 import numpy as np
@@ -84,6 +85,9 @@ def open_legacy_vtk(path: Path, array: str | int | None = None) -> Stored:
         if not arrays:
             raise FileError(path, "truncated or empty: it holds no values")
         spacing = geometry.get("spacing", geometry.get("aspect_ratio", ()))
+        # The format escapes spaces in names as a URL does. Either spelling picks an array.
+        arrays = {unquote(name): values for name, values in arrays.items()}
+        array = unquote(array) if isinstance(array, str) else array
         return _stored(arrays[choose_array(path, list(arrays), array)], spacing)
 
 

@@ -110,7 +110,7 @@ def _trust_plausible(found: list[Array]) -> None:
 
     Without those, large balls whose centers lie just outside would be missed.
     """
-    volumes = np.zeros(0)
+    volumes: Array = np.zeros(0)
     for rows in found:
         radii = rows[:, kernel.RADIUS][rows[:, kernel.TRUST] > 0]
         # A ball's share of the volume goes as its radius squared, as larger ones are thinned more.

@@ -196,3 +196,10 @@ def test_amira_with_two_fields(tmp_path):
     with pytest.raises(ValueError, match="Labels, Data"):
         read(tmp_path / "a.am")
     assert_scale(read(tmp_path / "a.am", array="Data"))
+
+
+def test_a_legacy_vtk_array_with_a_space_in_its_name(tmp_path):
+    writers.vtk(path := tmp_path / "points.vtk", VOLUME, (1, 1, 1), False)
+    path.write_text(path.read_text().replace("values", "gray%20values"))
+    for name in "gray values", "gray%20values":
+        np.testing.assert_array_equal(read(path, array=name).image, VOLUME)

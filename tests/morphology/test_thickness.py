@@ -61,12 +61,15 @@ def test_a_crop_of_a_periodic_structure_gives_the_whole(make, loops):
     size = 5.3 if make is shapes.lattice else 0.5
     whole = skqnt.morphometry(make((28,) * 3, 14, size, (1.3, 5, 8)), mode="wrap")
     assert whole.connectivity_density * 14**3 == pytest.approx(loops)
-    image = make((90, 100, 98), 14, size, (1.3, 5, 8))
+    # Whole cells between the outer voxels. A part of a cell holds a whole node, or none.
+    image = make((85, 99, 99), 14, size, (1.3, 5, 8))
     y, x = np.indices(image.shape[1:])
-    for mask in None, np.hypot(y - 50, x - 49) < 48:
+    for mask in None, np.hypot(y - 49, x - 49) < 49:
         crop = skqnt.morphometry(image, mask=mask)
         assert crop.thickness == pytest.approx(whole.thickness, rel=0.04)
-        assert crop.separation == pytest.approx(whole.separation, rel=0.06)
+        # The lattice's spaces are a sixth of the crop, and the edges cut their largest balls.
+        limit = 0.09 if make is shapes.lattice else 0.04
+        assert crop.separation == pytest.approx(whole.separation, rel=limit)
         assert crop.connectivity_density * 14**3 == pytest.approx(loops, rel=0.05)
 
 

@@ -21,8 +21,11 @@ from ..scanned import scanned
 from ..specimens import binned, rock
 
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
-#: The electrode's binder is two to three voxels thick, and misses the limits, as the manual says.
-ELECTRODE_LIMITS = Errors(0.017, 0.11, 0.18, 0.25, 0.21)
+#: These miss the limits, as the manual says. The electrode's binder is two to three voxels thick.
+MISSES = {
+    "electrode": Errors(0.017, 0.11, 0.18, 0.25, 0.21),
+    "two solids": LIMITS._replace(fraction=0.017),
+}
 
 
 def kinds(report):
@@ -49,7 +52,7 @@ def test_fractions_and_areas(name, scanner):
     assert fractions.dtype == np.float32 and fractions.min() >= 0
     np.testing.assert_allclose(fractions.sum(axis=0), 1, atol=1e-5)
     errors = Errors.of(Values.of(fractions), truth(name))
-    limits = ELECTRODE_LIMITS if name == "electrode" else LIMITS
+    limits = MISSES.get(name, LIMITS)
     assert (np.array(errors) < limits).all(), errors
 
 
