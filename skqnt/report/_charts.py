@@ -56,6 +56,15 @@ def draw_map(ax: Axes, report: Report, results: PhaseResults) -> None:
     grid = results.map.centers.shape[:-1]
     if sum(count > 1 for count in grid) <= 1:
         profile(results.map, ax=ax)
+        # The usual legend is wider than a square panel.
+        ax.legend(
+            ax.lines,
+            [f"along axis {k}" for k in range(len(ax.lines))],
+            loc="upper center",
+            ncols=3,
+            fontsize="x-small",
+            frameon=False,
+        )
     else:
         glyph_map(results.map, report.scan.image, axis=int(np.argmin(grid)), ax=ax)
     add_unit(ax, report)

@@ -155,7 +155,11 @@ def _tables(report: Report, fields: Fields) -> Iterator[Table]:
             "Unit",
         ]
         header[1] = "Measured phase" if phases else header[1]
-        remark = "The 95 % intervals cover sampling only." if "beta_low" in fields else ""
+        remark = f"Measured phase: {fields['phase']}."
+        if phases and fields["phase"] == "bright":
+            remark = "The measured phase is all but the darkest together."
+        if "beta_low" in fields:
+            remark += " The 95 % intervals cover sampling only."
         yield Table("Results", header, rows, remark)
     for path, part in parts.items():
         of_phase = f" of phase {part['phase']}" if path else ""
