@@ -4,8 +4,8 @@ import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import unquote
 from typing import IO, Any
+from urllib.parse import unquote
 
 import numpy as np
 

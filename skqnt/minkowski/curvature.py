@@ -9,10 +9,16 @@ from .._shared.findings import note
 _MOST_SHARE, _SLACK = 0.1, 0.5
 
 
+def misses(w300: Array, euler_numbers: Array | float, slack: float = 0) -> Array:
+    """Flag where ``w300`` is not 4π/3 times the Euler number, give or take `slack`."""
+    errors = np.abs(w300 / (4 * np.pi / 3) - euler_numbers)
+    return np.asarray(errors > _MOST_SHARE * np.abs(euler_numbers) + _SLACK + slack)
+
+
 def check_gaussian_curvature(w300: Array, euler_numbers: Array | float, slack: float = 0) -> None:
-    """Note where ``w300`` is not 4π/3 times the Euler number, give or take `slack`."""
+    """Note where ``w300`` `misses` the Euler number."""
     found = np.asarray(w300) / (4 * np.pi / 3)
-    is_off = np.abs(found - euler_numbers) > _MOST_SHARE * np.abs(euler_numbers) + _SLACK + slack
+    is_off = misses(w300, euler_numbers, slack)
     if not is_off.any():
         return
     if found.ndim:

@@ -15,7 +15,7 @@ from .._shared.options import Options, check_choice, check_per_axis
 from ..morphology.euler import sum_corners
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
-from .curvature import check_gaussian_curvature
+from .curvature import check_gaussian_curvature, misses
 from .estimators import sum_phase
 from .kinds import check_kinds, family_tasks, objection, with_w300
 
@@ -115,6 +115,9 @@ def measure_tensors(
 def _check_w300(shown: PhaseImage, options: Options, w300: Array) -> None:
     """Compare with the Euler number. Its two connectivities, and a cut face, leave some play."""
     is_closed = options.mode in ("constant", "wrap") and shown.mask is None
-    counts = [sum_corners(shown, options, joined, is_closed).euler_number for joined in (1, 3)]
-    nearest = float(np.clip(w300 / (4 * np.pi / 3), min(counts), max(counts)))
-    check_gaussian_curvature(w300, nearest, 0 if is_closed else np.sqrt(abs(nearest)))
+    by_corners = sum_corners(shown, options, 3, is_closed).euler_number
+    slack = 0 if is_closed else np.sqrt(abs(by_corners))
+    if misses(w300, by_corners, slack):
+        by_faces = sum_corners(shown, options, 1, is_closed).euler_number
+        nearest = float(np.clip(w300 / (4 * np.pi / 3), *sorted([by_corners, by_faces])))
+        check_gaussian_curvature(w300, nearest, slack)

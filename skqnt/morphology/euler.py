@@ -18,6 +18,9 @@ from .._shared.options import Options, check_connectivity
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
 
+#: The bits of so many bytes of corners stay in the cache while their cells are counted.
+_SLAB_BYTES = 1 << 17
+
 
 class Corners(NamedTuple):
     """The sum of the corners' shares of the Euler number, and how many corners there were."""
@@ -95,11 +98,18 @@ def _sum_block(
     if block.mask is not None:
         inside = gather_lightly(*block.mask)
         solid = solid & inside
-    cells = cells_of_corner(_around_corners(solid, cover, block), connectivity, once=closed)
+    voxels = _around_corners(solid, cover, block)
     if closed:
+        cells = cells_of_corner(voxels, connectivity, once=True)
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
+
     whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
-    return Corners(sum(weight * _count(held & whole) for weight, held in cells), _count(whole))
+    total, step = 0.0, max(_SLAB_BYTES // whole[0].size, 1)
+    for start in range(0, len(whole), step):
+        slab = slice(start, start + step)
+        part = {offset: bits[slab] & whole[slab] for offset, bits in voxels.items()}
+        total += sum(weight * _count(held) for weight, held in cells_of_corner(part, connectivity))
+    return Corners(total, _count(whole))
 
 
 def _around_corners(flags: Array, cover: Cover, block: Block) -> dict[tuple[int, ...], Array]:

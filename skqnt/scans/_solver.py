@@ -6,6 +6,7 @@ takes that step as far as both are present around a voxel.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from .._kernels import phases as kernel
 from .._kernels.restoring import BEGIN, DESCEND, SHARPEN
 from .._shared.aliases import Array
 from ._volumes import NO_FILTER, Gaussian, Volumes
-from .model import ScanModel
+from .model import MOST_BLUR, ScanModel
 
 #: How much wider than the blur a rim or a tail is.
 RIM_WIDTH = 2.0
+#: A fainter rim only changes the variance of the blur, which saves its pass.
+_FAINT_RIM = 0.025
 #: A Gaussian under which specks of noise all but vanish, and fibers do not.
 SPECK_WIDTH = 1.5
 
@@ -76,6 +79,9 @@ class Stride(NamedTuple):
 def solve(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
     """Return the fractions of the bright phase of two, or of each of more. `scan` is used up."""
     spare = volumes.new()
+    if 0 < abs(model.rim) < _FAINT_RIM:
+        blur = np.multiply(model.blur, math.sqrt(1 - model.rim * RIM_WIDTH**2))
+        model = replace(model, blur=tuple(blur.clip(max=MOST_BLUR).tolist()), rim=0.0)
     if model.rim:  # The inverse of the rim's filter, right in its first two moments.
         width = np.multiply(model.blur, RIM_WIDTH * math.sqrt(1 + model.rim))
         scan, spare = volumes.blur(scan, width, model.rim / (1 + model.rim), spare), scan
