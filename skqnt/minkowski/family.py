@@ -119,5 +119,6 @@ def _check_w300(shown: PhaseImage, options: Options, w300: Array) -> None:
     slack = 0 if is_closed else np.sqrt(abs(by_corners))
     if misses(w300, by_corners, slack):
         by_faces = sum_corners(shown, options, 1, is_closed).euler_number
-        nearest = float(np.clip(w300 / (4 * np.pi / 3), *sorted([by_corners, by_faces])))
+        lowest, highest = sorted([by_corners, by_faces])
+        nearest = min(max(float(w300) / (4 * np.pi / 3), lowest), highest)
         check_gaussian_curvature(w300, nearest, slack)
