@@ -20,7 +20,8 @@ from .model import MOST_BLUR, ScanModel
 
 #: How much wider than the blur a rim or a tail is.
 RIM_WIDTH = 2.0
-#: A fainter rim only changes the variance of the blur, which saves its pass.
+#: Between two phases, a fainter rim only changes the variance of the blur, which saves its pass.
+#: Among more, that would cost a thin middle phase some volume.
 _FAINT_RIM = 0.025
 #: A Gaussian under which specks of noise all but vanish, and fibers do not.
 SPECK_WIDTH = 1.5
@@ -79,7 +80,7 @@ class Stride(NamedTuple):
 def solve(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
     """Return the fractions of the bright phase of two, or of each of more. `scan` is used up."""
     spare = volumes.new()
-    if 0 < abs(model.rim) < _FAINT_RIM:
+    if len(model.levels) == 2 and 0 < abs(model.rim) < _FAINT_RIM:
         blur = np.multiply(model.blur, math.sqrt(1 - model.rim * RIM_WIDTH**2))
         model = replace(model, blur=tuple(blur.clip(max=MOST_BLUR).tolist()), rim=0.0)
     if model.rim:  # The inverse of the rim's filter, right in its first two moments.
