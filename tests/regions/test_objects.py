@@ -85,7 +85,7 @@ def test_open_pores_and_the_mask():
     assert not len(skqnt.find_objects(np.zeros((4, 5), bool), split=True).table["label"])
 
 
-@pytest.mark.parametrize(("gap", "contacts"), [(-0.5, 1), (1.2, 0)])
+@pytest.mark.parametrize(("gap", "contacts"), [(-0.5, 1), (1.0, 0)])
 def test_the_least_gap_that_the_manual_states(gap, contacts):
     for seed in range(4):
         way = np.random.default_rng(seed).normal(size=3)
