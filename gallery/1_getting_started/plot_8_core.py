@@ -22,7 +22,7 @@ field = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(shape, 
 solid = field > np.quantile(field, 0.22)
 z, y, x = np.indices(shape, sparse=True)
 core = np.hypot(y - 128 - 0.12 * z, x - 145) < 112
-raw = skqnt.synthetic.ct_scan(solid & core, rng=0)
+raw = skqnt.synthetic.ct_scan(solid & core, hardening=0.5, rings=0.002, rng=0)
 
 # %%
 # The mask goes to the restoration and to the measure.
