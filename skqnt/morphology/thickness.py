@@ -22,6 +22,8 @@ from .sizes import SizeDistribution
 _CLASSES_PER_VOXEL = 256
 #: The pieces that a crop's edges cut off make up less than this share of a fair sample.
 _MOST_UNSEEN = 0.2
+#: A block is counted in so many parts, to keep the copies of its values small.
+_PARTS = 8
 
 
 class Thickness(NamedTuple):
@@ -111,7 +113,7 @@ def measure_thickness(
             middle_slice[box.slices] = painted.thickness
         elif box.start[0] <= middle < box.stop[0]:
             middle_slice[box.slices[1:]] = painted.thickness[middle - box.start[0]]
-        for part in np.array_split(painted.thickness, 8):
+        for part in np.array_split(painted.thickness, _PARTS):
             more = np.bincount(
                 np.rint(part[part > 0] / width).astype(np.intp), minlength=len(counts)
             )

@@ -53,10 +53,9 @@ _THINNEST_SLEEVE, _THICKEST_SLEEVE = 1.0, 0.4
 
 
 class Specimen(NamedTuple):
-    """The cells that a specimen takes up, whether that is convex, and the air's gray value."""
+    """The cells that a specimen takes up, and the air's gray value."""
 
     region: Array
-    is_convex: bool
     air: float
 
 
@@ -136,7 +135,7 @@ def _outline(
         )
     if not is_specimen:
         return None
-    return Specimen(region, bool((region == hull).all()), float(np.median(smooth[outside])))
+    return Specimen(region, float(np.median(smooth[outside])))
 
 
 def _has_surface(smooth: Array, solid: Array, region: Array, outside: Array) -> bool:
