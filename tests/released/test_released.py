@@ -60,6 +60,16 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
         assert new == old, where
 
 
+def without_free_axes(result, eigvals):
+    """Blank the eigenvectors of a double eigenvalue, which rounding turns within their plane.
+
+    The other one fixes that plane.
+    """
+    eigvals = np.array(eigvals)
+    is_double = (abs(eigvals[..., None] - eigvals[..., None, :]) < 1e-12).sum(axis=-1) > 1
+    return result | {"eigvecs": np.where(is_double[..., None, :], 0, result["eigvecs"]).tolist()}
+
+
 def tolerance_of(name):
     """The solver stops short of its limit, so another order of steps ends slightly elsewhere."""
     return 5e-3 if any(word in name for word in ("model", "restore", "fibers", "orient")) else 1e-4
@@ -98,6 +108,8 @@ def test_results_stay(release):
     kept = {name: value for name, value in old.items() if not name.startswith("generated")}
     kept.pop("lazy mask", None)  # It took the space around a lone binary body for a fill.
     new = record.contents({name: r for name, r in record.results().items() if name in kept})
+    for results in new, kept:
+        results["map"] = without_free_axes(results["map"], old["map"]["eigvals"])
     for name in kept:
         assert_extends(new[name], kept[name], name, tolerance_of(name))
 
