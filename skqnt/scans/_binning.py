@@ -84,8 +84,10 @@ def _sum_cells(sides: tuple[int, ...], block: Block) -> tuple[tuple[slice, ...],
     for axis, ((start, stop), side) in enumerate(zip(block.box.stretches, sides, strict=True)):
         cells.append(slice(start // side, (stop - 1) // side + 1))
         cuts = np.arange(cells[-1].start + 1, cells[-1].stop) * side - start
+        # Short integers add up exactly, and much faster, as integers.
+        total = np.int32 if values.dtype.kind != "f" and values.itemsize <= 2 else np.float64
         # Whole planes add up far faster than `reduceat` does on a leading axis.
         with np.errstate(invalid="ignore", over="ignore"):
-            parts = [part.sum(axis, dtype=float) for part in np.split(values, cuts, axis)]
+            parts = [part.sum(axis, dtype=total) for part in np.split(values, cuts, axis)]
         values = np.stack(parts, axis)
     return tuple(cells), values

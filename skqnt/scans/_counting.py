@@ -27,8 +27,9 @@ _RAREST = 5e-4
 #: With a rim this strong, an outer phase is a fringe if it coats this much of the others' surface,
 #: with this much of its own. Pores that only rim a few dense grains do so with far less.
 _FRINGE_RIM, _COATED, _COATING = 0.5, 0.7, 0.25
-#: A fit on so few voxels takes a fifth of the time.
-_FEW_VOXELS = 42**3
+#: Where fibers touch, the saddles between them make a foot with 0.1 % of the flat voxels. One with
+#: more than this share may be a phase.
+_MOST_SADDLES = 0.005
 
 
 def fit_phases(
@@ -40,7 +41,8 @@ def fit_phases(
 ) -> Fit:
     """Fit so many phases, or with 'auto' as many as there are. Doubt two if there are more.
 
-    Unless `thorough`, a phase that leaves no clear trace is first sought in a small sample.
+    Unless `thorough`, a phase that leaves no clear trace is sought only if it is the darkest, the
+    brightest, or common.
     """
     given = dict(given or {})
     if levels := given.get("levels"):
@@ -54,13 +56,8 @@ def fit_phases(
     if phases == 2 and "low" in fitter.given and "high" in fitter.given:
         return two
     for count in range(3, MOST_LEVELS + 1):
-        if not _lacks_phase(best):
-            if not _may_lack_phase(fitter, best):
-                break
-            if not thorough and not _explains_more(
-                Fitter(call, given, _FEW_VOXELS).fit(count), best
-            ):
-                break
+        if not (_lacks_phase(best) or _may_lack_phase(fitter, best, thorough)):
+            break
         more = fitter.fit(count)
         if _explains_more(more, best) and not _has_fringe(more, two):
             best = more
@@ -79,12 +76,13 @@ def _lacks_phase(fit: Fit) -> bool:
     return fit.model.misfit > MOST_MISFIT or fit.leftovers.share_beyond(_FAR_OFF) > _LEAST_SHARE
 
 
-def _may_lack_phase(fitter: Fitter, fit: Fit) -> bool:
+def _may_lack_phase(fitter: Fitter, fit: Fit, thorough: bool) -> bool:
     """Tell whether a further fit is worth its time."""
     model = fit.model
     is_suspect = model.misfit > _USUAL_MISFIT or fit.pair_noise > _SUSPECT_NOISE
     has_tail = len(model.levels) == 2 and model.rim < _SUSPECT_TAIL
-    return is_suspect and (has_tail or len(fitter.feet.feet) > len(model.levels))
+    least_share = 0.0 if thorough else _MOST_SADDLES
+    return is_suspect and (has_tail or fitter.feet.count(least_share) > len(model.levels))
 
 
 def _explains_more(more: Fit, fewer: Fit) -> bool:

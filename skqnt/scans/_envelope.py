@@ -19,6 +19,8 @@ _LEAST_PORES_PER_LINE = 0.5
 _LEAST_DENT_VOLUME, _LEAST_DENT_DEPTH = 0.005, 0.75
 #: The facets whose planes are intersected with all rows at once.
 _FACETS = 256
+#: Up to this radius, an erosion is faster by shifted copies than by a distance transform.
+_LONGEST_SHIFT = 24
 
 
 class Chords(NamedTuple):
@@ -66,10 +68,22 @@ def convex_hull(solid: Array) -> Array:
 def hull_of(solid: Array) -> spatial.ConvexHull:
     """Return the hull of a solid's cells, which each row's first and last cell span."""
     has_cells = solid.any(axis=-1)
-    rows = np.argwhere(has_cells)
-    first = solid.argmax(axis=-1)[has_cells]
-    last = solid.shape[-1] - 1 - solid[..., ::-1].argmax(axis=-1)[has_cells]
-    return spatial.ConvexHull(np.vstack([np.column_stack([rows, end]) for end in (first, last)]))
+    first = solid.argmax(axis=-1)
+    last = solid.shape[-1] - 1 - solid[..., ::-1].argmax(axis=-1)
+    points = []
+    for ends, inward in (first, 1), (last, -1):
+        may_be_corner = _sticks_out(np.where(has_cells, inward * ends, np.inf))
+        points.append(np.column_stack([np.argwhere(may_be_corner), ends[may_be_corner]]))
+    return spatial.ConvexHull(np.vstack(points))
+
+
+def _sticks_out(depths: Array) -> Array:
+    """Flag the finite depths that are below the mean of their two neighbors on each axis."""
+    sticks_out = np.isfinite(depths)
+    for axis in range(depths.ndim):
+        along = np.moveaxis(depths, axis, 0)
+        np.moveaxis(sticks_out, axis, 0)[1:-1] &= 2 * along[1:-1] < along[:-2] + along[2:]
+    return sticks_out
 
 
 class Closing(NamedTuple):
@@ -86,8 +100,8 @@ class Closing(NamedTuple):
         radius = _BALL_PER_CHORD * chords.pore_length[porous].max(initial=0)
         radius = max(min(radius, _LARGEST_BALL * max(solid.shape)), _SMALLEST_BALL)
         # No ball's center lies beyond a face, which is what a mirror there would give.
-        centers = ndimage.distance_transform_edt(~solid) > radius
-        closed = ndimage.distance_transform_edt(~centers) > radius if centers.any() else ~centers
+        centers = _eroded(~solid, radius)
+        closed = _eroded(~centers, radius) if centers.any() else ~centers
         return cls(largest_piece(closed | solid), radius)
 
     def without_dents(self, hull: Array) -> Array:
@@ -100,17 +114,33 @@ class Closing(NamedTuple):
         large = np.flatnonzero(volumes > _LEAST_DENT_VOLUME * np.count_nonzero(hull)) + 1
         if not len(large):
             return hull
-        depth = ndimage.distance_transform_edt(hull)
+        at_surface = ~_eroded(hull, 1)
+        is_deep = _eroded(hull, 1 + _LEAST_DENT_DEPTH * self.radius)
         region = hull.copy()
         for number in large:
             gap = gaps == number
-            is_dent = (
-                depth[gap].min() <= 1 and depth[gap].max() > 1 + _LEAST_DENT_DEPTH * self.radius
-            )
+            is_open = at_surface[gap].any()
+            is_dent = is_open and is_deep[gap].any()
             is_bore = any(gap.take(0, k).any() and gap.take(-1, k).any() for k in range(gap.ndim))
-            if is_dent or (is_bore and gap.ndim == 3 and depth[gap].min() > 1):
+            if is_dent or (is_bore and gap.ndim == 3 and not is_open):
                 region &= ~gap
         return region
+
+
+def _eroded(cells: Array, radius: float) -> Array:
+    """Return the cells that are farther than `radius` from all others of the array."""
+    reach = int(radius)
+    if reach > _LONGEST_SHIFT:
+        return np.asarray(ndimage.distance_transform_edt(cells) > radius)
+    squares = cells * np.int16((reach + 1) ** 2)  # Squared distances, up to one that is too far.
+    for axis in range(cells.ndim):
+        before = np.moveaxis(squares.copy(), axis, 0)
+        after = np.moveaxis(squares, axis, 0)
+        for shift in range(1, reach + 1):
+            farther = before + shift**2
+            np.minimum(after[shift:], farther[:-shift], out=after[shift:])
+            np.minimum(after[:-shift], farther[shift:], out=after[:-shift])
+    return np.asarray(squares > int(radius**2))
 
 
 def largest_piece(cells: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._shared.aliases import Array
 from ._mosaic import Mosaic
-from ._regression import ShadingTerms
+from ._regression import ShadingTerms, gram_matrix
 from ._volumes import Volumes
 
 #: This blur takes most noise out of the slope, and leaves bodies five voxels across their foot.
@@ -48,6 +48,15 @@ class Feet(NamedTuple):
     flat_counts: Array
     feet: list[int]
     shading: Array
+
+    def count(self, least_share: float) -> int:
+        """Count the feet. One between the two clearest needs this share of the flat voxels."""
+        darker, brighter = min(self.feet[:2]), max(self.feet[:2])
+        least_mass = least_share * self.flat_counts.sum()
+        are_slight = (
+            darker < foot < brighter and self._mass(foot) < least_mass for foot in self.feet
+        )
+        return len(self.feet) - sum(are_slight)
 
     def levels(self, count: int) -> list[float]:
         """Return `count` ascending levels. Where the feet run out, shoulders stand in for them."""
@@ -109,10 +118,10 @@ def _fit_shading(smooth: Array, is_flat: Array, terms: ShadingTerms) -> Array:
 
     differences = smooth[first] - smooth[second]
     design_matrix = terms.at(first) - terms.at(second)
-    coefficients = np.zeros(len(design_matrix))
+    coefficients = np.zeros(len(design_matrix), np.float32)
     for _ in range(_REFITS):
         misses = np.abs(differences - np.einsum("i,ij", coefficients, design_matrix))
         used = design_matrix * (misses <= _OTHER_PHASE * np.quantile(misses, 0.25))
-        gram = np.einsum("ik,jk", used, used, dtype=float)
-        coefficients = np.linalg.lstsq(gram, np.einsum("ik,k", used, differences, dtype=float))[0]
+        moments = np.einsum("ik,k", used, differences)
+        coefficients = np.linalg.lstsq(gram_matrix(used), moments)[0].astype(np.float32)
     return coefficients

@@ -50,6 +50,8 @@ _CLOSE_UP = {2: 512, 3: 64}
 _SLEEVE_SCATTER = 0.35
 #: It is at least so many cells thick, and at most this share of the radius.
 _THINNEST_SLEEVE, _THICKEST_SLEEVE = 1.0, 0.4
+#: So many of its outermost rings may scatter, as they cut the surface.
+_UNEVEN_RINGS = 4
 
 
 class Specimen(NamedTuple):
@@ -168,10 +170,9 @@ def _inside_sleeve(smooth: Array, hull: Array, cylinder: Cylinder, grid: Grid) -
     is_even = scatter[:deepest] < _SLEEVE_SCATTER * inner.std()
     if is_even.all() or not is_even.any():
         return None
-    # The outermost rings may scatter as they cut the surface.
     first = int(is_even.argmax())
     thickness = (first + int(np.append(is_even[first:], False).argmin())) / 2
-    if first > 4 or thickness < 1 + _THINNEST_SLEEVE:
+    if first > _UNEVEN_RINGS or thickness < 1 + _THINNEST_SLEEVE:
         return None
     return np.asarray(radii < cylinder.radius - (thickness + 1) * side)
 
