@@ -11,6 +11,9 @@ import numpy as np
 
 from .._shared.aliases import Array
 
+#: Beyond any image.
+_FAR = np.iinfo(np.int32).max
+
 
 class Box(NamedTuple):
     """A range of voxels between two corners."""
@@ -81,7 +84,10 @@ class Box(NamedTuple):
 
 
 class Boxes(NamedTuple):
-    """Many boxes on three axes. Each corner has a row per box."""
+    """Many boxes on three axes. Each corner has a row per box.
+
+    The methods keep the corners in Fortran's order, in which NumPy's loops run along the boxes.
+    """
 
     start: Array
     stop: Array
@@ -111,11 +117,12 @@ class Boxes(NamedTuple):
 
     def for_kernel(self) -> Array:
         """Return both corners in one row per box."""
-        return np.hstack([self.start, self.stop])
+        return np.concatenate(self, axis=1, out=np.empty((len(self.start), 6), np.int64))
 
     def take(self, rows: Array) -> Boxes:
         """Return the boxes that an index or a mask picks."""
-        return Boxes(self.start[rows], self.stop[rows])
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Boxes(self.start.T.take(rows, axis=1).T, self.stop.T.take(rows, axis=1).T)
 
     def seen_from(self, corner: Array) -> Boxes:
         """Return the boxes in coordinates that count from `corner`."""
@@ -131,13 +138,14 @@ class Boxes(NamedTuple):
 
     def emptied(self, rows: Array) -> Boxes:
         """Return the boxes, with those of a mask made such that `united` passes over them."""
-        far = np.iinfo(np.int32).max
-        return Boxes(
-            np.where(rows[:, None], far, self.start), np.where(rows[:, None], -far, self.stop)
-        )
+        start, stop = self.start.copy("F"), self.stop.copy("F")
+        start[rows], stop[rows] = _FAR, -_FAR
+        return Boxes(start, stop)
 
-    def united(self, firsts: Array) -> Boxes:
-        """Return the bounding box of each group of rows, given each group's first."""
-        return Boxes(
-            np.minimum.reduceat(self.start, firsts), np.maximum.reduceat(self.stop, firsts)
-        )
+    def united(self, groups: Array, count: int) -> Boxes:
+        """Return the bounding box of each of `count` groups, given each box's group."""
+        start, stop = np.full((3, count), _FAR), np.full((3, count), -_FAR)
+        for axis in range(3):
+            np.minimum.at(start[axis], groups, self.start[:, axis])
+            np.maximum.at(stop[axis], groups, self.stop[:, axis])
+        return Boxes(start.T, stop.T)

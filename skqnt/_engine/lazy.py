@@ -50,6 +50,11 @@ def derived(
     return LazyArray(function, source.shape, dtype, chunks, base=source)
 
 
+def read_inside(image: Image, mask: Image | None, box: tuple[slice, ...]) -> Array:
+    """Return a box of an image, with 0 outside the mask."""
+    return np.asarray(image[box] if mask is None else np.where(mask[box], image[box], 0))
+
+
 class LazyArray(NDArrayOperatorsMixin):
     """A read-only array whose boxes come from ``read(slices)``.
 

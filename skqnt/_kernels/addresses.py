@@ -36,7 +36,9 @@ DTYPES = (
     np.float64,
 )
 
-_INT32 = ir.IntType(32)
+_INTEGER_KINDS = DTYPES.index(np.float32)
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 def _by_kind(
@@ -144,6 +146,35 @@ read_ramp, read_label = _reader(False, False), _reader(False, True)
 read_one_ramp, read_one_label = _reader(True, False), _reader(True, True)
 
 
+def _matcher(is_single: bool) -> Any:
+    """Make a function that returns a bit for each integer at an address: whether it is a label."""
+
+    @intrinsic
+    def match(typing: Typing, kind: types.Type, address: types.Type, label: types.Type) -> Typed:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+        ) -> ir.Value:
+            def emit(scalar: types.Type) -> ir.Value:
+                wanted = context.cast(builder, args[2], types.int64, scalar)
+                if is_single:
+                    value = _load(context, builder, args[1], scalar)
+                    return builder.zext(builder.icmp_signed("==", value, wanted), _INT64)
+                stored = LanesType(scalar)
+                (wanted,) = vectors_of(context, builder, [wanted], [scalar], stored)
+                flags = builder.icmp_signed("==", _load(context, builder, args[1], stored), wanted)
+                return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), _INT64)
+
+            return _by_kind(builder, args[0], _INT64, _INTEGER_KINDS, emit)
+
+        return types.int64(types.intp, types.intp, types.int64), generate
+
+    return match
+
+
+#: For `WIDTH` voxels in a row, and for one.
+label_bits, label_bit = _matcher(False), _matcher(True)
+
+
 @intrinsic
 def prefetch(typing: Typing, address: types.Type) -> Typed:
     """Ask for a memory address to be brought into the cache. Any address is safe."""
@@ -173,16 +204,28 @@ def peek(typing: Typing, address: types.Type, like: types.Type) -> Typed:
 
 
 @intrinsic
-def count_equal(typing: Typing, address: types.Type, like: types.Type, value: types.Type) -> Typed:
-    """Return how many of the `WIDTH` integers at an address equal `value` before one does not."""
+def changes(typing: Typing, address: types.Type, like: types.Type) -> Typed:
+    """Return a bit for each of the `WIDTH` integers at an address: whether the next one differs."""
     lanes = LanesType(like.dtype)
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
     ) -> ir.Value:
-        (wanted,) = vectors_of(context, builder, args[2:], [value], lanes)
-        differs = builder.icmp_signed("!=", _load(context, builder, args[0], lanes), wanted)
-        first = builder.cttz(builder.bitcast(differs, ir.IntType(WIDTH)), cgutils.false_bit)
-        return builder.zext(first, ir.IntType(64))
+        after = builder.add(args[0], _INT64(like.dtype.bitwidth // 8))
+        here, next_ = (_load(context, builder, at, lanes) for at in (args[0], after))
+        differs = builder.icmp_signed("!=", here, next_)
+        return builder.zext(builder.bitcast(differs, ir.IntType(WIDTH)), _INT64)
 
-    return types.int64(types.intp, like, value), generate
+    return types.int64(types.intp, like), generate
+
+
+@intrinsic
+def trailing_zeros(typing: Typing, bits: types.Type) -> Typed:
+    """Return the position of the lowest bit that is set. There must be one."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), generate

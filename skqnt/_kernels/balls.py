@@ -11,7 +11,8 @@ import numpy as np
 from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .distances import AT_RIM, NORMAL, UNSEEN
-from .lanes import WIDTH, first_lanes, keep_compact, load, maximum, store, where
+from .hints import keep_compact
+from .lanes import WIDTH, first_lanes, load, maximum, store, where
 from .planes import Triple
 from .workers import claim, register_job
 

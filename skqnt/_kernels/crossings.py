@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .differences import gradient, inner, neighbors, only, steps
-from .lanes import WIDTH, any_lane, opaque, where
+from .hints import opaque
+from .lanes import WIDTH, any_lane, where
 from .planes import Tile
 from .projection import Projection, blend, filter_locally
 from .sweep import Patch, accumulate, counted, drain, register_preparation, register_reduction

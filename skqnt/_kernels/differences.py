@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .lanes import Lanes, broadcast, inverse_sqrt, load, where
+from .lanes import Lanes, inverse_sqrt, left_of, load, right_of, where
 from .planes import Ring, Tile, Triple, plane
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
@@ -59,26 +59,50 @@ def gradient(scheme: Differences, buffer: Array, around: tuple[int, ...], i: int
 
 
 @inlined
-def matched_gradient(
-    scheme: Differences, tile: Tile, buffer: Array, planes: Triple, i: int
-) -> Vector:
+def is_cubic(scheme: Differences) -> bool:
+    """Tell whether all axes have the same factor. A 2D image has none along z."""
+    fz, fy, fx = scheme.factors
+    return fy == fx and fz in (0.0, fx)
+
+
+@inlined
+def beside(before: Lanes, here: Lanes, after: Lanes) -> Lanes:
+    """Return the sum of each lane's two neighbors, given three consecutive vectors."""
+    return left_of(before, here) + right_of(here, after)
+
+
+@inlined
+def _along_z(buffer: Array, planes: Triple, i: int) -> tuple[Lanes, Lanes]:
+    front, back = load(buffer, planes[0] + i), load(buffer, planes[2] + i)
+    return back - front, front + back + 4 * load(buffer, planes[1] + i)
+
+
+@inlined
+def matched_across_x(tile: Tile, buffer: Array, planes: Triple, i: int) -> Vector:
+    """Return the three components of `matched_gradient` before their step along x."""
+    step_above, sum_above = _along_z(buffer, planes, i - tile.pitch)
+    step_here, sum_here = _along_z(buffer, planes, i)
+    step_below, sum_below = _along_z(buffer, planes, i + tile.pitch)
+    return (
+        step_above + step_below + 4 * step_here,
+        sum_below - sum_above,
+        sum_above + sum_below + 4 * sum_here,
+    )
+
+
+@inlined
+def matched_gradient(scheme: Differences, before: Vector, here: Vector, after: Vector) -> Vector:
     """Return central differences, each averaged by 1, 4, 1 along the other axes.
 
     A central difference blurs along its own axis by just that much. With the same blur in all
-    components, long voxels do not turn the gradient.
+    components, long voxels do not turn the gradient. It takes three consecutive results of
+    `matched_across_x`.
     """
-    gz = gy = gx = broadcast(buffer, 0)
-    # Differences come first, so that a flat region has no gradient at all.
-    for a in range(3):
-        for b in range(3):
-            weight = (4 if a == 1 else 1) * (4 if b == 1 else 1) / 36
-            at = (a - 1) * tile.pitch + b - 1 + i
-            gz += weight * (load(buffer, planes[2] + at) - load(buffer, planes[0] + at))
-            at = planes[a] + b - 1 + i
-            gy += weight * (load(buffer, at + tile.pitch) - load(buffer, at - tile.pitch))
-            at = planes[a] + (b - 1) * tile.pitch + i
-            gx += weight * (load(buffer, at + 1) - load(buffer, at - 1))
-    return per_length(scheme, (gz, gy, gx))  # type: ignore[no-any-return]
+    gz = beside(before[0], here[0], after[0]) + 4 * here[0]
+    gy = beside(before[1], here[1], after[1]) + 4 * here[1]
+    gx = right_of(here[2], after[2]) - left_of(before[2], here[2])
+    fz, fy, fx = scheme.factors
+    return gz * (fz / 36), gy * (fy / 36), gx * (fx / 36)
 
 
 @inlined

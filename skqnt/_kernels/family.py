@@ -5,19 +5,8 @@ from typing import NamedTuple
 from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .differences import TINY, Vector, gradient, inner, neighbors, only, steps, unit
-from .lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    broadcast,
-    keep_compact,
-    lane_numbers,
-    load,
-    opaque,
-    sqrt,
-    store,
-    where,
-)
+from .hints import keep_compact, opaque
+from .lanes import WIDTH, Lanes, any_lane, broadcast, lane_numbers, load, sqrt, store, where
 from .loading import Source, load_plane
 from .planes import Ring, Tile, Triple, plane
 from .projection import Projection, blend, filter_locally

@@ -8,23 +8,17 @@ from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .compiler import helper, inlined
-from .lanes import (
-    REGISTERS,
-    WIDTH,
-    Lanes,
-    broadcast,
-    keep_compact,
-    load,
-    multiply_add,
-    opaque,
-    store,
-)
+from .hints import keep_compact, opaque
+from .lanes import REGISTERS, WIDTH, Lanes, broadcast, load, multiply_add, store
 from .planes import Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS, GIVEN = range(5)
 
 #: The planes whose sums along z are begun together.
 LOOK_AHEAD = 4
+#: If less of a row is wanted than this, a pass steps over the rest. Otherwise it is one flat loop,
+#: which keeps wide registers busier.
+_LEAST_FILLED = 0.5 if REGISTERS > 8 else 0.85
 
 
 class Filter(NamedTuple):
@@ -55,22 +49,36 @@ class Filter(NamedTuple):
 
 
 @inlined
-def _add_four(buffer: Array, at: int, weight: float, sums: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+def add_four(
+    buffer: Array, at: int, step: int, weight: float, sums: tuple[Lanes, ...]
+) -> tuple[Lanes, ...]:
     at = opaque(at)
     return (
         multiply_add(load(buffer, at), weight, sums[0]),
-        multiply_add(load(buffer, at + WIDTH), weight, sums[1]),
-        multiply_add(load(buffer, at + 2 * WIDTH), weight, sums[2]),
-        multiply_add(load(buffer, at + 3 * WIDTH), weight, sums[3]),
+        multiply_add(load(buffer, at + step), weight, sums[1]),
+        multiply_add(load(buffer, at + 2 * step), weight, sums[2]),
+        multiply_add(load(buffer, at + 3 * step), weight, sums[3]),
     )
 
 
 @inlined
-def _store_four(buffer: Array, at: int, sums: tuple[Lanes, ...]) -> None:
+def store_four(buffer: Array, at: int, step: int, sums: tuple[Lanes, ...]) -> None:
     store(buffer, at, sums[0])
-    store(buffer, at + WIDTH, sums[1])
-    store(buffer, at + 2 * WIDTH, sums[2])
-    store(buffer, at + 3 * WIDTH, sums[3])
+    store(buffer, at + step, sums[1])
+    store(buffer, at + 2 * step, sums[2])
+    store(buffer, at + 3 * step, sums[3])
+
+
+@inlined
+def _combine_four(
+    buffer: Array, target: int, taps: Array, weights: Array, count: int, i: int, step: int
+) -> None:
+    """Do as `combine` for four vectors, `step` apart."""
+    zero = broadcast(buffer, 0)
+    sums = (zero, zero, zero, zero)
+    for k in range(count):
+        sums = add_four(buffer, taps[k] + i, step, weights[k], sums)
+    store_four(buffer, target + i, step, sums)
 
 
 @helper
@@ -113,33 +121,30 @@ def combine(
         store(buffer, target + i, zero)
     for i in range((stop + WIDTH - 1) & -WIDTH, last, WIDTH):
         store(buffer, target + i, zero)
-    rows = 1
-    if tile.pitch > 2 * (tile.width + 2 * margin[1] + WIDTH):  # Mostly halo: go by rows.
-        rows = bottom - top
-        stop -= (rows - 1) * tile.pitch
-    for row in range(rows):
-        i, end = start + row * tile.pitch, stop + row * tile.pitch
-        # As many sums at once as the registers hold beside a weight.
-        while REGISTERS > 8 and i + 7 * WIDTH < end:
-            a = b = c = d = e = f = g = h = zero
-            for k in range(count):
-                a, b, c, d = _add_four(buffer, taps[k] + i, weights[k], (a, b, c, d))
-                e, f, g, h = _add_four(buffer, taps[k] + i + 4 * WIDTH, weights[k], (e, f, g, h))
-            _store_four(buffer, target + i, (a, b, c, d))
-            _store_four(buffer, target + i + 4 * WIDTH, (e, f, g, h))
-            i += 8 * WIDTH
-        while i + 3 * WIDTH < end:
-            sums = (zero, zero, zero, zero)
-            for k in range(count):
-                sums = _add_four(buffer, taps[k] + i, weights[k], sums)
-            _store_four(buffer, target + i, sums)
-            i += 4 * WIDTH
-        while i < end:
-            a = zero
-            for k in range(count):
-                a = multiply_add(load(buffer, taps[k] + i), weights[k], a)
-            store(buffer, target + i, a)
-            i += WIDTH
+    i, row_length = start, stop - start - (bottom - top - 1) * tile.pitch
+    if (row_length + WIDTH - 1) & -WIDTH < _LEAST_FILLED * tile.pitch:
+        for _ in range((bottom - top) // 4):
+            for at in range(i, i + row_length, WIDTH):
+                _combine_four(buffer, target, taps, weights, count, at, tile.pitch)
+            i += 4 * tile.pitch
+    # As many sums at once as the registers hold beside a weight.
+    while REGISTERS > 8 and i + 7 * WIDTH < stop:
+        first_four = last_four = (zero, zero, zero, zero)
+        for k in range(count):
+            first_four = add_four(buffer, taps[k] + i, WIDTH, weights[k], first_four)
+            last_four = add_four(buffer, taps[k] + i + 4 * WIDTH, WIDTH, weights[k], last_four)
+        store_four(buffer, target + i, WIDTH, first_four)
+        store_four(buffer, target + i + 4 * WIDTH, WIDTH, last_four)
+        i += 8 * WIDTH
+    while i + 3 * WIDTH < stop:
+        _combine_four(buffer, target, taps, weights, count, i, WIDTH)
+        i += 4 * WIDTH
+    while i < stop:
+        sums = zero
+        for k in range(count):
+            sums = multiply_add(load(buffer, taps[k] + i), weights[k], sums)
+        store(buffer, target + i, sums)
+        i += WIDTH
 
 
 @helper
@@ -193,7 +198,10 @@ def _look_ahead(
         broadcast(buffer, weights[skipped - 3] if skipped >= 3 else 0),
     )
     weights = weights[skipped:]
-    for i in range(start, stop, WIDTH * (2 if REGISTERS > 8 else 1)):
+    step = WIDTH * (2 if REGISTERS > 8 else 1)
+    row_length = stop - start - (tile.height + 2 * filter.margin[1] - 1) * tile.pitch
+    i, row = start, start
+    while i < stop:
         a = b = c = d = e = f = g = h = zero
         first, second, third = earlier
         for k in range(count):
@@ -209,6 +217,9 @@ def _look_ahead(
             store(buffer, targets[k] + i, left)
             if REGISTERS > 8:
                 store(buffer, targets[k] + i + WIDTH, right)
+        i += step
+        if i >= row + row_length:
+            i = row = row + tile.pitch
 
 
 @helper

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from .._shared.aliases import Array
-from .differences import TINY, Differences, neighbors, only, steps
-from .lanes import WIDTH, as_float, broadcast, folded_add, inverse_sqrt, load, opaque, total, where
+from .compiler import inlined
+from .differences import TINY, Differences, Vector, is_cubic, neighbors, only, steps
+from .hints import opaque
+from .lanes import WIDTH, Lanes, as_float, broadcast, folded_add, inverse_sqrt, load, total, where
 from .planes import Ring, Tile, plane
 from .sweep import Patch, counted, register_reduction
 
@@ -21,11 +23,32 @@ class GradientSums(NamedTuple):
     units: tuple[float, float]
 
 
-@register_reduction(GradientSums)
-def _reduce(task: GradientSums, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
-    around = neighbors(task.scheme, tile, task.smooth, patch.z)
-    raw, (fz, fy, fx) = plane(tile, task.raw, patch.z), task.scheme.factors
-    volume = zz = yy = xx = zy = zx = yx = as_float(broadcast(buffer, 0))
+@inlined
+def _add_dyads(sums: tuple[Lanes, ...], d: Vector, squared_length: Lanes) -> tuple[Lanes, ...]:
+    scale = inverse_sqrt(squared_length)
+    nz, ny, nx = d[0] * scale, d[1] * scale, d[2] * scale
+    return (
+        folded_add(sums[0], nz, d[0]),
+        folded_add(sums[1], ny, d[1]),
+        folded_add(sums[2], nx, d[2]),
+        folded_add(sums[3], nz, d[1]),
+        folded_add(sums[4], nz, d[2]),
+        folded_add(sums[5], ny, d[2]),
+    )
+
+
+@inlined
+def _sum_patch(
+    task: GradientSums, tile: Tile, buffer: Array, patch: Patch, weights: tuple[float, float]
+) -> tuple[Lanes, tuple[Lanes, ...]]:
+    """Return the volume and the dyads of plain differences.
+
+    In a length, the squares along z and y have these `weights`.
+    """
+    around, raw = neighbors(task.scheme, tile, task.smooth, patch.z), plane(tile, task.raw, patch.z)
+    volume = zero = as_float(broadcast(buffer, 0))
+    dyads = (zero, zero, zero, zero, zero, zero)
+    last_d, last_square = (zero, zero, zero), zero + 1
     whole = patch.left if patch.mask >= 0 else patch.right - WIDTH + 1
     for y in range(patch.top, patch.bottom):
         row = broadcast(buffer, 0)
@@ -36,19 +59,22 @@ def _reduce(task: GradientSums, tile: Tile, buffer: Array, patch: Patch, sums: A
                 live = counted(buffer, patch, i, x)
                 d, fraction = only(live, d), where(live, fraction, 0)
             row += fraction
-            # The factors of the differences wait for the end.
-            dz, dy, dx = as_float(d[0]), as_float(d[1]), as_float(d[2])
-            sz, sy, sx = dz * dz, dy * dy, dx * dx
-            scale = inverse_sqrt(TINY + sz * (fz * fz) + sy * (fy * fy) + sx * (fx * fx))
-            zz, yy, xx = (
-                folded_add(zz, sz, scale),
-                folded_add(yy, sy, scale),
-                folded_add(xx, sx, scale),
-            )
-            nz, ny = dz * scale, dy * scale
-            zy, zx, yx = folded_add(zy, nz, dy), folded_add(zx, nz, dx), folded_add(yx, ny, dx)
+            # Each vector is finished one round late, so that two long chains overlap.
+            dyads = _add_dyads(dyads, last_d, last_square)
+            dz, dy, dx = last_d = as_float(d[0]), as_float(d[1]), as_float(d[2])
+            last_square = TINY + weights[0] * dz * dz + weights[1] * dy * dy + dx * dx
         volume += as_float(row)
+    return volume, _add_dyads(dyads, last_d, last_square)
+
+
+@register_reduction(GradientSums)
+def _reduce(task: GradientSums, tile: Tile, buffer: Array, patch: Patch, sums: Array) -> None:
+    fz, fy, fx = task.scheme.factors
+    if is_cubic(task.scheme):  # A loop of its own, with no weights to multiply by.
+        volume, dyads = _sum_patch(task, tile, buffer, patch, (1.0, 1.0))
+    else:
+        volume, dyads = _sum_patch(task, tile, buffer, patch, ((fz / fx) ** 2, (fy / fx) ** 2))
     sums[0] += total(volume) / task.units[0]
     factors = (fz * fz, fy * fy, fx * fx, fz * fy, fz * fx, fy * fx)
-    for k, lanes in enumerate((zz, yy, xx, zy, zx, yx)):
-        sums[1 + k] += total(lanes) * factors[k] / task.units[1]
+    for k, lanes in enumerate(dyads):
+        sums[1 + k] += total(lanes) * factors[k] / fx / task.units[1]

@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._shared.aliases import Array
-from .addresses import count_equal, peek, prefetch, value_at
+from .addresses import changes, peek, prefetch, trailing_zeros, value_at
 from .compiler import inlined
-from .lanes import WIDTH, keep_compact
+from .hints import keep_compact
+from .lanes import WIDTH
 from .loading import OUTSIDE, Source
 from .workers import claim, register_job
 
@@ -51,16 +54,21 @@ class LabelScan(NamedTuple):
 
 
 @inlined
-def _end_of_run(job: LabelScan, row: int, x: int, stop: int, label: int) -> int:
-    columns = job.image.offsets[2]
-    while job.image.run_start <= x <= job.image.run_stop - WIDTH and x < stop:
-        equal = count_equal(row + columns[x], job.like, label)
-        x += equal
-        if equal < WIDTH:
-            return min(x, stop)
-    while x < stop and peek(row + columns[x], job.like) == label:
-        x += 1
-    return min(x, stop)
+def _ends_of_runs(job: LabelScan, row: int, left: int, right: int) -> int:
+    """Return a bit for each of at most 64 voxels: whether a run of one label ends with it."""
+    image, ends = job.image, 0
+    for x in range(left, right, WIDTH):
+        at = min(x, image.run_stop - WIDTH - 1)
+        if image.run_start <= at and (at == x or right <= image.run_stop):
+            ends |= (
+                changes(row + image.offsets[2, np.uintp(at)], job.like) >> (x - at) << (x - left)
+            )
+            continue
+        for at in range(x, min(x + WIDTH, right - 1)):
+            here, next_ = image.offsets[2, at], image.offsets[2, at + 1]
+            ends |= (peek(row + here, job.like) != peek(row + next_, job.like)) << (at - left)
+    last = 1 << (right - left - 1)
+    return ends & (last - 1) | last
 
 
 @inlined
@@ -95,24 +103,26 @@ def _add_run(
 def _scan(job: LabelScan, worker: int, number: int) -> None:
     keep_compact()
     offsets, slots, drafts = job.image.offsets, job.slots[worker], job.drafts[worker]
-    brick, used = job.bricks[number], 0
-    for z in range(brick[0], brick[3]):
-        for y in range(brick[1], brick[4]):
-            if offsets[0, z] == OUTSIDE or offsets[1, y] == OUTSIDE:
-                continue
-            row, x = job.image.address + offsets[0, z] + offsets[1, y], brick[2]
-            if offsets[2, x] != OUTSIDE and z + 1 < brick[3]:
-                below = row - offsets[0, z] + offsets[0, z + 1]
-                for column in range(x, brick[5] + 7, 8):
-                    prefetch(below + offsets[2, min(column, brick[5] - 1)])
-            # A brick lies wholly inside or outside the image.
-            while x < brick[5] and offsets[2, x] != OUTSIDE:
-                label, start = peek(row + offsets[2, x], job.like), x
-                x = _end_of_run(job, row, x, brick[5], label)
-                if label == 0:
+    front, top, left, back, bottom, right = job.bricks[number]
+    # A brick lies wholly inside or outside the image.
+    if OUTSIDE in (offsets[0, front], offsets[1, top], offsets[2, left]):
+        return
+    used, columns = 0, offsets[2]
+    for z in range(front, back):
+        ahead = offsets[0, min(z + 1, back - 1)] - offsets[0, z]
+        for y in range(top, bottom):
+            row = job.image.address + offsets[0, z] + offsets[1, np.uintp(y)]
+            for x in range(left, right + 7, 8):
+                prefetch(row + ahead + columns[np.uintp(min(x, right - 1))])
+            ends, stop = _ends_of_runs(job, row, left, right), left
+            while ends:
+                start, stop = stop, left + trailing_zeros(ends) + 1
+                ends &= ends - 1
+                label = peek(row + columns[np.uintp(start)], job.like)
+                if label <= 0:  # As in scikit-image.
                     continue
                 slot = (label * 0x2545F4914F6CDD1D >> 40) & (SLOTS - 1)
-                while slots[slot] and drafts[slots[slot] - 1, PIECE_LABEL] != label:
+                while slots[slot] and drafts[np.uintp(slots[slot] - 1), PIECE_LABEL] != label:
                     slot = (slot + 1) & (SLOTS - 1)
                 if not slots[slot]:
                     draft, used = drafts[used], used + 1
@@ -120,16 +130,17 @@ def _scan(job: LabelScan, worker: int, number: int) -> None:
                     draft[PIECE_LABEL], draft[BRICK], draft[COUNT] = label, slot, 0
                     draft[LOW], draft[LOW + 1], draft[LOW + 2] = z, y, start
                     draft[HIGH + 1] = draft[HIGH + 2] = 0
-                draft = drafts[slots[slot] - 1]
+                piece = np.uintp(slots[slot] - 1)
+                draft = drafts[piece]
                 if job.moments.shape[1]:
-                    sums = job.moment_drafts[worker, slots[slot] - 1]
-                    _add_run(job, sums, z, y, start, x, draft[COUNT] == 0)
-                draft[COUNT] += x - start
+                    sums = job.moment_drafts[worker, piece]
+                    _add_run(job, sums, z, y, start, stop, draft[COUNT] == 0)
+                draft[COUNT] += stop - start
                 draft[LOW + 1] = min(draft[LOW + 1], y)
                 draft[LOW + 2] = min(draft[LOW + 2], start)
                 draft[HIGH] = z + 1
                 draft[HIGH + 1] = max(draft[HIGH + 1], y + 1)
-                draft[HIGH + 2] = max(draft[HIGH + 2], x)
+                draft[HIGH + 2] = max(draft[HIGH + 2], stop)
     for k in range(used):
         slots[drafts[k, BRICK]] = 0  # Until now this column held the draft's slot.
         drafts[k, BRICK] = number

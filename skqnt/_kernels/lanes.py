@@ -253,17 +253,22 @@ def where(typing: Typing, flags: types.Type, a: types.Type, b: types.Type) -> Ty
     return lanes(flags, a, b), generate
 
 
+def _spliced(first_lane: int) -> Emitter:
+    """Return what emits `WIDTH` consecutive lanes of two consecutive vectors."""
+    order = ir.VectorType(_INT32, WIDTH)(list(range(first_lane, first_lane + WIDTH)))
+    return lambda builder, first, second: builder.shuffle_vector(first, second, order)
+
+
 @intrinsic
-def beside(typing: Typing, before: types.Type, here: types.Type, after: types.Type) -> Typed:
-    """Return the sum of each lane's two neighbors, given three consecutive vectors."""
+def left_of(typing: Typing, before: types.Type, here: types.Type) -> Typed:
+    """Return the left neighbor of each lane of `here`, given the vector before it."""
+    return _lanewise(_spliced(WIDTH - 1), before, here)
 
-    def emit(builder: ir.IRBuilder, before: ir.Value, here: ir.Value, after: ir.Value) -> ir.Value:
-        order = ir.VectorType(_INT32, WIDTH)
-        left = builder.shuffle_vector(before, here, order(list(range(WIDTH - 1, 2 * WIDTH - 1))))
-        right = builder.shuffle_vector(here, after, order(list(range(1, WIDTH + 1))))
-        return builder.fadd(left, right)
 
-    return _lanewise(emit, before, here, after)
+@intrinsic
+def right_of(typing: Typing, here: types.Type, after: types.Type) -> Typed:
+    """Return the right neighbor of each lane of `here`, given the vector after it."""
+    return _lanewise(_spliced(1), here, after)
 
 
 @intrinsic
@@ -277,6 +282,19 @@ def first_lanes(typing: Typing, count: types.Type) -> Typed:
         return builder.icmp_signed("<", limit.type(list(range(WIDTH))), limit)
 
     return _FLAGS(count), generate
+
+
+@intrinsic
+def lanes_of_bits(typing: Typing, bits: types.Type) -> Typed:
+    """Flag the lanes whose bit is set, counting from the lowest."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        lowest = builder.trunc(args[0], ir.IntType(WIDTH))
+        return builder.bitcast(lowest, context.get_value_type(_FLAGS))
+
+    return _FLAGS(types.int64), generate
 
 
 @intrinsic
@@ -379,36 +397,3 @@ def as_float(typing: Typing, value: types.Type) -> Typed:
         return converted(builder, args[0], value.scalar, context.get_value_type(lanes))
 
     return lanes(value), generate
-
-
-@intrinsic
-def keep_compact(typing: Typing) -> Typed:
-    """Stop LLVM from unrolling and vectorizing the calling function's loops.
-
-    Loops over vectors gain nothing from it, and take twice as long to compile.
-    """
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
-    ) -> None:
-        builder.function.attributes.add("optsize")
-        builder.function.attributes.add("noinline")
-
-    return types.none(), generate
-
-
-@intrinsic
-def opaque(typing: Typing, index: types.Type) -> Typed:
-    """Return an index unchanged, but hide from LLVM how it was computed.
-
-    LLVM would otherwise give each plane that a loop reads a counter of its own,
-    and run out of registers.
-    """
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
-    ) -> ir.Value:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.asm(kind, "", "=r,0", args, side_effect=False)
-
-    return types.intp(types.intp), generate

@@ -12,6 +12,7 @@ from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .differences import TINY, Vector, inner, neighbors, steps
 from .eigen import Tensor, squared_norm
+from .hints import keep_compact, opaque
 from .lanes import (
     WIDTH,
     Lanes,
@@ -19,11 +20,9 @@ from .lanes import (
     any_lane,
     broadcast,
     inverse_sqrt,
-    keep_compact,
     load,
     maximum,
     minimum,
-    opaque,
     store,
     where,
 )

@@ -7,17 +7,8 @@ import numpy as np
 from .._shared.aliases import Array
 from .addresses import prefetch, read_label, read_one_label, read_one_ramp, read_ramp
 from .compiler import helper
-from .lanes import (
-    WIDTH,
-    any_lane,
-    broadcast,
-    first_lanes,
-    keep_compact,
-    maximum,
-    store,
-    store_first,
-    where,
-)
+from .hints import keep_compact
+from .lanes import WIDTH, any_lane, broadcast, first_lanes, maximum, store, store_first, where
 from .planes import Tile, span
 
 #: The offset of a voxel that reads as zero.

@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeAlias
 from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .differences import TINY, Vector
-from .lanes import WIDTH, Lanes, broadcast, keep_compact, load, maximum, minimum, opaque, store
+from .hints import keep_compact, opaque
+from .lanes import WIDTH, Lanes, broadcast, load, maximum, minimum, store
 from .restoring import clipped, cut, length, most_kept
 from .rows import (
     Layout,

@@ -5,7 +5,7 @@ element is a = n · v, and n ⊗ v + v ⊗ n - a n ⊗ n stands in for v ⊗ v /
 linear in v, so its staircase noise cancels, and an error in n counts only squared.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from .._shared.aliases import Array
 from .compiler import helper, inlined
@@ -13,6 +13,7 @@ from .differences import (
     TINY,
     Differences,
     Vector,
+    beside,
     gradient,
     inner,
     neighbors,
@@ -21,22 +22,26 @@ from .differences import (
     steps,
     unit,
 )
-from .lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    beside,
-    broadcast,
-    keep_compact,
-    load,
-    minimum,
-    opaque,
-    store,
-    total,
-    where,
-)
+from .hints import keep_compact, opaque
+from .lanes import WIDTH, Lanes, any_lane, broadcast, load, minimum, store, total, where
 from .planes import Ring, Tile, Triple, plane, span
 from .sweep import Patch, counted, register_preparation, register_reduction
+
+
+class Blending(Protocol):
+    """What says how the two smoothed images' differences make a normal."""
+
+    @property
+    def scheme(self) -> Differences:
+        """The differences."""
+
+    @property
+    def trust(self) -> float:
+        """How much the wide filter counts where both gradients are equally long."""
+
+    @property
+    def most_trust(self) -> float:
+        """How much it counts at most."""
 
 
 class Projection(NamedTuple):
@@ -60,7 +65,7 @@ class Projection(NamedTuple):
 
 
 @inlined
-def _across_x(buffer: Array, planes: Triple, pitch: int, i: int) -> Vector:
+def across_x(buffer: Array, planes: Triple, pitch: int, i: int) -> Vector:
     """Return the voxels at offset `i`, and the sums of their 4 neighbors and of all 9 in z, y."""
     front, middle, back = planes[0] + i, planes[1] + i, planes[2] + i
     faces = load(buffer, front) + load(buffer, back)
@@ -88,9 +93,9 @@ def filter_locally(task: Projection, tile: Tile, buffer: Array, z: int) -> None:
     )
     local, sharp = plane(tile, task.local, z), plane(tile, task.sharp, z)
     start, stop = span(tile, 1, 1)
-    before = here = _across_x(buffer, planes, tile.pitch, start)
+    before = here = across_x(buffer, planes, tile.pitch, start)
     for i in range(start, stop, WIDTH):
-        after = _across_x(buffer, planes, tile.pitch, opaque(i + WIDTH))
+        after = across_x(buffer, planes, tile.pitch, opaque(i + WIDTH))
         center, faces, square = here
         laplacian = faces + beside(before[0], center, after[0]) - 6 * center
         store(buffer, sharp + i, center - task.sharpening * laplacian)
@@ -104,13 +109,13 @@ def _prepare(task: Projection, tile: Tile, buffer: Array, taps: Array, z: int) -
 
 
 @inlined
-def blend(task: Projection, wide: Vector, local: Vector) -> Vector:
+def blend(task: Blending, wide: Vector, local: Vector) -> Vector:
     """Return a vector along the normal in space, from the two smoothed images' differences."""
     return per_length(task.scheme, mixed(task, wide, local))  # type: ignore[no-any-return]
 
 
 @inlined
-def mixed(task: Projection, wide: Vector, local: Vector) -> Vector:
+def mixed(task: Blending, wide: Vector, local: Vector) -> Vector:
     """Return a vector along the normal in the grid.
 
     The wide filter gives the better normal on a lone, gently curved surface. Where
@@ -140,16 +145,16 @@ def _reduce(task: Projection, tile: Tile, buffer: Array, patch: Patch, sums: Arr
             if not any_lane(inner(v, v) > 0):
                 continue
             # Each vector is finished one round late, so that two long chains overlap.
-            dyads = _add_dyads(dyads, unit(last_blend), last_v)
+            dyads = add_dyads(dyads, unit(last_blend), last_v)
             last_blend = only(live, blend(task, steps(buffer, wide, i), steps(buffer, local, i)))
             last_v = v
     sums[0] += total(volume)
-    for k, lanes in enumerate(_add_dyads(dyads, unit(last_blend), last_v)):
+    for k, lanes in enumerate(add_dyads(dyads, unit(last_blend), last_v)):
         sums[1 + k] += total(lanes) * (2 if k < 3 else 1)
 
 
 @inlined
-def _add_dyads(sums: tuple[Lanes, ...], n: Vector, v: Vector) -> tuple[Lanes, ...]:
+def add_dyads(sums: tuple[Lanes, ...], n: Vector, v: Vector) -> tuple[Lanes, ...]:
     """Add the six components, those on the diagonal at half their value."""
     half = 0.5 * inner(n, v)
     uz, uy, ux = v[0] - half * n[0], v[1] - half * n[1], v[2] - half * n[2]

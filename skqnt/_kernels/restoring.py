@@ -6,19 +6,8 @@ from .._shared.aliases import Array
 from .addresses import read_one_ramp, read_ramp
 from .compiler import helper, inlined
 from .differences import TINY, Vector, inner
-from .lanes import (
-    WIDTH,
-    Lanes,
-    broadcast,
-    inverse_sqrt,
-    keep_compact,
-    load,
-    maximum,
-    minimum,
-    opaque,
-    store,
-    store_first,
-)
+from .hints import keep_compact, opaque
+from .lanes import WIDTH, Lanes, broadcast, inverse_sqrt, load, maximum, minimum, store, store_first
 from .loading import Source
 from .rows import Layout, Strip, central_differences, close_strip, laplacian, register_strip, row_of
 

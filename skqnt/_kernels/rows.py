@@ -15,7 +15,8 @@ import numpy as np
 from .._shared.aliases import Array
 from .addresses import prefetch
 from .compiler import Dispatch, helper, inlined
-from .lanes import WIDTH, Lanes, broadcast, keep_compact, load, multiply_add, opaque, store
+from .hints import keep_compact, opaque
+from .lanes import WIDTH, Lanes, broadcast, load, multiply_add, store
 from .planes import Triple
 from .workers import register_job
 
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     planes: Array  # Offsets.
     rows: Array  # Offsets.
     columns: Array  # Indices.
+    is_nearest: bool  # Whether rows go on as their last voxel.
 
 
 class Strip(NamedTuple):
@@ -105,6 +107,11 @@ def row_of(layout: Layout, strip: Strip, y: int) -> Row:
 @inlined
 def _extend(layout: Layout, volume: Array, row: int, count: int) -> None:
     """Write `count` values beyond each end of a row."""
+    if layout.is_nearest and count <= WIDTH:
+        store(volume, row - WIDTH, broadcast(volume, volume[np.uintp(row)]))
+        last = row + layout.width - 1
+        store(volume, last + 1, broadcast(volume, volume[np.uintp(last)]))
+        return
     for step in range(count):
         for x in -1 - step, layout.width + step:
             column = layout.columns[np.uintp(x + layout.reach)]
@@ -172,29 +179,37 @@ def _convolve(
             sums = _pair(source, b + x, e + x, next_, sums)
             store(target, at + x, _pair(source, a + x, f + x, far, sums))
         return
-    x = 0
-    while x + 2 * WIDTH < width:
-        for vector in range(3):
+    # Four sums at once hide the time that each step takes. The last four may overlap others.
+    stop = (width + WIDTH - 1) & -WIDTH
+    done = 0
+    while stop >= 4 * WIDTH and done + WIDTH < stop:
+        x = min(done, stop - 4 * WIDTH)
+        for vector in range(4):
             prefetch(ahead + 4 * (x + vector * WIDTH))
-        middle = taps[radius] + x
+        middle = taps[np.uintp(radius)] + x
         first = load(source, middle) * weights[0]
         second = load(source, middle + WIDTH) * weights[0]
         third = load(source, middle + 2 * WIDTH) * weights[0]
+        fourth = load(source, middle + 3 * WIDTH) * weights[0]
         for k in range(1, radius + 1):
-            before, behind = opaque(taps[radius - k] + x), opaque(taps[radius + k] + x)
-            first = _pair(source, before, behind, weights[k], first)
-            second = _pair(source, before + WIDTH, behind + WIDTH, weights[k], second)
-            third = _pair(source, before + 2 * WIDTH, behind + 2 * WIDTH, weights[k], third)
+            before = opaque(taps[np.uintp(radius - k)] + x)
+            behind = opaque(taps[np.uintp(radius + k)] + x)
+            weight = weights[np.uintp(k)]
+            first = _pair(source, before, behind, weight, first)
+            second = _pair(source, before + WIDTH, behind + WIDTH, weight, second)
+            third = _pair(source, before + 2 * WIDTH, behind + 2 * WIDTH, weight, third)
+            fourth = _pair(source, before + 3 * WIDTH, behind + 3 * WIDTH, weight, fourth)
         store(target, at + x, first)
         store(target, at + x + WIDTH, second)
         store(target, at + x + 2 * WIDTH, third)
-        x += 3 * WIDTH
-    while x < width:
-        sums = load(source, taps[radius] + x) * weights[0]
+        store(target, at + x + 3 * WIDTH, fourth)
+        done = x + 4 * WIDTH
+    for x in range(done, stop, WIDTH):
+        sums = load(source, taps[np.uintp(radius)] + x) * weights[0]
         for k in range(1, radius + 1):
-            sums = _pair(source, taps[radius - k] + x, taps[radius + k] + x, weights[k], sums)
+            before, behind = taps[np.uintp(radius - k)], taps[np.uintp(radius + k)]
+            sums = _pair(source, before + x, behind + x, weights[np.uintp(k)], sums)
         store(target, at + x, sums)
-        x += WIDTH
 
 
 @helper
@@ -213,16 +228,18 @@ def _smooth(
         layout.pitch,
         layout.width,
     )
-    along_z, along_y, along_x = taps, taps[layout.reach :], taps[2 * layout.reach :]
+    along_z, along_y, along_x = taps, taps[layout.reach :], taps[3 * layout.reach :]
     line = job.strip_rows * pitch + layout.reach
     ring, count = line + pitch + layout.reach, 2 * radius[1] + 1
     for k in range(2 * radius[2] + 1):
         along_x[k] = line + k - radius[2]
     first = strip.top - radius[1] if is_first else strip.top + radius[1]
     slot = (first + layout.reach) % count
+    for k in range(2 * count):  # Twice around the ring, so that any turn is a slice.
+        along_y[k] = ring + (k if k < count else k - count) * pitch
     for y in range(first, strip.bottom + radius[1]):
         for k in range(2 * radius[0] + 1):
-            along_z[k] = _row_at(layout, strip.z + k - radius[0], y)
+            along_z[np.uintp(k)] = opaque(_row_at(layout, strip.z + k - radius[0], y))
         ahead = source.ctypes.data + 4 * (along_z[2 * radius[0]] + 2 * pitch)
         _convolve(
             source, along_z, weights[0], radius[0], scratch, ring + slot * pitch, width, ahead
@@ -231,11 +248,16 @@ def _smooth(
         done = y - radius[1] - strip.top
         if done < 0:
             continue
-        for k in range(count):
-            along_y[k] = ring + (slot + k if slot + k < count else slot + k - count) * pitch
         here = 4 * _row_at(layout, strip.z, y - radius[1])
         _convolve(
-            scratch, along_y, weights[1], radius[1], scratch, line, width, job.streams[0] + here
+            scratch,
+            along_y[slot:],
+            weights[1],
+            radius[1],
+            scratch,
+            line,
+            width,
+            job.streams[0] + here,
         )
         _extend(layout, scratch, line, radius[2])
         _convolve(

@@ -4,21 +4,20 @@ from typing import NamedTuple
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .differences import TINY, Differences, gradient, matched_gradient, neighbors
+from .differences import TINY, Differences, gradient, matched_across_x, matched_gradient, neighbors
 from .eigen import Tensor, squared_norm, weakest_direction
 from .fields import Field, write
 from .filters import Filter, filter_plane
+from .hints import keep_compact, opaque
 from .lanes import (
     WIDTH,
     Lanes,
     any_lane,
     broadcast,
     inverse_sqrt,
-    keep_compact,
     load,
     maximum,
     minimum,
-    opaque,
     store,
     where,
 )
@@ -61,9 +60,13 @@ def _average_dyads(task: Structure, tile: Tile, buffer: Array, taps: Array, z: i
     planes = (around[1], plane(tile, task.smooth, z), around[0])
     first, step = plane(tile, task.window.source, z), task.stride * tile.plane_size
     start, stop = span(tile, task.window.radius[1], task.window.radius[2])
+    before = matched_across_x(tile, buffer, planes, start - WIDTH)
+    here = matched_across_x(tile, buffer, planes, start)
     for i in range(start, stop, WIDTH):
         if task.matched:
-            gz, gy, gx = matched_gradient(task.scheme, tile, buffer, planes, i)
+            after = matched_across_x(tile, buffer, planes, opaque(i + WIDTH))
+            gz, gy, gx = matched_gradient(task.scheme, before, here, after)
+            before, here = here, after
         else:
             gz, gy, gx = gradient(task.scheme, buffer, around, i)
         for k, product in enumerate((gz * gz, gy * gy, gx * gx, gz * gy, gz * gx, gy * gx)):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from .._shared.aliases import Array
 from .compiler import Dispatch, inlined
 from .filters import GIVEN, SEPARABLE, Filter, filter_plane
-from .lanes import WIDTH, Lanes, broadcast, first_lanes, keep_compact, load, store, total
+from .hints import keep_compact
+from .lanes import WIDTH, Lanes, broadcast, first_lanes, load, store, total
 from .loading import Source, load_plane
 from .planes import Ring, Tile, Triple, compiled_layout, plane
 from .workers import register_job

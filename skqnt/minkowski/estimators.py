@@ -4,6 +4,7 @@ import functools
 import json
 import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from importlib import resources
 
 import numpy as np
@@ -15,9 +16,10 @@ from .._engine.tiles import KernelTask, Pass, Site
 from .._engine.windows import Windows
 from .._kernels.filters import IDENTITY, TAPS
 from .._kernels.gradient_sums import GradientSums
+from .._kernels.label_surfaces import Estimator
 from .._kernels.learned import EVEN, OUTPUTS, VECTORS, Learned
 from .._kernels.projection import Projection
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Array, Image, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_options
 from .._shared.tensors import positive_part, unpack
@@ -25,7 +27,7 @@ from ..scans.image import PhaseImage
 
 # The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
 # a little less measures better on tiny and on rough bodies.
-_SHARPENING = 0.15
+_SHARPENING = Fraction("0.15")
 # The wide and the local normal count equally where the wide gradient has this share
 # of the local one's length. On a lone plane the share is about 0.7.
 _EVEN_SHARE = 0.51
@@ -91,19 +93,30 @@ class NormalTensorTask:
         units = (full, full * (len(filter.table) if is_sum else 1))
         return GradientSums(make_differences(self.options), filter.source, filter.target, units)
 
-    def _projection(self, site: Site) -> Projection:
-        thickness = self.options.ndim - 2
-        return Projection(
+    @property
+    def estimator(self) -> Estimator:
+        """The constants of the projection."""
+        return Estimator(
             scheme=make_differences(self.options),
+            thickness=self.options.ndim - 2,
+            sharpening=_SHARPENING.as_integer_ratio(),
+            trust=_EVEN_SHARE**-2.25,  # The kernel raises both to the fourth power.
+            most_trust=_MOST_TRUST**0.25,
+        )
+
+    def _projection(self, site: Site) -> Projection:
+        scheme, thickness, _, trust, most_trust = self.estimator
+        return Projection(
+            scheme=scheme,
             raw=site.filter.source,
             smooth=site.filter.target,
             local=site.rings.take(2 * thickness + 1),
             sharp=site.rings.take(2 * thickness + 1),
             lag=lifted(self.reach, 0)[0] - thickness,
             thickness=thickness,
-            sharpening=_SHARPENING,
-            trust=_EVEN_SHARE**-2.25,  # The kernel raises both to the fourth power.
-            most_trust=_MOST_TRUST**0.25,
+            sharpening=float(_SHARPENING),
+            trust=trust,
+            most_trust=most_trust,
         )
 
     def finish(self, sums: Array) -> tuple[Array, Array]:
@@ -193,3 +206,8 @@ def measured_extent(windows: Windows, mask: Image | None, options: Options) -> A
         make_pass(NormalTensorTask(plain), mask, AS_MASK), mask, None, cuts, closed=False
     )
     return windows.add_up(cells[..., 0], cuts) * options.voxel_volume
+
+
+def whole_extent(shape: tuple[int, ...], mask: Image | None, options: Options) -> Scalars:
+    """Return the volume of an image, or of its part in the mask."""
+    return measured_extent(Windows.regular(shape, shape), mask, options).item()

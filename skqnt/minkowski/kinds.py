@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.tiles import KernelTask, Site
 from .._kernels.family import CONTACT, MEASURES, MOMENTS, MONOMIALS, Family
+from .._kernels.label_surfaces import Estimator
 from .._shared.aliases import Array
 from .._shared.findings import note
 from .._shared.options import Options, with_method
@@ -103,6 +104,11 @@ class FamilyTask(NormalTensorTask):
     def _is_basic(self) -> bool:
         """Whether the faster kernel of W₁⁰² does it all."""
         return set(self.kinds) <= set(_BASIC)
+
+    @property
+    def label_estimator(self) -> Estimator | None:
+        """What the kernel for labels needs, if it can stand in for this task."""
+        return self.estimator if self._is_basic and self.options.method == "projection" else None
 
     @property
     def _is_curved(self) -> bool:

@@ -5,14 +5,13 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import Collector
 from .._shared.options import Options
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
-from .estimators import measured_extent, sum_whole
+from .estimators import sum_whole, whole_extent
 from .quantities import MinkowskiQuantities, derive, note_if_no_surface, surface_area_of
 
 
@@ -262,7 +261,6 @@ def measure_quantities(shown: PhaseImage, options: Options) -> MinkowskiQuantiti
     with Collector() as findings:
         volume, tensor = sum_whole(options, shown)
         note_if_no_surface(tensor)
-    whole = Windows.regular(shown.shape, shown.shape)
-    fields = derive(volume, tensor, measured_extent(whole, shown.mask, options).item())
+    fields = derive(volume, tensor, whole_extent(shown.shape, shown.mask, options))
     result = MinkowskiQuantities(**fields, in_range=shown.phase.levels)
     return result._with_findings(shown.findings, findings)

@@ -45,7 +45,7 @@ def check_specks(pieces: Pieces, diameter: float, room: float, name: str, option
 
 
 def _read(shown: PhaseImage, labels: Array, is_speck: Array, box: tuple[slice, ...]) -> Array:
-    fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[box]))
+    fractions = shown.phase.fractions(box)
     fractions[is_speck[labels[box]]] = 0
     release_pages(labels)
     return fractions

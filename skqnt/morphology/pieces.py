@@ -45,7 +45,7 @@ def find_pieces(
 
     shape, is_periodic = shown.shape, options.mode == "wrap"
     structure = ndimage.generate_binary_structure(len(shape), connectivity)
-    step = max(_SLAB_VOXELS // math.prod(shape[1:]), 1)
+    step = _slab_planes(shape)
     starts = range(0, shape[0], step)
     sample, corner = bounding_box(shape, shown.mask, options), [0] * (len(shape) - 1)
     parts, links, total = [], [], 0
@@ -80,10 +80,7 @@ def find_pieces(
 
     owners = _join(links, total)
     if labels is not None and links:
-        numbers = np.append(0, owners + 1).astype(labels.dtype)
-        for start in starts:
-            labels[start : start + step] = numbers[labels[start : start + step]]
-            release_pages(labels)
+        renumber(labels, owners + 1)
     return _merged(Pieces(*map(np.concatenate, zip(*parts, strict=True))), owners)
 
 
@@ -93,6 +90,19 @@ def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tupl
     if labels is None:
         raise OSError("the temporary folder has no room for the labels; set TMPDIR to a larger one")
     return labels, find_pieces(shown, options, connectivity, labels)
+
+
+def renumber(labels: Array, numbers: Array) -> None:
+    """Give the labels from 1 on new `numbers`, in place and slab by slab."""
+    numbers = np.append(0, numbers).astype(labels.dtype)
+    step = _slab_planes(labels.shape)
+    for start in range(0, len(labels), step):
+        labels[start : start + step] = numbers[labels[start : start + step]]
+        release_pages(labels)
+
+
+def _slab_planes(shape: tuple[int, ...]) -> int:
+    return max(_SLAB_VOXELS // math.prod(shape[1:]), 1)
 
 
 def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:

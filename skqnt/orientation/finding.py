@@ -130,7 +130,7 @@ def _surface_of(shown: PhaseImage, options: Options) -> _Surface:
     from scipy import ndimage
 
     crop = bounding_box(shown.shape, shown.mask, options).part(_CROP).slices
-    fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[crop]))
+    fractions = shown.phase.fractions(crop)
     if min(fractions.shape) < 2:
         return _Surface(0.0, 0.0)
     counted = np.ones(fractions.shape, bool)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from .._engine.blocks import Block, Cover
-from .._engine.lazy import derived
+from .._engine.lazy import derived, read_inside
 from .._engine.walk import gather_lightly, map_blocks
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
@@ -13,7 +13,7 @@ from .._shared.options import Options
 
 def masked(labels: Image, mask: Image) -> Image:
     """Return lazy labels that are 0 outside the mask."""
-    return derived(functools.partial(_read_masked, labels, mask), labels, labels.dtype)
+    return derived(functools.partial(read_inside, labels, mask), labels, labels.dtype)
 
 
 def labels_at_rim(labels: Image, mask: Image, options: Options) -> Array:
@@ -21,10 +21,6 @@ def labels_at_rim(labels: Image, mask: Image, options: Options) -> Array:
     mode = "wrap" if options.mode == "wrap" else "nearest"
     cover = Cover(labels.shape, (1,) * options.ndim, (0,) * options.ndim, mode)
     return np.concatenate(list(map_blocks(_at_rim, labels, mask, cover, options, "Reading")))
-
-
-def _read_masked(labels: Image, mask: Image, box: tuple[slice, ...]) -> Array:
-    return np.where(mask[box], labels[box], 0)
 
 
 def _at_rim(block: Block) -> Array:

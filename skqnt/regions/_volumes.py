@@ -16,16 +16,12 @@ def sum_fractions(labels: Image, count: int, shown: PhaseImage, options: Options
     """Return, for the labels from 0 to `count`, the fractions in their voxels and beside them."""
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
     cover = Cover(labels.shape, (1,) * ndim, (0,) * ndim, mode)
-    fractions = derived(functools.partial(_read, shown), shown.phase.values, np.float32)
+    read = functools.partial(shown.phase.fractions, mask=shown.mask)
+    fractions = derived(read, shown.phase.values, np.float32)
     sums = np.zeros(count + 1)
     for found, part in map_blocks(_sum_block, fractions, labels, cover, options, "Adding up"):
         sums[found] += part
     return sums
-
-
-def _read(shown: PhaseImage, box: tuple[slice, ...]) -> Array:
-    fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[box]))
-    return fractions if shown.mask is None else np.where(shown.mask[box], fractions, 0)
 
 
 def _sum_block(block: Block) -> tuple[Array, Array]:

@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.walk import release_pages
-from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, HasFindings
 from .._shared.options import Options, check_connectivity, check_number, with_method
 from .._shared.results import as_columns, described
-from ..minkowski.estimators import measured_extent
-from ..morphology.pieces import label_pieces
+from ..minkowski.estimators import whole_extent
+from ..morphology.pieces import label_pieces, renumber
 from ..morphology.sizes import SizeDistribution
 from ..morphology.splitting import split_phase
 from ..scans.image import PhaseImage
@@ -30,8 +28,6 @@ _COLUMNS = (
     *("centroid", "bbox", "qnt", "qnt_eigvals", "qnt_eigvecs"),
 )
 _OF_CONTACTS = ("coordination_number", "surface_area_contact")
-#: So many voxels are renumbered at a time.
-_SLAB_VOXELS = 1 << 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +125,7 @@ def measure_objects(
     options = replace(options, mode="constant")
     labels, pieces = label_pieces(shown, options, connectivity)
     volumes = sum_fractions(labels, len(pieces.voxels), shown, options) * options.voxel_volume
-    extent = measured_extent(Windows.regular(shown.shape, shown.shape), shown.mask, options).item()
+    extent = whole_extent(shown.shape, shown.mask, options)
     # What never fills half a voxel is in no piece, and so leads nowhere.
     open_volume = volumes[1:][pieces.is_cut].sum()
     closed_volume = volumes[0] + volumes[1:][~pieces.is_cut].sum()
@@ -141,7 +137,7 @@ def measure_objects(
         volumes = sum_fractions(labels, len(voxels), shown, options) * options.voxel_volume
     is_kept = voxels >= max(min_size, 1)
     if not is_kept.all():
-        _renumber(labels, is_kept)
+        renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
     with Collector() as findings:
         table = _table(labels, volumes[1:][is_kept], shown.mask, options, split)
     objects = Objects(
@@ -153,14 +149,6 @@ def measure_objects(
         sizes=SizeDistribution.of(table["equivalent_diameter_area"], table["volume"]),
     )
     return objects._with_findings(shown.findings, findings)
-
-
-def _renumber(labels: Array, is_kept: Array) -> None:
-    numbers = np.append(0, np.where(is_kept, is_kept.cumsum(), 0)).astype(labels.dtype)
-    step = max(_SLAB_VOXELS // labels[0].size, 1)
-    for start in range(0, len(labels), step):
-        labels[start : start + step] = numbers[labels[start : start + step]]
-        release_pages(labels)
 
 
 def _table(

@@ -8,7 +8,9 @@ from .._engine.inputs import as_image, check_image
 from .._engine.labels.euler import euler_numbers
 from .._engine.labels.pairs import measure_pairs
 from .._engine.labels.regions import Pieces, scan_labels
+from .._engine.labels.surfaces import LabelPass
 from .._engine.reading import Reading
+from .._engine.stencils import lifted
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
 from .._shared.options import Options
@@ -95,11 +97,11 @@ def _scan(
     moments: int = 0,
     intensity: Image | None = None,
 ) -> Pieces:
-    plan = make_pass(task, labels, Reading(label=0)) if task else None
-    support = task.support if task else ()
-    return scan_labels(
-        labels, options, plan=plan, support=support, moments=moments, intensity=intensity
-    )
+    surfaces = None
+    if task:
+        plan = make_pass(task, labels, Reading(label=0))
+        surfaces = LabelPass(plan, np.array(lifted(task.support, 0)), task.label_estimator)
+    return scan_labels(labels, options, surfaces=surfaces, moments=moments, intensity=intensity)
 
 
 def _measure_neighbors(labels: Image, present: Array, options: Options) -> dict[str, Array]:

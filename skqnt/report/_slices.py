@@ -65,7 +65,7 @@ def draw_surface(ax: Axes, report: Report, part: Slice, values: Array) -> None:
     index: list[slice | int] = list(middle)
     if part.where:
         index.insert(len(part.where) - 1, part.where[-1])
-    fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[tuple(index)]))
+    fractions = shown.phase.fractions(tuple(index))
     measured = np.ma.masked_where(~part.inside[middle], fractions)
     height, width = np.take(shown.spacing, part.axes)
     down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
@@ -82,7 +82,7 @@ def draw_phases(ax: Axes, report: Report, part: Slice, values: Array) -> None:
     colors = matplotlib("colors").to_rgba_array(PHASE_COLORS)
     picture = np.zeros((*part.values.shape, 4))
     for phase, color in zip(report.shown.phases, colors, strict=False):
-        fractions = phase.reading.apply(np.asarray(phase.values[part.where or ...]))
+        fractions = phase.fractions(part.where or ...)
         picture += fractions[..., None] * color
     picture[..., 3] = part.inside
     _show(ax, report, part, picture.clip(0, 1))

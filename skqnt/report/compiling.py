@@ -45,3 +45,4 @@ def _jobs() -> Iterator[tuple[str, Callable[[], object]]]:
         yield "reading", functools.partial(skqnt.euler_number, body.astype(dtype).repeat(8, axis=0))
     for dtype in _LABEL_DTYPES:
         yield "labels", functools.partial(skqnt.regionprops_table, body.astype(dtype), None, names)
+    yield "labels", functools.partial(skqnt.regionprops_table, body.astype(int), None, ["qnt"])

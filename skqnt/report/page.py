@@ -12,6 +12,7 @@ from .. import __version__
 from .._shared.alerts import require
 from .._shared.aliases import Array
 from ..morphology.morphometry import BONE_NAMES
+from ._slices import length_unit
 from .fields import Fields, fields_of
 from .figure import Picture
 from .results import Report
@@ -128,7 +129,7 @@ def to_html(reports: Sequence[Report], pictures: Sequence[list[Picture]], comman
 
 def _comparison(reports: Sequence[Report], records: Sequence[Fields]) -> Table:
     names = [name for name in _FIGURES if any(fields.get(name) is not None for fields in records)]
-    rows = [[Cell("Unit of length"), *(Cell(_unit(report)) for report in reports)]]
+    rows = [[Cell("Unit of length"), *(Cell(length_unit(report)) for report in reports)]]
     rows.append([Cell("Warnings"), *(Cell(str(len(report.findings))) for report in reports)])
     for name in names:
         cells = [_figure(fields, name, f"{k}/") for k, fields in enumerate(records)]
@@ -213,9 +214,9 @@ def _resolution(report: Report, fields: Fields, path: str, of_phase: str) -> Tab
     ]
     verdicts = (_number(fields["converged"][name], f"{path}converged/{name}") for name in names[1:])
     header = [
-        f"Voxel size ({_unit(report)})",
+        f"Voxel size ({length_unit(report)})",
         "Volume fraction",
-        f"Specific surface (1/{_unit(report)})",
+        f"Specific surface (1/{length_unit(report)})",
     ]
     remark = f"The QNT has {'' if fields['converged']['qnt'] else 'not '}settled."
     return Table(f"Resolution{of_phase}", header, [*rows, [Cell("Settled"), *verdicts]], remark)
@@ -230,7 +231,7 @@ def _columns(report: Report, title: str, table: Fields, path: str) -> Table:
         [_number(table[name][row], f"{path}/{name}/{row}") for name in names]
         for row in range(min(count, _ROWS))
     ]
-    remark = f"Lengths are in {_unit(report)}."
+    remark = f"Lengths are in {length_unit(report)}."
     if count > _ROWS:
         remark += f" These are the first {_ROWS} of {count} rows; the CSV and the JSON have all."
     header = [name.replace("_", " ") for name in names]
@@ -242,13 +243,9 @@ def _is_diagonal(column: str) -> bool:
     return name in ("center", "qnt", "orientation") and len(set(indices)) == 1
 
 
-def _unit(report: Report) -> str:
-    return printable(report.unit or "unit of spacing")
-
-
 def _unit_of(report: Report, name: str) -> str:
     _, power, is_extensive = _FIGURES[name]
     ndim = report.options.ndim
     power = power + ndim if is_extensive else max(power, -ndim)
-    unit = _unit(report) + {2: "²", 3: "³"}.get(abs(power), "")
+    unit = length_unit(report) + {2: "²", 3: "³"}.get(abs(power), "")
     return "" if not power else unit if power > 0 else f"1/{unit}"

@@ -8,7 +8,7 @@ from .._shared.aliases import InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_options
 from ..io import Scan
-from ..minkowski.estimators import measured_extent
+from ..minkowski.estimators import whole_extent
 from ..minkowski.fabric import measure_fabric
 from ..minkowski.intervals import measure_intervals
 from ..minkowski.maps import measure_map
@@ -116,8 +116,7 @@ def _in_range(gray: Gray) -> InRange:
 
 
 def _specimen(call: Call, outline: Outline) -> Specimen:
-    whole = Windows.regular(call.image.shape, call.image.shape)
-    volume = measured_extent(whole, outline.mask, call.options).item()
+    volume = whole_extent(call.image.shape, outline.mask, call.options)
     return Specimen(volume, volume / (call.image.size * call.options.voxel_volume), outline.air)
 
 

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._engine.lazy import derived
+from .._engine.lazy import derived, read_inside
 from .._shared.alerts import require
-from .._shared.aliases import Array, Image
+from .._shared.aliases import Image
 from ..io import write
 from ..io.files import replacing, write_text
 from ..io.writing import image_writer, write_layers
-from ..scans.image import Phase
 from . import page
 from .export import to_csv
 from .figure import Picture, check_format, save_summary
@@ -84,22 +83,11 @@ def _measured_images(report: Report) -> list[Image]:
     """Return the labels, or the fractions of each phase that has a row; 0 outside the mask."""
     if (labels := report.labels) is not None:
         is_few = report.objects is not None and len(report.objects.table["label"]) < 2**16
-        read = functools.partial(_read_inside, labels, report.mask)
+        read = functools.partial(read_inside, labels, report.mask)
         return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
     assert report.shown is not None
     phases = report.shown.phases if report.phases else [report.shown.phase]
     return [
-        derived(functools.partial(_read_fractions, phase, report.mask), phase.values, np.float32)
+        derived(functools.partial(phase.fractions, mask=report.mask), phase.values, np.float32)
         for phase in phases
     ]
-
-
-def _read_inside(labels: Image, mask: Image | None, box: tuple[slice, ...]) -> Array:
-    return np.asarray(labels[box] if mask is None else np.where(mask[box], labels[box], 0))
-
-
-def _read_fractions(phase: Phase, mask: Image | None, box: tuple[slice, ...]) -> Array:
-    fractions = phase.reading.apply(np.asarray(phase.values[box]))
-    if mask is not None:
-        fractions[~np.asarray(mask[box])] = 0
-    return fractions

@@ -68,7 +68,7 @@ class Volumes:
         )
         planes = np.where(planes == ZERO, -NO_LIMIT, (planes * height + 1) * pitch)
         rows = np.where(rows == ZERO, -NO_LIMIT, rows * pitch)
-        self.layout = Layout(width, pitch, _REACH, planes, rows, columns)
+        self.layout = Layout(width, pitch, _REACH, planes, rows, columns, options.mode == "nearest")
 
         plane_edges = np.append(np.arange(0, depth, _TILE_PLANES), depth)
         row_edges = np.linspace(0, height, math.ceil(height / _TILE_ROWS) + 1).astype(np.int64)

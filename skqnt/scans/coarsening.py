@@ -63,7 +63,7 @@ def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, 
         if of_mask:
             slabs.append(np.asarray(shares) > 0.5)
             continue
-        fractions = shown.phase.reading.apply(np.asarray(shown.phase.values[where]))
+        fractions = shown.phase.fractions(where)
         if inside is not None:
             fractions[~inside] = 0
         slabs.append(_binned(fractions, factor))

@@ -1,6 +1,7 @@
 """The one value that says what an image shows."""
 
 from dataclasses import dataclass, replace
+from types import EllipsisType
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from .model import ScanModel
 Rule: TypeAlias = Literal[
     "binary", "fractions", "labels", "gray", "given", "auto", "threshold", "value", "restored"
 ]
+Where: TypeAlias = tuple[slice | int, ...] | EllipsisType
 
 
 class Phase(NamedTuple):
@@ -34,6 +36,13 @@ class Phase(NamedTuple):
     def levels(self) -> tuple[float, float]:
         """The values that are read as empty and as full."""
         return self.in_range or self.reading.levels
+
+    def fractions(self, where: Where, mask: Image | None = None) -> Array:
+        """Return the fractions of a part of the image, as a new array; 0 outside a `mask`."""
+        fractions = self.reading.apply(np.asarray(self.values[where]))
+        if mask is not None:
+            fractions[~np.asarray(mask[where])] = 0
+        return fractions
 
     def complement(self) -> "Phase":
         """Return all that is not this phase."""

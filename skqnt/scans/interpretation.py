@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.extents import refuse_gaps
 from .._engine.inputs import Call, holds_fractions
-from .._engine.lazy import derived
+from .._engine.lazy import derived, read_inside
 from .._engine.reading import AS_IT_IS, AS_MASK, Reading
 from .._shared.aliases import Array, Image
 from .._shared.findings import Collector, note, pass_on
@@ -98,7 +98,7 @@ def interpret_labels(call: Call, as_regions: bool) -> Image:
         return image
 
     def read(box: tuple[slice, ...]) -> Array:
-        values = np.asarray(image[box] if mask is None else np.where(mask[box], image[box], 0))
+        values = read_inside(image, mask, box)
         if values.dtype.kind == "f" and (values % 1 != 0).any():
             raise ValueError("labels must be whole numbers, but the image has fractions")
         return values

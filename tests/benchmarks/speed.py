@@ -83,6 +83,8 @@ def calls():
     race("Raw uint16, 512³", contenders, 5)
     crop = noise(256)[:32, :32, :32].copy()
     race("A crop of 32³", {"skqnt": ours(crop), "DIPlib SurfaceArea": dip_area(crop > 0)}, 10)
+    image, disk = noise(256), np.hypot(*np.indices((256, 256)) - 127.5) < 120
+    race("A core, 256³", {"skqnt": ours(image), "skqnt, in a mask": ours(image, mask=disk)}, 5)
 
 
 def filters():

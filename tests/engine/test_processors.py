@@ -12,6 +12,7 @@ from tests.reference import blobs
 image = blobs((20, 30, 200))
 for options in {}, {"method": "learned"}:
     print(*skqnt.minkowski_tensor(image, **options).ravel())
+print(*skqnt.regionprops_table(image * 1, None, ["surface_area"])["surface_area"])
 """
 
 CROSS = """
@@ -38,8 +39,9 @@ def run(tmp_path, pytestconfig):
 
 @pytest.mark.slow
 def test_they_compile_for_aarch64_and_agree_without_vector_extensions(run):
-    *plain, first, second, third = run(CALLS + CROSS, NUMBA_CPU_NAME="generic").splitlines()
-    assert first == second == third == "True"
+    lines = run(CALLS + CROSS, NUMBA_CPU_NAME="generic").splitlines()
+    plain, use_vectors = lines[:3], lines[3:]
+    assert use_vectors.count("True") == 4  # All but the scan of labels, which has only integers.
     here = run_python(CALLS).split()
     assert list(map(float, " ".join(plain).split())) == pytest.approx(
         list(map(float, here)), abs=0.05

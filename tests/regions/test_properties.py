@@ -5,7 +5,7 @@ from skimage import draw, feature, segmentation
 
 import skqnt
 from skqnt import synthetic
-from skqnt._engine import tiles
+from skqnt._engine.labels import regions as engine
 from skqnt.minkowski.kinds import KINDS
 from skqnt.regions.columns import NEW
 
@@ -121,13 +121,13 @@ def test_cost_follows_the_labels_present():
 
 
 def test_work_follows_the_voxels_not_the_boxes(monkeypatch):
-    run, visited = tiles.Pass.run, []
+    run, visited = engine.sum_tiles, []
 
-    def counting(self, block, boxes, *rest):
-        visited.append(boxes[:, 3:6].prod(axis=1).sum())
-        return run(self, block, boxes, *rest)
+    def counting(surfaces, block, tiles, *rest):
+        visited.append(tiles.boxes.shape.prod(axis=1).sum())
+        return run(surfaces, block, tiles, *rest)
 
-    monkeypatch.setattr(tiles.Pass, "run", counting)
+    monkeypatch.setattr(engine, "sum_tiles", counting)
     for size in (128, 256):
         skqnt.regionprops_table(diagonal_fibers(size, 200), properties=["beta"])
     assert visited[1] < 2.5 * visited[0]  # Twice the length; eight times the boxes.

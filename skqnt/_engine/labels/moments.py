@@ -12,7 +12,7 @@ _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 def merge_moments(moments: Array, counts: Array, groups: Groups) -> Array:
     """Return a row for each group. Pieces without voxels add nothing."""
-    merged = np.zeros((len(groups.firsts), moments.shape[1]))
+    merged = np.zeros((groups.total, moments.shape[1]))
     if not moments.size:
         return merged
     is_there = counts > 0

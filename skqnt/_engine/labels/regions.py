@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import labels as kernel
-from ..._kernels import sweep
 from ..._shared.aliases import Array, Image
 from ..._shared.options import Options
 from ..blocks import Block, Cover
 from ..boxes import Box, Boxes
 from ..stencils import lifted
-from ..tiles import Pass, make_source
+from ..tiles import make_source
 from ..walk import map_blocks
-from .grouping import Groups
+from .grouping import Groups, sorting
 from .moments import merge_moments
 from .scanner import cut_bricks, scan_bricks
+from .surfaces import LabelPass, sum_tiles
 from .tiling import Grid, cover_labels
 
-#: A brick's sides in 2D and 3D. The kernel's hash table limits their product.
+#: A brick's sides in 2D and 3D. The kernel's hash table limits their product, and the bits of an
+#: integer the last.
 _BRICK_SIDES = {2: (1, 64, 64), 3: (32, 32, 32)}
 #: A first guess. Too few cost a second scan, and too many only untouched memory.
 _PIECES_PER_BRICK = 512
@@ -38,13 +39,12 @@ class Pieces(NamedTuple):
     sums: Array
     moments: Array
 
-    def merged(self) -> "Pieces":
-        """Return a row per label, ascending."""
-        groups = Groups.by(self.labels)
+    def merged(self, groups: Groups) -> "Pieces":
+        """Return a row per label, ascending, given the rows' groups by label."""
         return Pieces(
             labels=groups.first(self.labels),
             counts=groups.reduce(self.counts),
-            boxes=self.boxes.take(groups.order).united(groups.firsts),
+            boxes=self.boxes.united(groups.numbers, groups.total),
             sums=groups.reduce(self.sums),
             moments=merge_moments(self.moments, self.counts, groups),
         )
@@ -54,18 +54,17 @@ def scan_labels(
     image: Image,
     options: Options,
     *,
-    plan: Pass | None = None,
-    support: tuple[int, ...] = (),
+    surfaces: LabelPass | None = None,
     moments: int = 0,
     intensity: Image | None = None,
 ) -> Pieces:
     """Return a row for each label.
 
-    Sum a `plan` within `support` voxels of each label, and find so many columns of `moments`,
-    which may be weighted by an `intensity`.
+    Sum a pass over its `surfaces`, and find so many columns of `moments`, which may be weighted
+    by an `intensity`.
     """
-    cover = Cover.plain(image.shape) if plan is None else plan.cover(image.shape, closed=True)
-    function = functools.partial(_scan_block, cover, plan, lifted(support, 0), moments)
+    cover = surfaces.plan.cover(image.shape, closed=True) if surfaces else Cover.plain(image.shape)
+    function = functools.partial(_scan_block, cover, surfaces, moments)
     parts = list(map_blocks(function, image, intensity, cover, options, "Measuring regions"))
     if len(parts) == 1:
         return parts[0]
@@ -77,12 +76,10 @@ def scan_labels(
         moments=np.concatenate([part.moments for part in parts]),
     )
     parts.clear()
-    return joined.merged()
+    return joined.merged(Groups.by(joined.labels))
 
 
-def _scan_block(
-    cover: Cover, plan: Pass | None, support: tuple[int, ...], moments: int, block: Block
-) -> Pieces:
+def _scan_block(cover: Cover, surfaces: LabelPass | None, moments: int, block: Block) -> Pieces:
     """Return the pieces of one block, whose mask is the intensity."""
     # The kernels count from the corner of the block's halo.
     halo = np.array(lifted(cover.halo, 0))
@@ -100,17 +97,20 @@ def _scan_block(
     ]
     pieces = _find_pieces(block, cut_bricks(read, cuts), moments)
     pieces.moments[:, kernel.ANCHOR : kernel.FIRST] += corner[:moments]
-    if plan is None:
-        return pieces._replace(boxes=pieces.boxes.seen_from(-corner)).merged()
-
-    sums = _sum_labels(plan, replace(block, mask=None), pieces, np.array(support), core, grid)
+    by_label = Groups.by(pieces.labels)
     # Pieces beyond the block or the image are neighbors' or copies, and only shape the tiles.
-    is_foreign = pieces.boxes.clipped(own).is_empty
+    sticks_out = (pieces.boxes.start < own.start) | (pieces.boxes.stop > own.stop)
+    is_foreign = np.asarray(sticks_out.any(axis=1))
     found = pieces._replace(
         counts=np.where(is_foreign, 0, pieces.counts),
         boxes=pieces.boxes.seen_from(-corner).emptied(is_foreign),
-    )
-    return found.merged()._replace(sums=sums)
+    ).merged(by_label)
+    if surfaces is None:
+        return found
+    tiles = cover_labels(surfaces.plan, pieces.boxes, by_label, surfaces.support, core, grid)
+    sums = sum_tiles(surfaces, replace(block, mask=None), tiles, found.labels, grid)
+    sums[:, 0] = found.counts  # Each task's first sum is the volume.
+    return found._replace(sums=sums)
 
 
 def _find_pieces(block: Block, bricks: Boxes, moments: int) -> Pieces:
@@ -133,35 +133,12 @@ def _find_pieces(block: Block, bricks: Boxes, moments: int) -> Pieces:
 
     job = scan_bricks(block, bricks, make_job, _PIECES_PER_BRICK)
     rows = job.pieces[: job.found[0]]
-    order = np.lexsort((rows[:, kernel.BRICK], rows[:, kernel.PIECE_LABEL]))
-    order = order[rows[order, kernel.PIECE_LABEL] > 0]  # As in scikit-image.
-    rows = rows[order]
+    order = sorting(rows[:, kernel.PIECE_LABEL], rows[:, kernel.BRICK])
+    columns = np.ascontiguousarray(rows.take(order, axis=0).T)
     return Pieces(
-        labels=rows[:, kernel.PIECE_LABEL],
-        counts=rows[:, kernel.COUNT],
-        boxes=Boxes(rows[:, kernel.LOW : kernel.HIGH], rows[:, kernel.HIGH :]),
+        labels=columns[kernel.PIECE_LABEL],
+        counts=columns[kernel.COUNT],
+        boxes=Boxes(columns[kernel.LOW : kernel.HIGH].T, columns[kernel.HIGH :].T),
         sums=np.zeros((len(rows), 0)),
-        moments=job.moments[order],
+        moments=job.moments.take(order, axis=0),
     )
-
-
-def _sum_labels(
-    plan: Pass, block: Block, pieces: Pieces, support: Array, core: Box, grid: Grid
-) -> Array:
-    """Return a row of the pass's sums for each label in the block."""
-    labels, firsts = np.unique(pieces.labels, return_index=True)
-    sums = np.zeros((len(labels), plan.task.width))
-    tiles = cover_labels(plan, pieces.boxes, firsts, support, core, grid)
-    if not len(tiles.owners):
-        return sums
-    table = np.zeros((len(tiles.owners), sweep.COLUMNS), np.int64)
-    table[:, sweep.START : sweep.START + 3] = tiles.boxes.start
-    table[:, sweep.SHAPE : sweep.SHAPE + 3] = tiles.boxes.shape
-    table[:, sweep.CONTENT :] = tiles.content.seen_from(tiles.boxes.start).for_kernel()
-    table[:, sweep.LABEL] = labels[tiles.owners]
-    table[:, sweep.ROW] = np.arange(len(table))
-    # Neighbors in turn find the image in the cache.
-    nearby = np.lexsort((tiles.boxes.start // grid.step).T[::-1])
-    by_label = Groups.by(tiles.owners)
-    sums[by_label.first(tiles.owners)] = by_label.reduce(plan.run(block, table[nearby], len(table)))
-    return sums

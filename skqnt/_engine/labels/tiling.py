@@ -45,8 +45,8 @@ class Tiles(NamedTuple):
 
     def united(self, groups: Groups) -> "Tiles":
         """Return one tile for each group."""
-        ordered = self.take(groups.order)
-        boxes, content = ordered.boxes.united(groups.firsts), ordered.content.united(groups.firsts)
+        boxes = self.boxes.united(groups.numbers, groups.total)
+        content = self.content.united(groups.numbers, groups.total)
         return Tiles(groups.first(self.owners), boxes, content)
 
 
@@ -59,23 +59,27 @@ class _Parts(NamedTuple):
 
 
 def cover_labels(
-    plan: Pass, pieces: Boxes, firsts: Array, support: Array, core: Box, grid: Grid
+    plan: Pass, pieces: Boxes, by_label: Groups, support: Array, core: Box, grid: Grid
 ) -> Tiles:
     """Cover what lies in `core` within `support` of each label's pieces with disjoint tiles.
 
-    `firsts` has each label's first piece. A compact label gets its bounding box. A thin or
-    scattered one gets a box in each cell, or layer of cells, of the grid.
+    A compact label gets its bounding box. A thin or scattered one gets a box in each cell, or
+    layer of cells, of the grid.
     """
     halo = np.array(lifted(plan.halo, 0))
-    owners = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(pieces.start)))
-    bounds = pieces.united(firsts)
-    cost_in_pieces = np.add.reduceat(_cost(pieces.grown(support), halo), firsts)
-    is_compact = _cost(bounds.grown(support), halo) <= cost_in_pieces
+    owners = by_label.numbers
+    bounds = pieces.united(owners, by_label.total)
+    cost_in_pieces = np.bincount(owners, _cost(pieces, halo + 2 * support))
+    is_compact = _cost(bounds, halo + 2 * support) <= cost_in_pieces
 
-    compact = np.flatnonzero(is_compact)
-    wholes = bounds.take(compact).grown(support).clipped(core)
-    parts = _split(wholes, Grid(wholes.start, np.array(plan.largest_tile)))
-    whole_tiles = Tiles(compact[parts.parents], parts.boxes, bounds.take(compact[parts.parents]))
+    wholes = Tiles(np.arange(by_label.total), bounds.grown(support).clipped(core), bounds)
+    is_large = (wholes.boxes.shape > plan.largest_tile).any(axis=1)
+    is_one_tile = is_compact & ~is_large & ~wholes.boxes.is_empty
+    if is_one_tile.all():
+        return wholes
+    large = wholes.take(is_compact & is_large)
+    parts = _split(large.boxes, Grid(large.boxes.start, np.array(plan.largest_tile)))
+    large_tiles = large.take(parts.parents)._replace(boxes=parts.boxes)
 
     thin = ~is_compact[owners]
     parts = _split(pieces.take(thin).grown(halo).clipped(core), grid)
@@ -88,8 +92,7 @@ def cover_labels(
     used = ~by_cell.boxes.is_empty
     thin_tiles = _join_layers(plan, by_cell.take(used), in_cell.first(parts.cells)[used])
 
-    tiles = Tiles.joined([whole_tiles, thin_tiles])
-    return tiles.take(np.argsort(tiles.owners, kind="stable"))
+    return Tiles.joined([wholes.take(is_one_tile), large_tiles, thin_tiles])
 
 
 def _join_layers(plan: Pass, tiles: Tiles, cells: Array) -> Tiles:
@@ -120,9 +123,11 @@ def _join_layers(plan: Pass, tiles: Tiles, cells: Array) -> Tiles:
     return Tiles.joined([*found, tiles.take(stays_alone)])
 
 
-def _cost(tiles: Boxes, halo: Array) -> Array:
-    """Estimate the work on tiles."""
-    return np.asarray((tiles.shape + halo + _ROW_PADDING).prod(axis=1))
+def _cost(tiles: Boxes, more: Array) -> Array:
+    """Estimate the work on tiles that are so much longer on each axis."""
+    sides = tiles.shape
+    sides += more + _ROW_PADDING
+    return np.asarray(sides.prod(axis=1))
 
 
 def _split(boxes: Boxes, grid: Grid) -> _Parts:
