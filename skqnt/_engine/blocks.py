@@ -124,6 +124,22 @@ def excerpt(image: Image, indices: Indices) -> Excerpt:
     return assemble(lambda where: image[where], indices, image.dtype)
 
 
+class FlatRows(NamedTuple):
+    """All memory from an array's first voxel to its last, and the steps along z and y."""
+
+    data: Array
+    steps: tuple[int, int]
+
+
+def flat_rows(values: Array) -> FlatRows:
+    """Describe an array with contiguous rows so that one compiled kernel serves all strides."""
+    volume = values[(None,) * (3 - values.ndim)]
+    plane, row = (stride // volume.itemsize for stride in volume.strides[:2])
+    length = np.dot(np.subtract(volume.shape, 1), (plane, row, 1)) + 1
+    data = np.lib.stride_tricks.as_strided(volume, (length,), (volume.itemsize,))
+    return FlatRows(data, (plane, row))
+
+
 def gather(image: Image, indices: Indices) -> Array:
     """Return the voxels at `indices` on each axis; a view if they are a box of an array."""
     if all((np.diff(axis) == 1).all() for axis in indices):

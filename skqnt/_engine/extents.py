@@ -9,7 +9,7 @@ from .._kernels import extremes as kernel
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from . import threads
-from .blocks import Block, Cover, gather
+from .blocks import Block, Cover, flat_rows, gather
 from .boxes import Box
 from .walk import map_blocks
 
@@ -54,10 +54,8 @@ def find_extremes(data: Array, workers: int) -> Extremes:
     itemsize = data.itemsize
     has_rows = data.strides[2] == itemsize and min(data.strides) > 0 and data.flags.aligned
     if has_rows and not data.flags.forc:  # A box of a larger array is read in place.
-        strides = (data.strides[0] // itemsize, data.strides[1] // itemsize)
+        values, strides = flat_rows(data)
         shape = (data.shape[0] * data.shape[1], data.shape[1], data.shape[2])
-        length = np.dot(np.subtract(data.shape, 1), (*strides, 1)) + 1
-        values = np.lib.stride_tricks.as_strided(data, (length,), (itemsize,))
     else:
         values = np.require(data.ravel("K"), requirements="A").view()
         row = kernel.TILE_BYTES // itemsize

@@ -1,75 +1,95 @@
-"""Continue the known voxels of a volume outward, layer by layer."""
+"""Continue the known voxels of a volume outward, one layer at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from .._shared.aliases import Array
-from .compiler import entry, inlined
+from .addresses import prefetch, trailing_zeros
+from .compiler import inlined
+from .lanes import WIDTH, any_lane, bits_of_lanes, load
 from .planes import Triple
+from .workers import register_job
 
-#: The states of a voxel. The first two are those of a mask.
-_UNKNOWN, _KNOWN, _QUEUED = 0, 1, 2
-# A queued voxel is stored as its index, and below that a bit for each neighbor that it has.
-_SIDES = 6
-
-
-@inlined
-def _entry(shape: Triple, z: int, y: int, x: int) -> int:
-    sides = (z > 0) + 2 * (z < shape[0] - 1) + 4 * (y > 0) + 8 * (y < shape[1] - 1)
-    sides += 16 * (x > 0) + 32 * (x < shape[2] - 1)
-    return ((z * shape[1] + y) * shape[2] + x) << _SIDES | sides
+#: The states of a voxel. The layers take turns, and the mask is layer 0: an unknown voxel can only
+#: touch the last layer and the one that is being written.
+UNKNOWN, LAYERS, BEYOND = 0, (1, 2), 4
 
 
-@inlined
-def _first_layer(states: Array, shape: Triple, queue: Array) -> int:
-    """Queue the unknown voxels that have a known neighbor, and return their number."""
-    depth, height, width = shape
-    count = 0
-    for z in range(depth):
-        for y in range(height):
-            start = (z * height + y) * width
-            row = states[start:][:width]
-            front = states[start - (z > 0) * height * width :][:width]
-            back = states[start + (z < depth - 1) * height * width :][:width]
-            above = states[start - (y > 0) * width :][:width]
-            below = states[start + (y < height - 1) * width :][:width]
-            for x in range(width):
-                if row[x] == _UNKNOWN:
-                    beside = row[max(x - 1, 0)] | row[min(x + 1, width - 1)]
-                    if (beside | front[x] | back[x] | above[x] | below[x]) & _KNOWN:
-                        row[x] = _QUEUED
-                        queue[count] = _entry(shape, z, y, x)
-                        count += 1
-    return count
+class Layer(NamedTuple):
+    """A job that gives each unknown voxel beside the `last` layer the mean of its neighbors there.
 
-
-@entry
-def bridge(
-    values: Array, states: Array, shape: Triple, queue: Array, depth: int, far: float
-) -> None:
-    """Give `depth` layers of unknown voxels the mean of their known neighbors, and the rest `far`.
-
-    `values` and `states` are flat. `queue` has room for all unknown voxels.
+    Those get the state `this`. If it `is_first`, all other unknown voxels get the value `far`.
+    A tile is so many rows. `values` and `states` are flat, with their steps from plane to plane
+    and from row to row. The states start at `origin`. They have one voxel `BEYOND` all around,
+    and a whole vector after each row. ``grew[0]`` is set if the layer has any voxel.
     """
-    _, height, width = shape
-    steps = (-height * width, height * width, -width, width, -1, 1)
-    start, stop = 0, _first_layer(states, shape, queue)
-    for layer in range(depth):
-        end = stop
-        for k in range(start, stop):
-            i, total, count = queue[k] >> _SIDES, 0.0, 0
-            for side in range(_SIDES):
-                if not queue[k] >> side & 1:
-                    continue
-                j = i + steps[side]
-                if states[j] == _KNOWN:
-                    total += values[j]
-                    count += 1
-                elif states[j] == _UNKNOWN and layer + 1 < depth:
-                    states[j] = _QUEUED
-                    row = j // width
-                    queue[end] = _entry(shape, row // height, row % height, j - row * width)
-                    end += 1
-            values[i] = total / count
-        for k in range(start, stop):
-            states[queue[k] >> _SIDES] = _KNOWN
-        start, stop = stop, end
-    for i in range(len(values)):
-        values[i] = values[i] if states[i] == _KNOWN else far
+
+    values: Array
+    value_steps: tuple[int, int]
+    states: Array
+    state_steps: tuple[int, int]
+    origin: int
+    shape: Triple
+    tile_rows: int
+    last: int
+    this: int
+    is_first: bool
+    far: float
+    grew: Array
+
+
+@inlined
+def _sides(steps: tuple[int, int]) -> tuple[int, ...]:
+    return -steps[0], steps[0], -steps[1], steps[1], -1, 1
+
+
+@inlined
+def _fill_voxel(job: Layer, value_at: int, state_at: int) -> None:
+    value_sides, state_sides = _sides(job.value_steps), _sides(job.state_steps)
+    total, count = 0.0, 0
+    for side in range(6):
+        if job.states[np.uintp(state_at + state_sides[side])] == job.last:
+            total += job.values[np.uintp(value_at + value_sides[side])]
+            count += 1
+    job.values[np.uintp(value_at)] = total / count
+    job.states[np.uintp(state_at)] = job.this
+
+
+@inlined
+def _fill_vector(job: Layer, value_at: int, state_at: int) -> bool:
+    """Do the job for `WIDTH` voxels, and tell whether the layer has any of them."""
+    around = own = load(job.states, state_at)
+    is_unknown = own == UNKNOWN
+    if not any_lane(is_unknown):
+        return False
+    unset = bits_of_lanes(is_unknown) if job.is_first else 0
+    while unset:
+        job.values[np.uintp(value_at + trailing_zeros(unset))] = job.far
+        unset &= unset - 1
+    prefetch(job.states.ctypes.data + state_at + 2 * job.state_steps[0])
+    for side in _sides(job.state_steps):
+        around = around | load(job.states, state_at + side)
+    reached = bits_of_lanes(is_unknown & ((around & job.last) != 0))
+    grew = bool(reached)
+    while reached:
+        lane = trailing_zeros(reached)
+        # The rim is likely to be here in the next plane too.
+        prefetch(job.values.ctypes.data + 4 * (value_at + lane + job.value_steps[0]))
+        _fill_voxel(job, value_at + lane, state_at + lane)
+        reached &= reached - 1
+    return grew
+
+
+@register_job(Layer)
+def _fill_layer(job: Layer, worker: int, number: int) -> None:
+    depth, height, width = job.shape
+    grew = False
+    for row in range(number * job.tile_rows, min((number + 1) * job.tile_rows, depth * height)):
+        z, y = divmod(row, height)
+        value_at = z * job.value_steps[0] + y * job.value_steps[1]
+        state_at = z * job.state_steps[0] + y * job.state_steps[1] + job.origin
+        for x in range(0, width, WIDTH):
+            grew |= _fill_vector(job, value_at + x, state_at + x)
+    if grew:
+        job.grew[0] = True

@@ -241,6 +241,16 @@ def any_lane(typing: Typing, flags: types.Type) -> Typed:
 
 
 @intrinsic
+def bits_of_lanes(typing: Typing, flags: types.Type) -> Typed:
+    """Return a bit for each flagged lane, counting from the lowest."""
+    return _lanewise(
+        lambda at, flags: at.zext(at.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64)),
+        flags,
+        result=types.int64,
+    )
+
+
+@intrinsic
 def where(typing: Typing, flags: types.Type, a: types.Type, b: types.Type) -> Typed:
     """Pick `a` or `b` in each lane. One of them must be a vector."""
     lanes = a if isinstance(a, LanesType) else b

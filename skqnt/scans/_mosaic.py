@@ -53,7 +53,7 @@ def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosa
 
         level = values[inside].min()
         above = np.where(inside, values - level, 0).astype(np.float32, order="C")
-        values = bridge(above, inside, 2 * _MARGIN) + level
+        values = bridge(above, inside, 2 * _MARGIN, workers=1) + level
         clear = minimum_filter(inside, 2 * _MARGIN - 1)
         if clear.sum() > _LEAST_CLEAR * inside.sum():
             trusted = clear

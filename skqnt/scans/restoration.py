@@ -243,8 +243,8 @@ def _restore_box(
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
     scan = volumes.level(values, model, indices)
     if mask is not None and not mask.all():
-        known = np.ascontiguousarray(volumes.view(scan))
-        scan = volumes.load(bridge(known, mask, _OVERHANG, is_periodic=options.mode == "wrap"))
+        is_periodic = options.mode == "wrap"
+        scan = volumes.load(bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic))
     if unblurred:
         scan = volumes.blur(scan, model.blur)
     return [volumes.view(phase) for phase in solve(volumes, scan, model)]
