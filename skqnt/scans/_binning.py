@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.blocks import Block, Cover, gather
+from .._engine.boxes import Box
 from .._engine.walk import map_blocks
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
@@ -51,18 +52,25 @@ class Grid(NamedTuple):
 
     def interpolate(self, values: Array, indices: Indices) -> Array:
         """Return the cells' values at some voxels, interpolated linearly."""
-        for axis, voxels in enumerate(indices):
-            last = values.shape[axis] - 1
-            places = ((voxels + 0.5) / self.sides[axis] - 0.5).clip(0, last)
-            before = places.astype(int)
-            shares = (
-                (places - before).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
-            )
-            rises = np.diff(values, axis=axis, append=values.take([last], axis)).take(before, axis)
-            rises *= shares
-            rises += values.take(before, axis)
-            values = rises
+        places = [
+            ((voxels + 0.5) / side - 0.5).clip(0, count - 1)
+            for voxels, side, count in zip(indices, self.sides, values.shape, strict=True)
+        ]
+        near = Box.of_stretches((int(axis.min()), int(axis.max()) + 2) for axis in places)
+        values = values[near.slices]
+        # The last step is the largest, and along the first axis it takes whole planes.
+        for axis in reversed(range(values.ndim)):
+            values = _interpolate_axis(values, places[axis] - near.start[axis], axis)
         return values
+
+
+def _interpolate_axis(values: Array, places: Array, axis: int) -> Array:
+    before = places.astype(int)
+    shares = (places - before).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
+    rises = np.diff(values, axis=axis, append=values.take([-1], axis)).take(before, axis)
+    rises *= shares
+    rises += values.take(before, axis)
+    return np.asarray(rises)
 
 
 def bin_image(image: Image, grid: Grid, options: Options) -> Array:

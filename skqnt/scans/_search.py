@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 #: This Gaussian, in cells, takes the stairs out of an outline.
 _ROUNDING = 0.8
+#: An outline is drawn in slabs of this size, which stay in the cache.
+_SLAB_VOXELS = 1 << 20
 
 
 class Shape(Protocol):
@@ -33,7 +35,13 @@ class Surface(NamedTuple):
 
     def holds(self, indices: Indices, margin: float) -> Array:
         """Return which voxels of a box lie inside, by at least `margin`."""
-        return np.asarray(self.grid.interpolate(self.depth, indices) > margin)
+        planes, *others = indices
+        inside = np.empty([len(axis) for axis in indices], bool)
+        step = max(_SLAB_VOXELS // inside[0].size, 1)
+        for start in range(0, len(planes), step):
+            depth = self.grid.interpolate(self.depth, (planes[start : start + step], *others))
+            np.greater(depth, margin, out=inside[start : start + step])
+        return inside
 
 
 class Search(NamedTuple):

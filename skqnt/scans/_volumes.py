@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._engine import reuse, threads
@@ -116,7 +117,7 @@ class Volumes:
         *others, columns = centered(indices, model)
         terms = np.moveaxis(model.shading_terms, 0, -2)
         for axis in others:
-            terms = np.einsum("i...,ji->...j", terms, np.vander(axis, 3, increasing=True))
+            terms = polyval(axis, terms)
         return self._read(values, reading, (terms.reshape(6, -1).T, columns), _USUAL_RANGE)
 
     def blur(
