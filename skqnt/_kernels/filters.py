@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._shared.aliases import Array
 from .compiler import helper, inlined
 from .hints import keep_compact, opaque
-from .lanes import REGISTERS, WIDTH, Lanes, broadcast, load, multiply_add, store
+from .lanes import REGISTERS, WIDTH, Lanes, broadcast, left_of, load, multiply_add, right_of, store
 from .planes import Ring, Tile, Triple, all_rows, plane, span
 
 IDENTITY, TAPS, SEPARABLE, RUNS, GIVEN = range(5)
@@ -83,15 +83,21 @@ def _combine_four(
 
 @helper
 def _add_seven(tile: Tile, buffer: Array, target: int, taps: Array, filter: Filter) -> None:
-    """Do as `combine` for the default ball, which is worth a loop of its own."""
+    """Do as `combine` for the default ball, which is worth a loop of its own.
+
+    Loads are what it waits for, so the neighbors along x come from registers.
+    """
     keep_compact()
-    a, b, c, d, e, f, g = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6]
+    front, above, middle, below, back = taps[0], taps[1], taps[3], taps[5], taps[6]
     start, stop = span(tile, filter.margin[1], filter.margin[2])
     weight = broadcast(buffer, filter.weights[0, 0])
+    before, here = load(buffer, middle + start - WIDTH), load(buffer, middle + start)
     for i in range(start, stop, WIDTH):
-        sums = load(buffer, a + i) + load(buffer, b + i) + load(buffer, c + i) + load(buffer, d + i)
-        sums += load(buffer, e + i) + load(buffer, f + i) + load(buffer, g + i)
+        after = load(buffer, middle + i + WIDTH)
+        sums = load(buffer, front + i) + load(buffer, above + i) + left_of(before, here) + here
+        sums += right_of(here, after) + load(buffer, below + i) + load(buffer, back + i)
         store(buffer, target + i, sums * weight)
+        before, here = here, after
 
 
 @helper
@@ -260,7 +266,7 @@ def filter_plane(
         for k in range(count):
             taps[k] = plane(tile, filter.source, out + filter.table[k, 0])
             taps[k] += filter.table[k, 1] * tile.pitch + filter.table[k, 2]
-        if count == 7:
+        if count == 7 and filter.radius == (1, 1, 1):
             _add_seven(tile, buffer, plane(tile, filter.target, out), taps, filter)
             return
     elif filter.kind == RUNS:

@@ -71,7 +71,7 @@ def _load_rows(
     ramp = (source.low, source.scale, source.floor, source.ceiling)
     top, bottom = area.bottom, area.top
     for y in range(area.top, area.bottom):
-        row, offset = target + y * tile.pitch, source.offsets[1, tile.y + y]
+        row, offset = target + y * tile.pitch, source.offsets[1, np.uintp(tile.y + y)]
         # A vector may spill zeros into the next row, which is written after this one.
         if offset == OUTSIDE:
             for x in range(area.left, area.right, WIDTH):
@@ -99,7 +99,7 @@ def _load_rows(
             x = (x + WIDTH) & -WIDTH
         x = area.left if left > area.left else right
         while x < area.right:
-            column, values = source.offsets[2, tile.x + x], zero
+            column, values = source.offsets[2, np.uintp(tile.x + x)], zero
             if column != OUTSIDE and source.by_label:
                 values = read_one_label(kind, address + offset + column, label, buffer)
             elif column != OUTSIDE:
