@@ -15,6 +15,7 @@ from .inputs import is_dask
 from .threads import count_workers
 
 _VIEW_VOXELS = 1 << 27  # Of a block that is read in place.
+_PADDED_VOXELS = 1 << 24  # Of one whose work handles the edges itself, and so copies it.
 _COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
 _READ_BYTES = 1 << 27  # Of a block that comes from storage.
 _LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
@@ -111,7 +112,7 @@ def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
     if not in_memory or not (mask is None or isinstance(mask, np.ndarray)):
         budget = _READ_BYTES // itemsize
     elif is_readable(image) and image.flags.forc and image.flags.aligned:
-        budget = _VIEW_VOXELS
+        budget = _PADDED_VOXELS if cover.own_edges else _VIEW_VOXELS
     else:
         budget = _COPY_BYTES // itemsize
 

@@ -14,7 +14,7 @@ from .._engine.blocks import Block, Cover, gather, working_dtype
 from .._engine.boxes import Box
 from .._engine.extents import Extremes, bounding_box, find_extremes, refuse_gaps
 from .._engine.inputs import Call
-from .._engine.walk import map_blocks
+from .._engine.walk import map_blocks, release_pages
 from .._shared.aliases import Array
 
 #: An image with more distinct values than this holds labels or gray values, not phases.
@@ -25,6 +25,8 @@ _FEW_VOXELS = 1 << 17
 _MANY_VOXELS = 1 << 21
 #: With fewer rows, a wide image's sample would miss whole regions.
 _LEAST_ROWS = 512
+#: Each row that is read of a mapped file may bring 2 MB of it into the process.
+_ROWS_AT_ONCE = 64
 #: Sixteen rows with so many whole numbers are a scan or labels, whatever the other rows hold.
 _MANY_LEVELS = 4 * MOST_PHASES
 
@@ -144,7 +146,11 @@ def _rows_in_memory(image: Array, corners: Array) -> Array:
     if len(corners) * image.shape[-1] == image.size:
         rows = image.reshape(-1, image.shape[-1])
     else:
-        rows = image[tuple(corners.T[:-1])]
+        rows = np.empty((len(corners), image.shape[-1]), image.dtype)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            batch = slice(start, start + _ROWS_AT_ONCE)
+            rows[batch] = image[tuple(corners[batch].T[:-1])]
+            release_pages(image)
     return rows.astype(working_dtype(image.dtype), copy=False)
 
 

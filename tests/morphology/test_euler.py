@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage import measure
 
 import skqnt
+from skqnt._engine import walk
 from skqnt._engine.inputs import check_call
 from skqnt.morphology import pieces
 from skqnt.scans.interpretation import interpret
@@ -40,6 +41,16 @@ def test_a_periodic_cell_adds_up(shape, seed):
     found = skqnt.euler_number(cell, mode="wrap")
     tiled = da.from_array(np.roll(np.tile(cell, (2,) * len(shape)), 3, -1), 16)
     assert skqnt.euler_number(tiled, mode="wrap") == found * 2 ** len(shape)
+
+
+@pytest.mark.parametrize("mode", ["nearest", "wrap"])
+def test_an_array_in_memory_may_be_cut_into_blocks(mode, monkeypatch):
+    image = random_image((13, 18, 11), seed=3)
+    whole = skqnt.euler_number(image, mode=mode)
+    monkeypatch.setattr(walk, "_COPY_BYTES", 300)
+    monkeypatch.setattr(walk, "_PADDED_VOXELS", 300)
+    assert skqnt.euler_number(image, mode=mode) == whole
+    assert mode == "wrap" or whole == measure.euler_number(image)
 
 
 def test_known_cells():
