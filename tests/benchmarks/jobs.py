@@ -1,7 +1,10 @@
 """Whole jobs, from raw gray values to the result, beside what a user would run instead."""
 
+import contextlib
 import functools
+import io
 import os
+import tempfile
 from pathlib import Path
 
 import diplib as dip
@@ -11,6 +14,7 @@ import structure_tensor
 from skimage import filters, measure
 
 import skqnt
+from skqnt.cli import main
 
 from .. import multiphase, specimens
 from ..reference import grains
@@ -101,14 +105,24 @@ def raw_core(size):
     return np.where(np.hypot(y, x) < 0.42 * size, raw_rock(size), np.tile(air, (size // 8, 1, 1)))
 
 
+def run_quietly(words):
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert main(words) == 0
+
+
 def specimen():
     raw = raw_core(512)
     mask = np.asarray(skqnt.sample_mask(raw))
-    contenders = {
-        "skqnt, restore in the mask": lambda: skqnt.restore(raw, mask=mask),
-        "skqnt, sample_mask, loaded": lambda: np.asarray(skqnt.sample_mask(raw)),
-    }
-    race("A core's outline, 512³", contenders, 2)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := os.path.join(folder, "core.npy"), raw)
+        contenders = {
+            "skqnt, restore in the mask": lambda: skqnt.restore(raw, mask=mask),
+            "skqnt, sample_mask, loaded": lambda: np.asarray(skqnt.sample_mask(raw)),
+            "skqnt, the command, from the file": functools.partial(
+                run_quietly, [path, "--mask", "auto", "--restore", "--method", "learned"]
+            ),
+        }
+        race("A core in air, 512³", contenders, 2)
 
 
 def sizes():
