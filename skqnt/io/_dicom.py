@@ -3,6 +3,7 @@
 import collections
 import functools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ _OF_ALL_SLICES = (
 )
 #: Slices are even if their distances differ by less than this share, or by their rounding.
 _EVEN = 0.02
+#: A file begins with a preamble and the mark ``DICM``, which ends at this byte.
+_MARK_END = 132
 
 
 def is_dicom(path: Path) -> bool:
@@ -40,19 +43,16 @@ def is_dicom(path: Path) -> bool:
     if not path.is_file() or path.name.startswith("."):
         return False
     with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" or path.suffix.lower() == ".dcm"
+        return file.read(_MARK_END)[_MARK_END - 4 :] == b"DICM" or path.suffix.lower() == ".dcm"
 
 
 def open_dicom(path: Path, array: str | int | None = None) -> Stored:
     """Stack the frames of a file or a folder by position, and apply slope and intercept."""
     series: dict[str, list[Any]] = collections.defaultdict(list)
-    for file in filter(is_dicom, sorted(path.iterdir())) if path.is_dir() else [path]:
+    for file in _files_in(path) if path.is_dir() else [path]:
         with decoding(file, _KIND):
             header = _pydicom().dcmread(file, defer_size=1024, force=True)
-            if (
-                "Image" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "Image")
-                or "Rows" in header
-            ):
+            if _is_slice(header):
                 _check_size(file, header)
                 numbers = range(int(header.get("NumberOfFrames") or 1))
                 series[str(header.get("SeriesInstanceUID"))] += [(file, header, k) for k in numbers]
@@ -63,6 +63,28 @@ def open_dicom(path: Path, array: str | int | None = None) -> Stored:
 
 def _pydicom() -> Any:
     return require("pydicom", "io", "Reading DICOM")
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Return the DICOM files. Refuse one that is numbered like them, but ends before its mark."""
+    files = sorted(filter(Path.is_file, folder.iterdir()))
+    found = list(filter(is_dicom, files))
+    names = {_without_numbers(file) for file in found}
+    for file in files:
+        if _without_numbers(file) in names and file.stat().st_size < _MARK_END:
+            raise FileError(file, "truncated: it holds no header")
+    return found
+
+
+def _without_numbers(file: Path) -> str:
+    return re.sub(r"\d+", "0", file.name)
+
+
+def _is_slice(header: Any) -> bool:
+    """Tell a slice, even one that is cut short, from the reports and indexes beside it."""
+    kind = getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "Image")
+    knows_kind = "TransferSyntaxUID" in header.file_meta  # It comes after the kind.
+    return "Image" in kind or "Rows" in header or not knows_kind
 
 
 def _check_size(file: Path, header: Any) -> None:

@@ -8,6 +8,7 @@ import warnings
 
 import h5py
 import numpy as np
+import pydicom
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -52,6 +53,26 @@ def test_cut_short(tmp_path, name, packed, kept):
         warnings.catch_warnings(action="ignore"),
     ):
         np.asarray(read(tmp_path / name).image)
+
+
+def test_the_last_dicom_slice_cut_anywhere_in_its_header(tmp_path):
+    """No gap between the slices betrays its loss."""
+    writers.dicom(tmp_path, VOLUME[:3], SPACING, False)
+    last = max(tmp_path.iterdir(), key=lambda file: pydicom.dcmread(file).ImagePositionPatient[2])
+    content = last.read_bytes()
+    for length in range(400):
+        last.write_bytes(content[:length])
+        with pytest.raises(FileError, match="truncated"), warnings.catch_warnings(action="ignore"):
+            read(tmp_path)
+
+
+def test_other_files_beside_dicom_slices_are_passed_over(tmp_path):
+    writers.dicom(tmp_path, VOLUME, SPACING, False)
+    (tmp_path / "LOCKFILE").touch()
+    report = pydicom.Dataset()
+    report.SOPClassUID, report.SOPInstanceUID = pydicom.uid.BasicTextSRStorage, "1.2.4"
+    report.save_as(tmp_path / "report", implicit_vr=True, enforce_file_format=True)
+    np.testing.assert_array_equal(read(tmp_path).image, VOLUME)
 
 
 def replace(old, new):
