@@ -76,7 +76,6 @@ def bridge(
             value_steps=flat_values.steps,
             states=flat_states.data,
             state_steps=flat_states.steps,
-            origin=sum(flat_states.steps),
             shape=shape,
             tile_rows=tile_rows,
             last=kernel.LAYERS[layer % 2],

@@ -11,7 +11,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from .lanes import (
+from .lane_type import (
+    INT32,
     WIDTH,
     LanesType,
     Typed,
@@ -20,6 +21,7 @@ from .lanes import (
     arithmetic,
     comparison,
     converted,
+    packed,
     vectors_of,
 )
 
@@ -38,7 +40,7 @@ DTYPES = (
 
 _INTEGER_KINDS = DTYPES.index(np.float32)
 
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_INT64 = ir.IntType(64)
 
 
 def _by_kind(
@@ -162,7 +164,7 @@ def _matcher(is_single: bool) -> Any:
                 stored = LanesType(scalar)
                 (wanted,) = vectors_of(context, builder, [wanted], [scalar], stored)
                 flags = builder.icmp_signed("==", _load(context, builder, args[1], stored), wanted)
-                return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), _INT64)
+                return packed(builder, flags)
 
             return _by_kind(builder, args[0], _INT64, _INTEGER_KINDS, emit)
 
@@ -182,10 +184,10 @@ def prefetch(typing: Typing, address: types.Type) -> Typed:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
     ) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
-        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+        builder.call(function, [pointer, INT32(0), INT32(2), INT32(1)])
 
     return types.none(types.intp), generate
 
@@ -214,7 +216,7 @@ def changes(typing: Typing, address: types.Type, like: types.Type) -> Typed:
         after = builder.add(args[0], _INT64(like.dtype.bitwidth // 8))
         here, next_ = (_load(context, builder, at, lanes) for at in (args[0], after))
         differs = builder.icmp_signed("!=", here, next_)
-        return builder.zext(builder.bitcast(differs, ir.IntType(WIDTH)), _INT64)
+        return packed(builder, differs)
 
     return types.int64(types.intp, like), generate
 

@@ -21,15 +21,14 @@ class Layer(NamedTuple):
 
     Those get the state `this`. If it `is_first`, all other unknown voxels get the value `far`.
     A tile is so many rows. `values` and `states` are flat, with their steps from plane to plane
-    and from row to row. The states start at `origin`. They have one voxel `BEYOND` all around,
-    and a whole vector after each row. ``grew[0]`` is set if the layer has any voxel.
+    and from row to row. The states have a plane and a row of `BEYOND` on each side, and a
+    whole vector of it after each row. ``grew[0]`` is set if the layer has any voxel.
     """
 
     values: Array
     value_steps: tuple[int, int]
     states: Array
     state_steps: tuple[int, int]
-    origin: int
     shape: Triple
     tile_rows: int
     last: int
@@ -88,7 +87,7 @@ def _fill_layer(job: Layer, worker: int, number: int) -> None:
     for row in range(number * job.tile_rows, min((number + 1) * job.tile_rows, depth * height)):
         z, y = divmod(row, height)
         value_at = z * job.value_steps[0] + y * job.value_steps[1]
-        state_at = z * job.state_steps[0] + y * job.state_steps[1] + job.origin
+        state_at = (z + 1) * job.state_steps[0] + (y + 1) * job.state_steps[1]
         for x in range(0, width, WIDTH):
             grew |= _fill_vector(job, value_at + x, state_at + x)
     if grew:

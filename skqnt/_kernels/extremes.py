@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .lanes import Typed, Typing, Values
+from .lane_type import Typed, Typing, Values
 from .workers import register_job
 
 #: The bytes of a tile: it is read twice, the second time from the cache.

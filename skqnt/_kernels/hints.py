@@ -6,7 +6,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from .lanes import Typed, Typing, Values
+from .lane_type import Typed, Typing, Values
 
 
 @intrinsic

@@ -7,7 +7,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from .compiler import Dispatch
-from .lanes import Typed, Typing, Values
+from .lane_type import Typed, Typing, Values
 
 
 def work(job: object, worker: int, number: int) -> None:
