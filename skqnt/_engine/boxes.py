@@ -15,6 +15,12 @@ from .._shared.aliases import Array
 _FAR = np.iinfo(np.int32).max
 
 
+def slabs(shape: Sequence[int], most_voxels: int) -> list[slice]:
+    """Cut the first axis into slabs of at most so many voxels, or else of one plane."""
+    step = max(most_voxels // math.prod(shape[1:]), 1)
+    return [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]
+
+
 class Box(NamedTuple):
     """A range of voxels between two corners."""
 

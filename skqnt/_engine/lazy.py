@@ -10,6 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike
 
 from .._shared.aliases import Array, DType, Image
+from .boxes import slabs
 
 MASKED = "is a masked array; pass its data, and the region as mask"
 
@@ -145,8 +146,7 @@ class LazyArray(NDArrayOperatorsMixin):
         return pick(self[:], axis, **keywords)
 
     def _slabs(self) -> Iterator[Array]:
-        step = max(_SLAB_VOXELS * len(self) // self.size, 1)
-        return (self[start : start + step] for start in range(0, len(self), step))
+        return (self[slab] for slab in slabs(self.shape, _SLAB_VOXELS))
 
 
 class LazyStack(LazyArray):

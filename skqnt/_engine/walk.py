@@ -10,7 +10,7 @@ from .._shared.alerts import progress_bar
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
-from .boxes import Box
+from .boxes import Box, slabs
 from .inputs import is_dask
 from .threads import count_workers
 
@@ -95,10 +95,8 @@ def gather_lightly(image: Image, indices: Indices) -> Array:
     if not isinstance(image, np.ndarray) or _memory_map(image) is None:
         return gather(image, indices)
     values = np.empty([len(axis) for axis in indices], image.dtype)
-    for start in range(0, len(values), step := max(_COPY_BYTES // image[0].nbytes, 1)):
-        values[start : start + step] = gather(
-            image, (indices[0][start : start + step], *indices[1:])
-        )
+    for slab in slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize):
+        values[slab] = gather(image, (indices[0][slab], *indices[1:]))
         release_pages(image)
     return values
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.blocks import Block, Cover
+from .._engine.boxes import slabs
 from .._engine.corners import cells_of_corner
 from .._engine.inputs import check_call
 from .._engine.reading import Reading
@@ -104,9 +105,8 @@ def _sum_block(
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
 
     whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
-    total, step = 0.0, max(_SLAB_BYTES // whole[0].size, 1)
-    for start in range(0, len(whole), step):
-        slab = slice(start, start + step)
+    total = 0.0
+    for slab in slabs(whole.shape, _SLAB_BYTES):
         part = {offset: bits[slab] & whole[slab] for offset, bits in voxels.items()}
         total += sum(weight * _count(held) for weight, held in cells_of_corner(part, connectivity))
     return Corners(total, _count(whole))

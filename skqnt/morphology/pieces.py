@@ -1,11 +1,10 @@
 """Find the connected pieces of a phase, slab by slab, so that the image may be of any size."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.boxes import Box
+from .._engine.boxes import Box, slabs
 from .._engine.extents import bounding_box
 from .._engine.spill import make_room
 from .._engine.walk import in_turn, release_pages
@@ -45,13 +44,11 @@ def find_pieces(
 
     shape, is_periodic = shown.shape, options.mode == "wrap"
     structure = ndimage.generate_binary_structure(len(shape), connectivity)
-    step = _slab_planes(shape)
-    starts = range(0, shape[0], step)
     sample, corner = bounding_box(shape, shown.mask, options), [0] * (len(shape) - 1)
     parts, links, total = [], [], 0
     first_plane = last_plane = np.zeros(0, np.int64)
-    for start in in_turn(starts, "Labeling", options):
-        stop = min(start + step, shape[0])
+    for slab in in_turn(slabs(shape, _SLAB_VOXELS), "Labeling", options):
+        start, stop = slab.start, slab.stop
         solid, inside = _read_slab(shown, start, stop, is_periodic)
         found, count = ndimage.label(solid, structure)
         # A slab ends with the first plane of the next, and a periodic axis with its own first.
@@ -95,14 +92,9 @@ def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tupl
 def renumber(labels: Array, numbers: Array) -> None:
     """Give the labels from 1 on new `numbers`, in place and slab by slab."""
     numbers = np.append(0, numbers).astype(labels.dtype)
-    step = _slab_planes(labels.shape)
-    for start in range(0, len(labels), step):
-        labels[start : start + step] = numbers[labels[start : start + step]]
+    for slab in slabs(labels.shape, _SLAB_VOXELS):
+        labels[slab] = numbers[labels[slab]]
         release_pages(labels)
-
-
-def _slab_planes(shape: tuple[int, ...]) -> int:
-    return max(_SLAB_VOXELS // math.prod(shape[1:]), 1)
 
 
 def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:

@@ -60,7 +60,7 @@ class ShadingTerms:
 
     def field(self, coefficients: Array) -> Array:
         """Return that polynomial on the whole grid."""
-        return quadratic(self.polynomial(coefficients), self.axes)
+        return quadratic(self.polynomial(coefficients).astype(np.float32), self.axes)
 
 
 class Columns(NamedTuple):

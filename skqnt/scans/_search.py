@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from .._engine.boxes import slabs
 from .._engine.inputs import Call
 from .._shared.aliases import Array, Indices
 from ._binning import MOST_CELLS, Grid, bin_image
@@ -37,10 +38,9 @@ class Surface(NamedTuple):
         """Return which voxels of a box lie inside, by at least `margin`."""
         planes, *others = indices
         inside = np.empty([len(axis) for axis in indices], bool)
-        step = max(_SLAB_VOXELS // inside[0].size, 1)
-        for start in range(0, len(planes), step):
-            depth = self.grid.interpolate(self.depth, (planes[start : start + step], *others))
-            np.greater(depth, margin, out=inside[start : start + step])
+        for slab in slabs(inside.shape, _SLAB_VOXELS):
+            depth = self.grid.interpolate(self.depth, (planes[slab], *others))
+            np.greater(depth, margin, out=inside[slab])
         return inside
 
 

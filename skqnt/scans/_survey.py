@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.blocks import Block, Cover, gather, working_dtype
-from .._engine.boxes import Box
+from .._engine.boxes import Box, slabs
 from .._engine.extents import Extremes, bounding_box, find_extremes, refuse_gaps
 from .._engine.inputs import Call
 from .._engine.walk import map_blocks, release_pages
@@ -147,8 +147,7 @@ def _rows_in_memory(image: Array, corners: Array) -> Array:
         rows = image.reshape(-1, image.shape[-1])
     else:
         rows = np.empty((len(corners), image.shape[-1]), image.dtype)
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            batch = slice(start, start + _ROWS_AT_ONCE)
+        for batch in slabs([len(rows)], _ROWS_AT_ONCE):
             rows[batch] = image[tuple(corners[batch].T[:-1])]
             release_pages(image)
     return rows.astype(working_dtype(image.dtype), copy=False)

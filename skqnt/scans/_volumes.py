@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._engine import reuse, threads
@@ -21,7 +20,7 @@ from .._kernels.restoring import LEVEL, MIX, SLOPE, Scanner, Step
 from .._kernels.rows import Layout, RowSweep, Smoothing
 from .._shared.aliases import Array, Indices
 from .._shared.options import Options
-from .model import ScanModel, centered
+from .model import ScanModel, centered, quadratic
 
 #: Leveled values are clipped to this: a dense inclusion or a hot voxel would bloom.
 _USUAL_RANGE = (-1.0, 2.0)
@@ -115,9 +114,7 @@ class Volumes:
         if model.shading_terms is None:
             return self._read(values, reading, None, _USUAL_RANGE)
         *others, columns = centered(indices, model)
-        terms = np.moveaxis(model.shading_terms, 0, -2)
-        for axis in others:
-            terms = polyval(axis, terms)
+        terms = quadratic(np.moveaxis(model.shading_terms, 0, -2), others)
         return self._read(values, reading, (terms.reshape(6, -1).T, columns), _USUAL_RANGE)
 
     def blur(

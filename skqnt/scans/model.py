@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._engine.boxes import Box
@@ -152,9 +153,7 @@ def exponents(ndim: int) -> Array:
 
 
 def quadratic(terms: Array, axes: list[Array]) -> Array:
-    """Return a polynomial on a grid."""
-    values = terms.astype(np.float32)
+    """Return a polynomial on a grid. Axes of `terms` beyond one for each of `axes` come first."""
     for axis in axes:
-        powers = np.array([np.ones_like(axis), axis, axis * axis], np.float32)
-        values = np.einsum("i...,ij->...j", values, powers)
-    return values
+        terms = polyval(axis, terms)
+    return terms
