@@ -12,7 +12,9 @@ import json
 import pickle
 import pkgutil
 import re
+import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import h5py
@@ -25,12 +27,18 @@ from skqnt.cli import main
 
 Z, Y, X = np.indices((6, 8, 10))
 BODY = (Z - 2.5) ** 2 * 2 + (Y - 3) ** 2 + (X - 4.2) ** 2 / 2 + Y * X / 9 < 9
+LEVELS = (0, 100, 255)
 LABELS = (BODY * (1 + (X > 4))).astype(np.uint8)
 # A raw scan of wavy rods along the last axis, with noise that needs no random generator.
 _Z, _Y, _X = np.indices((40, 44, 48))
 _RODS = np.hypot((_Z + 2 * np.sin(_X / 9)) % 13 - 6, (_Y + _X / 7) % 15 - 7)
 _NOISE = np.sin(12.9898 * _Z + 78.233 * _Y + 37.719 * _X) * 43_758.5453 % 1
 RAW = (900 + 500 * np.tanh((4 - _RODS) / 0.9) + 120 * _NOISE).astype(np.uint16)
+# The same rods as pores in a core, which stands in air; and with a third phase between them.
+_IN_CORE = np.hypot(*np.indices((132, 144)) - np.array([65, 70])[:, None, None]) < 56
+CORE = np.where(_IN_CORE, 1900 - np.tile(RAW[:, :, 0], (4, 4))[:132, :144], 400).astype(np.uint16)
+CORE += (120 * _NOISE.ravel()[: CORE.size]).astype(np.uint16).reshape(CORE.shape)
+THREE = (RAW + 500 * (1 + np.tanh((_X - 30) / 0.9)) * (_RODS < 4)).astype(np.uint16)
 COMMANDS = {
     "scan": ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "mm"],
     "threshold": ["slices", "--threshold", "100", "--method", "projection"],
@@ -54,6 +62,35 @@ COMMANDS = {
     "headerless": ["body.raw", "--shape", "6", "8", "10", "--dtype", "uint8", "--offset", "3"],
     "series": ["series.h5", "--array", "b"],
     "channel": ["hyper.tif", "--channel", "1", "--time", "0"],
+    "crop": ["raw.npy", "--crop", "4:36", ":", ":40", "--restore"],
+    "outline": ["core.npy", "--mask", "auto", "--restore", "--profile", "radius"],
+    "cylinder": ["raw.npy", "--mask", "cylinder", "--threshold", "960"],
+    "fill": ["stack.tif", "--mask", "fill", "--report", "page.html"],
+    "restored phases": ["three.npy", "--phases", "3", "--intervals", "--fabric"],
+    "levels": ["three.npy", "--levels", "460", "1460", "2460", "--phase", "1"],
+    "restored interfaces": ["three.npy", "--phases", "3", "--interfaces"],
+    "profiles of phases": ["labels.npy", "--profile", "2"],
+    "maps of phases": ["labels.npy", "--window", "5"],
+    "morphometry": ["raw.npy", "--threshold", "960", "--morphometry", "--min-size", "4"],
+    "morphometry and fabric": ["raw.npy", "--threshold", "960", "--morphometry", "--fabric"],
+    "resolution": ["raw.npy", "--threshold", "960", "--resolution"],
+    "objects": ["raw.npy", "--threshold", "960", "--objects", "--spacing", "2", "--unit", "mm"],
+    "split": ["stack.tif", "--objects", "--split"],
+    "gap": ["labels.npy", "--labels", "--gap", "1"],
+    "gap of interfaces": ["labels.npy", "--interfaces", "--gap", "1"],
+    "warning": ["stack.tif", "--threshold", "300"],
+}
+#: The images that a release saves, and the command that saves each.
+_SAVING = ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "µm", "--mask", "inside.npy"]
+SAVED = {
+    f"{name}{suffix}": [*words, f"{name}{suffix}"]
+    for suffix in (".tif", ".zarr")
+    for name, words in {
+        "fractions": [*_SAVING, "--save"],
+        "mask": [*_SAVING, "--save-mask"],
+        "objects": [*_SAVING, "--objects", "--save"],
+        "phases": ["labels.npy", "--save"],
+    }.items()
 }
 
 
@@ -71,7 +108,19 @@ def interface():
         exported[f"skqnt.{name}"] = pkgutil.resolve_name(f"skqnt.{name}")
     homes = {f"{value.__module__}.{value.__name__}": value for value in exported.values()}
     names = {name: describe(value) for name, value in (exported | homes).items()}
-    return {"modules": modules, "names": names, "flags": flags()}
+    held = {module: definitions(importlib.import_module(module)) for module in modules}
+    return {"modules": modules, "names": names, "flags": flags(), "held": held}
+
+
+def definitions(module):
+    """The functions and classes without an underscore that a module defines."""
+    return [
+        name
+        for name, value in vars(module).items()
+        if callable(value)
+        and name[0] != "_"
+        and getattr(value, "__module__", "") == module.__name__
+    ]
 
 
 def describe(value):
@@ -104,6 +153,9 @@ def write_scans():
     SimpleITK.WriteImage(SimpleITK.GetImageFromArray(gray), "volume.mha")
     np.save("labels.npy", LABELS)
     np.save("raw.npy", RAW)
+    np.save("core.npy", CORE)
+    np.save("three.npy", THREE)
+    tifffile.imwrite("core.tif", np.stack([CORE] * 4), compression="zlib", photometric="minisblack")
     np.save("inside.npy", np.pad(np.ones((6, 8, 9), bool), [(0, 0), (0, 0), (0, 1)]) | (Z > 0))
     Path("body.raw").write_bytes(b"abc" + gray.tobytes())
     with h5py.File("series.h5", "w") as file:
@@ -121,6 +173,9 @@ def results():
     fibers = {"diameter": 2, "aspect_ratio": 2, "volume_fraction": 0.1}
     model, on_disk = skqnt.fit_scan(RAW), skqnt.io.read("stack.tif").image
     shaded = dataclasses.replace(model, shading_terms=np.full((2, 3, 3, 3), 0.004))
+    core, three = skqnt.io.read("core.tif").image, skqnt.ScanModel(0, 255, 0.5, 0.02, levels=LEVELS)
+    with warnings.catch_warnings(action="ignore"):
+        empty = skqnt.minkowski_quantities(np.zeros((4, 4), bool))
     return {
         "quantities": skqnt.minkowski_quantities(BODY, spacing=(2, 1, 0.5)),
         "map": skqnt.minkowski_map(BODY, 5, method="projection"),
@@ -143,6 +198,17 @@ def results():
         "intervals": skqnt.minkowski_intervals(RAW, in_range="auto"),
         "fabric": skqnt.fabric_tensor(BODY),
         "interfaces": skqnt.interface_table(LABELS),
+        "profile": skqnt.minkowski_profile(BODY, 2, step=3),
+        "resolution": skqnt.resolution_study(RAW > 960),
+        "morphometry": skqnt.morphometry(RAW > 960, spacing=2),
+        "objects": skqnt.find_objects(BODY, split=True),
+        "sizes": skqnt.SizeDistribution.of([2, 4, 10], [1, 2, 1]),
+        "findings": [empty.findings, empty.volume],
+        "model of phases": skqnt.fit_scan(THREE, phases=3),
+        "lazily restored phases": skqnt.restore_phases(on_disk, three),
+        "lazy outline": skqnt.sample_mask(core),
+        "lazy cylinder": skqnt.sample_mask(core, outline="cylinder"),
+        "lazy fill": skqnt.sample_mask(on_disk, outline="fill", margin=1),
     }
 
 
@@ -176,6 +242,25 @@ def outputs():
     return found
 
 
+def read_saved(folder):
+    """Each channel of the saved images, with its scale."""
+    channels = {name: range(3) if name.startswith("phases") else [None] for name in SAVED}
+    scans = {
+        name: [skqnt.io.read(folder / name, channel=k) for k in channels[name]] for name in SAVED
+    }
+    return {
+        name: [[str(image.dtype), np.asarray(image).tolist(), *scale] for image, *scale in found]
+        for name, found in scans.items()
+    }
+
+
+def save_images():
+    """Let the command save its images in the current folder."""
+    for words in SAVED.values():
+        with contextlib.redirect_stdout(io.StringIO()):
+            assert main(words) == 0
+
+
 if __name__ == "__main__":
     import tempfile
 
@@ -186,6 +271,10 @@ if __name__ == "__main__":
         stored = pickle.dumps(results(), protocol=4)
         (folder / "results.pickle").write_bytes(stored)
         texts = {"interface": interface(), "results": contents(results()), "outputs": outputs()}
+        save_images()
+        texts["saved"] = read_saved(Path())
+        for name in SAVED:
+            shutil.move(name, folder / name)
     for name, text in texts.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in text.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,6 +1,7 @@
 """What a release offered and stored still works. Additions pass, and nothing else does."""
 
 import csv
+import functools
 import importlib
 import json
 import pickle
@@ -13,6 +14,96 @@ import pytest
 from . import record
 
 EMPTY = "<class 'inspect._empty'>"
+
+#: Sums in single precision, which another order of the terms rounds differently.
+ROUNDING = 1e-4
+#: The solver stops short of its limit, so another order of steps ends slightly elsewhere.
+SOLVER = 5e-3
+#: A packing amplifies each processor's rounding, so only its totals can be compared.
+PACKING = 0.05
+#: Whole numbers, and what is read from a file.
+EXACT = 0
+
+RESULT_TOLERANCES = {
+    "quantities": ROUNDING,
+    "map": ROUNDING,
+    "tensors": ROUNDING,
+    "orientation map": ROUNDING,
+    "field": ROUNDING,
+    "regions": ROUNDING,
+    "table": ROUNDING,
+    "extras": ROUNDING,
+    "body": ROUNDING,
+    "generated fibers": PACKING,
+    "generated core": PACKING,
+    "stack.tif": EXACT,
+    "volume.mha": EXACT,
+    "slices": EXACT,
+    "model": SOLVER,
+    "shaded model": SOLVER,
+    "restored": SOLVER,
+    "lazily restored": SOLVER,
+    "lazy mask": EXACT,
+    "fibers": SOLVER,
+    "intervals": ROUNDING,
+    "fabric": ROUNDING,
+    "interfaces": ROUNDING,
+    "profile": ROUNDING,
+    "resolution": ROUNDING,
+    "morphometry": ROUNDING,
+    "objects": ROUNDING,
+    "sizes": ROUNDING,
+    "findings": EXACT,
+    "model of phases": SOLVER,
+    "lazily restored phases": SOLVER,
+    "lazy outline": EXACT,
+    "lazy cylinder": EXACT,
+    "lazy fill": EXACT,
+}
+OUTPUT_TOLERANCES = {
+    "scan": ROUNDING,
+    "threshold": ROUNDING,
+    "ramp": ROUNDING,
+    "labels": ROUNDING,
+    "demo": ROUNDING,
+    "auto": ROUNDING,
+    "restore": SOLVER,
+    "filter": ROUNDING,
+    "statistics": ROUNDING,
+    "orientation": SOLVER,
+    "orientation map": SOLVER,
+    "map": ROUNDING,
+    "mask": ROUNDING,
+    "no fill": ROUNDING,
+    "phases": ROUNDING,
+    "phase": ROUNDING,
+    "interfaces": ROUNDING,
+    "properties": ROUNDING,
+    "several": ROUNDING,
+    "headerless": ROUNDING,
+    "series": ROUNDING,
+    "channel": ROUNDING,
+    "crop": SOLVER,
+    "outline": SOLVER,
+    "cylinder": ROUNDING,
+    "fill": ROUNDING,
+    "restored phases": SOLVER,
+    "levels": SOLVER,
+    "restored interfaces": SOLVER,
+    "profiles of phases": ROUNDING,
+    "maps of phases": ROUNDING,
+    "morphometry": ROUNDING,
+    "morphometry and fabric": ROUNDING,
+    "resolution": ROUNDING,
+    "objects": ROUNDING,
+    "split": ROUNDING,
+    "gap": ROUNDING,
+    "gap of interfaces": ROUNDING,
+    "warning": ROUNDING,
+}
+#: Where a release's result was corrected, the case that gives it today. That release took the
+#: space around a lone binary body for a fill.
+CORRECTED = {("c902aa0", "lazy mask"): "lazy fill"}
 
 
 @pytest.fixture(params=[path.parent.name for path in Path(__file__).parent.glob("*/*.pickle")])
@@ -29,7 +120,9 @@ def stored(release, name):
 def assert_callable_as(new, old, name):
     by_position = [[p for p in d["parameters"] if p[1] != "KEYWORD_ONLY"] for d in (new, old)]
     assert by_position[0][: len(by_position[1])] == by_position[1], name
-    assert all(parameter in new["parameters"] for parameter in old["parameters"]), name
+    # A keyword may gain a position.
+    keywords = [[n, "KEYWORD_ONLY", d] for n, k, d in new["parameters"] if k.endswith("KEYWORD")]
+    assert all(p in new["parameters"] + keywords for p in old["parameters"]), name
     added = [parameter for parameter in new["parameters"] if parameter not in old["parameters"]]
     assert all(default != EMPTY for _, _, default in added), name
     assert set(old.get("members", ())) <= set(new.get("members", ())), name
@@ -54,6 +147,8 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
         size = max(largest(old), size) if tolerance > 1e-4 else 1
         for new_item, old_item in zip(new, old, strict=True):
             assert_extends(new_item, old_item, where, tolerance, size)
+    elif where.endswith(("/message", "/remedy")):  # Only the kind of a finding is promised.
+        assert isinstance(new, str), where
     elif isinstance(old, float):
         np.testing.assert_allclose(new, old, rtol=tolerance, atol=tolerance * size, err_msg=where)
     else:
@@ -70,15 +165,12 @@ def without_free_axes(result, eigvals):
     return result | {"eigvecs": np.where(is_double[..., None, :], 0, result["eigvecs"]).tolist()}
 
 
-def tolerance_of(name):
-    """The solver stops short of its limit, so another order of steps ends slightly elsewhere."""
-    return 5e-3 if any(word in name for word in ("model", "restore", "fibers", "orient")) else 1e-4
-
-
 def test_interface(release):
     old = stored(release, "interface")
     for module in old["modules"]:
         importlib.import_module(module)
+    for module, names in old.get("held", {}).items():
+        assert all(callable(getattr(importlib.import_module(module), name)) for name in names)
     for name, described in old["names"].items():
         assert_callable_as(record.describe(pkgutil.resolve_name(name)), described, name)
     flags = record.flags()
@@ -101,17 +193,29 @@ def test_pickles_open_whole(release):
     assert all(repr(result) for result in loaded.values())
 
 
+def totals(packing):
+    """What a generated packing keeps on any processor."""
+    return {"planes": len(packing["image"]), "volume": np.sum(packing["image"])}
+
+
+@functools.cache
+def today(make):
+    return make()
+
+
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 def test_results_stay(release):
-    old = stored(release, "results")
-    # Packings amplify each processor's rounding.
-    kept = {name: value for name, value in old.items() if not name.startswith("generated")}
-    kept.pop("lazy mask", None)  # It took the space around a lone binary body for a fill.
-    new = record.contents({name: r for name, r in record.results().items() if name in kept})
-    for results in new, kept:
-        results["map"] = without_free_axes(results["map"], old["map"]["eigvals"])
-    for name in kept:
-        assert_extends(new[name], kept[name], name, tolerance_of(name))
+    old, new = stored(release, "results"), record.contents(record.results())
+    assert set(new) == set(RESULT_TOLERANCES)
+    for name, expected in old.items():
+        found = new[CORRECTED.get((release.name, name), name)]
+        if name == "map":
+            found, expected = (
+                without_free_axes(r, old[name]["eigvals"]) for r in (found, expected)
+            )
+        if RESULT_TOLERANCES[name] == PACKING:
+            found, expected = totals(found), totals(expected)
+        assert_extends(found, expected, name, RESULT_TOLERANCES[name])
 
 
 def test_json_and_csv_stay(release):
@@ -125,7 +229,22 @@ def test_json_and_csv_stay(release):
         except ValueError:
             return cell
 
-    new = record.outputs()
+    new = today(record.outputs)
+    assert set(new) == set(OUTPUT_TOLERANCES)
     for name, old in stored(release, "outputs").items():
-        assert_extends(new[name]["json"], old["json"], name, tolerance_of(name))
-        assert_extends(rows(new[name]["csv"]), rows(old["csv"]), name, tolerance_of(name))
+        assert_extends(new[name]["json"], old["json"], name, OUTPUT_TOLERANCES[name])
+        assert_extends(rows(new[name]["csv"]), rows(old["csv"]), name, OUTPUT_TOLERANCES[name])
+
+
+def test_every_flag_of_the_last_release_is_recorded():
+    used = {word for words in (record.COMMANDS | record.SAVED).values() for word in words}
+    flags = stored(Path(__file__).parent / "306edbd", "interface")["flags"]
+    used |= {"--json", "--csv"}  # Every command has them.
+    assert set(flags) - used == {"--compile", "--version"}
+
+
+@pytest.mark.parametrize("release", ["306edbd"], indirect=True)
+def test_saved_images_open_and_are_saved_as_before(release):
+    record.save_images()
+    for folder in release, Path():
+        assert json.loads(json.dumps(record.read_saved(folder))) == stored(release, "saved")
