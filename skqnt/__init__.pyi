@@ -42,6 +42,8 @@ from .regions.interfaces import interface_table
 from .regions.objects import Objects, find_objects
 from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
+from .report._analyze import analyze
+from .report._report import Report
 from .scans.fitting import fit_scan
 from .scans.masks import sample_mask
 from .scans.model import ScanModel
@@ -63,6 +65,7 @@ __all__ = [
     "OrientationMap",
     "ReadingWarning",
     "Region",
+    "Report",
     "ResolutionStudy",
     "ResolutionWarning",
     "SamplingWarning",
@@ -71,6 +74,7 @@ __all__ = [
     "SkqntWarning",
     "SpecimenWarning",
     "UndefinedWarning",
+    "analyze",
     "degree_of_anisotropy",
     "eigenvalue_ratio",
     "euler_number",

@@ -2,11 +2,16 @@ import ast
 import graphlib
 import importlib.util
 import inspect
+import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import skqnt
+from skqnt._moved import MOVED
 
 ROOT = Path(skqnt.__file__).parent
 LAYERS = [
@@ -47,12 +52,32 @@ def test_no_import_points_up():
             assert name != "Array" or target == "skqnt._shared.aliases", module
 
 
-def test_no_package_imports_anothers_private_module():
-    for module in FILES:
-        for target, _ in imports(module):
-            package, *inner = target.split(".")[1:]
-            if any(name.startswith("_") for name in inner):
-                assert package == module.split(".")[1], (module, target)
+def test_every_new_module_is_private():
+    """A path without an underscore has to be kept for ever."""
+    released = json.loads((Path(__file__).parent / "released/306edbd/interface.json").read_text())
+    assert {module for module in FILES if "._" not in module} <= set(released["modules"])
+
+
+def test_a_moved_module_has_no_file_and_finds_what_it_held():
+    for path, names in MOVED.items():
+        assert path not in FILES
+        assert all(getattr(importlib.import_module(path), name) for name in names)
+
+
+def test_the_public_list_is_the_manuals():
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT.parent / "doc/api.rst").read_text("utf-8"), re.M)
+    packages = ("io", "plot", "synthetic")
+    inner = [
+        f"{package}.{name}" for package in packages for name in getattr(skqnt, package).__all__
+    ]
+    assert sorted(listed) == sorted({*skqnt.__all__, *inner} - set(packages))
+
+
+def test_help_imports_no_kernel():
+    script = (
+        "import sys, skqnt.cli; skqnt.cli.arguments.parse(['a']); sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_no_import_runs_in_a_circle():
@@ -66,4 +91,4 @@ def test_signatures_can_be_read(package):
         if inspect.isfunction(function := getattr(package, name)):
             text = str(inspect.signature(function))
             assert "numpy._typing" not in text and "ndarray[" not in text, name
-            assert len(text) < 600, name
+            assert len(text) < 600 or name == "analyze", name

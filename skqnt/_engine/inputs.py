@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._shared.aliases import Array, DType, Image, InRange
 from .._shared.findings import note
 from .._shared.options import Options, check_options
+from .._shared.scans import Scan, scale_of
 from .lazy import MASKED, LazyArray
 
 _NETCDF_MASKS = {"_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
@@ -33,14 +34,17 @@ def check_call(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image = None,
+    phase: str | None = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Call:
     """Check the shared arguments, which come in the order of the public signatures."""
+    spacing, unit = scale_of(image, spacing)
     image = check_image(image)
+    estimator = (method, filter, sigma, gradient)
     options = check_options(
-        image.ndim, method, filter, sigma, gradient, spacing, mode, in_range, workers, progress
+        image.ndim, *estimator, spacing, mode, in_range, workers, progress, phase, unit
     )
     return Call(image, check_mask(mask, image.shape), options)
 
@@ -86,6 +90,8 @@ def check_mask(mask: Image, shape: tuple[int, ...]) -> Image | None:
 
 def as_image(name: str, image: Image) -> Image:
     """Return an array without loading it, and convert anything else."""
+    if isinstance(image, Scan):
+        image = image.image
     if isinstance(image, np.ma.MaskedArray):
         raise TypeError(f"{name} {MASKED}")
     if isinstance(image, np.ndarray):
@@ -94,7 +100,7 @@ def as_image(name: str, image: Image) -> Image:
         return image
     if isinstance(image, str | os.PathLike):
         raise TypeError(
-            f"{name} must be an array of real numbers, got a path; pass skqnt.io.read(path).image"
+            f"{name} must be an array of real numbers, got a path; pass skqnt.io.read(path)"
         )
     image = _unwrapped(image)
     if is_dask(image):
@@ -119,6 +125,11 @@ def is_dask(image: Image) -> bool:
     return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
+def is_mapped(image: Image) -> bool:
+    """Tell whether the caller's array, or that of their scan, is a memory map."""
+    return isinstance(image.image if isinstance(image, Scan) else image, np.memmap)
+
+
 def holds_fractions(image: Image) -> bool:
     """Tell whether we made this lazy image, and know that it is volume fractions."""
     if is_dask(image):
@@ -130,7 +141,7 @@ def holds_fractions(image: Image) -> bool:
 
 def load(array: Image) -> Array:
     """Return any array in memory. A masked array stays one."""
-    array = _unwrapped(array)
+    array = _unwrapped(array.image if isinstance(array, Scan) else array)
     return np.asanyarray(array.compute() if is_dask(array) else array)
 
 

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -66,6 +67,7 @@ class LazyArray(NDArrayOperatorsMixin):
 
     chunks: tuple[int, ...] | None = None
     base: Image = None
+    files: Sequence[Path] = ()  # Those that it is read from, if they are several.
     holds_fractions = False  # If so, nobody need read it all to find out.
 
     def __init__(

@@ -1,6 +1,8 @@
 """Arrays that several passes need, and that may be too large for memory."""
 
+import errno
 import math
+import os
 import shutil
 import tempfile
 
@@ -24,6 +26,11 @@ def make_room(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size <= _MEMORY_BYTES:
         return np.zeros(shape, dtype)
+    # Python would take another folder without a word, and that may be the one that is too small.
+    folder = os.environ.get("TMPDIR")
+    if folder and not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        cause = "TMPDIR names it for temporary files, but it is no writable folder"
+        raise FileNotFoundError(errno.ENOENT, cause, folder)
     try:
         if size > _MOST_OF_DISK * shutil.disk_usage(tempfile.gettempdir()).free:
             return None

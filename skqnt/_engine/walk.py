@@ -61,9 +61,11 @@ def map_blocks_here(
             release_pages(array)
 
 
-def in_turn(blocks: Sequence[Result], title: str, options: Options) -> Iterable[Result]:
+def in_turn(
+    blocks: Sequence[Result], title: str, options: Options, unit: str = "block"
+) -> Iterable[Result]:
     """Return the blocks, with a progress bar if that is wanted."""
-    return progress_bar()(blocks, desc=title, unit="block") if options.progress else blocks
+    return progress_bar()(blocks, desc=title, unit=unit) if options.progress else blocks
 
 
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:

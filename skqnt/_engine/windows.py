@@ -1,11 +1,15 @@
 """Sums over a grid of windows. Overlapping windows share the cells between their edges."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._shared.aliases import Array, WindowSize
 from .._shared.options import check_count
+
+#: Each window takes about a kilobyte while a map is made.
+MAX_WINDOWS = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,12 @@ class Windows:
         for length, size, stride in zip(shape, sizes, strides, strict=True):
             starts = np.arange(0, min(length, max(length - size, 0) + stride), stride)
             bounds.append(np.column_stack([starts, np.minimum(starts + min(size, length), length)]))
+        count = math.prod(map(len, bounds))
+        if count > MAX_WINDOWS:
+            raise ValueError(
+                f"a map has at most {MAX_WINDOWS:,} windows, but this one would have {count:,}; "
+                "give a larger window or step"
+            )
         return cls(tuple(shape), tuple(bounds))
 
     def cuts(self, *others: "Windows") -> list[Array]:

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .aliases import Array
-from .findings import HasFindings
-from .results import as_columns, described
+from .results import Result, as_columns, described
 
 
-class WindowMap(HasFindings):
+class WindowMap(Result):
     """The methods of a result with `centers`, `bounds`, `spacing` and `image_shape`."""
 
     centers: Array

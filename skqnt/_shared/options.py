@@ -38,6 +38,8 @@ class Options:
     in_range: InRange
     workers: int | None
     progress: bool
+    phase: str | None = None
+    unit: str | None = None  # As that of a `Result`.
 
     @property
     def ndim(self) -> int:
@@ -61,6 +63,8 @@ def check_options(
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
+    phase: str | None = None,
+    unit: str | None = None,
 ) -> Options:
     """Check the shared keywords and fill in their defaults."""
     own_filter, own_sigma = _METHODS[check_choice("method", method, _METHODS)]
@@ -86,6 +90,8 @@ def check_options(
         in_range=_check_in_range(in_range),
         workers=None if workers is None else check_count("workers", workers),
         progress=bool(progress),
+        phase=None if phase is None else check_choice("phase", phase, ("bright", "dark")),
+        unit=unit,
     )
 
 

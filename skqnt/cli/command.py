@@ -1,5 +1,8 @@
 """Run the command: hand each scan to `report`, and print what comes back."""
 
+from __future__ import annotations
+
+import contextlib
 import io
 import logging
 import os
@@ -7,9 +10,15 @@ import shlex
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
+from .._shared.text import printable
 from .arguments import parse
+from .measuring import make_keywords, make_outputs, make_request
+
+if TYPE_CHECKING:
+    from ..report._report import Report
 
 #: Errors whose message is meant for the user.
 _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
@@ -32,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except _EXPECTED as error:
-        _complain(f"error: {error}")
+        is_of_file = isinstance(error, OSError) and error.filename and error.strerror
+        _complain(f"error: {_cause('', error) if is_of_file else error}")
         return 1
 
 
@@ -49,37 +59,72 @@ def _compile() -> int:
 
 def _run(args: Namespace, command: str) -> int:
     # Imported here, so that --help need not wait for numba.
-    from ..report import export, figure, running, saving, text
-    from .measuring import make_outputs, make_request
+    from ..report import export, figure, saving, text
+    from ..report._analyze import check_raw_options
+    from ..report._results import Failure
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
-    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask])])
+    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask])], request)
+    if args.files:
+        check_raw_options(request, args.files)
     files = args.files or ["demo"]
-    reports, pictures = [], []
+    outcomes: list[Report | Failure] = []
+    pictures = []
     for file in files:
-        # Our own findings are on the report. These are the warnings of other libraries.
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            try:
-                report = running.run_demo(request) if args.demo else running.run(file, request)
-            except Exception as error:  # Whatever one scan does, the others still count.
-                _complain(f"error: {_cause(file, error)}")
-                continue
-        messages = [*report.findings, *(warning.message for warning in caught)]
-        for message in dict.fromkeys(map(str, messages)):
-            _complain(f"warning: {report.file}: {message}")
+        try:
+            with _telling_warnings(file):
+                report = _measure(file, args)
+                for finding in report.findings:
+                    _complain(f"warning: {report.file}: {finding}")
+                if outputs.report:
+                    pictures.append(figure.pictures_of(report))
+        except Exception as error:  # Whatever one scan does, the others still count.
+            cause = _cause(file, error)
+            _complain(f"error: {cause}")
+            outcomes.append(Failure(file, cause))
+            continue
         if not args.json:
             print(text.to_text(report), flush=True)
-        if outputs.report:
-            pictures.append(figure.pictures_of(report))
         # Many scans would not fit in memory together.
-        reports.append(report if len(files) == 1 else report.without_images())
+        outcomes.append(report if len(files) == 1 else report.without_images())
 
+    reports = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
     if args.json and (reports or len(files) > 1):
-        print(export.to_json(reports if len(files) > 1 else reports[0]), flush=True)
+        sys.stdout.writelines(export.json_pieces(reports if len(files) > 1 else reports[0]))
+        print(flush=True)
     if reports:
-        saving.save(outputs, reports, pictures, command)
+        with _telling_warnings(reports[-1].file):
+            saving.save(outputs, outcomes, pictures, command)
     return 1 if len(reports) < len(files) else 0
+
+
+def _measure(file: str, args: Namespace) -> Report:
+    """Return a scan's report. Its findings stay on it."""
+    from .._shared.findings import Collector
+    from ..io.reading import is_headerless
+    from ..report._analyze import analyze
+    from ..report._options import OF_RAW_FILES
+    from ..report.opening import has_raw_mask
+    from ..report.running import run_demo
+
+    request, keywords = make_request(args), make_keywords(args)
+    if args.demo:
+        return run_demo(request)
+    if not is_headerless(file):  # Those options are for other files of the batch.
+        keywords |= {option.name: option.unset for option in OF_RAW_FILES}
+        keywords["shape"] = args.shape if has_raw_mask(request) else None
+    with Collector(keep=True):
+        return analyze(file, **keywords)
+
+
+@contextlib.contextmanager
+def _telling_warnings(file: str) -> Iterator[None]:
+    """Print the warnings of other libraries, each once and on one line."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _complain(f"warning: {file}: {message}")
 
 
 def _cause(file: str, error: Exception) -> str:
@@ -93,6 +138,4 @@ def _cause(file: str, error: Exception) -> str:
 
 
 def _complain(message: str) -> None:
-    from ..report.text import printable
-
     print(f"skqnt: {printable(message)}", file=sys.stderr)

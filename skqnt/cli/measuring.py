@@ -2,31 +2,24 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import fields, replace
-from typing import TypeVar
+from dataclasses import fields
+from typing import Any
 
-from ..report.request import Estimator, Gray, Outputs, Request, Source
+from ..report import _options
+from ..report.request import Outputs, Request
 
-Part = TypeVar("Part", Estimator, Gray, Outputs, Request, Source)
+
+def make_keywords(args: Namespace) -> dict[str, Any]:
+    """Return the keywords of `skqnt.analyze`."""
+    keywords = {name: getattr(args, name) for name in _options.all_options()}
+    return keywords | {"progress": sys.stderr.isatty()}
 
 
 def make_request(args: Namespace) -> Request:
-    """Return the request."""
-    estimator = replace(
-        _filled(Estimator(), args),
-        filter=None if args.filter == "none" else args.filter,
-        progress=sys.stderr.isatty(),
-    )
-    parts = Request(_filled(Source(), args), _filled(Gray(), args), estimator)
-    return _filled(parts, args)
+    """Return the request that those make."""
+    return _options.make_request(make_keywords(args))
 
 
 def make_outputs(args: Namespace) -> Outputs:
     """Return the files to write."""
-    return _filled(Outputs(), args)
-
-
-def _filled(part: Part, args: Namespace) -> Part:
-    """Give each field the value of the flag that has its name."""
-    names = [field.name for field in fields(part) if field.name in args]
-    return replace(part, **{name: getattr(args, name) for name in names})
+    return Outputs(**{field.name: getattr(args, field.name) for field in fields(Outputs)})

@@ -1,6 +1,7 @@
 """Write images slab by slab, as TIFF or OME-Zarr."""
 
 import functools
+import json
 import math
 import warnings
 from collections.abc import Iterator
@@ -13,8 +14,8 @@ import tifffile
 from .._engine.walk import release_pages
 from .._shared.alerts import require
 from .._shared.aliases import Array, DType, Image
+from ._drafts import replacing, replacing_folder
 from ._zarr import is_zarr
-from .files import replacing, replacing_folder
 from .scan import standard_unit
 
 #: The voxels that are in memory at a time, and the side of a zarr chunk.
@@ -33,12 +34,17 @@ _LONG_NAMES = {
 }
 
 
+#: An image that holds a report's result says so, and only such a one is replaced by the next.
+RESULT_MARK = "skqnt result"
+
+
 class Layers(NamedTuple):
     """Images of one shape, which are saved as channels if they are several, and their scale."""
 
     images: list[Image]
     spacing: tuple[float, ...] | None
     unit: str | None
+    is_result: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,6 +96,8 @@ def write_tiff(path: Path, layers: Layers) -> None:
         for axis, size in sizes.items():
             metadata[f"PhysicalSize{axis}"] = size
             metadata[f"PhysicalSize{axis}Unit"] = standard_unit(layers.unit) or "pixel"
+    if layers.is_result:
+        options["software"] = RESULT_MARK
     planes = _planes(layers)
     if dtype.kind in "iu" and dtype.itemsize == 8:  # OME has no such type.
         dtype, planes = np.dtype(np.int32), map(_narrowed, planes)
@@ -127,6 +135,19 @@ def write_zarr(path: Path, layers: Layers) -> None:
                 slab if has_channels else slab[0]
             )
         group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+        if layers.is_result:
+            group.attrs["software"] = RESULT_MARK
+
+
+def is_result(path: Path) -> bool:
+    """Tell whether an existing TIFF or zarr store has the mark of a report's result."""
+    try:
+        if path.is_dir():
+            return bool(json.loads((path / ".zattrs").read_bytes())["software"] == RESULT_MARK)
+        with tifffile.TiffFile(path) as tiff:
+            return bool(tiff.pages.first.tags.valueof("Software") == RESULT_MARK)
+    except Exception:  # Whatever is wrong with it, it is not ours.
+        return False
 
 
 def _planes(layers: Layers) -> Iterator[Array]:
@@ -149,4 +170,6 @@ def _narrowed(plane: Array) -> Array:
 def _ascii_unit(unit: str | None) -> str:
     unit = standard_unit(unit) or "pixel"
     named = {"µm": "micron", "Å": "angstrom"}.get(unit, unit)
-    return "".join(c if c.isascii() and c.isprintable() else f"\\u{ord(c):04X}" for c in named)
+    # ImageJ escapes each 16-bit code unit, as Java does.
+    codes = np.frombuffer(named.encode("utf-16-le", "surrogatepass"), "<u2").tolist()
+    return "".join(chr(c) if c < 128 and chr(c).isprintable() else f"\\u{c:04X}" for c in codes)

@@ -1,5 +1,6 @@
 """What ImageJ, OME and electron microscopes say about the image in a TIFF."""
 
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -60,8 +61,14 @@ def _imagej(path: Path, tiff: Any, stored: Stored) -> Stored:
                 "give the spacing if that is wrong",
             )
         sizes["Z"] = 1.0
-    units = {axis: str(header.get(f"{axis.lower()}unit", unit)) for axis in "ZYX"}
+    units = {axis: _unescaped(str(header.get(f"{axis.lower()}unit", unit))) for axis in "ZYX"}
     return stored._replace(sizes=sizes, units=units)
+
+
+def _unescaped(text: str) -> str:
+    """Undo Java's escapes, each of which is a 16-bit code unit."""
+    units = re.sub(r"\\u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _microscope(path: Path, tiff: Any, stored: Stored) -> Stored:

@@ -1,19 +1,21 @@
-"""Write files that are never left half written, and tables in which text stays text."""
+"""Write tables as CSV, a few thousand rows at a time. Text stays text."""
 
-import contextlib
-import csv
-import io
-import os
 import re
-import shutil
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
-#: The seconds within which a write that was under way has ended.
-_SETTLING = 0.3
+import numpy as np
 
+from .._shared.aliases import Array
+from ._drafts import replacing as replacing
+from ._drafts import replacing_folder as replacing_folder
+
+#: Columns by name. A value that is no array stands in every row, and one that is None in none.
+Rows: TypeAlias = Mapping[str, object]
+
+#: So many rows are turned into text at once.
+_BATCH_ROWS = 1 << 14
 # What a spreadsheet would run as a formula, or turn into a number, date or truth value.
 _NOT_TEXT = re.compile(
     r"[\t\r\n].*|\s*[=+\-@].*|[\d\s.,:/%e+-]*\d[\d\s.,:/%e+-]*|true|false"
@@ -22,66 +24,68 @@ _NOT_TEXT = re.compile(
 )
 
 
-@contextlib.contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a draft's path, and move the draft to `path` once it is complete."""
-    if Path(path).exists() and not Path(path).is_file():  # A pipe or a device.
-        yield Path(path)
-        return
-    target = Path(path).resolve()
-    draft = target.with_name(f".skqnt-{os.getpid()}{target.suffix}")
-    try:
-        yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+def write_csv(path: str | Path, columns: Sequence[str], parts: Sequence[Rows]) -> None:
+    """Write some `columns` of several tables, one below the other."""
+    texts = [*columns, *(text for part in parts for text in _texts_in(part))]
+    _write(path, _lines(columns, parts), all(text.isascii() for text in texts))
 
 
-@contextlib.contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """Do as `replacing` for a folder."""
-    target = path.resolve()
-    draft, old = (target.with_name(f".skqnt-{os.getpid()}-{name}") for name in ("new", "old"))
-    try:
-        yield draft
-        if target.exists():
-            target.rename(old)
-        draft.rename(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        # After Ctrl-C, zarr's threads may still be adding chunks.
-        while draft.exists():
-            shutil.rmtree(draft, ignore_errors=True)
-            time.sleep(_SETTLING)
-            if not os.access(draft, os.W_OK):
-                break
-        shutil.rmtree(old, ignore_errors=True)
-
-
-def csv_text(columns: Iterable[str], rows: Iterable[dict[str, Any]]) -> str:
-    """Return a table as CSV."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns))
-    writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    return text.getvalue()
+def csv_text(columns: Iterable[str], rows: Iterable[Rows]) -> str:
+    """Return what `write_csv` writes."""
+    return "".join(_lines(list(columns), rows))
 
 
 def write_text(path: str | Path, text: str) -> None:
-    """Write a table. A byte-order mark tells spreadsheets that accents are UTF-8."""
-    with replacing(path) as draft:
-        draft.write_bytes(
-            text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
-        )
+    """Write a table that is text already."""
+    _write(path, [text], text.isascii())
 
 
-def rows_of(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def rows_of(table: Mapping[str, Array]) -> Iterator[Rows]:
     """Return the rows of a dict of columns."""
     return (dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True))
 
 
-def _cell(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+def _write(path: str | Path, pieces: Iterable[str], is_ascii: bool) -> None:
+    """Write text. A byte-order mark tells spreadsheets that accents are UTF-8."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(b"" if is_ascii else "\N{BYTE ORDER MARK}".encode())
+        for piece in pieces:
+            file.write(piece.encode("utf-8", "backslashreplace"))
+
+
+def _texts_in(part: Rows) -> Iterator[str]:
+    for value in part.values():
+        is_text_column = isinstance(value, np.ndarray) and value.dtype.kind in "OU"
+        cells = np.ravel(value).tolist() if is_text_column else [value]  # type: ignore[call-overload]
+        yield from (cell for cell in cells if isinstance(cell, str))
+
+
+def _lines(columns: Sequence[str], parts: Iterable[Rows]) -> Iterator[str]:
+    yield ",".join(map(_cell, columns)) + "\r\n"
+    for part in parts:
+        lengths = [len(value) for value in part.values() if isinstance(value, np.ndarray)]
+        count = lengths[0] if lengths else 1
+        for start in range(0, count, _BATCH_ROWS):
+            rows = range(start, min(start + _BATCH_ROWS, count))
+            cells = (_cells(part.get(name), rows) for name in columns)
+            yield "\r\n".join(map(",".join, zip(*cells, strict=True))) + "\r\n"
+
+
+def _cells(column: object, rows: range) -> list[str]:
+    if not isinstance(column, np.ndarray):
+        return [_cell(column)] * len(rows)
+    values = column[rows.start : rows.stop]
+    if values.dtype.kind not in "biuf":
+        return list(map(_cell, values.tolist()))
+    # Printing a float is slow, and the columns of small objects hold few distinct ones.
+    bits, places = np.unique(values.view(f"u{values.itemsize}"), return_inverse=True)
+    distinct = bits.view(values.dtype)
+    numbers = distinct if values.dtype == np.float32 else distinct.tolist()
+    return list(np.array(list(map(str, numbers)), object)[places].tolist())
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = f"'{value}" if _NOT_TEXT.fullmatch(value) else value
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,"\r\n]', text) else text

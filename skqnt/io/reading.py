@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import importlib
 import inspect
@@ -110,6 +111,13 @@ def read(
             path, stored, [p for p in beside if p.suffix.lower() != ".log"]
         )
     return arrange(path, stored, channel, time)
+
+
+def is_headerless(path: str | os.PathLike[str]) -> bool:
+    """Tell whether `read` would use a shape, a dtype and an offset for a path."""
+    with contextlib.suppress(FileError):
+        return _find_reader(Path(path), is_raw=True) is None
+    return False
 
 
 def _find_reader(path: Path, is_raw: bool) -> Any:

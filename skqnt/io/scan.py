@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._shared.aliases import Image
 from .._shared.findings import note
+from .._shared.scans import Scan as Scan
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
@@ -31,25 +32,6 @@ _SPELLINGS = {
     "angstrom": "Å",
     **{name: name for name in ("m", "cm", "mm", "nm", "µm")},
 }
-
-
-class Scan(NamedTuple):
-    """An image and the size of its voxels.
-
-    Attributes
-    ----------
-    image : array_like
-        2D or 3D. Where the format allows, it is read only when it is sliced;
-        ``numpy.asarray(image)`` reads all of it.
-    spacing : tuple of float or None
-        The voxel's edge lengths in array-axis order, if the file states them.
-    unit : str or None
-        Their unit, if the file states it.
-    """
-
-    image: Image
-    spacing: tuple[float, ...] | None = None
-    unit: str | None = None
 
 
 class Stored(NamedTuple):

@@ -33,6 +33,7 @@ def open_slices(folder: Path) -> Stored:
     image = SliceStack(
         functools.partial(_decode, paths), (len(paths), *first.image.shape), first.image.dtype
     )
+    image.files = paths
     stored = first._replace(image=image, axes="Z" + first.axes)
 
     logs = [log for log, name in zip(logs, named, strict=True) if name.fullmatch(paths[0].stem)]

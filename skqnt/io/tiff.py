@@ -149,7 +149,9 @@ def _open_series(path: Path, tiff: Any, number: int, xml: str | None) -> Stored:
         return Stored(_values(pages[0]).reshape(shape), axes)
     split = next(k for k in range(len(shape)) if math.prod(shape[:k]) == len(pages))
     decode = functools.partial(_decode_pages, path, series=number, xml=xml, shape=shape[split:])
-    return Stored(stack_of(decode, shape[:split], shape[split:], series.dtype), axes)
+    stack = stack_of(decode, shape[:split], shape[split:], series.dtype)
+    stack.files = [*map(Path, {page.parent.filehandle.path for page in pages})]
+    return Stored(stack, axes)
 
 
 def _stack_pages(path: Path, tiff: Any) -> Stored:

@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import as_image, check_image
+from .._engine.lazy import LazyArray
 from .._shared.alerts import require
 from .._shared.aliases import Array, Image
 from .._shared.maps import WindowMap
 from .._shared.options import check_spacing
 from .._shared.tensors import second_order
+from ._drafts import replacing
 from ._images import Layers, write_tiff, write_zarr
-from .files import csv_text, replacing, rows_of, write_text
+from .files import write_csv
 from .scan import Scan
 
 _ORDER = (
@@ -93,19 +95,21 @@ def write(
 
 
 def write_layers(
-    path: Path, images: list[Image], spacing: ArrayLike | None, unit: str | None
+    path: Path,
+    images: list[Image],
+    spacing: ArrayLike | None,
+    unit: str | None,
+    is_result: bool = False,
 ) -> None:
     """Write an image, or several as channels."""
     writer = image_writer(path)
     images = [check_image(image, may_be_color=False) for image in images]
     if unit is not None and spacing is None:
         raise ValueError("unit needs a spacing")
-    if path.exists() and any(map(path.samefile, _files_behind(images[0]))):
+    if path.exists() and any(map(path.samefile, files_behind(images[0]))):
         raise ValueError(f"will not overwrite {path}, from which the image is read")
-    writer(
-        path,
-        Layers(images, None if spacing is None else check_spacing(spacing, images[0].ndim), unit),
-    )
+    lengths = None if spacing is None else check_spacing(spacing, images[0].ndim)
+    writer(path, Layers(images, lengths, unit, is_result))
 
 
 def image_writer(path: Path) -> Callable[[Path, Layers], None]:
@@ -118,9 +122,10 @@ def image_writer(path: Path) -> Callable[[Path, Layers], None]:
     return write_tiff
 
 
-def _files_behind(image: Image) -> Iterator[Path]:
+def files_behind(image: Image) -> Iterator[Path]:
     """Yield the files that a lazy image is known to be read from."""
     while image is not None:
+        yield from filter(Path.exists, image.files if isinstance(image, LazyArray) else ())
         reader = getattr(image, "_decode", None) or getattr(image, "_read", None)
         for source in (image, *getattr(reader, "args", ())):
             name = source if isinstance(source, Path) else getattr(source, "filename", None)
@@ -141,7 +146,7 @@ def _write_map(path: Path, map: WindowMap) -> None:
         for name, values in fields.items()
         for index in np.ndindex(values.shape[1:])
     }
-    write_text(path, csv_text(columns, rows_of(columns)))
+    write_csv(path, list(columns), [columns])
 
 
 def _in_xyz_order(map: WindowMap) -> dict[str, Array]:

@@ -33,6 +33,7 @@ def fabric_tensor(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -48,7 +49,7 @@ def fabric_tensor(
     kind : {'mil', 'msl'}, optional
         For 'mil' the eigenvalues go as the radii of the ellipsoid that fits the mean intercept
         lengths. 'msl', the mean surface length of Hosseini et al. (2017), is the QNT's inverse.
-    filter, sigma, spacing, mode, mask, in_range, workers, progress
+    filter, sigma, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -64,19 +65,8 @@ def fabric_tensor(
     >>> np.linalg.eigvalsh(skqnt.fabric_tensor(body)).round(1)
     array([0.5, 1. , 1.5])
     """
-    call = check_call(
-        image,
-        "projection",
-        filter,
-        sigma,
-        "central",
-        spacing,
-        mode,
-        mask,
-        in_range,
-        workers,
-        progress,
-    )
+    estimator = ("projection", filter, sigma, "central")
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     check_choice("kind", kind, ("mil", "msl"))
     return measure_fabric(interpret(call), call.options, kind)
 

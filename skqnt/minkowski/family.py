@@ -32,6 +32,7 @@ def minkowski_tensors(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -56,7 +57,7 @@ def minkowski_tensors(
     origin : 'centroid' or sequence of float, optional
         The point from which positions count: the phase's centroid, or coordinates in
         the units of `spacing`, with the first voxel's center at zero.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`, but `method` defaults to 'projection'. The paper's
         estimator has no curvatures: with 'gradient', ``w2..`` and ``w3..`` come from a
         second pass with the defaults of 'projection'.
@@ -81,9 +82,8 @@ def minkowski_tensors(
     >>> round(skqnt.minkowski_tensors(ball)["w300"] / (4 * np.pi / 3), 1)
     1.0
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     options = call.options
     if kinds is None and options.method == "learned":
         raise ValueError(objection("w200", options))

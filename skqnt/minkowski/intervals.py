@@ -13,9 +13,9 @@ from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings, note
+from .._shared.findings import Collector, note
 from .._shared.options import Options, check_number
-from .._shared.results import described
+from .._shared.results import Result
 from .._shared.tensors import positive_part
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
@@ -31,7 +31,7 @@ _MOST_EXCESS = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MinkowskiIntervals(HasFindings):
+class MinkowskiIntervals(Result):
     """The result of `minkowski_intervals`.
 
     Attributes
@@ -54,8 +54,11 @@ class MinkowskiIntervals(HasFindings):
     isotropy_p: float
     confidence: float
 
-    def __repr__(self) -> str:
-        return described(self)
+    def _named_values(self) -> dict[str, object]:
+        values: dict[str, object] = {}
+        for name in "volume_fraction", "specific_surface_area", "qnt", "beta":
+            values[f"{name}_low"], values[f"{name}_high"] = getattr(self, name)
+        return values | {"isotropy_p": self.isotropy_p, "confidence": self.confidence}
 
 
 def minkowski_intervals(
@@ -69,6 +72,7 @@ def minkowski_intervals(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -84,7 +88,7 @@ def minkowski_intervals(
         A binary image, volume fractions, or with `in_range` a raw scan.
     confidence : float, optional
         The share of samples whose interval should hold the material's value.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -106,9 +110,8 @@ def minkowski_intervals(
     >>> found.beta[1] < 1, found.isotropy_p < 0.001
     (True, True)
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     if not 0 < check_number("confidence", confidence, 0, 1) < 1:
         raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
     return measure_intervals(interpret(call), call.options, confidence)
@@ -122,7 +125,7 @@ def measure_intervals(
         shown = unrolled(shown, options)
     with Collector() as findings:
         result = _intervals(shown, options, confidence)
-    return result._with_findings(shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, shown.findings, findings)
 
 
 def _intervals(shown: PhaseImage, options: Options, confidence: float) -> MinkowskiIntervals:

@@ -61,6 +61,7 @@ def minkowski_map(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -79,7 +80,7 @@ def minkowski_map(
         The last window of an axis ends with the image, and may be smaller.
     step : int or sequence of int, optional
         From one window's start to the next; by default `window`.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -98,9 +99,8 @@ def minkowski_map(
     >>> profile.volume_fraction.ravel(), profile.surface_area.ravel().round()
     (array([0. , 0.5, 1. ]), array([  0., 400.,   0.]))
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     Windows.regular(call.image.shape, window, step)  # A wrong size is refused before the work.
     return measure_map(interpret(call), call.options, window, step)
 
@@ -129,7 +129,7 @@ def measure_map(
         spacing=options.spacing,
         image_shape=shown.shape,
     )
-    return result._with_findings(shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, shown.findings, findings)
 
 
 def _balance(tensors: Array) -> Array:

@@ -25,6 +25,7 @@ def minkowski_quantities(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -33,7 +34,7 @@ def minkowski_quantities(
 
     Parameters
     ----------
-    image : array_like, 2D or 3D
+    image : array_like or skqnt.io.Scan, 2D or 3D
         A binary image, volume fractions, or with `in_range` a raw scan. Memory maps
         and zarr, h5py and dask arrays are read block by block.
     method : {'gradient', 'projection', 'learned'}, optional
@@ -48,8 +49,9 @@ def minkowski_quantities(
         The default is the method's best, 1.2 for 'gradient' and 1.5 for 'projection'.
     gradient : {'central', 'forward', 'backward'}, optional
         The finite differences. One-sided ones are far less accurate.
-    spacing : float or sequence of float, optional
-        The voxel's edge lengths, in array-axis order. Results carry their unit.
+    spacing : float, sequence of float or 'coords', optional
+        The voxel's edge lengths, in array-axis order. Results carry their unit. By default they
+        are a `Scan`'s own, or 1. 'coords' takes them from the coordinates of an xarray.
     mode : {'nearest', 'wrap', 'reflect', 'mirror', 'constant'}, optional
         How the image continues beyond its edges, named as in `scipy.ndimage`. With
         'nearest' the edge is no surface. 'wrap' is for periodic cells. 'constant'
@@ -57,6 +59,8 @@ def minkowski_quantities(
     mask : array_like of bool, optional
         Measure these voxels only; a 2D mask applies to every slice. No value outside it is
         read: the image continues there as it is just inside, so the mask's rim is no surface.
+    phase : {'bright', 'dark'}, optional
+        Which phase to measure. An `in_range` that falls measures the dark one either way.
     in_range : (float, float), 'auto' or 'auto-dark', optional
         The gray values that mean empty and full, with a clipped ramp between them;
         ``low > high`` measures the dark phase. 'auto' places the ramp midway between
@@ -96,9 +100,8 @@ def minkowski_quantities(
     >>> result.volume, round(result.surface_area, 2), result.beta
     (200.0, 200.0, 0.0)
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     return measure_quantities(interpret(call), call.options)
 
 
@@ -112,6 +115,7 @@ def minkowski_tensor(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -122,7 +126,7 @@ def minkowski_tensor(
     ----------
     image : array_like, 2D or 3D
         A binary image, volume fractions, or with `in_range` a raw scan.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -139,9 +143,8 @@ def minkowski_tensor(
     array([[30.,  0.],
            [ 0.,  0.]])
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     return sum_whole(call.options, interpret(call))[1]
 
 
@@ -155,6 +158,7 @@ def quadratic_normal_tensor(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -165,7 +169,7 @@ def quadratic_normal_tensor(
     ----------
     image : array_like, 2D or 3D
         A binary image, volume fractions, or with `in_range` a raw scan.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -183,9 +187,8 @@ def quadratic_normal_tensor(
     >>> skqnt.quadratic_normal_tensor(y**2 + x**2 < 100).diagonal().round(3)
     array([0. , 0.5, 0.5])
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     tensor = sum_whole(call.options, interpret(call))[1]
     note_if_no_surface(tensor)
     return normalized(tensor)
@@ -201,6 +204,7 @@ def surface_area(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -211,7 +215,7 @@ def surface_area(
     ----------
     image : array_like, 2D or 3D
         A binary image, volume fractions, or with `in_range` a raw scan.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -227,9 +231,8 @@ def surface_area(
     >>> round(area / (4 * np.pi * 15**2), 1)
     1.0
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     return float(surface_area_of(sum_whole(call.options, interpret(call))[1]))
 
 
@@ -263,4 +266,4 @@ def measure_quantities(shown: PhaseImage, options: Options) -> MinkowskiQuantiti
         note_if_no_surface(tensor)
     fields = derive(volume, tensor, whole_extent(shown.shape, shown.mask, options))
     result = MinkowskiQuantities(**fields, in_range=shown.phase.levels)
-    return result._with_findings(shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, shown.findings, findings)

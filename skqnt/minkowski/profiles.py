@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .._engine.inputs import check_call
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings
+from .._shared.findings import Collector
 from .._shared.options import Options, check_choice, check_count
-from .._shared.results import described
+from .._shared.results import Result
 from ..scans.image import PhaseImage
 from ..scans.interpretation import interpret
 from .estimators import NormalTensorTask, measured_extent, sum_phase
@@ -26,7 +26,7 @@ _MOST_CELLS = 1 << 19
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MinkowskiProfile(HasFindings):
+class MinkowskiProfile(Result):
     """The result of `minkowski_profile`. The arrays have a value for each layer or ring.
 
     Attributes
@@ -47,9 +47,6 @@ class MinkowskiProfile(HasFindings):
     volume_fraction: Array
     specific_surface_area: Array
     measured_volume: Array
-
-    def __repr__(self) -> str:
-        return described(self)
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per layer or ring, as a dict that `pandas.DataFrame` accepts.
@@ -80,6 +77,7 @@ def minkowski_profile(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -97,7 +95,7 @@ def minkowski_profile(
         be tilted. Any other mask has the first axis through its thickest place for an axis.
     step : int, optional
         The thickness of a layer or ring, in voxels. By default a twentieth of the image.
-    method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    method, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -113,9 +111,8 @@ def minkowski_profile(
     >>> rings.volume_fraction.round(1)
     array([1., 1., 0.])
     """
-    call = check_call(
-        image, method, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = (method, filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     check_along(along, call.image.ndim)
     step = None if step is None else check_count("step", step)
     return measure_profile(interpret(call), call.options, along, step)
@@ -158,7 +155,7 @@ def measure_profile(
         specific_surface_area=density(areas).clip(0),
         measured_volume=totals[used],
     )
-    return result._with_findings(shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, shown.findings, findings)
 
 
 def _rings(shown: PhaseImage, options: Options, step: int) -> tuple[Windows, Array, Array]:

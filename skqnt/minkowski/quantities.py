@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._shared.aliases import Array, Scalars
-from .._shared.findings import HasFindings, note
-from .._shared.results import described
+from .._shared.findings import note
+from .._shared.results import Result
 from .._shared.tensors import eigensystem, normalized, smallest_over_largest
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MinkowskiQuantities(HasFindings):
+class MinkowskiQuantities(Result):
     """The result of `minkowski_quantities`.
 
     Lengths are in the units of `spacing`, and components in array-axis order.
@@ -39,6 +39,8 @@ class MinkowskiQuantities(HasFindings):
         The smallest eigenvalue over the largest: 1 is isotropic.
     in_range : tuple of float
         The gray values that were read as empty and as full.
+    unit : str or None
+        That of lengths: a `skqnt.io.Scan`'s, 'voxel' without a spacing, or else None.
     findings : tuple of Finding
         What was warned of.
     """
@@ -53,9 +55,6 @@ class MinkowskiQuantities(HasFindings):
     eigvecs: Array
     beta: Scalars
     in_range: tuple[float, float]
-
-    def __repr__(self) -> str:
-        return described(self)
 
 
 def derive(volume: Array, tensor: Array, extent: Scalars) -> dict[str, Scalars]:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings, note
+from .._shared.findings import Collector, note
 from .._shared.options import Options, with_method
-from .._shared.results import as_columns, described
+from .._shared.results import Result, as_columns
 from ..scans.coarsening import coarsened
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
@@ -31,7 +31,7 @@ _FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.076, 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResolutionStudy(HasFindings):
+class ResolutionStudy(Result):
     """The result of `resolution_study`. The first row is the image as it was given.
 
     Attributes
@@ -54,8 +54,11 @@ class ResolutionStudy(HasFindings):
     qnt: Array
     converged: dict[str, bool]
 
-    def __repr__(self) -> str:
-        return described(self)
+    def _remarks(self) -> list[str]:
+        return [
+            f"The {name} has {'' if is_settled else 'not '}settled."
+            for name, is_settled in self.converged.items()
+        ]
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per voxel size, for `pandas.DataFrame`."""
@@ -67,6 +70,7 @@ def resolution_study(
     *,
     spacing: ArrayLike | None = None,
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -81,7 +85,7 @@ def resolution_study(
     ----------
     image : array_like, 2D or 3D
         A raw scan, which is restored, volume fractions, or a binary image.
-    spacing, mask, in_range, workers, progress
+    spacing, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -103,6 +107,7 @@ def resolution_study(
         in_range=in_range,
         workers=workers,
         progress=progress,
+        phase=phase,
     )
     check_size(call.image.shape)
     return measure_resolution(interpret(call, Wish(IfRaw.RESTORE)), call.options)
@@ -139,7 +144,7 @@ def measure_resolution(
     }
     verdicts = {name: bool(verdict) for name, verdict in converged.items()}
     study = ResolutionStudy(np.array(sizes), fraction, surface, qnt, verdicts)
-    return study._with_findings(rows[0].findings)
+    return study._stamped(options.unit, options.ndim, rows[0].findings)
 
 
 def note_if_unsettled(study: ResolutionStudy) -> None:

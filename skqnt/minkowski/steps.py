@@ -23,6 +23,7 @@ def smooth(
     filter: str | None = "auto",
     sigma: ArrayLike | None = None,
     mode: str = "nearest",
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -34,7 +35,7 @@ def smooth(
     image : array_like, 2D or 3D
         Read as in `minkowski_quantities`, except that values which cannot be
         fractions are filtered as they are.
-    filter, sigma, mode, in_range, workers, progress
+    filter, sigma, mode, phase, in_range, workers, progress
         As in `minkowski_quantities`. The default is the ball of radius 1.2.
 
     Returns
@@ -50,9 +51,8 @@ def smooth(
            [0.2, 0.2, 0.2],
            [0. , 0.2, 0. ]])
     """
-    call = check_call(
-        image, "gradient", filter, sigma, "central", None, mode, None, in_range, workers, progress
-    )
+    estimator = ("gradient", filter, sigma, "central")
+    call = check_call(image, *estimator, None, mode, None, phase, in_range, workers, progress)
     return np.asarray(_step(call, differentiate=False)[0])
 
 
@@ -62,6 +62,7 @@ def gradient(
     scheme: str = "central",
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -76,7 +77,7 @@ def gradient(
         Read as in `smooth`, whose result it usually is.
     scheme : {'central', 'forward', 'backward'}, optional
         The finite differences.
-    spacing, mode, in_range, workers, progress
+    spacing, mode, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -91,9 +92,8 @@ def gradient(
     array([[0., 1., 1., 0.]])
     """
     check_choice("scheme", scheme, SCHEMES)
-    call = check_call(
-        image, "gradient", None, None, scheme, spacing, mode, None, in_range, workers, progress
-    )
+    estimator = ("gradient", None, None, scheme)
+    call = check_call(image, *estimator, spacing, mode, None, phase, in_range, workers, progress)
     return _step(call, differentiate=True)
 
 

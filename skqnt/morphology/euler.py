@@ -32,10 +32,11 @@ class Corners(NamedTuple):
 
 def euler_number(
     image: Image,
-    *,
     connectivity: int | None = None,
+    *,
     mode: str = "constant",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -55,7 +56,7 @@ def euler_number(
         'wrap' is for a periodic cell. With any other, bodies end at the image's edge.
     mask : array_like of bool, optional
         Bodies end with it.
-    in_range, workers, progress
+    phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -71,7 +72,13 @@ def euler_number(
     (0, 1)
     """
     call = check_call(
-        image, mode=mode, mask=mask, in_range=in_range, workers=workers, progress=progress
+        image,
+        mode=mode,
+        mask=mask,
+        in_range=in_range,
+        workers=workers,
+        progress=progress,
+        phase=phase,
     )
     connectivity = check_connectivity(connectivity, call.image.ndim)
     shown = interpret(call, Wish(IfRaw.JOIN))

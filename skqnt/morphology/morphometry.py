@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings
+from .._shared.findings import Collector
 from .._shared.options import Options, check_number, with_method
-from .._shared.results import described
+from .._shared.results import Result
 from ..minkowski.fabric import degree_of_anisotropy, measure_fabric
 from ..minkowski.family import measure_tensors
 from ..minkowski.measure import measure_quantities
@@ -25,24 +25,24 @@ from .pieces import Pieces, find_pieces
 from .sizes import SizeDistribution
 from .thickness import measure_thickness
 
-#: Each figure's name in bone research (Bouxsein et al., 2010), and its power of length in 3D.
+#: Each figure's name in bone research (Bouxsein et al., 2010).
 BONE_NAMES = {
-    "volume_fraction": ("BV/TV", 0),
-    "specific_surface_area": ("BS/TV", -1),
-    "thickness": ("Tb.Th", 1),
-    "thickness_std": ("Tb.Th.SD", 1),
-    "separation": ("Tb.Sp", 1),
-    "separation_std": ("Tb.Sp.SD", 1),
-    "number": ("Tb.N", -1),
-    "euler_number": ("Eu.N", 0),
-    "connectivity_density": ("Conn.D", -3),
-    "structure_model_index": ("SMI", 0),
-    "degree_of_anisotropy": ("DA", 0),
+    "volume_fraction": "BV/TV",
+    "specific_surface_area": "BS/TV",
+    "thickness": "Tb.Th",
+    "thickness_std": "Tb.Th.SD",
+    "separation": "Tb.Sp",
+    "separation_std": "Tb.Sp.SD",
+    "number": "Tb.N",
+    "euler_number": "Eu.N",
+    "connectivity_density": "Conn.D",
+    "structure_model_index": "SMI",
+    "degree_of_anisotropy": "DA",
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Morphometry(HasFindings):
+class Morphometry(Result):
     """The result of `morphometry`. Lengths are in the units of `spacing`.
 
     Unless it says otherwise, no figure counts the faces that cut the sample.
@@ -90,12 +90,12 @@ class Morphometry(HasFindings):
     thickness_distribution: SizeDistribution
     separation_distribution: SizeDistribution
 
-    def __repr__(self) -> str:
-        return described(self)
+    def _named_values(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in BONE_NAMES}
 
     def bone_names(self) -> dict[str, float]:
         """Return the figures under the names that bone research uses, such as 'Tb.Th'."""
-        return {short: getattr(self, name) for name, (short, _) in BONE_NAMES.items()}
+        return {short: getattr(self, name) for name, short in BONE_NAMES.items()}
 
 
 class Measured(NamedTuple):
@@ -112,6 +112,7 @@ def morphometry(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -127,7 +128,7 @@ def morphometry(
         that measure the thickness and the separation. Other figures do not change.
     mode : {'nearest', 'constant', 'wrap'}, optional
         As in `local_thickness`.
-    spacing, mask, in_range, workers, progress
+    spacing, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -152,6 +153,7 @@ def morphometry(
         in_range=in_range,
         workers=workers,
         progress=progress,
+        phase=phase,
     )
     return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options, min_size).table
 
@@ -193,7 +195,9 @@ def measure_morphometry(shown: PhaseImage, options: Options, min_size: float = 0
         thickness_distribution=thickness,
         separation_distribution=separation,
     )
-    return Measured(table._with_findings(shown.findings, findings), thickness_slice)
+    return Measured(
+        table._stamped(options.unit, options.ndim, shown.findings, findings), thickness_slice
+    )
 
 
 def _complement(shown: PhaseImage) -> PhaseImage:

@@ -1,5 +1,7 @@
 """Find the connected pieces of a phase, slab by slab, so that the image may be of any size."""
 
+import errno
+import tempfile
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +87,8 @@ def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tupl
     """Return the labels of the pieces, which may lie in a temporary file, and the pieces."""
     labels = make_room(shown.shape, np.int32)
     if labels is None:
-        raise OSError("the temporary folder has no room for the labels; set TMPDIR to a larger one")
+        cause = "it has no room for the labels; set TMPDIR to a larger folder"
+        raise OSError(errno.ENOSPC, cause, tempfile.gettempdir())
     return labels, find_pieces(shown, options, connectivity, labels)
 
 

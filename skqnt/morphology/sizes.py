@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._shared.aliases import Array
-from .._shared.results import described
+from .._shared.results import Result, described
 
 #: A table has about so many classes, of a round width.
 _CLASSES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SizeDistribution:
+class SizeDistribution(Result):
     """How a volume is shared among sizes. Without any volume, its figures are NaN.
 
     Attributes
@@ -60,6 +60,9 @@ class SizeDistribution:
         width = _round_up(sizes.max() / _CLASSES)
         shares = np.bincount((sizes / width).astype(int), volumes) / volumes.sum()
         return cls(np.arange(len(shares) + 1) * width, shares, mean, std, *quantiles.tolist())
+
+    def _remarks(self) -> list[str]:
+        return [f"D10, D50 and D90 are {self.d10:.4g}, {self.d50:.4g} and {self.d90:.4g}."]
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per class, for `pandas.DataFrame`."""

@@ -39,6 +39,7 @@ def local_thickness(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -46,7 +47,7 @@ def local_thickness(
     """Return, in each voxel of the phase, the diameter of the largest ball in it that holds it.
 
     The balls touch the surface on which the fractions are ½, so their centers and radii are not
-    tied to the grid. For the size of the pores, pass ``in_range=(1, 0)`` or the inverted image.
+    tied to the grid. For the size of the pores, pass ``phase='dark'``.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def local_thickness(
         By default neither the image's edge nor the mask's rim is a wall. A ball whose center or
         contacts lie at the edge may be stopped by a wall that is not seen, so it counts as no
         larger than the median of the others. 'constant' closes bodies at the image's edge.
-    spacing, mask, in_range, workers, progress
+    spacing, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -86,6 +87,7 @@ def local_thickness(
         in_range=in_range,
         workers=workers,
         progress=progress,
+        phase=phase,
     )
     thickness = np.empty(call.image.shape, np.float32)
     measure_thickness(interpret(call, Wish(IfRaw.JOIN)), call.options, "the phase", thickness)
@@ -126,4 +128,5 @@ def measure_thickness(
             "measure a larger sample, or close it with mode='constant'",
             share=unseen / voxels,
         )
-    return Thickness(SizeDistribution.of(np.arange(len(counts)) * width, counts), middle_slice)
+    sizes = SizeDistribution.of(np.arange(len(counts)) * width, counts)
+    return Thickness(sizes._stamped(options.unit, options.ndim), middle_slice)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from .._engine.inputs import check_call
 from .._engine.sums import sum_image
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings, note
+from .._shared.findings import Collector, note
 from .._shared.options import Options, check_choice, check_number
-from .._shared.results import described
+from .._shared.quantities import Quantity, quantity_of
+from .._shared.results import Result
 from .._shared.tensors import eigensystem, second_order
 from ..scans.image import PhaseImage
 from .finding import Fibers
@@ -23,7 +24,7 @@ _LEAST_COHERENCE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FiberOrientation(HasFindings):
+class FiberOrientation(Result):
     """The result of `fiber_orientation`.
 
     Attributes
@@ -59,8 +60,8 @@ class FiberOrientation(HasFindings):
     coherence: float
     void_fraction: float | None = None
 
-    def __repr__(self) -> str:
-        return described(self)
+    def _quantity(self, name: str) -> Quantity:
+        return quantity_of("orientation" if name == "tensor" else name)
 
 
 def fiber_orientation(
@@ -71,6 +72,7 @@ def fiber_orientation(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str | None = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -89,9 +91,11 @@ def fiber_orientation(
         The order of the tensor.
     diameter : float, optional
         The fibers' diameter in the units of `spacing`, if it is known.
+    phase : {None, 'bright', 'dark'}, optional
+        Which phase the fibers are. By default they are the convex one.
     in_range : {None, 'auto', 'auto-dark'} or (low, high), optional
-        By default the fibers are the convex phase, bright or dark. 'auto' and 'auto-dark' say
-        which. Two numbers are a ramp, and the scan is then not restored.
+        'auto' and 'auto-dark' name the phase too. Two numbers are a ramp, and the scan is then
+        not restored.
     spacing, mode, mask, workers, progress
         As in `minkowski_quantities`.
 
@@ -121,13 +125,14 @@ def fiber_orientation(
         in_range=in_range,
         workers=workers,
         progress=progress,
+        phase=phase,
     )
     if diameter is not None and check_number("diameter", diameter) == 0:
         raise ValueError("diameter must be positive, got 0")
     method = Method(order=check_choice("order", order, (2, 4)))
     with Collector() as findings:
         result = measure_orientation(read_fibers(call, diameter), call.options, method)
-    return result._with_findings(findings)
+    return result._stamped(call.options.unit, call.options.ndim, findings)
 
 
 def measure_orientation(fibers: Fibers, options: Options, method: Method) -> FiberOrientation:
@@ -149,7 +154,7 @@ def measure_orientation(fibers: Fibers, options: Options, method: Method) -> Fib
         void_fraction=fibers.void_fraction,
     )
     _check(result, options.spacing)
-    return result
+    return result._stamped(options.unit, options.ndim)
 
 
 def _is_dark(shown: PhaseImage) -> bool:

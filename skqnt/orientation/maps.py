@@ -58,6 +58,7 @@ def orientation_map(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str | None = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -70,7 +71,7 @@ def orientation_map(
         Any gray values.
     window, step
         The windows that are averaged over, as in `minkowski_map`.
-    window_sigma, order, weight, filter, sigma, gradient, spacing, mode, mask, in_range
+    window_sigma, order, weight, filter, sigma, gradient, spacing, mode, mask, phase, in_range
         As in `structure_tensor_orientation`.
     workers, progress
         As in `minkowski_quantities`.
@@ -88,9 +89,8 @@ def orientation_map(
     >>> skqnt.orientation_map(stripes, 40).orientation[0, ::3, 0, 0].round(2) + 0
     array([1., 0.])
     """
-    call = check_call(
-        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = ("gradient", filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     windows = Windows.regular(call.image.shape, window, step)
     method = Method(window_sigma, order, weight, is_chosen(filter, sigma))
     return measure_orientation_map(plan_structure(call, method), windows)
@@ -110,4 +110,4 @@ def measure_orientation_map(planned: Planned, windows: Windows) -> OrientationMa
         spacing=shown.spacing,
         image_shape=shown.shape,
     )
-    return result._with_findings(shown.findings)
+    return result._stamped(task.options.unit, task.options.ndim, shown.findings)

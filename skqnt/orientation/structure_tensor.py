@@ -11,6 +11,7 @@ from .._engine.inputs import check_call
 from .._engine.sums import fill_field, sum_image
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import note
+from .._shared.results import as_columns, html_table
 from .task import Method, is_chosen, plan_structure
 
 
@@ -30,6 +31,18 @@ class OrientationField(NamedTuple):
     directions: Array
     coherence: Array
 
+    def to_table(self) -> dict[str, Array]:
+        """Return a row per voxel that has a direction, for `pandas.DataFrame`."""
+        has_direction = self.directions.any(axis=-1)
+        values = {"direction": self.directions, "coherence": self.coherence}
+        rows = {name: array[has_direction] for name, array in values.items()}
+        return as_columns({"index": np.argwhere(has_direction)} | rows)
+
+    def _repr_html_(self) -> str:
+        rows = [("", "value"), ("shape", str(self.coherence.shape))]
+        rows.append(("mean coherence", f"{self.coherence.mean():.4g}"))
+        return html_table("OrientationField", rows)
+
 
 def structure_tensor_orientation(
     image: Image,
@@ -43,6 +56,7 @@ def structure_tensor_orientation(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str | None = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -69,6 +83,9 @@ def structure_tensor_orientation(
         `in_range`. 'fibers' is the most accurate: it reads the image as `fiber_orientation`
         does, and counts the fiber fraction times (λ₂ - λ₁) / (λ₂ + λ₁), with the structure
         tensor's two smallest eigenvalues.
+    phase : {None, 'bright', 'dark'}, optional
+        Which phase the weights count. By default 'image' counts the bright one, and 'fibers'
+        the convex one.
     filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
         As in `minkowski_quantities`. The first filter is the ball of radius 1.2,
         or with unequal `spacing` a Gaussian that is round in space.
@@ -86,9 +103,8 @@ def structure_tensor_orientation(
     >>> skqnt.structure_tensor_orientation(z**2 + x**2 < 9).diagonal().round(2) + 0
     array([0., 1., 0.])
     """
-    call = check_call(
-        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = ("gradient", filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     method = Method(window_sigma, order, weight, is_chosen(filter, sigma))
     task, plan, shown = plan_structure(call, method)
     tensor = task.finish(sum_image(plan, shown.phase.values, shown.mask, closed=False))
@@ -108,6 +124,7 @@ def orientation_field(
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
+    phase: str | None = None,
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -118,7 +135,7 @@ def orientation_field(
     ----------
     image : array_like, 2D or 3D
         Any gray values.
-    window_sigma, filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
+    window_sigma, filter, sigma, gradient, spacing, mode, mask, phase, in_range, workers, progress
         As in `structure_tensor_orientation`.
 
     Returns
@@ -134,9 +151,8 @@ def orientation_field(
     >>> directions[15, 10].round(3) + 0, coherence[15, 10].round(3)
     (array([1., 0.], dtype=float32), np.float32(1.0))
     """
-    call = check_call(
-        image, "gradient", filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
-    )
+    estimator = ("gradient", filter, sigma, gradient)
+    call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     values = np.zeros((call.image.ndim + 1, *call.image.shape), np.float32)
     method = Method(window_sigma, weight="uniform", has_own_filter=is_chosen(filter, sigma))
     _, plan, shown = plan_structure(call, method, values)

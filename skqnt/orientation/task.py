@@ -127,9 +127,10 @@ def plan_structure(call: Call, method: Method, values: Array | None = None) -> P
 
 
 def read_fibers(call: Call, diameter: float | None = None) -> Fibers:
-    """Restore a raw scan, and measure its fibers. `in_range` may say which phase they are."""
+    """Restore a raw scan, and measure its fibers. The options may say which phase they are."""
     shown = interpret(call, Wish(IfRaw.RESTORE))
-    return find_fibers(shown, call.options, call.options.in_range is not None, diameter)
+    is_named = call.options.in_range is not None or call.options.phase is not None
+    return find_fibers(shown, call.options, is_named, diameter)
 
 
 def plan_fibers(

@@ -12,6 +12,8 @@ Axes: TypeAlias = Any
 
 #: Vermilion, blue and bluish green of Okabe and Ito, which color-blind readers tell apart.
 COLORS = ("#D55E00", "#0072B2", "#009E73")
+#: Users' text is no formula.
+AS_TEXT = {"parse_math": False, "usetex": False}
 
 
 def matplotlib(module: str) -> Any:

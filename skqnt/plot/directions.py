@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +13,28 @@ from .._shared.aliases import Array
 from .._shared.maps import WindowMap
 from .._shared.options import check_choice
 from .._shared.tensors import second_order
+from .._shared.text import printable
+from ..minkowski.profiles import MinkowskiProfile
 from ..orientation.structure_tensor import OrientationField
-from .axes import COLORS, Axes, axes_or_new
+from .axes import AS_TEXT, COLORS, Axes, axes_or_new
 
 _BINS = 64
 _SHARPNESS = 100.0  # Of the kernel exp(k cos²), which is about 4° wide.
 
 
-def profile(result: WindowMap, *, axis: int | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the diagonal of a map's tensors along one axis, such as through a wall.
+def profile(
+    result: WindowMap | MinkowskiProfile, *, axis: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a trend along one axis, such as through a wall.
 
     Parameters
     ----------
-    result : MinkowskiMap or OrientationMap
-        Its windows are averaged over the other axes, each by how much it holds.
+    result : MinkowskiMap, OrientationMap or MinkowskiProfile
+        Of a map it draws the tensors' diagonal. The windows are averaged over the other axes,
+        each by how much it holds. Of a profile it draws the volume fraction, and on a second
+        scale the specific surface.
     axis : int, optional
-        By default the one with the most windows.
+        By default the one with the most windows, or the profile's own.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -41,8 +49,11 @@ def profile(result: WindowMap, *, axis: int | None = None, ax: Axes | None = Non
     >>> len(skqnt.plot.profile(skqnt.orientation_map(stripes, (10, None))).lines)
     2
     """
+    if isinstance(result, MinkowskiProfile):
+        check_choice("axis, for this profile,", axis, (None, result.along))
+        return draw_trends({"": result}, COLORS, axes_or_new(ax))
     if not isinstance(result, WindowMap):
-        raise TypeError("result must come from minkowski_map or orientation_map")
+        raise TypeError("result must come from minkowski_map, orientation_map or minkowski_profile")
     (name, tensors), (_, weights), *_ = result._values().items()
     ndim = weights.ndim
     axis = (
@@ -60,6 +71,23 @@ def profile(result: WindowMap, *, axis: int | None = None, ax: Axes | None = Non
     ax.set(xlabel=f"position on axis {axis}", ylabel=f"share of the {what}", ylim=(0, 1.15))
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.legend(loc="upper center", ncols=ndim, fontsize="small", frameon=False, columnspacing=1)
+    return ax
+
+
+def draw_trends(profiles: Mapping[str, MinkowskiProfile], colors: Sequence[str], ax: Axes) -> Axes:
+    """Draw each profile's fraction, and on a second scale its specific surface."""
+    right = ax.twinx()
+    for (name, found), color in zip(profiles.items(), itertools.cycle(colors), strict=False):
+        ax.plot(found.position, found.volume_fraction, "o-", color=color, label=name)
+        right.plot(found.position, found.specific_surface_area, "s--", color=color, mfc="none")
+    unit = printable(found.unit or "unit of spacing")
+    direction = "radius" if found.along == "radius" else f"axis {found.along}"
+    ax.set_xlabel(f"{direction} ({unit})", **AS_TEXT)
+    ax.set(ylabel="volume fraction (solid line)", ylim=(0, 1))
+    right.set_ylabel(f"specific surface in 1/{unit} (dashed line)", **AS_TEXT)
+    right.set_ylim(0, 1.1 * right.get_ylim()[1])
+    if any(profiles):
+        ax.legend()
     return ax
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_image
 from .._shared.aliases import Array, Image
+from .._shared.scans import scale_of
 from ..orientation.structure_tensor import OrientationField
 from .axes import Axes, axes_or_new, choose_slice, matplotlib, show_slice
 
@@ -51,7 +52,9 @@ def orientation_colors(
     'axis 1'
     """
     directions, coherence = field
-    if image is not None and tuple(check_image(image).shape) != coherence.shape:
+    spacing, _ = scale_of(image, spacing)
+    image = None if image is None else check_image(image)
+    if image is not None and tuple(image.shape) != coherence.shape:
         raise ValueError(f"image must have the field's shape {coherence.shape}")
     where, shown = choose_slice(coherence.shape, axis, index)
     opacity = coherence[where]

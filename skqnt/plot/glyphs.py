@@ -107,7 +107,8 @@ def glyph_map(
     if tensors is None or not hasattr(result, "bounds") or tensors.ndim != len(result.bounds) + 2:
         raise ValueError("result must come from minkowski_map, or orientation_map with order=2")
     shape = tuple(int(bounds[-1, 1]) for bounds in result.bounds)
-    shape = shape if image is None else check_image(image).shape
+    image = None if image is None else check_image(image)
+    shape = shape if image is None else image.shape
     where, shown = choose_slice(shape, axis, index)
     layer: tuple[Any, ...] = ()
     if where:

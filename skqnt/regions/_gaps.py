@@ -8,21 +8,29 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.local import LocalFilter
+from .._engine.memory import check_memory
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note
 from .._shared.options import Options
 
+#: The widest gap. Each voxel of it takes two more copies of a block.
+MAX_GAP = 64
 #: Lines are sought in the middle of the image, in a box of this side.
 _SIDE = {2: 1024, 3: 96}
 #: So many voxels between two labels are a line, and no chance meeting.
 _LEAST_LINE = {2: 4, 3: 12}
 
 
+def check_gap(gap: int) -> int:
+    """Return the width of a gap, if it is one that can be bridged."""
+    if isinstance(gap, bool) or not isinstance(gap, numbers.Integral) or not 0 <= gap <= MAX_GAP:
+        raise ValueError(f"gap must be a number of voxels from 0 to {MAX_GAP}, got {gap!r}")
+    return int(gap)
+
+
 def bridged(labels: Image, gap: int, options: Options) -> Image:
     """Return lazy labels, in which background at most `gap` wide between two belongs to one."""
-    if isinstance(gap, bool) or not isinstance(gap, numbers.Integral) or gap < 0:
-        raise ValueError(f"gap must be a number of voxels from 0, got {gap!r}")
-    if not gap:
+    if not check_gap(gap):
         return labels
     function = functools.partial(_bridge_box, int(gap), options.mode == "wrap")
     quiet = replace(options, progress=False)
@@ -53,6 +61,7 @@ def _bridge(labels: Array, gap: int, is_periodic: bool) -> Array:
     """Give a voxel to the nearer of two labels whose distances add up to at most ``gap + 1``."""
     from scipy import ndimage
 
+    check_memory(2 * gap * labels.nbytes, f"a gap of {gap}", "give a smaller one")
     none, is_label = np.iinfo(labels.dtype).max, labels > 0
     # SciPy's filters round large integers, so the labels are ranked.
     values, ranks = np.unique(labels, return_inverse=True) if none > 2**53 else (None, labels)

@@ -4,6 +4,7 @@ import enum
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._shared.quantities import Quantity, quantity_of
 from ..minkowski.kinds import KINDS
 
 
@@ -36,8 +37,12 @@ class Column(NamedTuple):
 
     def unit(self, length: str, ndim: int) -> str:
         """Return the unit, given that of lengths; empty for a plain number."""
-        power = self.power + ndim if self.is_extensive else self.power
-        return {0: "", 1: length}.get(power, f"{length}^{power}")
+        exponent = self.quantity("").exponent(ndim)
+        return {0: "", 1: length}.get(exponent, f"{length}^{exponent}")
+
+    def quantity(self, label: str) -> Quantity:
+        """Return the column's unit under a label."""
+        return Quantity(label, self.power, int(self.is_extensive))
 
 
 def _of_kind(kind: str) -> Column:
@@ -102,6 +107,12 @@ NEW = tuple(name for name, column in COLUMNS.items() if column.meaning)
 def needing(*needs: Needs) -> tuple[str, ...]:
     """Return the names of the columns that need one of these."""
     return tuple(name for name, column in COLUMNS.items() if column.needs in needs)
+
+
+def quantity_of_column(name: str) -> Quantity:
+    """Return what a column such as ``centroid-0`` holds."""
+    shared, own = quantity_of(name), COLUMNS.get(name.split("-")[0])
+    return own.quantity(shared.label)._replace(label_in_2d=shared.label_in_2d) if own else shared
 
 
 def units_of(table: Iterable[str], length: str, ndim: int) -> dict[str, str]:

@@ -15,6 +15,7 @@ from .._kernels.interfaces import AREA, DYADS, MOMENT
 from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_options
 from .._shared.results import as_columns
+from .._shared.scans import scale_of
 from .._shared.tensors import normalized, positive_part, unpack
 from ..minkowski.estimators import NormalTensorTask, sum_phase
 from ..scans.image import Phase, PhaseImage
@@ -57,7 +58,7 @@ def interface_table(
         The axis of such fractions along which the phases lie.
     gap : int, optional
         Labels with at most so many voxels of background between them touch. 1 bridges the lines
-        of ``watershed(..., watershed_line=True)``.
+        of ``watershed(..., watershed_line=True)``, and 64 is the most.
     mode : str, optional
         By default the image's edge is no interface. With 'constant' it is one with the label 0,
         as in `regionprops`. 'wrap' is for periodic cells.
@@ -92,6 +93,7 @@ def interface_table(
     >>> table["surface_area"], table["normal-1"], table["centroid-1"]
     (array([400.]), array([1.]), array([11.]))
     """
+    spacing, _ = scale_of(label_image, spacing)
     image = as_image("label_image", label_image)
     phases = split_stack(image, phase_axis) if image.dtype.kind == "f" else ()
     image = phases[0].values if phases else check_labels(image)

@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector, HasFindings
+from .._shared.findings import Collector
 from .._shared.options import Options, check_connectivity, check_number, with_method
-from .._shared.results import as_columns, described
+from .._shared.quantities import Quantity
+from .._shared.results import Result, as_columns, described
 from ..minkowski.estimators import whole_extent
 from ..morphology.pieces import label_pieces, renumber
 from ..morphology.sizes import SizeDistribution
-from ..morphology.splitting import split_phase
+from ..morphology.splitting import check_room, split_phase
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
-from ._masking import labels_at_rim
 from ._volumes import sum_fractions
-from .properties import equivalent_diameter, measure_properties
+from .columns import quantity_of_column
+from .properties import equivalent_diameter, measure_in_context
 
 _COLUMNS = (
     *("label", "volume", "equivalent_diameter_area", "surface_area", "sphericity", "beta"),
@@ -31,7 +32,7 @@ _OF_CONTACTS = ("coordination_number", "surface_area_contact")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Objects(HasFindings):
+class Objects(Result):
     """The result of `find_objects`.
 
     Attributes
@@ -63,6 +64,16 @@ class Objects(HasFindings):
     def __repr__(self) -> str:
         return described(self, brief=True)
 
+    def to_table(self) -> dict[str, Array]:
+        """Return `table`, as a dict that `pandas.DataFrame` accepts."""
+        return dict(self.table)
+
+    def _quantity(self, name: str) -> Quantity:
+        return quantity_of_column(name)
+
+    def _remarks(self) -> list[str]:
+        return [f"Open fraction {self.open_fraction:.4g}, closed {self.closed_fraction:.4g}."]
+
 
 def find_objects(
     image: Image,
@@ -72,6 +83,7 @@ def find_objects(
     connectivity: int | None = 1,
     spacing: ArrayLike | None = None,
     mask: Image | None = None,
+    phase: str = "bright",
     in_range: InRange = None,
     workers: int | None = None,
     progress: bool = False,
@@ -82,14 +94,14 @@ def find_objects(
     ----------
     image : array_like, 2D or 3D
         A binary image or volume fractions. For the voids of a raw scan, pass the result of
-        `restore` with ``in_range=(1, 0)``.
+        `restore` with ``phase='dark'``.
     split : bool, optional
         Whether to split touching grains, as `split_grains` does, and count their contacts.
     min_size : float, optional
         Leave out the objects that have fewer voxels.
     connectivity : {1, ndim}, optional
         Whether voxels are joined by their faces only, or by edges and corners too.
-    spacing, mask, in_range, workers, progress
+    spacing, mask, phase, in_range, workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -108,9 +120,17 @@ def find_objects(
     (array([40., 27.]), 0.027, (True, False, False))
     """
     call = check_call(
-        image, spacing=spacing, mask=mask, in_range=in_range, workers=workers, progress=progress
+        image,
+        spacing=spacing,
+        mask=mask,
+        in_range=in_range,
+        workers=workers,
+        progress=progress,
+        phase=phase,
     )
     connectivity = check_connectivity(connectivity, call.image.ndim)
+    if split:
+        check_room(call.image.shape)
     options = with_method(call.options, "projection")
     return measure_objects(
         interpret(call, Wish(IfRaw.JOIN)), options, split, min_size, connectivity
@@ -140,24 +160,23 @@ def measure_objects(
         renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
     with Collector() as findings:
         table = _table(labels, volumes[1:][is_kept], shown.mask, options, split)
+    sizes = SizeDistribution.of(table["equivalent_diameter_area"], table["volume"])
     objects = Objects(
         table=table,
         labels=labels,
         open_fraction=float(open_volume / (extent or np.nan)),
         closed_fraction=float(closed_volume / (extent or np.nan)),
         percolates=tuple(map(bool, np.any(pieces.spans, axis=0))),
-        sizes=SizeDistribution.of(table["equivalent_diameter_area"], table["volume"]),
+        sizes=sizes._stamped(options.unit, options.ndim),
     )
-    return objects._with_findings(shown.findings, findings)
+    return objects._stamped(options.unit, options.ndim, shown.findings, findings)
 
 
 def _table(
     labels: Array, volumes: Array, mask: Image | None, options: Options, with_contacts: bool
 ) -> dict[str, Array]:
     names = (*_COLUMNS, *_OF_CONTACTS) if with_contacts else _COLUMNS
-    values = measure_properties(labels, options, names)
-    if mask is not None:
-        values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
+    values = measure_in_context(labels, options, names, mask)
     values["volume"] = volumes
     values["equivalent_diameter_area"] = equivalent_diameter(volumes, options.ndim)
     return as_columns({name: values[name] for name in names})

@@ -19,7 +19,8 @@ from ..minkowski.curvature import check_gaussian_curvature
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, FamilyTask, family_tasks, objection, with_w300
 from ..minkowski.quantities import spectrum, surface_area_of
-from ._gaps import check_for_lines
+from ._gaps import bridged, check_for_lines
+from ._masking import labels_at_rim
 from ._moments import geometry, intensities, moment_columns, position_moments
 from ._resolution import are_resolved
 from .columns import COLUMNS, Needs, needing
@@ -75,6 +76,26 @@ def measure_properties(
         check_gaussian_curvature(values["w300"], values["euler_number"])
     if Needs.PAIRS in needs:
         values |= _measure_neighbors(labels, found.labels, options)
+    return values
+
+
+def measure_in_context(
+    labels: Image,
+    options: Options,
+    names: Collection[str],
+    mask: Image | None,
+    gap: int = 0,
+    intensity: Image | None = None,
+) -> dict[str, Array]:
+    """Do as `measure_properties`, for labels that a `mask` cuts and that touch across a `gap`."""
+    across_gaps = [name for name in names if gap and name in needing(Needs.PAIRS, Needs.CONTACT)]
+    others = [name for name in names if name not in across_gaps]
+    values = measure_properties(labels, options, others, intensity)
+    if across_gaps:
+        joined = measure_properties(bridged(labels, gap, options), options, across_gaps)
+        values |= {name: joined[name] for name in across_gaps}
+    if mask is not None and "touches_border" in names:
+        values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
     return values
 
 

@@ -9,21 +9,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import measure
 
-from .._engine.inputs import load
-from .._shared.aliases import Image
+from .._engine.inputs import check_mask, load
+from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_options
+from .._shared.results import as_row, html_table
+from .._shared.scans import scale_of
 from ..minkowski.kinds import check_kinds, objection, suggestion
-from .columns import NEW, Needs, needing
+from ._gaps import check_gap
+from ._masking import masked
+from .columns import NEW, Needs, needing, quantity_of_column
 from .handoff import for_skimage, is_skimage_name, skimage_names
-from .properties import check_labels, measure_properties
+from .properties import check_labels, measure_in_context
+
+_OF_SIZE_AND_SHAPE = ("label", "volume", "surface_area", "sphericity", "beta")
 
 
 class _Columns:
     """The new properties of all regions. Each is computed for all when one asks for it."""
 
-    def __init__(self, labels: Image, options: Options, shadowed: Iterable[str]) -> None:
-        self.labels, self.options = labels, options
-        self.values = measure_properties(labels, options, ())
+    # For the regions in pickles that have neither.
+    mask: Image | None = None
+    gap = 0
+
+    def __init__(
+        self, labels: Image, options: Options, shadowed: Iterable[str], mask: Image | None, gap: int
+    ) -> None:
+        self.labels, self.options, self.mask, self.gap = labels, options, mask, gap
+        self.values = measure_in_context(labels, options, ["touches_border"], mask)
         self.names = [name for name in NEW if name not in set(shadowed)]
 
     def get(self, name: str, row: int) -> Any:
@@ -32,7 +44,7 @@ class _Columns:
             standard = [k for k in check_kinds(None, self.options) if ("w3" in k) == ("w3" in name)]
             batches = (needing(Needs.SURFACE), standard, [name])
             batch = next(batch for batch in batches if name in batch)
-            values = measure_properties(self.labels, self.options, batch)
+            values = measure_in_context(self.labels, self.options, batch, self.mask, self.gap)
             if not all(np.array_equal(values[k], self.values[k]) for k in ("label", "area")):
                 raise RuntimeError(f"label_image was changed before {name} was first read")
             self.values = values | self.values
@@ -78,6 +90,18 @@ class Region:
     def __repr__(self) -> str:
         return f"<Region: label={self.label}, bbox={self.bbox}>"
 
+    def to_table(self) -> dict[str, Array]:
+        """Return the size, place and shape as one row, for `pandas.DataFrame`."""
+        return as_row({name: self[name] for name in (*_OF_SIZE_AND_SHAPE, "centroid", "qnt")})
+
+    def _repr_html_(self) -> str:
+        options, rows = self._columns.options, [("", "value", "unit")]
+        for name in _OF_SIZE_AND_SHAPE:
+            quantity = quantity_of_column(name)
+            unit = quantity.typeset_unit(options.unit, options.ndim)
+            rows.append((quantity.name(options.ndim), f"{self[name]:.6g}", unit))
+        return html_table("Region", rows)
+
 
 def regionprops(
     label_image: Image,
@@ -92,6 +116,8 @@ def regionprops(
     sigma: ArrayLike | None = None,
     gradient: str = "central",
     mode: str = "constant",
+    mask: Image | None = None,
+    gap: int = 0,
     workers: int | None = None,
     progress: bool = False,
 ) -> list[Region]:
@@ -111,6 +137,8 @@ def regionprops(
     mode : str, optional
         With 'constant' the image's edge closes a region. With 'wrap' a region that
         crosses the edge is one body, for the new properties.
+    mask, gap
+        As in `regionprops_table`.
 
     Returns
     -------
@@ -130,12 +158,18 @@ def regionprops(
     >>> int(region.euler_number), round(region.sphericity, 1)
     (1, 1.0)
     """
+    spacing, unit = scale_of(label_image, spacing)
     labels = check_labels(label_image)
+    estimator = (method, filter, sigma, gradient)
     options = check_options(
-        labels.ndim, method, filter, sigma, gradient, spacing, mode, None, workers, progress
+        labels.ndim, *estimator, spacing, mode, None, workers, progress, unit=unit
     )
+    mask = check_mask(mask, labels.shape)
+    if mask is not None:
+        labels = masked(labels, mask)
     extras = list(extra_properties or ())
-    columns = _Columns(np.asarray(labels), options, [function.__name__ for function in extras])
+    shadowed = [function.__name__ for function in extras]
+    columns = _Columns(np.asarray(labels), options, shadowed, mask, check_gap(gap))
     theirs = measure.regionprops(
         for_skimage(columns.labels, columns.values["label"]),
         None if intensity_image is None else load(intensity_image),

@@ -14,12 +14,13 @@ from .._shared.aliases import Array, Image
 from .._shared.findings import note
 from .._shared.options import Options, check_options
 from .._shared.results import as_columns
+from .._shared.scans import scale_of
 from ..minkowski.kinds import suggestion
-from ._gaps import bridged
-from ._masking import labels_at_rim, masked
+from ._gaps import check_gap
+from ._masking import masked
 from .columns import COLUMNS, NEW, Needs, needing
 from .handoff import for_skimage, is_skimage_name, skimage_names
-from .properties import check_labels, measure_properties
+from .properties import check_labels, measure_in_context
 
 #: scikit-image's numbers that need the convex hull, under their former names too.
 _OF_HULL: tuple[str, ...] = ("area_convex", "convex_area", "ConvexArea", "solidity", "Solidity")
@@ -88,6 +89,7 @@ def regionprops_table(
     >>> table["area"], table["beta"].round(1)
     (array([1728.,  352.]), array([1. , 0.2]))
     """
+    spacing, _ = scale_of(label_image, spacing)
     labels = check_labels(label_image)
     options = check_options(
         labels.ndim, method, filter, sigma, gradient, spacing, mode, None, workers, progress
@@ -111,17 +113,10 @@ def regionprops_table(
 
     of_hull = [name for name in theirs if name in _OF_HULL and labels.ndim == 3]
     theirs = [name for name in theirs if name not in of_hull]
-    across_gaps = [name for name in ours if gap and name in needing(Needs.PAIRS, Needs.CONTACT)]
-    names = [name for name in ours if name not in across_gaps]
-    if of_hull:
-        names.append("axis_minor_length")
+    names = [*ours, "axis_minor_length"] if of_hull else ours
     needs_intensity = any(name in needing(Needs.INTENSITY) for name in ours)
-    joined = bridged(labels, gap, options)
-    values = measure_properties(labels, options, names, intensity if needs_intensity else None)
-    if across_gaps:
-        values = measure_properties(joined, options, across_gaps) | values
-    if mask is not None and "touches_border" in ours:
-        values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
+    used_intensity = intensity if needs_intensity else None
+    values = measure_in_context(labels, options, names, mask, check_gap(gap), used_intensity)
     columns: dict[str, Array] = {}
     if theirs or extras or (intensity_image is not None and intensity is None):
         columns = measure.regionprops_table(

@@ -1,17 +1,18 @@
 """Draw a report's histograms, trends and tensors."""
 
-import itertools
-
 import numpy as np
 
 from .._shared.aliases import Array
+from .._shared.maps import WindowMap
+from .._shared.text import listed
 from ..minkowski.resolution import ResolutionStudy
 from ..morphology.sizes import SizeDistribution
 from ..plot import glyph_map, pole_figure, profile, tensor_glyph
-from ..plot.axes import COLORS, Axes
-from ._slices import AS_TEXT, PHASE_COLORS, add_unit, length_unit
-from .results import PhaseResults, Report
-from .text import listed
+from ..plot.axes import AS_TEXT, COLORS, Axes
+from ..plot.directions import draw_trends
+from ._declaring import Panel
+from ._results import Analysis
+from ._slices import PHASE_COLORS, add_unit, length_unit
 
 #: The histogram's bins for whole numbers, at most, and for others.
 _WHOLE_BINS, _BINS = 256, 128
@@ -19,7 +20,7 @@ _WHOLE_BINS, _BINS = 256, 128
 _MOST_POINTS = 5000
 
 
-def draw_histogram(ax: Axes, report: Report, values: Array) -> None:
+def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
     """Draw the gray values, and how they were read."""
     shown = report.shown
     assert shown is not None
@@ -47,15 +48,15 @@ def draw_histogram(ax: Axes, report: Report, values: Array) -> None:
         value = shown.phase.name if threshold is None else threshold
         ax.axvline(value, color=COLORS[0])
         title = f"{shown.phase.rule} {value:g}"
+    ax.locator_params("x", nbins=5)  # Five-digit values would run into each other.
     ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)
 
 
-def draw_map(ax: Axes, report: Report, results: PhaseResults) -> None:
+def draw_map(ax: Axes, report: Analysis, windows: WindowMap) -> None:
     """Draw the windows' tensors, as a profile if they lie in a row."""
-    assert results.map is not None
-    grid = results.map.centers.shape[:-1]
+    grid = windows.centers.shape[:-1]
     if sum(count > 1 for count in grid) <= 1:
-        profile(results.map, ax=ax)
+        profile(windows, ax=ax)
         # The usual legend is wider than a square panel.
         ax.legend(
             ax.lines,
@@ -66,46 +67,31 @@ def draw_map(ax: Axes, report: Report, results: PhaseResults) -> None:
             frameon=False,
         )
     else:
-        glyph_map(results.map, report.scan.image, axis=int(np.argmin(grid)), ax=ax)
+        glyph_map(windows, report.scan.image, axis=int(np.argmin(grid)), ax=ax)
     add_unit(ax, report)
 
 
-def draw_profile(ax: Axes, report: Report) -> None:
-    """Draw each phase's fraction, and on a second scale its specific surface."""
-    right, unit = ax.twinx(), length_unit(report)
-    for results, color in zip(
-        report.phases or [report.measured],
-        itertools.cycle(PHASE_COLORS if report.phases else COLORS),
-        strict=False,
-    ):
-        assert results is not None and results.profile is not None
-        found = results.profile
-        ax.plot(
-            found.position, found.volume_fraction, "o-", color=color, label=f"{results.name} phase"
-        )
-        right.plot(found.position, found.specific_surface_area, "s--", color=color, mfc="none")
-    ax.set_xlabel(
-        f"{'radius' if found.along == 'radius' else f'axis {found.along}'} ({unit})", **AS_TEXT
+def draw_profile(ax: Axes, report: Analysis) -> None:
+    """Draw each phase's trend."""
+    profiles = {f"phase {r.name}": r.profile for r in report.phases or [report.results]}
+    draw_trends(profiles, PHASE_COLORS if report.phases else COLORS, ax)
+
+
+def glyph_panel(tensor: Array, title: str) -> Panel:
+    """Return the picture of a tensor."""
+    return Panel(
+        "The tensor's axes and eigenvalues.", _draw_glyph, (tensor, title), len(tensor) == 3
     )
-    ax.set(ylabel="volume fraction (solid line)", ylim=(0, 1))
-    right.set_ylabel(f"specific surface in 1/{unit} (dashed line)", **AS_TEXT)
-    right.set_ylim(0, 1.1 * right.get_ylim()[1])
-    ax.legend()
 
 
-def draw_glyph(ax: Axes, report: Report, results: PhaseResults) -> None:
-    """Draw the QNT, or the fibers' orientation tensor."""
-    tensor = results.quantities.qnt
-    title = f"QNT of the surface normals, β = {results.quantities.beta:.3f}"
-    if results.fibers:
-        tensor, title = results.fibers.tensor, "fiber-orientation tensor"
+def _draw_glyph(ax: Axes, report: Analysis, tensor: Array, title: str) -> None:
     if np.isnan(tensor).any():
         ax.set_axis_off()
     else:
         tensor_glyph(tensor, ax=ax).set_title(title)
 
 
-def draw_sizes(ax: Axes, report: Report, named: dict[str, SizeDistribution]) -> None:
+def draw_sizes(ax: Axes, report: Analysis, named: dict[str, SizeDistribution]) -> None:
     """Draw size distributions by volume, each with its median."""
     for (name, sizes), color in zip(named.items(), COLORS, strict=False):
         if len(sizes.volume_share):
@@ -124,7 +110,7 @@ def draw_sizes(ax: Axes, report: Report, named: dict[str, SizeDistribution]) -> 
         ax.legend()
 
 
-def draw_shapes(ax: Axes, report: Report, table: dict[str, Array]) -> None:
+def draw_shapes(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
     """Draw sphericity against size. Cut and tiny regions, whose shape says little, are gray."""
     sizes, shapes, is_whole = (
         table["equivalent_diameter_area"],
@@ -142,7 +128,7 @@ def draw_shapes(ax: Axes, report: Report, table: dict[str, Array]) -> None:
     ax.legend(loc="lower left")
 
 
-def draw_poles(ax: Axes, report: Report, table: dict[str, Array]) -> None:
+def draw_poles(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
     """Draw where the long axes of the whole regions point."""
     axes = np.column_stack([table[f"qnt_eigvecs-{k}-2"] for k in range(3)])
     axes = axes[_is_whole(table) & np.isfinite(axes).all(axis=1)]
@@ -152,7 +138,7 @@ def draw_poles(ax: Axes, report: Report, table: dict[str, Array]) -> None:
         ax.set_axis_off()
 
 
-def draw_resolution(ax: Axes, report: Report, study: ResolutionStudy) -> None:
+def draw_resolution(ax: Axes, report: Analysis, study: ResolutionStudy) -> None:
     """Draw how fraction and surface move with the voxel size."""
     for name, color in zip(("volume_fraction", "specific_surface_area"), COLORS, strict=False):
         values, verdict = (

@@ -1,4 +1,4 @@
-"""Draw a report's middle slices, with what was found in them."""
+"""Draw slices through a report's scan, with what was found in them."""
 
 from typing import NamedTuple
 
@@ -6,45 +6,118 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._shared.aliases import Array
-from ..plot.axes import COLORS, Axes, choose_slice, matplotlib, show_slice
-from .results import Report
-from .text import printable
+from .._shared.text import printable
+from ..plot.axes import AS_TEXT, COLORS, Axes, choose_slice, matplotlib, show_slice
+from ._results import Analysis
 
-#: A larger slice is cropped to its middle, so that the line can be judged.
-SIDE = 256
 #: From dark to bright, in colors that color-blind readers tell apart.
 PHASE_COLORS = ("#1B1B3A", "#009E73", "#E69F00", "#CC79A7")
 #: The sky blue of Okabe and Ito shows on black and on white.
 _OUTLINE_COLOR = "#56B4E9"
-#: Users' text is no formula.
-AS_TEXT = {"parse_math": False, "usetex": False}
+#: A close-up is so many mean chords of the rarer phase wide. Lines then hide none of its walls.
+_CHORDS_IN_CLOSE_UP = 20
+#: The least and the most voxels across a close-up.
+_CLOSE_UP_SIDES = (48, 256)
+#: A phase that fills less than this is sought out, since the middle slices may well miss it.
+_RARE_SHARE = 0.03
+#: So many slices are searched for it.
+_SEARCHED_SLICES = 24
+#: A rare body gets a ring if it is narrower than this share of its slice.
+_SMALL_BODY = 0.03
+#: More rings than this would hide the slice.
+_MAX_RINGS = 60
 
 
 class Slice(NamedTuple):
-    """A middle slice: its index in the image, its two axes, its values, and its mask."""
+    """A slice: its index in the image, its two axes, its values, its mask, and its close-up."""
 
     where: tuple[slice | int, ...]
     axes: list[int]
     values: Array
     inside: Array
-
-    @classmethod
-    def of(cls, report: Report, axis: int) -> "Slice":
-        """Return the middle slice across an axis."""
-        index, axes = choose_slice(report.scan.image.shape, axis, None)
-        values = np.asarray(report.scan.image[index or ...], float)
-        inside = np.isfinite(values)
-        if report.mask is not None:
-            inside &= np.asarray(report.mask[index or ...])
-        return cls(index, axes, values, inside)
+    close_up: Box
 
     @property
     def title(self) -> str:
         """Which slice it is."""
         return f"slice {self.where[-1]} of axis {len(self.where) - 1}" if self.where else "image"
 
+    @property
+    def is_seen_whole(self) -> bool:
+        """Whether the close-up is all of it."""
+        return self.close_up.shape == self.values.shape
 
-def draw_gray(ax: Axes, report: Report, part: Slice, values: Array) -> None:
+    def rings(self, report: Analysis) -> list[tuple[float, float]]:
+        """Return the centers of the rare bodies that are too small to be seen, in voxels."""
+        from skimage import measure
+
+        is_rare = _rare_voxels(report, self.where)
+        if is_rare is None:
+            return []
+        bodies = measure.regionprops(measure.label(is_rare))
+        widest = _SMALL_BODY * max(is_rare.shape)
+        small = [body.centroid for body in bodies if body.equivalent_diameter_area < widest]
+        return small if len(small) <= _MAX_RINGS else []
+
+
+def slices_of(report: Analysis) -> list[Slice]:
+    """Return a slice across each axis: through a body of a rare phase, or else the middle."""
+    image, focus, slices = report.scan.image, _find_focus(report), []
+    for axis in range(3 if report.options.ndim == 3 else 1):
+        where, axes = choose_slice(image.shape, axis, focus[axis])
+        values = np.asarray(image[where or ...], float)
+        inside = np.isfinite(values)
+        if report.mask is not None:
+            inside &= np.asarray(report.mask[where or ...])
+        close_up = Box.whole(values.shape).part(_close_up_side(report), [focus[k] for k in axes])
+        slices.append(Slice(where, axes, values, inside, close_up))
+    return slices
+
+
+def _close_up_side(report: Analysis) -> int:
+    if report.measured is None or not report.measured.quantities.specific_surface_area > 0:
+        return _CLOSE_UP_SIDES[1]
+    quantities = report.measured.quantities
+    rarer = min(quantities.volume_fraction, 1 - quantities.volume_fraction)
+    chord = 4 * rarer / quantities.specific_surface_area / min(report.options.spacing)
+    return int(np.clip(_CHORDS_IN_CLOSE_UP * chord, *_CLOSE_UP_SIDES))
+
+
+def _rare_voxels(report: Analysis, where: tuple[slice | int, ...]) -> Array | None:
+    """Flag a slice's voxels of the measured phase or of the rest, if one of the two is rare."""
+    if report.measured is None or report.shown is None:
+        return None
+    share = report.measured.quantities.volume_fraction
+    if not 0 < min(share, 1 - share) < _RARE_SHARE:
+        return None
+    phase = report.shown.phase if share < 0.5 else report.shown.phase.complement()
+    return phase.fractions(where or ..., report.mask) > 0.5
+
+
+def _find_focus(report: Analysis) -> list[int]:
+    """Return a voxel in the largest rare body that some slices show, or else the middle one."""
+    from scipy import ndimage
+
+    shape = report.scan.image.shape
+    focus, most = [length // 2 for length in shape], 0
+    places = sorted({int(z) for z in np.linspace(0, shape[0] - 1, _SEARCHED_SLICES + 2)[1:-1]})
+    if report.objects and len(report.objects.table["label"]):
+        largest = report.objects.table["volume"].argmax()
+        places = [round(report.objects.table["centroid-0"][largest] / report.options.spacing[0])]
+    for where in [(place,) for place in places] if len(shape) == 3 else [()]:
+        is_rare = _rare_voxels(report, where)
+        if is_rare is None:
+            break
+        bodies = ndimage.label(is_rare)[0]
+        sizes = np.bincount(bodies.ravel())[1:]
+        if sizes.max(initial=0) > most:
+            most = sizes.max()
+            voxels = np.argwhere(bodies == sizes.argmax() + 1)
+            focus = [*where, *voxels[len(voxels) // 2].tolist()]
+    return focus
+
+
+def draw_gray(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Draw a slice and the mask's outline. The `values` in the mask set the gray range."""
     # Air may be darker than all in the mask, but a fill may be far darker still.
     darkest = part.values.min(where=np.isfinite(part.values), initial=values.min())
@@ -56,12 +129,33 @@ def draw_gray(ax: Axes, report: Report, part: Slice, values: Array) -> None:
         ax.contour(across, down, part.inside, [0.5], colors=[_OUTLINE_COLOR], linewidths=1.4)
 
 
-def draw_surface(ax: Axes, report: Report, part: Slice, values: Array) -> None:
-    """Outline the phase in the middle of a slice, and show only that."""
+def draw_overview(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
+    """Draw a whole slice, with rings around what is too small to be seen at that size."""
+    draw_gray(ax, report, part, values)
+    _draw_rings(ax, report, part)
+
+
+def _draw_rings(ax: Axes, report: Analysis, part: Slice) -> None:
+    if rings := part.rings(report):
+        down, across = (np.array(rings) * np.take(report.options.spacing, part.axes)).T
+        ax.plot(
+            across,
+            down,
+            "o",
+            color=COLORS[0],
+            mfc="none",
+            markersize=15,
+            scalex=False,
+            scaley=False,
+        )
+
+
+def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
+    """Outline the phase in the close-up of a slice, and show only that."""
     shown = report.shown
     assert shown is not None
     draw_gray(ax, report, part, values)
-    middle = Box.whole(part.values.shape).part(SIDE).slices
+    middle = part.close_up.slices
     index: list[slice | int] = list(middle)
     if part.where:
         index.insert(len(part.where) - 1, part.where[-1])
@@ -70,12 +164,13 @@ def draw_surface(ax: Axes, report: Report, part: Slice, values: Array) -> None:
     height, width = np.take(shown.spacing, part.axes)
     down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
     if min(measured.shape) > 1 and measured.count() and measured.min() < 0.5 < measured.max():
-        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.7)
+        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.6)
     ax.set_xlim(across[0] - width / 2, across[-1] + width / 2)
     ax.set_ylim(down[-1] + height / 2, down[0] - height / 2)
+    ax.set_title(part.title + ("" if part.is_seen_whole else ", close up"))
 
 
-def draw_phases(ax: Axes, report: Report, part: Slice, values: Array) -> None:
+def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Cover a slice with the phases' colors, mixed by their fractions."""
     assert report.shown is not None
     draw_gray(ax, report, part, values)
@@ -88,7 +183,7 @@ def draw_phases(ax: Axes, report: Report, part: Slice, values: Array) -> None:
     _show(ax, report, part, picture.clip(0, 1))
 
 
-def draw_labels(ax: Axes, report: Report, part: Slice) -> None:
+def draw_labels(ax: Axes, report: Analysis, part: Slice) -> None:
     """Give each label in a slice a color."""
     assert report.labels is not None
     labels = np.where(part.inside, np.asarray(report.labels[part.where or ...]), 0)
@@ -96,28 +191,35 @@ def draw_labels(ax: Axes, report: Report, part: Slice) -> None:
     hues = labels.astype(float) * (np.sqrt(5) - 1) / 2 % 1
     hsv = np.stack([hues, np.where(labels % 2, 0.8, 0.5), np.where(labels > 0, 0.95, 0)], axis=-1)
     _show(ax, report, part, matplotlib("colors").hsv_to_rgb(hsv), interpolation="nearest")
+    _draw_rings(ax, report, part)
 
 
-def draw_thickness(ax: Axes, report: Report, part: Slice, thickness: Array) -> None:
-    """Color a slice by the local thickness."""
+def draw_thickness(ax: Axes, report: Analysis, thickness: Array) -> None:
+    """Color the middle slice by the local thickness."""
+    where, axes = choose_slice(report.scan.image.shape, 0, None)
+    part = Slice(where, axes, thickness, thickness > 0, Box.whole(thickness.shape))
     _show(ax, report, part, np.ma.masked_less_equal(thickness, 0), cmap="viridis", vmin=0)
     bar = ax.figure.colorbar(ax.images[-1], ax=ax, shrink=0.8)
     bar.set_label(f"local thickness ({length_unit(report)})", **AS_TEXT)
 
 
-def length_unit(report: Report) -> str:
+def length_unit(report: Analysis) -> str:
     """Return the unit of lengths, for a label."""
     return printable(report.unit or "unit of spacing")
 
 
-def add_unit(ax: Axes, report: Report) -> None:
+def add_unit(ax: Axes, report: Analysis) -> None:
     """Add the unit to the labels that name an axis."""
     for label in ax.xaxis.label, ax.yaxis.label:
         if "axis" in label.get_text():
             label.set(text=f"{label.get_text()} ({length_unit(report)})", **AS_TEXT)
 
 
-def _show(ax: Axes, report: Report, part: Slice, picture: Array, **style: object) -> None:
+def _show(ax: Axes, report: Analysis, part: Slice, picture: Array, **style: object) -> None:
     show_slice(ax, picture, part.axes, report.scan.spacing, report.options.ndim, **style)
     ax.set_title(part.title)
+    # A narrow slice has room for few ticks.
+    height, width = np.multiply(part.values.shape, np.take(report.options.spacing, part.axes))
+    ax.locator_params("x", nbins=max(round(5 * min(width / height, 1)), 1), min_n_ticks=1)
+    ax.locator_params("y", nbins=max(round(8 * min(height / width, 1)), 1), min_n_ticks=1)
     add_unit(ax, report)

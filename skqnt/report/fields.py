@@ -1,146 +1,104 @@
-"""A report as named fields, which are the JSON's and the CSV's.
+"""A report as named fields, which every view is made from.
 
-Released fields keep their names and their order. A new one goes at the end, before ``warnings``.
+A field keeps its name and its place. Those of a later format version come after all earlier ones.
 """
 
-import dataclasses
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
 
-from .._shared.tensors import eigensystem
-from ..minkowski.fabric import degree_of_anisotropy
-from ..minkowski.measure import eigenvalue_ratio
-from ..morphology.morphometry import BONE_NAMES
-from ..morphology.sizes import SizeDistribution
-from ..regions.columns import units_of
-from .results import PhaseResults, Report
+from .._shared.quantities import Quantity
+from ._declaring import Field, Found, Section
+from ._measures import SECTIONS
+from ._measures.phases import dark_share as dark_share
+from ._results import Analysis, Results
 
 Fields: TypeAlias = dict[str, Any]
 
-_MODEL = ("low", "high", "blur", "noise", "shading", "rim", "misfit")
+#: The format version that the list of phases belongs to. It is the last of that version's fields.
+_PHASES_SINCE = 2
 
 
-def fields_of(report: Report) -> Fields:
-    """Return all fields of a report."""
-    if report.measured is not None:
-        fields = _of_phase(report, report.measured)
-        if report.phases:
-            fields["phases"] = [_of_phase(report, results) for results in report.phases]
-    elif report.regions is not None:
-        fields = _of_image(report) | _of_estimator(report) | {"regions": report.regions}
-    else:
-        fields = _of_image(report) | {"mode": report.options.mode, "interfaces": report.interfaces}
-    for phase, results in zip(fields.get("phases", ()), report.phases, strict=True):
-        phase |= _added_to_phase(report, results)
-    return fields | added_fields(report)
+class Entry(NamedTuple):
+    """A field's value in one report."""
+
+    field: Field
+    section: Section
+    found: Found
+    value: Any
+
+    @property
+    def name(self) -> str:
+        """The name in the JSON."""
+        return self.field.name
+
+    @property
+    def since(self) -> int:
+        """The format version that added it."""
+        return self.field.since or self.section.since
+
+    @property
+    def quantity(self) -> Quantity:
+        """The label and the unit."""
+        return self.field.described
+
+    @property
+    def label(self) -> str:
+        """What people call it."""
+        own = self.field.label
+        return own(self.found) if own else self.quantity.name(self.found.report.options.ndim)
+
+    @property
+    def note(self) -> str:
+        """The words that stand beside it."""
+        return self.field.note(self.found) if self.field.note else ""
 
 
-def added_fields(report: Report) -> Fields:
-    """Return the fields that format version 2 did not have."""
-    fields = _of_specimen(report)
-    if report.measured:
-        fields = _added_to_phase(report, report.measured)
-        if report.interfaces is not None:
-            fields["interfaces"] = report.interfaces
-    if objects := report.objects:
-        fields["open_fraction"] = objects.open_fraction
-        fields["closed_fraction"] = objects.closed_fraction
-        fields["percolates"] = objects.percolates
-        fields |= _of_sizes("object_diameter", objects.sizes) | {"objects": objects.table}
-    if report.table is not None:
-        fields["units"] = units_of(report.table, report.unit or "unit", report.options.ndim)
-    fields["warnings"] = [dataclasses.asdict(finding) for finding in report.findings]
-    return fields
+def sections_of(report: Analysis, results: Results) -> Iterator[tuple[Section, Found]]:
+    """Yield the sections that a report has for one phase, or for its labels."""
+    for section in SECTIONS:
+        found = Found(getattr(results, section.name, None), results, report)
+        if section.when(found):
+            yield section, found
 
 
-def _added_to_phase(report: Report, results: PhaseResults) -> Fields:
-    fields = _of_specimen(report)
-    if results.profile:
-        fields["profile"] = results.profile.to_table()
-    if report.model:
-        fields["levels"] = report.model.levels
-    if results.fibers:
-        fields["void_fraction"] = results.fibers.void_fraction
-    if table := results.morphometry:
-        known = list(vars(results.quantities))
-        if results.fabric is not None:
-            known.append("degree_of_anisotropy")
-        fields |= {name: getattr(table, name) for name in BONE_NAMES if name not in known}
-        fields |= _of_sizes("thickness", table.thickness_distribution)
-        fields |= _of_sizes("separation", table.separation_distribution)
-    if study := results.resolution:
-        fields["resolution"] = {
-            name: getattr(study, name) for name in ("voxel_size", *study.converged)
-        }
-        fields["converged"] = study.converged
-    return fields
+def entries_of(report: Analysis, results: Results) -> list[Entry]:
+    """Return their fields in the order of the declarations."""
+    return [
+        Entry(field, section, found, field.take(found))
+        for section, found in sections_of(report, results)
+        for field in section.fields
+        if field.when is None or field.when(found)
+    ]
 
 
-def _of_sizes(name: str, sizes: SizeDistribution) -> Fields:
-    quantiles = {f"{name}_{key}": getattr(sizes, key) for key in ("d10", "d50", "d90")}
-    return quantiles | {f"{name}_distribution": sizes.to_table()}
-
-
-def dark_share(results: PhaseResults) -> float | None:
-    """Return the volume fraction of the dark phase, if the image has two."""
-    share = results.quantities.volume_fraction
-    return {"bright": 1 - share, "dark": share}.get(str(results.name))
-
-
-def _of_image(report: Report) -> Fields:
+def aliases_of(report: Analysis, results: Results) -> dict[str, str]:
+    """Return what a discipline calls some of those fields."""
     return {
-        "file": report.file,
-        "shape": tuple(report.scan.image.shape),
-        "dtype": report.scan.image.dtype.name,
-        "spacing": report.options.spacing,
-        "unit": report.unit,
+        name: alias
+        for section, found in sections_of(report, results)
+        for name, alias in section.aliases(found).items()
     }
 
 
-def _of_specimen(report: Report) -> Fields:
-    fields: Fields = {}
-    if report.request.source.crop:
-        fields["crop_start"], fields["crop_stop"] = report.box
-    if report.specimen:
-        fields["specimen_volume"] = report.specimen.volume
-        fields["specimen_share"] = report.specimen.share
-    return fields
+def fields_of(report: Analysis) -> Fields:
+    """Return the fields of a report's JSON."""
+    entries = stored_entries(report, report.results)
+    fields = {entry.name: entry.value for entry in entries if entry.since <= _PHASES_SINCE}
+    if report.phases:
+        fields["phases"] = [
+            {entry.name: entry.value for entry in stored_entries(report, results)}
+            for results in report.phases
+        ]
+    return fields | added_fields(report)
 
 
-def _of_estimator(report: Report) -> Fields:
-    names = ("method", "filter", "sigma", "gradient", "mode")
-    return {name: getattr(report.options, name) for name in names}
+def added_fields(report: Analysis) -> Fields:
+    """Return the fields that come after the list of phases."""
+    entries = stored_entries(report, report.results)
+    return {entry.name: entry.value for entry in entries if entry.since > _PHASES_SINCE}
 
 
-def _of_phase(report: Report, results: PhaseResults) -> Fields:
-    fields = _of_image(report) | _of_estimator(report)
-    fields["reading"] = results.rule
-    fields["threshold"] = report.request.gray.threshold
-    fields |= dataclasses.asdict(results.quantities)
-    fields["in_range"] = results.in_range
-    if report.exact:
-        beta = eigenvalue_ratio(report.exact.qnt)
-        fields["exact"] = dataclasses.asdict(report.exact) | {"beta": beta}
-    fields["phase"] = results.name
-    fields["porosity"] = dark_share(results)
-    fields["mask"] = report.request.mask
-    if report.model:
-        fields["model"] = {name: getattr(report.model, name) for name in _MODEL}
-
-    if results.intervals:
-        for name in ("volume_fraction", "specific_surface_area", "qnt", "beta"):
-            fields[f"{name}_low"], fields[f"{name}_high"] = getattr(results.intervals, name)
-        fields["isotropy_p"] = results.intervals.isotropy_p
-    if results.fabric is not None:
-        fields["fabric"] = results.fabric
-        fields["degree_of_anisotropy"] = degree_of_anisotropy(results.fabric)
-        fields["fabric_eigvals"], fields["fabric_eigvecs"] = eigensystem(results.fabric)
-    if results.fibers:
-        fields["orientation"] = results.fibers.tensor
-        fields["orientation_eigvals"] = results.fibers.eigvals
-        fields["orientation_eigvecs"] = results.fibers.eigvecs
-        fields["diameter"] = results.fibers.diameter
-        fields["window_sigma"] = results.fibers.window_sigma
-        fields["coherence"] = results.fibers.coherence
-    if results.map:
-        fields["map"] = results.map.to_table()
-    return fields
+def stored_entries(report: Analysis, results: Results) -> list[Entry]:
+    """Return the entries that the JSON holds, in its order."""
+    stored = [entry for entry in entries_of(report, results) if entry.field.is_stored]
+    return sorted(stored, key=lambda entry: entry.since)

@@ -1,146 +1,153 @@
 """The pictures by which to check that the right thing was measured, and one figure of them all."""
 
+import functools
 import io
 import math
+import textwrap
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
-import numpy as np
+from .._shared.text import printable
+from ..io._drafts import replacing
+from ..plot.axes import AS_TEXT, Axes, matplotlib
+from . import _slices
+from ._declaring import Panel as Panel
+from ._results import Analysis
+from .fields import sections_of
 
-from .._shared.aliases import Array
-from ..io.files import replacing
-from ..morphology.sizes import SizeDistribution
-from ..plot.axes import Axes, matplotlib
-from . import _charts, _slices
-from ._slices import AS_TEXT, SIDE, Slice
-from .results import PhaseResults, Report
-from .text import printable
+#: A saved figure says this of itself, where its format is one that scans come in too.
+FIGURE_MARK = "skqnt summary figure"
 
-#: A panel's side in inches, the dots per inch, and the panels in a row.
-_INCHES, _DPI, _COLUMNS = 4.2, 120, 3
-
-
-class Panel(NamedTuple):
-    """A picture's caption, and the function that draws it as ``draw(ax, report, *arguments)``."""
-
-    caption: str
-    draw: Callable[..., None]
-    arguments: tuple[object, ...] = ()
-    is_3d: bool = False
+#: A panel's side in inches.
+_INCHES = 4.2
+_DPI = 120
+#: The panels in a row of the summary.
+_COLUMNS = 3
+#: So many letters of the title fit above one panel, even wide ones.
+_LETTERS_PER_PANEL = 36
+#: How each such format takes the mark.
+_MARKS: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Comment": FIGURE_MARK}},
+    **{ending: {"pil_kwargs": {"comment": FIGURE_MARK}} for ending in ("jpg", "jpeg")},
+    **{ending: {"pil_kwargs": {"software": FIGURE_MARK}} for ending in ("tif", "tiff")},
+}
 
 
 class Picture(NamedTuple):
-    """A caption, and a PNG."""
+    """A caption, and a PNG. One that could not be drawn has none, and its caption says why."""
 
     caption: str
     png: bytes
 
 
+def figure_formats() -> list[str]:
+    """Return the endings that a figure can have."""
+    return list(matplotlib("backend_bases").FigureCanvasBase.get_supported_filetypes())
+
+
 def check_format(path: str) -> None:
     """Refuse, before any work is done, a figure that cannot be saved."""
-    formats = matplotlib("backend_bases").FigureCanvasBase.get_supported_filetypes()
-    if Path(path).suffix[1:].lower() not in formats:
-        raise ValueError(f"--plot needs a file name that ends in one of {', '.join(formats)}")
+    if Path(path).suffix[1:].lower() not in figure_formats():
+        raise ValueError(
+            f"--plot needs a file name that ends in one of {', '.join(figure_formats())}"
+        )
 
 
-def save_summary(path: str, report: Report) -> None:
+def save_summary(path: str, report: Analysis) -> None:
     """Save all panels as one figure."""
     panels = list(_panels(report))
     columns = 2 if len(panels) == 4 else min(len(panels), _COLUMNS)
     rows = math.ceil(len(panels) / columns)
-    size = (_INCHES * max(columns, 2), _INCHES * rows + 0.3)
-    figure = matplotlib("figure").Figure(figsize=size, layout="constrained")
-    for number, panel in enumerate(panels, 1):
-        _draw(
-            figure.add_subplot(rows, columns, number, projection=_projection(panel)), report, panel
-        )
+    title = textwrap.wrap(printable(report.file), _LETTERS_PER_PANEL * max(columns, 2))
     legend = []
     if any(panel.draw is _slices.draw_surface for panel in panels):
         legend.append("orange: the measured surface")
     if report.mask is not None:
         legend.append("blue: the mask's outline")
-    title = f"{report.file}  ({'; '.join(legend)})" if legend else report.file
-    figure.suptitle(printable(title), **AS_TEXT)
+    title += [f"({'; '.join(legend)})"] if legend else []
+    size = (_INCHES * max(columns, 2), _INCHES * rows + 0.25 * len(title))
+    figure = matplotlib("figure").Figure(figsize=size, layout="constrained")
+    for number, panel in enumerate(panels, 1):
+        ax = figure.add_subplot(rows, columns, number, projection=_projection(panel))
+        if excuse := _attempt(panel, functools.partial(panel.draw, ax, report, *panel.arguments)):
+            ax.clear()
+            ax.set_axis_off()
+            ax.set_title(textwrap.fill(excuse, _LETTERS_PER_PANEL), y=0.4, size="small", **AS_TEXT)
+    figure.suptitle("\n".join(title), **AS_TEXT)
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=_DPI)
+        _save(figure, draft, **_MARKS.get(Path(path).suffix[1:].lower(), {}))
 
 
-def pictures_of(report: Report) -> list[Picture]:
+def pictures_of(report: Analysis) -> list[Picture]:
     """Return each panel as a picture of its own."""
     pictures = []
     for panel in _panels(report):
-        figure = matplotlib("figure").Figure(figsize=(_INCHES, _INCHES), layout="constrained")
-        _draw(figure.add_subplot(projection=_projection(panel)), report, panel)
-        figure.savefig(png := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None})
-        pictures.append(Picture(panel.caption, png.getvalue()))
+        png = io.BytesIO()
+        excuse = _attempt(panel, functools.partial(_render, panel, report, png))
+        pictures.append(Picture(excuse, b"") if excuse else Picture(panel.caption, png.getvalue()))
     return pictures
+
+
+def _render(panel: Panel, report: Analysis, file: IO[bytes]) -> None:
+    figure = matplotlib("figure").Figure(figsize=(_INCHES, _INCHES), layout="constrained")
+    panel.draw(figure.add_subplot(projection=_projection(panel)), report, *panel.arguments)
+    _save(figure, file, format="png", metadata={"Software": None})
+
+
+def _attempt(panel: Panel, draw: Callable[[], None]) -> str:
+    """Draw, or return why that failed. No result is lost for the sake of one picture."""
+    try:
+        draw()
+    except Exception as error:
+        excuse = f"This picture could not be drawn: {panel.caption} ({printable(repr(error))})"
+        warnings.warn(excuse, UserWarning, stacklevel=2)
+        return excuse
+    return ""
 
 
 def _projection(panel: Panel) -> str | None:
     return "3d" if panel.is_3d else None
 
 
-def _draw(ax: Axes, report: Report, panel: Panel) -> None:
-    panel.draw(ax, report, *panel.arguments)
+def _panels(report: Analysis) -> Iterator[Panel]:
+    """Yield every section's panels; for those that cannot even be listed, one that fails."""
+    try:
+        slices = _slices.slices_of(report)
+        for section, found in sections_of(report, report.results):
+            yield from section.pictures(found, slices)
+    except Exception as error:
+        yield Panel("The remaining pictures.", _raise, (error,))
 
 
-def _panels(report: Report) -> Iterator[Panel]:
-    slices = [Slice.of(report, axis) for axis in range(3 if report.options.ndim == 3 else 1)]
-    if report.measured:
-        yield from _of_phases(report, report.measured, slices)
-    if report.labels is not None:
-        for part in slices[:1] if report.measured else slices:
-            yield Panel("Each label in a color of its own.", _slices.draw_labels, (part,))
-    if report.table is not None:
-        yield from _of_table(report.table)
+def _raise(ax: Axes, report: Analysis, error: Exception) -> None:
+    raise error
 
 
-def _of_phases(report: Report, results: PhaseResults, slices: list[Slice]) -> Iterator[Panel]:
-    values = np.concatenate([part.values[part.inside] for part in slices])
-    values = values if values.size else np.zeros(1)
-    in_color = report.model is not None and len(report.model.levels) > 2
-    outline = "" if report.mask is None else " The mask's outline is blue."
-    # The surface is drawn in the middle of a large slice only, which would hide the outline.
-    if in_color or (report.mask is not None and max(report.scan.image.shape) > SIDE):
-        for part in slices:
-            yield Panel(f"The scan.{outline}", _slices.draw_gray, (part, values))
-    for part in slices:
-        if in_color:
-            yield Panel(
-                "The phases, colored as in the histogram.", _slices.draw_phases, (part, values)
-            )
-        else:
-            yield Panel(
-                f"The measured surface is orange.{outline}", _slices.draw_surface, (part, values)
-            )
-    yield Panel("The gray values, and how they were read.", _charts.draw_histogram, (values,))
-    is_3d = report.options.ndim == 3
-    yield Panel("The tensor's axes and eigenvalues.", _charts.draw_glyph, (results,), is_3d)
-    if results.map:
-        yield Panel("The tensor in each window.", _charts.draw_map, (results,))
-    if results.profile:
-        yield Panel("The trend through the specimen.", _charts.draw_profile)
-    if results.resolution:
-        yield Panel(
-            "What coarser scans would give.", _charts.draw_resolution, (results.resolution,)
+def _save(figure: Any, file: Path | IO[bytes], **keywords: Any) -> None:
+    """Save all that was drawn, however far it reaches, in any script that a font here has."""
+    for text in figure.findobj(matplotlib("text").Text):
+        if not text.get_text().isascii():
+            text.set_fontfamily([*text.get_fontfamily(), *_fonts_for(text.get_text())])
+    with warnings.catch_warnings():
+        # Without such a font a box stands for the letter, which nobody needs to be told.
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from|Matplotlib currently does not support"
         )
-    if table := results.morphometry:
-        arguments = (slices[0], results.thickness_slice)
-        yield Panel("The local thickness.", _slices.draw_thickness, arguments)
-        sizes = {
-            "thickness": table.thickness_distribution,
-            "separation": table.separation_distribution,
-        }
-        yield Panel("The sizes by volume.", _charts.draw_sizes, (sizes,))
+        figure.savefig(file, dpi=_DPI, bbox_inches="tight", **keywords)
 
 
-def _of_table(table: dict[str, Array]) -> Iterator[Panel]:
-    diameters = table.get("equivalent_diameter_area")
-    if diameters is not None and "volume" in table:
-        sizes = {"diameter": SizeDistribution.of(diameters, table["volume"])}
-        yield Panel("The equivalent diameters by volume.", _charts.draw_sizes, (sizes,))
-    if diameters is not None and "sphericity" in table:
-        yield Panel("Each region's shape and size.", _charts.draw_shapes, (table,))
-    if "qnt_eigvecs-2-2" in table:
-        yield Panel("A pole figure of the long axes.", _charts.draw_poles, (table,))
+@functools.lru_cache(256)
+def _fonts_for(text: str) -> tuple[str, ...]:
+    """Return installed fonts that have the letters which the usual one lacks."""
+    fonts = matplotlib("font_manager")
+    usual = fonts.get_font(fonts.findfont(fonts.FontProperties())).get_charmap()
+    missing, names = {ord(letter) for letter in text if letter != "\n"} - set(usual), []
+    for entry in fonts.fontManager.ttflist:
+        if not missing or entry.style != "normal" or "Last Resort" in entry.name:
+            continue
+        if covered := missing & set(fonts.get_font(entry.fname).get_charmap()):
+            missing -= covered
+            names.append(entry.name)
+    return tuple(names)

@@ -1,5 +1,6 @@
 """Open a scan, its crop and its mask as a request says."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._engine.lazy import LazyArray, derived
 from .._shared.aliases import Image
 from .._shared.options import check_spacing
 from ..io import Scan, read
+from ..io.reading import is_headerless
 from ..io.scan import standard_unit
 from ..scans.masks import MARGIN, OUTLINES, Outline, find_outline
 from .request import Request, Source
@@ -20,7 +22,7 @@ _HELD_VOXELS = 1 << 27
 
 def open_scan(file: str, source: Source) -> Scan:
     """Read a scan. A voxel size that is given replaces the file's, and so its unit."""
-    image, spacing, unit = read(
+    scan = read(
         file,
         shape=source.shape,
         dtype=source.dtype,
@@ -29,12 +31,18 @@ def open_scan(file: str, source: Source) -> Scan:
         channel=source.channel,
         time=source.time,
     )
+    return with_scale(scan, source)
+
+
+def with_scale(scan: Scan, source: Source) -> Scan:
+    """Return a scan with the voxel size and the unit that were given, if any were."""
+    image, spacing, unit = scan
     if source.spacing is not None:
-        spacing, unit = check_spacing(source.spacing, len(image.shape)), None
+        spacing, unit = check_spacing(source.spacing, len(np.shape(image))), None
     if source.unit and spacing is None:
-        raise ValueError("--unit needs --spacing, as the file states no voxel size")
-    if source.unit and unit not in (None, "pixel", standard_unit(source.unit)):
-        raise ValueError(f"the file's voxel size is in {unit}; give --spacing in {source.unit} too")
+        raise ValueError("--unit needs --spacing, as the scan states no voxel size")
+    if source.unit and unit not in (None, "pixel", source.unit, standard_unit(source.unit)):
+        raise ValueError(f"the scan's voxel size is in {unit}; give --spacing in {source.unit} too")
     return Scan(image, spacing, source.unit or unit)
 
 
@@ -42,6 +50,11 @@ def crop_box(shape: tuple[int, ...], crop: tuple[slice, ...] | None) -> Box:
     """Return the box that a crop takes from an image."""
     if crop is None:
         return Box.whole(shape)
+    is_plain = isinstance(crop, tuple) and all(
+        isinstance(part, slice) and part.step in (None, 1) for part in crop
+    )
+    if not is_plain:
+        raise ValueError(f"crop must be a slice for each axis, without a step; got {crop!r}")
     if len(crop) != len(shape):
         raise ValueError(f"--crop needs a range for each of the {len(shape)} axes, got {len(crop)}")
     for axis, (part, length) in enumerate(zip(crop, shape, strict=True)):
@@ -74,9 +87,29 @@ def open_mask(call: Call, request: Request, shape: tuple[int, ...], box: Box) ->
     """Return where to measure in the `box` that was cropped from an image of `shape`."""
     if request.mask is None:
         return None
-    # A file of such a name was a mask before the outlines had names.
-    if request.mask == "auto" or (request.mask in OUTLINES and not Path(request.mask).exists()):
+    if is_outline(request.mask):
         return find_outline(call, request.mask, MARGIN, in_memory=box.size <= _HELD_VOXELS)
-    values = as_image("mask", read(request.mask, shape=request.source.shape, dtype="uint8").image)
-    mask = check_mask(derived(lambda part: np.not_equal(values[part], 0), values, bool), shape)
-    return Outline(cropped(mask, box))
+    source = request.mask
+    if isinstance(source, str):
+        source = read(source, shape=request.source.shape, dtype="uint8")
+    values = as_image("mask", source)
+    if values.dtype != bool:
+        values = derived(functools.partial(_is_set, values), values, bool)
+    return Outline(cropped(check_mask(values, shape), box))
+
+
+def is_outline(mask: object) -> bool:
+    """Tell whether a mask names an outline. A file named cylinder or fill comes first."""
+    if not isinstance(mask, str):
+        return False
+    return mask == "auto" or (mask in OUTLINES and not Path(mask).exists())
+
+
+def has_raw_mask(request: Request) -> bool:
+    """Tell whether the mask is a headerless file, which is read with the scan's shape."""
+    mask = request.mask
+    return isinstance(mask, str) and not is_outline(mask) and is_headerless(mask)
+
+
+def _is_set(values: Image, box: tuple[slice, ...]) -> Image:
+    return np.not_equal(values[box], 0)

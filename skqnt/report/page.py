@@ -2,6 +2,7 @@
 
 import base64
 import math
+import numbers
 from collections.abc import Iterator, Sequence
 from importlib import resources
 from typing import NamedTuple
@@ -10,70 +11,22 @@ import numpy as np
 
 from .. import __version__
 from .._shared.alerts import require
-from .._shared.aliases import Array
-from ..morphology.morphometry import BONE_NAMES
+from .._shared.quantities import Quantity
+from .._shared.results import count_rows
+from .._shared.text import printable, rounded
+from . import _declaring
+from ._declaring import Found, Measure, Needs, Remark, Role
+from ._measures.phases import phase_words
+from ._results import Analysis, Failure
+from ._showing import View, brief_columns, settings
 from ._slices import length_unit
-from .fields import Fields, fields_of
+from .fields import Entry
 from .figure import Picture
-from .results import Report
-from .text import printable, settings
 
 #: A long table shows only so many rows.
 _ROWS = 25
-
-
-class _Figure(NamedTuple):
-    """A field's title, and its power of length; an extensive one counts from the axes' number."""
-
-    title: str
-    power: int = 0
-    is_extensive: bool = False
-
-
-_FIGURES = {
-    "volume_fraction": _Figure("Volume fraction"),
-    "porosity": _Figure("Share of the dark phase"),
-    "specific_surface_area": _Figure("Specific surface", -1),
-    "volume": _Figure("Volume", 0, True),
-    "surface_area": _Figure("Surface area", -1, True),
-    "beta": _Figure("Isotropy of the normals, β"),
-    "isotropy_p": _Figure("Test of isotropy, p"),
-    "degree_of_anisotropy": _Figure("Degree of anisotropy"),
-    "diameter": _Figure("Fiber diameter", 1),
-    "void_fraction": _Figure("Void fraction"),
-    "thickness": _Figure("Thickness", 1),
-    "thickness_std": _Figure("Its standard deviation", 1),
-    "separation": _Figure("Separation", 1),
-    "separation_std": _Figure("Its standard deviation", 1),
-    "number": _Figure("Number", -1),
-    "euler_number": _Figure("Euler number"),
-    "connectivity_density": _Figure("Connectivity density", -3),
-    "structure_model_index": _Figure("Structure model index"),
-    "open_fraction": _Figure("Open fraction"),
-    "closed_fraction": _Figure("Closed fraction"),
-    **{
-        f"{name}_d{share}": _Figure(f"{name.replace('_', ' ').capitalize()}, D{share}", 1)
-        for name in ("thickness", "separation", "object_diameter")
-        for share in (10, 50, 90)
-    },
-    "specimen_volume": _Figure("Volume in the mask", 0, True),
-    "specimen_share": _Figure("Its share of the image"),
-}
-_TENSORS = {
-    "qnt": "Quadratic normal tensor",
-    "fabric": "Fabric",
-    "orientation": "Fiber orientation",
-}
-_TABLES = {
-    "interfaces": "Interfaces",
-    "regions": "Regions",
-    "objects": "Objects",
-    "profile": "Profile",
-    "map": "Windows",
-    "thickness_distribution": "Thickness by volume",
-    "separation_distribution": "Separation by volume",
-    "object_diameter_distribution": "Diameter by volume",
-}
+#: A table of up to so many rows starts unfolded.
+_FEW_ROWS = 6
 
 
 class Cell(NamedTuple):
@@ -94,158 +47,188 @@ class Table(NamedTuple):
     is_detail: bool = False
 
 
+class _Headline(NamedTuple):
+    """One of the few numbers at the top, rounded for a reader."""
+
+    name: str
+    label: str
+    value: str
+    unit: str
+    note: str
+
+
 def check_libraries() -> None:
     """Say, before any work is done, what to install."""
-    require("jinja2", "report", "--report")
-    require("matplotlib", "report", "--report")
+    require("jinja2", "report", "The page")
+    require("matplotlib", "report", "The page")
 
 
-def to_html(reports: Sequence[Report], pictures: Sequence[list[Picture]], command: str) -> str:
-    """Return the page on some scans, given each one's pictures and the command that was run."""
-    jinja2 = require("jinja2", "report", "--report")
+def to_html(
+    reports: Sequence[Analysis | Failure], pictures: Sequence[list[Picture]], command: str
+) -> str:
+    """Return the page on some scans, given each measured one's pictures, and what was run."""
+    jinja2 = require("jinja2", "report", "The page")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     template = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
-    records = [fields_of(report) for report in reports]
-    scans = [
-        {
-            "file": printable(report.file),
-            "settings": settings(report, report.measured) if report.measured else [],
-            "findings": report.findings,
-            "tables": list(_tables(report, fields)),
-            "pictures": [(caption, base64.b64encode(png).decode()) for caption, png in drawn],
-        }
-        for report, fields, drawn in zip(reports, records, pictures, strict=True)
-    ]
+    measured = [report for report in reports if isinstance(report, Analysis)]
+    failures = [report for report in reports if isinstance(report, Failure)]
     page = environment.from_string(template).render(
-        scans=scans,
-        comparison=_comparison(reports, records) if len(reports) > 1 else None,
+        scans=[_scan(report, drawn) for report, drawn in zip(measured, pictures, strict=True)],
+        failures=[(printable(file), printable(cause)) for file, cause in failures],
+        comparison=_comparison(measured) if len(measured) > 1 else None,
         command=printable(command),
         version=__version__,
     )
     return str(page)
 
 
-def _comparison(reports: Sequence[Report], records: Sequence[Fields]) -> Table:
-    names = [name for name in _FIGURES if any(fields.get(name) is not None for fields in records)]
+def _scan(report: Analysis, pictures: list[Picture]) -> dict[str, object]:
+    views = {"": View.of(report, report.results)}
+    views |= {f"phases/{k}/": View.of(report, results) for k, results in enumerate(report.phases)}
+    lines = settings(report, report.results)
+    if report.measured:
+        lines.append(Remark("measured phase", phase_words(Found(None, report.measured, report))))
+    remarks = [remark for shown in views[""].sections for remark in shown.remarks]
+    return {
+        "file": printable(report.file),
+        "headlines": list(_headlines(report, views)),
+        "subject": lines[-1].text if report.measured and not report.phases else "",
+        "settings": lines,
+        "remarks": remarks,
+        "findings": report.findings,
+        "tables": list(_tables(report, views)),
+        "pictures": [(caption, base64.b64encode(png).decode()) for caption, png in pictures],
+    }
+
+
+def _headlines(report: Analysis, views: dict[str, View]) -> Iterator[_Headline]:
+    """Yield the fraction of each phase, what the flags asked for, and then the surface."""
+    top, *phases = views.values()
+    for results, view in zip(report.phases, phases, strict=True):
+        (fraction,) = (entry for entry in view.numbers if entry.name == "volume_fraction")
+        yield _headline(view, fraction)._replace(label=f"Phase {results.name}")
+    entries = [entry for entry in top.numbers if entry.field.role is Role.HEADLINE]
+    if report.phases:
+        entries = [entry for entry in entries if _is_of_one_phase(entry)]
+    elif top.values.get("phase") == "dark":  # Its fraction is the dark phase's share.
+        entries = [entry for entry in entries if entry.name != "volume_fraction"]
+    for entry in sorted(entries, key=lambda entry: entry.name == "specific_surface_area"):
+        headline = _headline(top, entry)
+        yield headline._replace(note=f"of {_of_phase(entry)}") if report.phases else headline
+
+
+def _is_of_one_phase(entry: Entry) -> bool:
+    return isinstance(entry.section, Measure) and entry.section.needs is Needs.MEASURED_PHASE
+
+
+def _of_phase(entry: Entry) -> str:
+    name = entry.found.results.name
+    return phase_words(entry.found) if isinstance(name, str) else f"phase {name}"
+
+
+def _headline(view: View, entry: Entry) -> _Headline:
+    limits = " to ".join(rounded(view.values[name]) for name in view.limits(entry))  # type: ignore[arg-type]
+    note = "; ".join(filter(None, [limits and f"95 %: {limits}", entry.note]))
+    value = rounded(entry.value) if isinstance(entry.value, numbers.Real) else str(entry.value)  # type: ignore[arg-type]
+    unit = _unit(entry.found.report, entry.quantity)
+    return _Headline(entry.name, _capital(view.label(entry)), value, unit, note)
+
+
+def _comparison(reports: Sequence[Analysis]) -> Table:
+    views = [View.of(report, report.results) for report in reports]
+    labels = {entry.name: view.label(entry) for view in views for entry in view.numbers}
     rows = [[Cell("Unit of length"), *(Cell(length_unit(report)) for report in reports)]]
     rows.append([Cell("Warnings"), *(Cell(str(len(report.findings))) for report in reports)])
-    for name in names:
-        cells = [_figure(fields, name, f"{k}/") for k, fields in enumerate(records)]
-        rows.append([Cell(_title(name, records[0])), *cells])
+    for name, label in labels.items():
+        cells = [_figure(view, name, f"{k}/") for k, view in enumerate(views)]
+        rows.append([Cell(_capital(label)), *cells])
     return Table("Comparison", ["", *(printable(report.file) for report in reports)], rows)
 
 
-def _tables(report: Report, fields: Fields) -> Iterator[Table]:
-    phases = {f"phases/{k}/": phase for k, phase in enumerate(fields.get("phases", ()))}
-    parts = {"": fields} | phases
+def _tables(report: Analysis, views: dict[str, View]) -> Iterator[Table]:
+    top = views[""]
     if report.measured:
         rows = [
             [
-                Cell(_title(name, fields)),
-                *(_figure(part, name, path) for path, part in parts.items()),
-                Cell(_unit_of(report, name)),
+                Cell(_capital(entry.label if report.phases else top.label(entry))),
+                *(_figure(view, entry.name, path) for path, view in views.items()),
+                Cell(_unit(report, entry.quantity)),
             ]
-            for name in _FIGURES
-            if fields.get(name) is not None
+            for entry in top.numbers
         ]
-        header = [
-            "",
-            *(f"Phase {part['phase']}" if phases else "Value" for part in parts.values()),
-            "Unit",
-        ]
-        header[1] = "Measured phase" if phases else header[1]
-        remark = f"Measured phase: {fields['phase']}."
-        if phases and fields["phase"] == "bright":
-            remark = "The measured phase is all but the darkest together."
-        if "beta_low" in fields:
-            remark += " The 95 % intervals cover sampling only."
-        yield Table("Results", header, rows, remark)
-    for path, part in parts.items():
-        of_phase = f" of phase {part['phase']}" if path else ""
-        if "resolution" in part:
-            yield _resolution(report, part, path, of_phase)
-        for name, title in _TENSORS.items():
-            if name in part:
-                yield _tensor(title + of_phase, part[name], path + name, is_detail=bool(path))
-        for name, title in _TABLES.items():
-            if name in part:
-                yield _columns(report, title + of_phase, part[name], path + name)
+        of_phases = [f"Phase {results.name}" for results in report.phases]
+        header = ["", "Measured phase" if report.phases else "Value", *of_phases, "Unit"]
+        remark = f"Areas are by the method {report.options.method}."
+        if report.phases:
+            remark += f" The measured phase is: {phase_words(top.numbers[0].found)}."
+        yield Table("All numbers", header, rows, remark, is_detail=not report.phases)
+    for path, view in views.items():
+        of_phase = f" of phase {view.values['phase']}" if path else ""
+        for shown in view.sections:
+            yield from (_tensor(entry, path, of_phase) for entry in shown.tensors)
+            yield from (_columns(entry, path, of_phase) for entry in shown.tables)
 
 
-def _title(name: str, fields: Fields) -> str:
-    has_short = "thickness" in fields and name in BONE_NAMES
-    return _FIGURES[name].title + (f" ({BONE_NAMES[name][0]})" if has_short else "")
-
-
-def _figure(fields: Fields, name: str, path: str) -> Cell:
-    if fields.get(name) is None:
+def _figure(view: View, name: str, path: str) -> Cell:
+    entry = next((entry for entry in view.numbers if entry.name == name), None)
+    if entry is None:
         return Cell("")
-    ends = [key for key in (f"{name}_low", f"{name}_high") if key in fields]
-    limits = tuple(_number(fields[key], path + key) for key in ends)
-    return _number(fields[name], path + name)._replace(limits=limits)
+    limits = tuple(_number(view.values[key], path + key) for key in view.limits(entry))
+    return _number(entry.value, _path(entry, path + name))._replace(limits=limits)
+
+
+def _path(entry: Entry, path: str) -> str:
+    return path if entry.field.is_stored else ""
 
 
 def _number(value: object, path: str) -> Cell:
     if isinstance(value, bool | np.bool_):
         return Cell("yes" if value else "no", path)
     if isinstance(value, float | np.floating):
-        return Cell(f"{value:.5g}" if math.isfinite(value) else "undefined", path)
+        digits = f"{value:.0f}" if 1e5 <= abs(float(value)) < 1e9 else f"{value:.5g}"
+        return Cell(digits if math.isfinite(value) else "undefined", path)
     return Cell(str(value), path)
 
 
-def _tensor(title: str, tensor: Array, path: str, is_detail: bool) -> Table:
+def _tensor(entry: Entry, path: str, of_phase: str) -> Table:
+    rows = []
+    for i, row in enumerate(entry.value):
+        paths = (_path(entry, f"{path}{entry.name}/{i}/{j}") for j in range(len(row)))
+        texts = (f"{value:.4f}" if math.isfinite(value) else "undefined" for value in row)
+        rows.append([Cell(f"axis {i}"), *map(Cell, texts, paths)])
+    header = ["", *(f"axis {k}" for k in range(len(rows)))]
+    is_asked_for = entry.field.role is Role.HEADLINE and not path
+    return Table(_capital(entry.label) + of_phase, header, rows, is_detail=not is_asked_for)
+
+
+def _columns(entry: Entry, path: str, of_phase: str) -> Table:
+    assert isinstance(entry.field, _declaring.Table)
+    report, columns = entry.found.report, brief_columns(entry)
+    count = count_rows(columns)
     rows = [
         [
-            Cell(f"axis {i}"),
-            *(Cell(f"{value:.4f}", f"{path}/{i}/{j}") for j, value in enumerate(row)),
+            _number(column[row], _path(entry, f"{path}{entry.name}/{name}/{row}"))
+            for name, column in columns.items()
         ]
-        for i, row in enumerate(tensor)
-    ]
-    return Table(title, ["", *(f"axis {k}" for k in range(len(tensor)))], rows, "", is_detail)
-
-
-def _resolution(report: Report, fields: Fields, path: str, of_phase: str) -> Table:
-    study, names = fields["resolution"], ("voxel_size", "volume_fraction", "specific_surface_area")
-    rows = [
-        [_number(study[name][row], f"{path}resolution/{name}/{row}") for name in names]
-        for row in range(len(study["voxel_size"]))
-    ]
-    verdicts = (_number(fields["converged"][name], f"{path}converged/{name}") for name in names[1:])
-    header = [
-        f"Voxel size ({length_unit(report)})",
-        "Volume fraction",
-        f"Specific surface (1/{length_unit(report)})",
-    ]
-    remark = f"The QNT has {'' if fields['converged']['qnt'] else 'not '}settled."
-    return Table(f"Resolution{of_phase}", header, [*rows, [Cell("Settled"), *verdicts]], remark)
-
-
-def _columns(report: Report, title: str, table: Fields, path: str) -> Table:
-    """Return a table's first rows, and the columns of plain numbers and of a map's diagonals."""
-    is_map = path.endswith("map")
-    names = [name for name in table if "-" not in name or (is_map and _is_diagonal(name))]
-    count = len(next(iter(table.values())))
-    rows = [
-        [_number(table[name][row], f"{path}/{name}/{row}") for name in names]
         for row in range(min(count, _ROWS))
     ]
-    remark = f"Lengths are in {length_unit(report)}."
-    if count > _ROWS:
-        remark += f" These are the first {_ROWS} of {count} rows; the CSV and the JSON have all."
-    header = [name.replace("_", " ") for name in names]
-    return Table(title, header, rows, remark, is_detail=path != "interfaces")
+    header = []
+    for quantity in map(entry.field.column_quantity, columns):
+        unit = _unit(report, quantity)
+        header.append(quantity.name(report.options.ndim) + (f" ({unit})" if unit else ""))
+    remark = (
+        f"These are the first {_ROWS} of {count} rows; the CSV has all." if count > _ROWS else ""
+    )
+    is_open = report.measured is None or (count <= _FEW_ROWS and not path)
+    is_detail = entry.field.role is Role.HIDDEN or not is_open
+    return Table(_capital(entry.label) + of_phase, header, rows, remark, is_detail)
 
 
-def _is_diagonal(column: str) -> bool:
-    name, *indices = column.split("-")
-    return name in ("center", "qnt", "orientation") and len(set(indices)) == 1
+def _unit(report: Analysis, quantity: Quantity) -> str:
+    return printable(quantity.typeset_unit(report.unit, report.options.ndim))
 
 
-def _unit_of(report: Report, name: str) -> str:
-    _, power, is_extensive = _FIGURES[name]
-    ndim = report.options.ndim
-    power = power + ndim if is_extensive else max(power, -ndim)
-    unit = length_unit(report) + {2: "²", 3: "³"}.get(abs(power), "")
-    return "" if not power else unit if power > 0 else f"1/{unit}"
+def _capital(label: str) -> str:
+    return label[:1].upper() + label[1:]

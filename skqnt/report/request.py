@@ -1,9 +1,10 @@
 """What to measure in each scan, and where to save it."""
 
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
-from .._shared.aliases import InRange, WindowSize
+from .._shared.aliases import Image, InRange
 
 PerAxis: TypeAlias = float | tuple[float, ...]
 
@@ -39,6 +40,18 @@ class Gray:
         """Whether each phase of a raw scan is asked for."""
         return bool(self.phases or self.levels)
 
+    @property
+    def has_ramp(self) -> bool:
+        """Whether a ramp or a threshold reads the gray values."""
+        return self.in_range is not None or self.threshold is not None
+
+    @property
+    def is_falling(self) -> bool:
+        """Whether `in_range` measures the dark phase."""
+        if isinstance(self.in_range, tuple):
+            return len(self.in_range) == 2 and self.in_range[0] > self.in_range[1]
+        return self.in_range == "auto-dark"
+
 
 @dataclass(frozen=True)
 class Estimator:
@@ -52,35 +65,64 @@ class Estimator:
     workers: int | None = None
     progress: bool = False
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the filter and the differences are left to the method."""
+        return self.filter == "auto" and self.sigma is None and self.gradient == "central"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False, eq=False)
 class Request:
-    """All that is asked of one scan. `mask` is a file, or the name of an outline."""
+    """All that is asked of one scan.
 
-    source: Source = field(default_factory=Source)
-    gray: Gray = field(default_factory=Gray)
-    estimator: Estimator = field(default_factory=Estimator)
-    mask: str | None = None
-    labels: bool = False
-    properties: tuple[str, ...] | None = None
-    interfaces: bool = False
-    intervals: bool = False
-    fabric: bool = False
-    orientation: bool = False
-    window: WindowSize | None = None
-    profile: int | str | None = None
-    morphometry: bool = False
-    resolution: bool = False
-    objects: bool = False
-    split: bool = False
-    min_size: int = 0
-    gap: int = 0
+    `mask` is a file, an array, or the name of an outline. `choices` are the values of the
+    measures' own options, which are attributes too.
+    """
+
+    source: Source
+    gray: Gray
+    estimator: Estimator
+    mask: str | Image | None
+    choices: Mapping[str, object]
+
+    def __init__(
+        self,
+        source: Source | None = None,
+        gray: Gray | None = None,
+        estimator: Estimator | None = None,
+        mask: str | Image | None = None,
+        choices: Mapping[str, object] | None = None,
+        **more_choices: object,
+    ) -> None:
+        vars(self).update(
+            source=source or Source(),
+            gray=gray or Gray(),
+            estimator=estimator or Estimator(),
+            mask=mask,
+            choices={**(choices or {}), **more_choices},
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["choices"][name]
+        except KeyError:
+            raise AttributeError(f"a request has no option {name!r}") from None
+
+    def asks_for(self, name: str) -> bool:
+        """Tell whether an option is set. A number counts even if it is 0, as an axis may be."""
+        value = self.choices.get(name)
+        return value is not None and value is not False
 
     @property
     def reads_labels(self) -> bool:
         """Whether the file holds labels, which are measured one by one or in pairs."""
         is_raw = self.gray.restore or self.gray.restores_phases
-        return self.labels or (self.interfaces and not is_raw)
+        return self.asks_for("labels") or (self.asks_for("interfaces") and not is_raw)
+
+    @property
+    def mask_name(self) -> str | None:
+        """The mask as a report names it."""
+        return self.mask if isinstance(self.mask, str | None) else "array"
 
 
 @dataclass(frozen=True)

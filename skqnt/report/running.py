@@ -1,66 +1,50 @@
-"""Run a request: open the scan, decide once what it shows, and measure that."""
+"""Run a request: open the scan, decide once what it shows, and take the measures of that."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from .._engine.inputs import Call, check_image
-from .._engine.windows import Windows
 from .._shared.aliases import InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_options
-from ..io import Scan
+from .._shared.scans import Scan, scale_of
 from ..minkowski.estimators import whole_extent
-from ..minkowski.fabric import measure_fabric
-from ..minkowski.intervals import measure_intervals
-from ..minkowski.maps import measure_map
-from ..minkowski.measure import measure_quantities
-from ..minkowski.profiles import check_along, measure_profile
-from ..minkowski.resolution import check_size, measure_resolution, note_if_unsettled
-from ..morphology.morphometry import measure_morphometry
-from ..orientation.fibers import measure_orientation
-from ..orientation.finding import Fibers, find_fibers
-from ..orientation.maps import measure_orientation_map
-from ..orientation.task import Method, is_chosen, plan_fibers
-from ..regions.interfaces import interface_table, measure_interfaces
-from ..regions.objects import measure_objects
-from ..regions.table import regionprops_table
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
 from ..scans.masks import Outline
-from .opening import crop_box, cropped, open_mask, open_scan
+from ._declaring import Job, Measure, Needs
+from ._measures import measures
+from ._options import completed
+from ._report import Report
+from ._results import PhaseResults, Results, Specimen
+from .opening import crop_box, cropped, open_mask, open_scan, with_scale
 from .request import Gray, Request
-from .results import PhaseResults, Report, Specimen
 
-#: The columns of a table of regions. A CSV has the later ones after the file and the unit.
-LATER_COLUMNS = ("centroid", "equivalent_diameter_area", "is_resolved")
-_COLUMNS = (
-    *("label", "volume", "surface_area", "surface_area_contact", "sphericity", "beta"),
-    *("qnt", "qnt_eigvals", "qnt_eigvecs", "touches_border", "bbox"),
-    *LATER_COLUMNS,
-)
+if TYPE_CHECKING:
+    from ..orientation.finding import Fibers
+
+DEMO_TITLE = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
 
 
 def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
+    request = completed(request)
     with Collector(keep=True) as findings:
-        whole = scan or open_scan(file, request.source)
-        shape = tuple(whole.image.shape)
-        box = crop_box(shape, request.source.crop)
-        scan = whole._replace(image=cropped(whole.image, box))
-        call = Call(check_image(scan.image), None, _options(scan, request))
-        if request.profile is not None:
-            check_along(request.profile, len(shape))
-        if request.resolution:
-            check_size(box.shape)
-        report = Report(file, scan, request, call.options, box)
-        if outline := open_mask(call, request, shape, box):
+        whole = with_scale(scan, request.source) if scan else open_scan(file, request.source)
+        image = check_image(whole.image)
+        box = crop_box(image.shape, request.source.crop)
+        scan = whole._replace(image=cropped(image, box))
+        method, chooser = _choose_method(request)
+        call = Call(scan.image, None, _options(scan, request, method))
+        for measure in _asked_for(request):
+            measure.check(request, box.shape)
+        report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
+        if outline := open_mask(call, request, image.shape, box):
             call = call._replace(mask=outline.mask)
             report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
-        if not request.reads_labels:
-            report = _with_phases(report, call)
-        elif request.interfaces:
-            report = _with_interfaces(report, call)
-        else:
-            report = _with_regions(report, call)
+        report = _with_labels(report, call) if request.reads_labels else _with_phases(report, call)
     return replace(report, findings=tuple(findings))
 
 
@@ -69,23 +53,37 @@ def run_demo(request: Request) -> Report:
     from ..synthetic import ellipsoid
 
     body = ellipsoid((64, 64, 64), half_axes=(12, 18, 28), depth=3, rng=0)
-    title = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
-    report = run(title, request, Scan(body.image))
-    is_whole = request.source.crop is None
-    return (
-        replace(report, exact=body.exact)
-        if is_whole and request.gray.phase in (None, "bright")
-        else report
-    )
+    report = run(DEMO_TITLE, request, Scan(body.image))
+    is_whole = request.source.crop is None and report.request.gray.phase in (None, "bright")
+    return replace(report, exact=body.exact) if is_whole else report
 
 
-def _options(scan: Scan, request: Request, method: str | None = None) -> Options:
-    """Return the checked keywords. A measure that has only one `method` names it."""
+def _asked_for(request: Request) -> list[Measure]:
+    return [measure for measure in measures() if measure.is_asked_for(request)]
+
+
+def _choose_method(request: Request) -> tuple[str, str | None]:
+    """Return the one estimator of a report's areas, and the flag that chose it, if another did."""
+    asked, method = _asked_for(request), request.estimator.method
+    unable = [measure for measure in asked if not measure.can_use_learned(request)]
+    if method == "learned" and unable:
+        return "projection", unable[0].options[0].flag
+    if method:
+        return method, None
+    for preferred in ("learned", "projection") if request.estimator.is_plain else ("projection",):
+        for measure in asked:
+            if measure.preferred_method == preferred:
+                return preferred, measure.options[0].flag
+    return "gradient", None
+
+
+def _options(scan: Scan, request: Request, method: str) -> Options:
+    """Return the checked keywords for a method."""
     estimator = request.estimator
     closes_bodies = request.labels and not request.interfaces
     return check_options(
         len(scan.image.shape),
-        method=method or estimator.method or _usual_method(request),
+        method=method,
         filter=estimator.filter,
         sigma=estimator.sigma,
         gradient=estimator.gradient,
@@ -94,19 +92,8 @@ def _options(scan: Scan, request: Request, method: str | None = None) -> Options
         in_range=_in_range(request.gray),
         workers=estimator.workers,
         progress=estimator.progress,
+        unit=scale_of(scan, None).unit,
     )
-
-
-def _usual_method(request: Request) -> str:
-    """Return the method of what is asked for, so that one report does not give two areas."""
-    estimator = request.estimator
-    is_plain = not is_chosen(estimator.filter, estimator.sigma) and estimator.gradient == "central"
-    if request.resolution and is_plain:
-        return "learned"
-    wants_projection = (
-        request.labels or request.interfaces or request.morphometry or request.objects
-    )
-    return "projection" if wants_projection else "gradient"
 
 
 def _in_range(gray: Gray) -> InRange:
@@ -132,92 +119,50 @@ def _with_phases(report: Report, call: Call) -> Report:
         levels=gray.levels,
     )
     shown = interpret(call, wish)
-    report = replace(report, model=shown.model)
     each = shown.phases if gray.phase is None else ()
     fibers = None
-    if request.orientation:
-        is_named = any(said is not None for said in (gray.phase, gray.in_range, gray.threshold))
-        fibers = find_fibers(shown, call.options, is_named)
+    if request.orientation:  # The fibers are then the measured phase.
+        from ..orientation.finding import find_fibers
+
+        fibers = find_fibers(shown, call.options, gray.phase is not None or gray.has_ramp)
         shown = fibers.shown
         each = each if gray.restores_phases else ()
-    if request.interfaces:
-        table = measure_interfaces(shown.phases, shown.mask, call.options)
-        report = replace(report, interfaces=table)
-    if request.objects:
-        objects = measure_objects(shown, call.options, request.split, request.min_size)
-        report = replace(report, objects=objects, labels=objects.labels)
-    return replace(
-        report,
-        shown=shown,
-        measured=_measure(report, shown, fibers),
-        phases=tuple(_measure(report, shown.of(phase)) for phase in each),
-    )
+
+    report = replace(report, shown=shown, model=shown.model)
+    asked = _asked_for(request)
+    of_each = [measure for measure in asked if measure.needs is Needs.EACH_PHASE]
+    measured = _measure_phase(report, shown, asked, fibers)
+    phases = tuple(_measure_phase(report, shown.of(phase), of_each) for phase in each)
+    labels = [
+        measure.labels(getattr(measured, measure.name)) for measure in asked if measure.labels
+    ]
+    return replace(report, measured=measured, phases=phases, labels=labels[0] if labels else None)
 
 
-def _measure(report: Report, shown: PhaseImage, fibers: Fibers | None = None) -> PhaseResults:
-    """Take every measure that the request asks for. A new measure goes here."""
-    request, options, phase = report.request, report.options, shown.phase
+def _measure_phase(
+    report: Report, shown: PhaseImage, taken: list[Measure], fibers: "Fibers | None" = None
+) -> PhaseResults:
+    phase = shown.phase
     results = PhaseResults(
-        phase.name, phase.rule, phase.in_range, measure_quantities(shown, options)
+        name=phase.name, rule=phase.rule, in_range=phase.in_range, is_solid=shown.is_brightest
     )
-    if request.intervals:
-        results = replace(results, intervals=measure_intervals(shown, options))
-    if request.fabric:
-        projection = _options(report.scan, request, "projection")
-        results = replace(results, fabric=measure_fabric(shown, projection))
-    if request.profile is not None:
-        results = replace(results, profile=measure_profile(shown, options, request.profile))
-    if request.morphometry:
-        table, thickness_slice = measure_morphometry(shown, options, request.min_size)
-        results = replace(results, morphometry=table, thickness_slice=thickness_slice)
-    if request.resolution:
-        known = results.quantities if options.method == "learned" else None
-        study = measure_resolution(shown, options, known)
-        note_if_unsettled(study)
-        results = replace(results, resolution=study)
-    if fibers:
-        options = _options(report.scan, request, "gradient")
-        method = Method(has_own_filter=is_chosen(request.estimator.filter, request.estimator.sigma))
-        results = replace(results, fibers=measure_orientation(fibers, options, method))
-        if request.window:
-            windows = Windows.regular(shown.shape, request.window)
-            planned = plan_fibers(fibers, options, method)
-            results = replace(results, map=measure_orientation_map(planned, windows))
-    elif request.window and not request.orientation:
-        results = replace(results, map=measure_map(shown, options, request.window))
+    _take(taken, Job(report, results, _options_for(report), shown, fibers))
     return results
 
 
-def _with_regions(report: Report, call: Call) -> Report:
-    options, labels = call.options, interpret_labels(call, as_regions=True)
-    table = regionprops_table(
-        labels,
-        properties=report.request.properties or _COLUMNS,
-        spacing=report.scan.spacing,
-        method=options.method,
-        filter=options.filter,
-        sigma=options.sigma,
-        gradient=options.gradient,
-        mode=options.mode,
-        mask=call.mask,
-        gap=report.request.gap,
-        workers=options.workers,
-        progress=options.progress,
-    )
-    if nested := [name for name, column in table.items() if column.dtype == object]:
-        raise ValueError(f"--properties {nested[0]} has no fixed number of columns")
-    return replace(report, regions=table, labels=labels)
+def _with_labels(report: Report, call: Call) -> Report:
+    labels = interpret_labels(call, as_regions=not report.request.interfaces)
+    report = replace(report, labels=labels, of_labels=Results())
+    _take(_asked_for(report.request), Job(report, report.of_labels, _options_for(report)))
+    return report
 
 
-def _with_interfaces(report: Report, call: Call) -> Report:
-    labels = interpret_labels(call, as_regions=False)
-    table = interface_table(
-        labels,
-        gap=report.request.gap,
-        spacing=call.options.spacing,
-        mode=call.options.mode,
-        mask=call.mask,
-        workers=call.options.workers,
-        progress=call.options.progress,
-    )
-    return replace(report, interfaces=table, labels=labels)
+def _options_for(report: Report) -> Callable[[str], Options]:
+    return functools.partial(_options, report.scan, report.request)
+
+
+def _take(taken: list[Measure], job: Job) -> None:
+    """Add each measure's result to those of the job; None for all the others."""
+    vars(job.earlier).update({measure.name: None for measure in measures()})
+    for measure in taken:
+        setattr(job.earlier, measure.name, measure.compute(job))

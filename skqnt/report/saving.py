@@ -1,8 +1,9 @@
-"""Write the files that were asked for."""
+"""Write the files that were asked for. None takes the place of an input, or of another kind."""
 
 import dataclasses
 import functools
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -12,82 +13,168 @@ from .._engine.lazy import derived, read_inside
 from .._shared.alerts import require
 from .._shared.aliases import Image
 from ..io import write
-from ..io.files import replacing, write_text
-from ..io.writing import image_writer, write_layers
-from . import page
-from .export import to_csv
+from ..io._drafts import is_stream, replacing
+from ..io.files import write_csv
+from ..io.writing import files_behind, image_writer, write_layers
+from . import _replacing, page
+from ._declaring import Table
+from ._measures import measures
+from ._replacing import Kind, check_kind
+from ._results import Analysis, Failure
+from ._tables import SUMMARY, sheets_of
+from .export import json_pieces
 from .figure import Picture, check_format, save_summary
-from .request import Outputs
-from .results import Report
+from .opening import is_outline
+from .request import Outputs, Request
+
+_KINDS = {
+    "csv": _replacing.TABLE,
+    "vtk": _replacing.MESH,
+    "plot": _replacing.FIGURE,
+    "report": _replacing.TEXT,
+    "save": _replacing.IMAGE,
+    "save_mask": _replacing.IMAGE,
+}
 
 
-def check_outputs(outputs: Outputs, inputs: Sequence[str]) -> None:
+def check_outputs(outputs: Outputs, inputs: Sequence[str], request: Request | None = None) -> None:
     """Refuse, before work that may take an hour, what cannot or must not be written."""
-    paths = list(filter(None, dataclasses.astuple(outputs)))
-    files = [
-        Path(path).resolve() for path in paths if Path(path).is_file() or not Path(path).exists()
-    ]
+    paths = {flag: path for flag, path in dataclasses.asdict(outputs).items() if path}
+    files = [Path(path).resolve() for path in paths.values() if not is_stream(path)]
     if len(set(files)) < len(files):
         raise ValueError("two outputs have the same path; give each its own")
-    for path in paths:
-        check_output(path, inputs, is_image=path in (outputs.save, outputs.save_mask))
     if outputs.plot:
         check_format(outputs.plot)
+    for flag, path in paths.items():
+        check_output(path, inputs, _KINDS[flag] is _replacing.IMAGE, _KINDS[flag])
+    if outputs.csv and request and not is_stream(outputs.csv):
+        for name in _tables_beside(request):
+            check_output(str(_beside(outputs.csv, name)), inputs, kind=_replacing.TABLE_BESIDE)
     if outputs.vtk:
         require("meshio", "io", "--vtk")
     if outputs.report:
         page.check_libraries()
 
 
-def check_output(path: str, inputs: Iterable[str], is_image: bool = False) -> None:
-    """Refuse a path that is an input, or where no file can be written."""
+def check_output(
+    path: str, inputs: Iterable[str], is_image: bool = False, kind: Kind | None = None
+) -> None:
+    """Refuse a path that is an input or a file of another `kind`, or where none can be written."""
     target = Path(path).resolve()
     is_folder = target.is_dir() and not (is_image and target.suffix.lower() == ".zarr")
-    if is_folder or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+    is_writable = is_stream(path) or (target.parent.is_dir() and os.access(target.parent, os.W_OK))
+    if is_folder or not is_writable:
         raise ValueError(f"cannot write {path}: it is a folder, or not in a writable one")
     for file in (Path(file).resolve() for file in inputs):
-        if file.is_relative_to(target) or (
-            target.exists() and file.exists() and target.samefile(file)
-        ):
+        is_same = target.exists() and file.exists() and target.samefile(file)
+        if is_same or file.is_relative_to(target):
             raise ValueError(f"will not overwrite the scan {path}")
         if is_image and target.is_relative_to(file):
             raise ValueError(f"will not write {path} among the files of the scan {file.name}")
     if is_image:
         image_writer(target)
+    if kind:
+        check_kind(Path(path), kind)
+
+
+def inputs_of(report: Analysis) -> list[str]:
+    """Return the files that a report's scan and mask are read from, as far as they are known."""
+    mask = report.request.mask
+    named = [report.file, mask] if isinstance(mask, str) and not is_outline(mask) else [report.file]
+    behind = [*files_behind(report.scan.image), *files_behind(report.mask)]
+    return [*filter(os.path.exists, named), *map(str, behind)]
 
 
 def save(
-    outputs: Outputs, reports: Sequence[Report], pictures: Sequence[list[Picture]], command: str
+    outputs: Outputs,
+    reports: Sequence[Analysis | Failure],
+    pictures: Sequence[list[Picture]],
+    command: str,
 ) -> None:
-    """Write the table and the page of all reports, and the other files of the last."""
-    last = reports[-1]
-    if outputs.csv:
-        write_text(outputs.csv, to_csv(reports))
-    if outputs.vtk and last.measured and last.measured.map:
-        write(outputs.vtk, last.measured.map)
-    if outputs.plot:
-        save_summary(outputs.plot, last)
-    if outputs.report:
-        html = page.to_html(reports, pictures, command)
-        with replacing(outputs.report) as draft:
-            draft.write_text(html, "utf-8", "backslashreplace")
+    """Write the tables and the page of all reports, and the other files of the last.
+
+    If one cannot be written the others still are, and then its error is raised.
+    """
+    last = [report for report in reports if isinstance(report, Analysis)][-1]
+    inputs = inputs_of(last)
+    check_outputs(outputs, inputs)
     _, spacing, unit = last.scan
-    unit = unit if spacing else None
-    if outputs.save:
-        write_layers(Path(outputs.save), _measured_images(last), spacing, unit)
-    if outputs.save_mask:
-        write_layers(Path(outputs.save_mask), [last.mask], spacing, unit)
+    write_image = functools.partial(
+        write_layers, spacing=spacing, unit=unit if spacing else None, is_result=True
+    )
+    writers = {
+        "csv": lambda path: _save_tables(path, reports, inputs),
+        "vtk": lambda path: write(path, last.results.map),
+        "plot": lambda path: save_summary(path, last),
+        "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
+        "save": lambda path: write_image(Path(path), _measured_images(last)),
+        "save_mask": lambda path: write_image(Path(path), [last.mask]),
+    }
+    errors = []
+    for flag, path in dataclasses.asdict(outputs).items():
+        try:
+            if path:
+                writers[flag](path)
+        except OSError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
 
 
-def _measured_images(report: Report) -> list[Image]:
-    """Return the labels, or the fractions of each phase that has a row; 0 outside the mask."""
-    if (labels := report.labels) is not None:
-        is_few = report.objects is not None and len(report.objects.table["label"]) < 2**16
-        read = functools.partial(read_inside, labels, report.mask)
-        return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
+def save_json(path: str, report: Analysis) -> None:
+    """Write what the command prints with ``--json``."""
+    check_output(path, inputs_of(report), kind=_replacing.TEXT)
+    _save_text(path, json_pieces(report))
+
+
+def fractions_of(report: Analysis) -> list[Image]:
+    """Return the lazy fractions of each phase that has a row; 0 outside the mask."""
     assert report.shown is not None
     phases = report.shown.phases if report.phases else [report.shown.phase]
     return [
         derived(functools.partial(phase.fractions, mask=report.mask), phase.values, np.float32)
         for phase in phases
     ]
+
+
+def _measured_images(report: Analysis) -> list[Image]:
+    """Return the labels if there are any, and otherwise the fractions."""
+    if (labels := report.labels) is None:
+        return fractions_of(report)
+    is_few = report.objects is not None and len(report.objects.table["label"]) < 2**16
+    read = functools.partial(read_inside, labels, report.mask)
+    return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
+
+
+def _save_text(path: str, pieces: Iterable[str]) -> None:
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        file.writelines(pieces)
+
+
+def _save_tables(path: str, reports: Sequence[Analysis | Failure], inputs: list[str]) -> None:
+    (_, first), *others = sheets_of(reports).items()
+    if is_stream(path) and others:
+        names = ", ".join(name for name, _ in others)
+        warnings.warn(f"{path} is no file, so these tables are not written: {names}", stacklevel=2)
+        others = []
+    write_csv(path, *first)
+    for name, sheet in others:
+        check_output(str(_beside(path, name)), inputs, kind=_replacing.TABLE_BESIDE)
+        write_csv(_beside(path, name), *sheet)
+
+
+def _beside(path: str, table: str) -> Path:
+    """Return the file of a further table: ``rock_summary.csv`` beside ``rock.csv``."""
+    return Path(path).with_stem(f"{Path(path).stem}_{table}")
+
+
+def _tables_beside(request: Request) -> list[str]:
+    """Return the names of the tables that a request may write beside the first."""
+    asked = (measure for measure in measures() if measure.is_asked_for(request))
+    tables = [field for measure in asked for field in measure.fields if isinstance(field, Table)]
+    ranked = sorted((t for t in tables if t.csv_rank is not None), key=lambda t: t.csv_rank or 0)
+    others = [table.name for table in tables if table not in ranked[:1]]
+    return [*others, SUMMARY] if ranked else others

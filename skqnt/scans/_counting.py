@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.inputs import Call
+from .._engine.walk import in_turn
 from ._fit import MOST_MISFIT, MOST_NOISE, VOXELS, Fit, Fitter
 from ._levels import more_phases
 from .model import MOST_LEVELS
@@ -55,7 +56,7 @@ def fit_phases(
     two = best = fitter.fit(2)
     if phases == 2 and "low" in fitter.given and "high" in fitter.given:
         return two
-    for count in range(3, MOST_LEVELS + 1):
+    for count in in_turn(range(3, MOST_LEVELS + 1), "Counting phases", call.options, "fit"):
         if not (_lacks_phase(best) or _may_lack_phase(fitter, best, thorough)):
             break
         more = fitter.fit(count)

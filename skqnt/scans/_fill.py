@@ -56,6 +56,16 @@ def is_frame(spans: Array) -> bool:
     )
 
 
+def erode(inside: Array, margin: int) -> None:
+    """Clear the flags within `margin` of one that is not set, along each axis in turn."""
+    for axis in range(inside.ndim):
+        along = np.moveaxis(inside, axis, 0)
+        for _ in range(margin):
+            both = along[1:] & along[:-1]
+            along[1:] = both
+            along[:-1] &= both
+
+
 def _row_ends(fill: float, block: Block) -> _RowEnds:
     is_sample = gather(*block.image) != fill
     start, stop = block.box.stretches[-1]

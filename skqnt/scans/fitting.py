@@ -26,6 +26,7 @@ def fit_scan(
     shading: float | None = None,
     rim: float | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> ScanModel:
     """Find the gray levels, blur, noise and shading of a raw scan of two to four phases.
 
@@ -46,7 +47,7 @@ def fit_scan(
         thin, their phase's level helps most.
     shading : {None, 0}, optional
         0 fits no shading.
-    workers : int, optional
+    workers, progress
         As in `minkowski_quantities`.
 
     Returns
@@ -70,7 +71,7 @@ def fit_scan(
     >>> round(model.low), round(model.high), round(model.blur[0], 1), round(model.noise, 2)
     (40, 140, 1.0, 0.05)
     """
-    call = check_call(image, mask=mask, workers=workers)
+    call = check_call(image, mask=mask, workers=workers, progress=progress)
     if levels is not None and (low is not None or high is not None):
         raise ValueError("give either levels, or low and high")
     values = {

@@ -88,6 +88,11 @@ class PhaseImage:
         """The image's shape."""
         return tuple(self.image.shape)
 
+    @property
+    def is_brightest(self) -> bool:
+        """Whether the measured phase is or includes the brightest, as a solid does in X-rays."""
+        return self.phase.name in ("bright", *(phase.name for phase in self.phases[-1:]))
+
     def solid(self, where: slice | tuple[slice, ...]) -> Array:
         """Flag the voxels of a box that lie in the mask, and that the phase mostly fills."""
         solid = self.phase.reading.is_mostly(np.asarray(self.phase.values[where]))

@@ -70,7 +70,7 @@ class _Decision(NamedTuple):
 def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
     """Return what an image shows. This surveys and fits it at most once."""
     wish = wish or Wish()
-    if call.options.in_range == "auto-dark":
+    if call.options.in_range == "auto-dark" or call.options.phase == "dark":
         wish = wish._replace(dark=True)
     with Collector(keep=True) as findings:
         phase, phases, model = _decide(call, wish)
@@ -122,7 +122,7 @@ def _decide(call: Call, wish: Wish) -> _Decision:
     if wish.phases or wish.levels:
         return _restored(call, wish)
     if wish.value is not None:
-        return _Decision(_of_value(call, wish.value))
+        return _one_of_segmented(call, wish.value)
     if wish.threshold is not None:
         if not math.isfinite(wish.threshold):
             raise ValueError(f"the threshold must be finite, got {wish.threshold}")
@@ -190,6 +190,19 @@ def _segmented(call: Call, survey: Survey, content: Content) -> _Decision:
     step = min(levels[1] - levels[0], 1.0) if levels else 1.0
     together = _ramp("labels", call.image, Reading(float(survey.low), survey.low + step))
     return _Decision(together, tuple(_of_value(call, level) for level in levels))
+
+
+def _one_of_segmented(call: Call, value: float) -> _Decision:
+    """Return the voxels of one value, and every phase if there are few."""
+    survey = survey_image(call)
+    is_raw = classify(survey, call.image.dtype).kind is Kind.RAW
+    if is_raw and looks_like_gray(survey) and not survey.few_levels():
+        raise ValueError(
+            f"the phase {value:g} would be the voxels of just that gray value, but this is a raw "
+            "scan; say bright or dark, give a threshold, or restore phases and give an index"
+        )
+    phases = tuple(_of_value(call, level) for level in survey.few_levels())
+    return _Decision(_of_value(call, value), phases)
 
 
 def _by_dtype(call: Call, survey: Survey, content: Content) -> Phase:

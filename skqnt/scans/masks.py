@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.inputs import Call, check_call
+from .._engine.inputs import Call, check_call, is_mapped
 from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import check_choice, check_count
-from ._fill import find_spans, within_spans
+from ._fill import erode, find_spans, within_spans
 from ._search import Shape, search_specimen
 
 OUTLINES = ("auto", "cylinder", "fill")
@@ -76,8 +76,8 @@ def sample_mask(
     >>> print(f"{disk[mask].mean():.2f}, {mask[disk].mean():.1f}")
     1.00, 0.9
     """
-    in_memory = isinstance(image, np.ndarray) and not isinstance(image, np.memmap)
     call = check_call(image, workers=workers, progress=progress)
+    in_memory = isinstance(call.image, np.ndarray) and not is_mapped(image)
     margin = 0 if margin == 0 else check_count("margin", margin)
     return find_outline(call, check_choice("outline", outline, OUTLINES), margin, in_memory).mask
 
@@ -112,16 +112,7 @@ def _mask_box(
     if spans is not None:
         inside &= within_spans(spans, indices)
     if not inside.all():
-        _erode(inside, margin)
+        erode(inside, margin)
     if shape is not None:
         inside &= shape.holds(indices, margin)
     return np.asarray(inside)
-
-
-def _erode(inside: Array, margin: int) -> None:
-    for axis in range(inside.ndim):
-        along = np.moveaxis(inside, axis, 0)
-        for _ in range(margin):
-            both = along[1:] & along[:-1]
-            along[1:] = both
-            along[:-1] &= both

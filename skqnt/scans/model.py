@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._engine.boxes import Box
 from .._shared.aliases import Array, Indices
-from .._shared.findings import HasFindings
 from .._shared.options import check_choice, check_number, check_per_axis
+from .._shared.results import Result
 
 #: Past this blur, in voxels, a scan should be binned.
 MOST_BLUR = 4.0
@@ -27,7 +27,7 @@ MOST_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ScanModel(HasFindings):
+class ScanModel(Result):
     """The result of `fit_scan`: ``scan = low + (high - low) * blurred + shading + noise``.
 
     Make one yourself, or change one with `dataclasses.replace`, if you know better.
@@ -110,6 +110,10 @@ class ScanModel(HasFindings):
         axes = [np.linspace(-1, 1, 9)] * (self.shading_terms.ndim - 1)
         shift, gain = (quadratic(terms, axes) for terms in self.shading_terms)
         return float(np.abs([shift, shift + gain]).max())
+
+    def _named_values(self) -> dict[str, object]:
+        names = ("levels", "blur", "noise", "shading", "rim", "misfit", "growth")
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         blur = ", ".join(f"{width:.2f}" for width in np.ravel(self.blur))

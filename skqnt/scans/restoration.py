@@ -12,7 +12,7 @@ import numpy as np
 from .._engine.boxes import Box
 from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
-from .._engine.inputs import Call, check_call, is_dask
+from .._engine.inputs import Call, check_call, is_dask, is_mapped
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room
@@ -20,6 +20,7 @@ from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import pass_on
 from .._shared.options import Options, check_per_axis
+from .._shared.scans import Scan
 from ._solver import solve
 from ._surroundings import check_surroundings
 from ._volumes import Volumes
@@ -50,7 +51,7 @@ def restore(
     """Return the volume fractions of the bright phase of a raw scan.
 
     Every other function measures the result as it is. For the dark phase, pass them
-    ``in_range=(1, 0)``.
+    ``phase='dark'``.
 
     Parameters
     ----------
@@ -69,7 +70,8 @@ def restore(
     fractions : array of float32
         A NumPy array for an array in memory, and a dask array for a dask array. For a memory
         map, a zarr array or a file it is lazy: each part is restored when it is read, and
-        `numpy.asarray` loads it all.
+        `numpy.asarray` loads it all. For a `skqnt.io.Scan` they are the image of a new one, so
+        that its spacing and unit reach the measures.
 
     Examples
     --------
@@ -86,7 +88,8 @@ def restore(
     model = _find_model(call, model, 2)
     if len(model.levels) > 2:
         raise ValueError(f"model has {len(model.levels)} phases; use restore_phases")
-    return _run(_restoring(call, model, each=False), call, isinstance(image, np.memmap))
+    fractions = _run(_restoring(call, model, each=False), call, is_mapped(image))
+    return image._replace(image=fractions) if isinstance(image, Scan) else fractions
 
 
 def restore_phases(
@@ -119,7 +122,7 @@ def restore_phases(
     -------
     fractions : array of float32, shape ``(phases, *image.shape)``
         From dark to bright. They sum to 1 in each voxel. They are lazy where those of `restore`
-        are, and so is ``fractions[k]``.
+        are, and so is ``fractions[k]``. They are a plain stack for a `skqnt.io.Scan` too.
 
     Examples
     --------
@@ -135,7 +138,7 @@ def restore_phases(
     model = _find_model(call, model, check_phases(phases))
     if phases not in ("auto", len(model.levels)):
         raise ValueError(f"asked for {phases} phases, but the model has {len(model.levels)}")
-    return _run(_restoring(call, model, each=True), call, isinstance(image, np.memmap))
+    return _run(_restoring(call, model, each=True), call, is_mapped(image))
 
 
 class Restored(NamedTuple):
@@ -196,8 +199,8 @@ def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanM
     return model
 
 
-def _run(filter: LocalFilter, call: Call, is_mapped: bool) -> Image:
-    if isinstance(call.image, np.ndarray) and not is_mapped:
+def _run(filter: LocalFilter, call: Call, is_on_disk: bool) -> Image:
+    if isinstance(call.image, np.ndarray) and not is_on_disk:
         return filter.now(call.image, call.mask, "Restoring")
     return filter.later(call.image, call.mask)
 

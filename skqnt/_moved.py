@@ -1,0 +1,39 @@
+"""The modules of earlier releases that have no file now. Programs and pickles still find them."""
+
+import functools
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
+
+#: Each former module, and for each name that it held, the module that holds it now.
+MOVED: dict[str, dict[str, str]] = {
+    "skqnt._engine.options": {"Options": "skqnt._shared.options"},
+    "skqnt.cli.export": {},
+    "skqnt.cli.extras": {},
+    "skqnt.cli.phases": {},
+    "skqnt.cli.report": {},
+    "skqnt.cli.summary": {},
+    "skqnt.report.results": {
+        "PhaseResults": "skqnt.report._results",
+        "Report": "skqnt.report._report",
+        "Specimen": "skqnt.report._results",
+    },
+}
+
+
+def keep_importable(package: str) -> None:
+    """Give a package its former modules. What they hold is imported when it is asked for."""
+    for path in MOVED:
+        parent, _, name = path.rpartition(".")
+        if parent == package:
+            module = module_from_spec(ModuleSpec(path, None))
+            vars(module)["__getattr__"] = functools.partial(_find, path)
+            sys.modules[path] = module
+            setattr(sys.modules[package], name, module)
+
+
+def _find(path: str, name: str) -> object:
+    if name not in MOVED[path]:
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(MOVED[path][name]), name)

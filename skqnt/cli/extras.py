@@ -1,1 +1,0 @@
-"""A released module path. Its work is done in `skqnt.report.running`."""

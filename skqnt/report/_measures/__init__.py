@@ -1,0 +1,32 @@
+"""Every part of a report, each declared once."""
+
+from .._declaring import Measure, Section
+from . import directions, labels, phases, scan, sizes, trends
+
+#: In the order in which they are computed and shown. Fields are stored in that order too, within
+#: each format version.
+SECTIONS: list[Section] = [
+    scan.IMAGE,
+    scan.ESTIMATOR,
+    labels.REGIONS,
+    labels.CONTACTS,
+    phases.QUANTITIES,
+    scan.MODEL,
+    directions.INTERVALS,
+    directions.FABRIC,
+    scan.SPECIMEN,
+    trends.PROFILE,
+    scan.LEVELS,
+    directions.ORIENTATION,
+    trends.MAP,
+    sizes.MORPHOMETRY,
+    trends.RESOLUTION,
+    labels.INTERFACES,
+    sizes.OBJECTS,
+    scan.NOTES,
+]
+
+
+def measures() -> list[Measure]:
+    """Return the sections that are computed."""
+    return [section for section in SECTIONS if isinstance(section, Measure)]

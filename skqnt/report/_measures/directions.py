@@ -1,0 +1,169 @@
+"""Whether a phase has a direction, and which: intervals, fabric and fiber orientation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ..._shared.quantities import Quantity
+from ..._shared.tensors import eigensystem
+from .._declaring import Field, Found, Job, Measure, Needs, Option, Panel, Remark, Role
+from .phases import axes_remarks, phase_words
+
+if TYPE_CHECKING:
+    from ...orientation.task import Method
+    from .._slices import Slice
+
+#: Isotropy is rejected at this level, as the intervals are for 95 %.
+_SIGNIFICANCE = 0.05
+
+
+def _compute_intervals(job: Job) -> object:
+    from ...minkowski.intervals import measure_intervals
+
+    return measure_intervals(job.shown, job.options)
+
+
+def _limit(name: str, end: str) -> Field:
+    def value(found: Found) -> object:
+        low, high = getattr(found.result, name)
+        return low if end == "low" else high
+
+    return Field(f"{name}_{end}", "The limits of the 95 % intervals.", value, role=Role.HIDDEN)
+
+
+def _verdict(found: Found) -> str:
+    return "anisotropic" if found.result.isotropy_p < _SIGNIFICANCE else "no sign of anisotropy"
+
+
+INTERVALS = Measure(
+    name="intervals",
+    title="``--intervals``",
+    since=2,
+    options=(Option("intervals", "95 % confidence intervals, and a test of isotropy"),),
+    compute=_compute_intervals,
+    fields=(
+        *(
+            _limit(name, end)
+            for name in ("volume_fraction", "specific_surface_area", "qnt", "beta")
+            for end in ("low", "high")
+        ),
+        Field(
+            "qnt_spread",
+            "Half of each component's interval.",
+            lambda found: found.result.qnt[1] - found.results.quantities.qnt,
+            Quantity("QNT, 95 % within"),
+            is_stored=False,
+        ),
+        Field(
+            "isotropy_p",
+            "The chance that an isotropic material gives a QNT this far from isotropic.",
+            role=Role.HEADLINE,
+            note=lambda found: f"p = {found.result.isotropy_p:.2g}: {_verdict(found)}",
+        ),
+    ),
+    remarks=lambda _: [Remark("", "The 95 % intervals cover sampling only.")],
+)
+
+
+def _compute_fabric(job: Job) -> object:
+    from ...minkowski.fabric import measure_fabric
+
+    return measure_fabric(job.shown, job.options_for("projection"))
+
+
+def _anisotropy(found: Found) -> object:
+    from ...minkowski.fabric import degree_of_anisotropy
+
+    return degree_of_anisotropy(found.result)
+
+
+FABRIC = Measure(
+    name="fabric",
+    title="``--fabric``",
+    since=2,
+    options=(Option("fabric", "the mean intercept length's fabric and degree of anisotropy"),),
+    compute=_compute_fabric,
+    method="projection",
+    fields=(
+        Field(
+            "fabric",
+            "See `skqnt.fabric_tensor`.",
+            lambda f: f.result,
+            Quantity("MIL fabric"),
+            Role.HEADLINE,
+        ),
+        Field(
+            "degree_of_anisotropy",
+            "BoneJ's, ``1 - (min / max)²`` of its eigenvalues.",
+            _anisotropy,
+            role=Role.HEADLINE,
+            note=lambda _: "as 1 - (min / max)^2",
+        ),
+        Field("fabric_eigvals", "Its axes.", lambda f: eigensystem(f.result)[0], role=Role.HIDDEN),
+        Field("fabric_eigvecs", "Its axes.", lambda f: eigensystem(f.result)[1], role=Role.HIDDEN),
+    ),
+    remarks=lambda found: axes_remarks("fabric", *eigensystem(found.result)),
+)
+
+
+def fiber_method(job: Job) -> Method:
+    """Return the structure tensor's keywords."""
+    from ...orientation.task import Method, is_chosen
+
+    estimator = job.request.estimator
+    return Method(has_own_filter=is_chosen(estimator.filter, estimator.sigma))
+
+
+def _compute_orientation(job: Job) -> object:
+    from ...orientation.fibers import measure_orientation
+
+    assert job.fibers is not None
+    return measure_orientation(job.fibers, job.options_for("gradient"), fiber_method(job))
+
+
+def _fiber_remarks(found: Found) -> Iterator[Remark]:
+    yield from axes_remarks("orientation", found.result.eigvals, found.result.eigvecs)
+    yield Remark("", "Most fibers lie along the first.")
+    yield Remark("the fibers' phase", phase_words(found))
+
+
+def _fiber_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
+    from .._charts import glyph_panel
+
+    yield glyph_panel(found.result.tensor, "fiber-orientation tensor")
+
+
+ORIENTATION = Measure(
+    name="fibers",
+    title="``--orientation``",
+    since=2,
+    options=(Option("orientation", "the fibers' orientation tensor and diameter"),),
+    needs=Needs.MEASURED_PHASE,
+    compute=_compute_orientation,
+    fields=(
+        Field("orientation", "See `skqnt.FiberOrientation`.", "tensor", role=Role.HEADLINE),
+        Field("orientation_eigvals", "Its axes.", "eigvals", role=Role.HIDDEN),
+        Field("orientation_eigvecs", "Its axes.", "eigvecs", role=Role.HIDDEN),
+        Field(
+            "alignment",
+            "The largest of those eigenvalues.",
+            lambda found: found.result.eigvals[0],
+            Quantity("along the main axis"),
+            Role.HEADLINE,
+            note=lambda _: "the orientation's largest eigenvalue",
+            is_stored=False,
+        ),
+        Field("diameter", "The fibers' diameter.", role=Role.HEADLINE),
+        Field("window_sigma", "The structure tensor's window, in voxels.", role=Role.HIDDEN),
+        Field("coherence", "About 0.6 for straight, separate fibers.", role=Role.HIDDEN),
+        Field(
+            "void_fraction",
+            "The darkest phase's share, where a scan shows it beside fibers and matrix.",
+            role=Role.HEADLINE,
+            since=3,
+        ),
+    ),
+    remarks=_fiber_remarks,
+    pictures=_fiber_pictures,
+)

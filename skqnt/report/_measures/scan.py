@@ -1,0 +1,137 @@
+"""What a report says of the scan itself: what was read, where, and how it was measured."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable
+
+from .._declaring import Field, Found, Role, Section
+
+_MODEL = ("low", "high", "blur", "noise", "shading", "rim", "misfit")
+
+_setting = functools.partial(Field, role=Role.HIDDEN)
+
+
+def of_report(attribute: str) -> Callable[[Found], object]:
+    """Return a function that takes an attribute from the report, and not from the result."""
+    return operator.attrgetter(f"report.{attribute}")
+
+
+def _has_estimator(found: Found) -> bool:
+    return getattr(found.results, "contacts", None) is None
+
+
+def _is_top(found: Found) -> bool:
+    return found.results is found.report.results
+
+
+def _units(found: Found) -> dict[str, str]:
+    from ...regions.columns import units_of
+
+    report = found.report
+    return units_of(report.table or (), report.unit or "unit", report.options.ndim)
+
+
+IMAGE = Section(
+    name="image",
+    title="Every report",
+    since=2,
+    when=lambda _: True,
+    fields=(
+        _setting("file", "The scan's path.", of_report("file")),
+        _setting("shape", "That of what was measured.", lambda f: tuple(f.report.scan.image.shape)),
+        _setting("dtype", "The type of its values.", of_report("scan.image.dtype.name")),
+        _setting("spacing", "The voxel's edge lengths.", of_report("options.spacing")),
+        _setting("unit", "Their unit; ``voxel`` without a spacing.", of_report("unit")),
+    ),
+)
+ESTIMATOR = Section(
+    name="estimator",
+    title="Every report",
+    since=2,
+    when=lambda _: True,
+    fields=(
+        *(
+            _setting(
+                name, "The estimator's settings.", of_report(f"options.{name}"), when=_has_estimator
+            )
+            for name in ("method", "filter", "sigma", "gradient")
+        ),
+        _setting("mode", "How the image goes on beyond its edges.", of_report("options.mode")),
+        _setting(
+            "method_chosen_by",
+            "The flag that chose the method, unless that was ``--method``.",
+            of_report("method_chosen_by"),
+            when=lambda found: found.report.method_chosen_by and _has_estimator(found),
+            since=4,
+        ),
+    ),
+)
+MODEL = Section(
+    name="model",
+    title="A restored scan",
+    since=2,
+    when=of_report("model"),
+    fields=(
+        _setting(
+            "model",
+            "The fitted `skqnt.ScanModel`.",
+            lambda found: {name: getattr(found.report.model, name) for name in _MODEL},
+        ),
+    ),
+)
+LEVELS = Section(
+    name="levels",
+    title="A restored scan",
+    since=3,
+    when=of_report("model"),
+    fields=(_setting("levels", "The gray level of each phase.", of_report("model.levels")),),
+)
+SPECIMEN = Section(
+    name="specimen",
+    title="``--mask`` and ``--crop``",
+    since=3,
+    when=lambda _: True,
+    fields=(
+        *(
+            _setting(
+                f"crop_{end}",
+                "The box's first voxel, and the one past its last.",
+                of_report(f"box.{end}"),
+                when=of_report("request.source.crop"),
+            )
+            for end in ("start", "stop")
+        ),
+        _setting(
+            "specimen_volume",
+            "The volume in the mask.",
+            of_report("specimen.volume"),
+            when=of_report("specimen"),
+        ),
+        _setting(
+            "specimen_share",
+            "Its share of the image.",
+            of_report("specimen.share"),
+            when=of_report("specimen"),
+        ),
+    ),
+)
+NOTES = Section(
+    name="notes",
+    title="Every report",
+    since=3,
+    when=_is_top,
+    fields=(
+        _setting(
+            "units",
+            "The units of the columns of regions or objects, if there are such.",
+            _units,
+            when=lambda found: found.report.table is not None,
+        ),
+        _setting(
+            "warnings",
+            "Each `skqnt.Finding`. The CSV has their kinds.",
+            lambda found: [dataclasses.asdict(finding) for finding in found.report.findings],
+        ),
+    ),
+)

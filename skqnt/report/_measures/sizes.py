@@ -1,0 +1,211 @@
+"""The sizes of a phase: its thickness and connectivity, and a row for each of its objects."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._shared.quantities import Quantity
+from .. import _parsing
+from .._declaring import (
+    Columns,
+    Field,
+    Found,
+    Job,
+    Measure,
+    Needs,
+    Option,
+    Panel,
+    Remark,
+    Role,
+    Table,
+)
+from ..request import Request
+from .labels import count_of, label_pictures, region_quantity
+from .phases import phase_words
+
+if TYPE_CHECKING:
+    from .._slices import Slice
+
+_BRIEF_COLUMNS = ("label", "volume", "equivalent_diameter_area", "sphericity", "touches_border")
+
+_MIN_SIZE = Option(
+    "min_size", "leave out objects and specks of fewer voxels", _parsing.voxels, "N", default=0
+)
+
+
+def _distribution(name: str, attribute: str, median: Role) -> Iterator[Field]:
+    """Yield the fields of a `SizeDistribution` that is an attribute of the result."""
+    words = name.replace("_", " ")
+    for share in 10, 50, 90:
+        yield Field(
+            f"{name}_d{share}",
+            f"The {words} below which 10, 50 and 90 % of the volume lie.",
+            f"{attribute}.d{share}",
+            Quantity(f"{words}, D{share}", 1),
+            median if share == 50 else Role.DETAIL,
+        )
+    yield Table(
+        f"{name}_distribution",
+        "The share of the volume in each class of size.",
+        lambda found: getattr(found.result, attribute).to_table(),
+        Quantity(f"{words} by volume"),
+        Role.HIDDEN,
+    )
+
+
+def _compute_morphometry(job: Job) -> object:
+    from ...minkowski.fabric import degree_of_anisotropy
+    from ...morphology.morphometry import measure_morphometry
+
+    table, job.earlier.thickness_slice = measure_morphometry(
+        job.shown, job.options, job.request.min_size
+    )
+    # One report has one area and one anisotropy, whatever estimator the user chose for them.
+    shared = {"specific_surface_area": job.earlier.quantities.specific_surface_area}
+    if job.earlier.fabric is not None:
+        shared["degree_of_anisotropy"] = degree_of_anisotropy(job.earlier.fabric)
+    return dataclasses.replace(table, **shared)._stamped(
+        table.unit, job.options.ndim, table.findings
+    )
+
+
+def _bone_names(found: Found) -> dict[str, str]:
+    from ...morphology.morphometry import BONE_NAMES
+
+    return BONE_NAMES if found.results.is_solid else {}
+
+
+def _morphometry_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
+    from .. import _charts, _slices
+
+    yield Panel("The local thickness.", _slices.draw_thickness, (found.results.thickness_slice,))
+    sizes = {
+        "thickness": found.result.thickness_distribution,
+        "separation": found.result.separation_distribution,
+    }
+    yield Panel("The sizes by volume.", _charts.draw_sizes, (sizes,))
+
+
+_SEE_MORPHOMETRY = "See `skqnt.Morphometry`."
+
+MORPHOMETRY = Measure(
+    name="morphometry",
+    title="``--morphometry``",
+    since=3,
+    options=(
+        Option(
+            "morphometry",
+            "thickness, separation, connectivity and SMI: the table of a bone or foam study",
+        ),
+        _MIN_SIZE,
+    ),
+    compute=_compute_morphometry,
+    method="projection",
+    preferred_method="projection",
+    fields=(
+        Field("thickness", _SEE_MORPHOMETRY, role=Role.HEADLINE),
+        Field("thickness_std", _SEE_MORPHOMETRY),
+        Field("separation", _SEE_MORPHOMETRY, role=Role.HEADLINE),
+        Field("separation_std", _SEE_MORPHOMETRY),
+        Field("number", _SEE_MORPHOMETRY),
+        Field("euler_number", _SEE_MORPHOMETRY),
+        Field("connectivity_density", _SEE_MORPHOMETRY, role=Role.HEADLINE),
+        Field("structure_model_index", _SEE_MORPHOMETRY),
+        Field(
+            "degree_of_anisotropy",
+            _SEE_MORPHOMETRY,
+            role=Role.HEADLINE,
+            when=lambda found: found.results.fabric is None,
+        ),
+        *_distribution("thickness", "thickness_distribution", Role.DETAIL),
+        *_distribution("separation", "separation_distribution", Role.DETAIL),
+        Table(
+            "bone",
+            "One row under bone's names, from BV/TV to DA. Pores have none.",
+            lambda found: {name: np.array([x]) for name, x in found.result.bone_names().items()},
+            role=Role.HIDDEN,
+            when=_bone_names,
+            is_stored=False,
+        ),
+    ),
+    aliases=_bone_names,
+    pictures=_morphometry_pictures,
+)
+
+
+def _object_conflicts(request: Request) -> Iterator[str]:
+    if request.estimator.mode == "wrap":
+        yield "--objects does not join pieces across the edges; leave out --mode wrap"
+
+
+def _check_objects(request: Request, shape: tuple[int, ...]) -> None:
+    from ...morphology.splitting import check_room
+
+    if request.split:
+        check_room(shape)
+
+
+def _compute_objects(job: Job) -> object:
+    from ...regions.objects import measure_objects
+
+    return measure_objects(job.shown, job.options, job.request.split, job.request.min_size)
+
+
+def _brief_objects(found: Found) -> Columns:
+    return {name: found.result.table[name] for name in _BRIEF_COLUMNS}
+
+
+def _object_remarks(found: Found) -> Iterator[Remark]:
+    table = found.result.table
+    cut, small = table["touches_border"].sum(), (~table["is_resolved"]).sum()
+    axes = ", ".join(str(axis) for axis, joins in enumerate(found.result.percolates) if joins)
+    yield Remark("the objects' phase", phase_words(found))
+    yield Remark("of the objects", f"{cut} are cut, and {small} too small for a shape")
+    yield Remark("joins faces", f"along axis {axes}" if axes else "along no axis")
+
+
+OBJECTS = Measure(
+    name="objects",
+    title="``--objects``",
+    since=3,
+    options=(
+        Option("objects", "a row for each pore, void or particle of the phase"),
+        Option("split", "split those objects where grains touch"),
+        _MIN_SIZE,
+    ),
+    needs=Needs.MEASURED_PHASE,
+    conflicts=_object_conflicts,
+    check=_check_objects,
+    compute=_compute_objects,
+    preferred_method="projection",
+    labels=lambda objects: objects.labels,
+    fields=(
+        count_of("objects"),
+        Field("open_fraction", "See `skqnt.Objects`.", role=Role.HEADLINE),
+        Field("closed_fraction", "See `skqnt.Objects`.", role=Role.HEADLINE),
+        Field("percolates", "See `skqnt.Objects`.", role=Role.HIDDEN),
+        *_distribution("object_diameter", "sizes", Role.HEADLINE),
+        Table(
+            "objects",
+            "A row for each object.",
+            "table",
+            csv_rank=1,
+            brief=_brief_objects,
+            column_quantity=region_quantity,
+        ),
+        Field(
+            "objects_phase",
+            "Among several phases, which of them the objects and their fractions are of.",
+            phase_words,
+            role=Role.HIDDEN,
+            when=lambda found: found.report.phases,
+            since=4,
+        ),
+    ),
+    remarks=_object_remarks,
+    pictures=lambda found, slices: label_pictures(found.result.table, slices[:1]),
+)

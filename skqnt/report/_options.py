@@ -1,0 +1,157 @@
+"""The options that belong to no one measure, and the request that all options together make."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from . import _parsing
+from ._declaring import Option
+from ._measures import measures
+from ._parsing import NUMBER, RANGE
+from .request import Estimator, Gray, Request, Source
+
+Part = TypeVar("Part", Estimator, Gray, Source)
+
+_OF_GRAY_VALUES = (
+    Option(
+        "threshold", "measure the voxels above T", float, "T", words=NUMBER, takes_one_word=True
+    ),
+    Option(
+        "in_range",
+        "the values of empty and full, or auto",
+        _parsing.gray_range,
+        "LOW HIGH",
+        words=NUMBER,
+    ),
+    Option(
+        "restore", "fit the scanner's blur, noise and shading, and undo them: best for thin bodies"
+    ),
+    Option(
+        "phases",
+        "restore 2 to 4 phases, and give a row to each, from dark to bright",
+        _parsing.phases,
+        "N|auto",
+    ),
+    Option("levels", "those phases' gray values, if known", _parsing.levels, "GRAY", words=NUMBER),
+    Option(
+        "phase",
+        "what to measure (default: bright); with --phases, VALUE is an index",
+        _parsing.phase,
+        "bright|dark|VALUE",
+        words=NUMBER,
+        takes_one_word=True,
+    ),
+)
+_OF_PLACE = (
+    Option(
+        "mask",
+        "inside the specimen's outline, in the largest cylinder there, "
+        "inside a constant fill, or where FILE is not 0",
+        str,
+        "auto|cylinder|fill|FILE",
+    ),
+    Option(
+        "crop",
+        "a box, with a range for each axis, such as: 0:100 : 50:400",
+        _parsing.crop,
+        "A:B",
+        words=RANGE,
+    ),
+)
+_OF_MEASUREMENT = (
+    Option(
+        "spacing",
+        "voxel size, or one per axis (default: the file's, or 1)",
+        _parsing.numbers,
+        "H",
+        words=NUMBER,
+    ),
+    Option("unit", "the unit of the voxel size, for the report", str),
+    Option(
+        "method",
+        "the estimator of areas; learned is the most accurate (default: projection for tables, "
+        "learned for --resolution, and otherwise gradient)",
+        choices=("gradient", "projection", "learned"),
+    ),
+    Option(
+        "filter",
+        "the smoothing before the gradient",
+        choices=("auto", "ball", "gaussian", "none"),
+        default="auto",
+    ),
+    Option("sigma", "the filter's width in voxels", _parsing.numbers, words=NUMBER),
+    Option(
+        "gradient",
+        "the finite differences",
+        choices=("central", "forward", "backward"),
+        default="central",
+    ),
+    Option(
+        "mode",
+        "beyond the edge (default: nearest, and constant for --labels)",
+        choices=("nearest", "wrap", "reflect", "mirror", "constant"),
+    ),
+    Option("workers", "threads (default: all cores)", int, "N"),
+)
+_OF_SEVERAL_IMAGES = (
+    Option("array", "which array, image or series", str, "NAME"),
+    Option("channel", "which channel, or read them as slices", _parsing.index, "N|slices"),
+    Option("time", "which time step, or read them as slices", _parsing.index, "N|slices"),
+)
+OF_RAW_FILES = (
+    Option("shape", "slowest axis first", _parsing.shape, "N N N", words=NUMBER),
+    Option("dtype", "such as uint8, or '>u2' for big-endian", str),
+    Option("offset", "the size of a header to skip", int, "BYTES", default=0),
+)
+OF_FILES = (*_OF_SEVERAL_IMAGES, *OF_RAW_FILES)
+
+
+def option_groups() -> dict[str, tuple[Option, ...]]:
+    """Return all options, under the headings of ``--help``."""
+    return {
+        "gray values (a raw scan is read as --in-range auto)": _OF_GRAY_VALUES,
+        "where to measure": _OF_PLACE,
+        "further results": _of_measures(),
+        "measurement": _OF_MEASUREMENT,
+        "files that hold more than one image": _OF_SEVERAL_IMAGES,
+        "raw files": OF_RAW_FILES,
+    }
+
+
+def all_options() -> dict[str, Option]:
+    """Return each option by its name."""
+    return {option.name: option for group in option_groups().values() for option in group}
+
+
+def make_request(values: Mapping[str, Any]) -> Request:
+    """Return the request for the values of some options. The others keep their defaults."""
+    values = {name: option.unset for name, option in all_options().items()} | dict(values)
+    if values["filter"] == "none":
+        values["filter"] = None
+    source, gray, estimator = (
+        _filled(Source, values),
+        _filled(Gray, values),
+        _filled(Estimator, values),
+    )
+    choices = {option.name: values[option.name] for option in _of_measures()}
+    return Request(source, gray, estimator, values["mask"], choices)
+
+
+def completed(request: Request) -> Request:
+    """Return a request in which every measure's options have a value."""
+    defaults = {option.name: option.unset for option in _of_measures()}
+    gray = request.gray
+    if gray.is_falling:
+        gray = dataclasses.replace(gray, phase="dark")
+    return dataclasses.replace(request, gray=gray, choices=defaults | dict(request.choices))
+
+
+def _filled(part: type[Part], values: Mapping[str, Any]) -> Part:
+    """Give each field the value of the option that has its name."""
+    names = [field.name for field in dataclasses.fields(part) if field.name in values]
+    return part(**{name: values[name] for name in names})
+
+
+def _of_measures() -> tuple[Option, ...]:
+    """Return the measures' options. Several may share one."""
+    return tuple(dict.fromkeys(option for measure in measures() for option in measure.options))
