@@ -19,6 +19,12 @@ MOVED: dict[str, dict[str, str]] = {
         "Report": "skqnt.report._report",
         "Specimen": "skqnt.report._results",
     },
+    "skqnt.scans._binning": {"Grid": "skqnt.scans._outline.binning"},
+    "skqnt.scans._search": {"Surface": "skqnt.scans._outline.surface"},
+    "skqnt.scans.cylinders": dict.fromkeys(
+        ("Cylinder", "core_axis", "fit_cylinder", "inscribed_cylinder"),
+        "skqnt.scans._outline.cylinders",
+    ),
 }
 
 

@@ -60,8 +60,9 @@ def foam(shape, seed, cell=22, wall=3.5):
     return (height**2 < square * (wall / 2) ** 2).astype(np.uint8)
 
 
-def fibers(shape, seed, fraction=0.185, diameter=7):
-    cell = synthetic.fiber_composite(
+@functools.cache
+def _fiber_cell(seed, fraction, diameter):
+    return synthetic.fiber_composite(
         128,
         diameter=2 * diameter,
         aspect_ratio=6,
@@ -70,6 +71,10 @@ def fibers(shape, seed, fraction=0.185, diameter=7):
         depth=1,
         rng=seed,
     )
+
+
+def fibers(shape, seed, fraction=0.185, diameter=7):
+    cell = _fiber_cell(seed, fraction, diameter)
     more = [(0, max(length - 128, 0)) for length in doubled(shape)]
     return np.pad(cell.image > 0.5, more, "wrap")[*map(slice, doubled(shape))].astype(np.uint8)
 
@@ -144,8 +149,9 @@ class Specimen(NamedTuple):
 def physical_scan(attenuation, noise, seed, **settings):
     """A uint16 scan with about this `noise`, as a share of the attenuation 1."""
     settings = {"absorption": 1.5, "hardening": 0.5, "rings": 0.002, "rng": seed} | settings
-    thickest = max(attenuation.sum(axis=axis).max() for axis in (-1, -2)) / 2
-    views = 0.75 * max(attenuation.shape[-2:])
+    binning = settings.get("binning", 2)
+    thickest = max(attenuation.sum(axis=axis).max() for axis in (-1, -2)) / binning
+    views = 1.5 * max(attenuation.shape[-2:]) / binning
     photons = (thickest / settings["absorption"] / noise) ** 2 / views
     raw = synthetic.ct_scan(attenuation, photons=photons, **settings)
     return (10_000 + 20_000 * raw).clip(0, 65_535).astype(np.uint16)

@@ -63,7 +63,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "fiber_phase",
         "split_lines",
     ),
-    SpecimenWarning: ("air", "fill"),
+    SpecimenWarning: ("air", "fill", "unsure_outline"),
     ResolutionWarning: (
         "thin_bodies",
         "noise",

@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike
 
 from .._shared.alerts import require
 from .._shared.aliases import Array
+from ._placement import Placement
 from .scan import (
     ANY_RATIO,
     FileError,
@@ -140,7 +141,19 @@ def _stack(path: Path, frames: list[Any]) -> Stored:
         "ImagerPixelSpacing"
     )
     sizes = {"Z": depth, "Y": pixel[0], "X": pixel[1]} if pixel else {}
-    return Stored(image, "ZYXS"[: image.ndim], sizes, "mm")
+    placement = _placement(frames[order[0]], sizes)
+    return Stored(image, "ZYXS"[: image.ndim], sizes, "mm", placement=placement)
+
+
+def _placement(first: Any, sizes: dict[str, float]) -> Placement | None:
+    """Return where a stack lies, given its first frame."""
+    origin = _value(first, "ImagePositionPatient", "PlanePositionSequence")
+    axes = _value(first, "ImageOrientationPatient", "PlaneOrientationSequence")
+    if not (origin and axes and sizes and all(sizes.values())):
+        return None
+    along_row, along_column = np.array(axes, float).reshape(2, 3)
+    directions = np.column_stack([along_row, along_column, np.cross(along_row, along_column)])
+    return Placement.of(np.array(origin, float), directions * [float(sizes[a]) for a in "XYZ"])
 
 
 def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:

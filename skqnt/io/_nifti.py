@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from .._engine.lazy import LazyArray
 from .._shared.alerts import require
 from .._shared.aliases import Array
+from ._placement import FROM_NIFTI, Placement
 from .arrays import mapped
 from .scan import (
     DEFLATE_RATIO,
@@ -54,7 +55,13 @@ def open_nifti(path: Path) -> Stored:
             for axis, step in of_sform.sizes.items():
                 if not np.isclose(step, float(sizes[axis]), rtol=1e-4, atol=0):
                     sizes[axis] = f"{step:.7g}"
-        return Stored(image, axes[::-1], sizes, None if unit == "unknown" else unit)
+        stored = Stored(image, axes[::-1], sizes, None if unit == "unknown" else unit)
+        if not (header["sform_code"] or header["qform_code"]):
+            return stored
+        affine = FROM_NIFTI[:, None] * file.affine[:3]
+        return stored._replace(
+            placement=Placement.of(affine[:, 3], affine[:, : min(len(shape), 3)])
+        )
 
 
 def _scaled(

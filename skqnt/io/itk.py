@@ -10,6 +10,7 @@ import numpy as np
 
 from .._shared.alerts import require
 from .._shared.aliases import Array, DType
+from ._placement import Placement
 from .arrays import mapped
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, check_square, decoding
 
@@ -51,7 +52,11 @@ def open_itk(path: Path) -> Stored:
     }
     units = re.findall(r'"(.*?)"', _field(header, rb"space units|units") or "")[-len(axes) :]
     extra = "C" * (image.ndim - len(shape)) if channels not in (3, 4) else "S"
-    return Stored(image, axes[::-1] + extra, sizes, dict(zip(axes, units, strict=False)))
+    stored = Stored(image, axes[::-1] + extra, sizes, dict(zip(axes, units, strict=False)))
+    if axes not in ("XY", "XYZ"):
+        return stored
+    steps = np.reshape(reader.GetDirection(), (len(shape), -1)) * reader.GetSpacing()
+    return stored._replace(placement=Placement.of(np.array(reader.GetOrigin()), steps))
 
 
 def _field(header: bytes, names: bytes) -> str | None:

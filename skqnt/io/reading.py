@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from ._axes import arrange
 from ._dicom import is_dicom
+from ._placement import Placed
 from ._scanners import with_scanner_header
 from ._zarr import is_zarr
 from .arrays import open_raw
@@ -89,7 +90,19 @@ def read(
     >>> skqnt.io.read(path, shape=(4, 5, 6), dtype="uint16").image.shape
     (4, 5, 6)
     """
-    path = Path(path)
+    return read_placed(Path(path), shape, dtype, offset, array, channel, time).scan
+
+
+def read_placed(
+    path: Path,
+    shape: Sequence[int] | None = None,
+    dtype: DTypeLike | None = None,
+    offset: int = 0,
+    array: str | int | None = None,
+    channel: int | str | None = None,
+    time: int | str | None = None,
+) -> Placed:
+    """Do as `read`, and keep where the file puts the image in space."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     is_raw = shape is not None or dtype is not None
@@ -110,7 +123,10 @@ def read(
         stored = with_scanner_header(
             path, stored, [p for p in beside if p.suffix.lower() != ".log"]
         )
-    return arrange(path, stored, channel, time)
+    scan = arrange(path, stored, channel, time)
+    placement = stored.placement
+    keeps_axes = placement is not None and placement.steps.shape[1] == len(scan.image.shape)
+    return Placed(scan, placement if keeps_axes else None)
 
 
 def is_headerless(path: str | os.PathLike[str]) -> bool:

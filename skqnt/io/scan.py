@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._shared.aliases import Image
 from .._shared.findings import note
 from .._shared.scans import Scan as Scan
+from ._placement import SAME_SIZE, Placement
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
@@ -20,8 +21,6 @@ SLICE_SUFFIXES = TIFF_SUFFIXES + PICTURE_SUFFIXES
 DEFLATE_RATIO, ANY_RATIO = 1100, 100_000
 
 METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
-#: Two statements of a size that differ by less than this share were only rounded differently.
-_SAME_SIZE = 0.005
 
 _SPELLINGS = {
     **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
@@ -47,6 +46,7 @@ class Stored(NamedTuple):
     units: Mapping[str, str | None] | str | None = None
     rows: int | None = None  # Those below are a microscope's data bar.
     signed: bool = False  # The values are int16, stored with 32,768 added.
+    placement: Placement | None = None
 
 
 class Statement(NamedTuple):
@@ -69,7 +69,7 @@ class Statement(NamedTuple):
     def differs_from(self, other: "Statement") -> bool:
         """Tell whether the two disagree on an axis that both state."""
         ratios = (self.meters(axis) / (other.meters(axis) or np.nan) for axis in "ZYX")
-        return any(abs(ratio - 1) > _SAME_SIZE for ratio in ratios)
+        return any(abs(ratio - 1) > SAME_SIZE for ratio in ratios)
 
     def __str__(self) -> str:
         sizes = " x ".join(f"{float(self.sizes[a]):g}" for a in "ZYX" if self.sizes.get(a))

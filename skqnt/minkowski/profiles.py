@@ -160,7 +160,7 @@ def measure_profile(
 
 def _rings(shown: PhaseImage, options: Options, step: int) -> tuple[Windows, Array, Array]:
     """Return small cells, and each one's ring and distance from the axis."""
-    from ..scans.cylinders import core_axis  # SciPy is slow to import.
+    from ..scans._outline.cylinders import core_axis  # SciPy is slow to import.
 
     side = math.ceil((math.prod(shown.shape) / _MOST_CELLS) ** (1 / options.ndim))
     cells = Windows.regular(shown.shape, side)

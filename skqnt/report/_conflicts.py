@@ -12,6 +12,9 @@ def find_conflicts(request: Request) -> Iterator[str]:
     yield from _of_gray_values(request)
     if request.estimator.filter is None and request.estimator.sigma:
         yield "--sigma is the width of a filter; leave out --filter none"
+    is_named = isinstance(request.mask, str) and request.mask in ("auto", "cylinder", "fill")
+    if request.margin is not None and not is_named:
+        yield "--margin needs --mask auto, cylinder or fill"
     asked = [measure for measure in measures() if measure.is_asked_for(request)]
     yield from _of_idle_options(request, asked)
     for measure in asked:

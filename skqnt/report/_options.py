@@ -50,6 +50,7 @@ _OF_PLACE = (
         str,
         "auto|cylinder|fill|FILE",
     ),
+    Option("margin", "voxels to keep from such an outline (default: 3)", _parsing.voxels, "N"),
     Option(
         "crop",
         "a box, with a range for each axis, such as: 0:100 : 50:400",
@@ -123,9 +124,10 @@ def all_options() -> dict[str, Option]:
     return {option.name: option for group in option_groups().values() for option in group}
 
 
-def make_request(values: Mapping[str, Any]) -> Request:
+def make_request(given: Mapping[str, Any]) -> Request:
     """Return the request for the values of some options. The others keep their defaults."""
-    values = {name: option.unset for name, option in all_options().items()} | dict(values)
+    values: dict[str, Any] = {name: option.unset for name, option in all_options().items()}
+    values |= given
     if values["filter"] == "none":
         values["filter"] = None
     source, gray, estimator = (
@@ -134,7 +136,7 @@ def make_request(values: Mapping[str, Any]) -> Request:
         _filled(Estimator, values),
     )
     choices = {option.name: values[option.name] for option in _of_measures()}
-    return Request(source, gray, estimator, values["mask"], choices)
+    return Request(source, gray, estimator, values["mask"], values["margin"], choices)
 
 
 def completed(request: Request) -> Request:

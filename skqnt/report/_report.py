@@ -157,7 +157,7 @@ class Report(Analysis):
         from ._options import all_options
 
         request = self.request
-        values = {"mask": request.mask_name, **request.choices}
+        values = {"mask": request.mask_name, "margin": request.margin, **request.choices}
         for part in request.source, request.gray, request.estimator:
             values |= {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
         values["method"] = self.options.method

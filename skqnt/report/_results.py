@@ -13,6 +13,7 @@ from .._shared.findings import Finding
 from .._shared.options import Options
 from .._shared.scans import Scan
 from ..scans.image import PhaseImage, Rule
+from ..scans.masks import Verdict
 from ..scans.model import ScanModel
 from .request import Request
 
@@ -23,11 +24,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Specimen:
-    """The volume in the mask, its share of the image, and the gray value of any air around it."""
+    """The volume in the mask, its share of the image, and what its `Outline` says."""
 
     volume: float
     share: float
     air: float | None
+    verdict: Verdict | None = None
 
 
 class Results(SimpleNamespace):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.text import listed, printable
+from ..scans.masks import Verdict
 from ._declaring import Columns, Found, Measure, Remark, Role, Section, Table
 from ._results import Analysis, Results
 from .fields import Entry, aliases_of, entries_of, sections_of
@@ -107,6 +108,8 @@ def settings(report: Analysis, results: Results) -> list[Remark]:
         lines.append(
             Remark("specimen", f"{volume} in the mask, {report.specimen.share:.1%} of the image")
         )
+    if report.specimen and report.specimen.verdict:
+        lines.append(Remark("outline", verdict_words(report.specimen.verdict)))
     sigma = _joined(options.sigma if len(set(options.sigma)) > 1 else options.sigma[:1])
     smoothing = f"{options.filter} filter, sigma {sigma}" if options.filter else "no filter"
     chooser = f"; chosen by {report.method_chosen_by}" if report.method_chosen_by else ""
@@ -114,6 +117,13 @@ def settings(report: Analysis, results: Results) -> list[Remark]:
         *lines,
         Remark("method", f"{options.method}, {smoothing}, mode {options.mode}{chooser}"),
     ]
+
+
+def verdict_words(verdict: Verdict) -> str:
+    """Return what a search for the specimen found."""
+    found = f"{verdict.specimens} specimens" if verdict.specimens > 1 else f"a {verdict.found}"
+    left_out = ", ".join(verdict.left_out) or "nothing"
+    return f"found {found}; left out: {left_out}; confidence {verdict.confidence:.0%}"
 
 
 def _reading(report: Analysis, results: Results) -> str:

@@ -164,7 +164,7 @@ def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None
     height, width = np.take(shown.spacing, part.axes)
     down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
     if min(measured.shape) > 1 and measured.count() and measured.min() < 0.5 < measured.max():
-        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.6)
+        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.7)
     ax.set_xlim(across[0] - width / 2, across[-1] + width / 2)
     ax.set_ylim(down[-1] + height / 2, down[0] - height / 2)
     ax.set_title(part.title + ("" if part.is_seen_whole else ", close up"))

@@ -142,6 +142,8 @@ def _flat(name: str, value: object) -> Iterator[tuple[str, object]]:
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _flat(f"{name}_{key}", item)
+    elif isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        yield name, " ".join(value)
     elif isinstance(value, tuple | list | np.ndarray):
         yield from (("-".join(map(str, (name, *at))), x) for at, x in np.ndenumerate(value))
     else:

@@ -36,6 +36,7 @@ def _jobs() -> Iterator[tuple[str, Callable[[], object]]]:
         )
     for function in skqnt.minkowski_tensors, skqnt.fabric_tensor, skqnt.smooth, skqnt.gradient:
         yield function.__name__, functools.partial(function, body)
+    yield "sample_mask", functools.partial(skqnt.sample_mask, raw)
     yield "restore", functools.partial(skqnt.restore, raw, mask=np.indices(body.shape)[0] > 2)
     yield "restore_phases", functools.partial(skqnt.restore_phases, raw, three)
     yield "fiber_orientation", functools.partial(skqnt.fiber_orientation, body)

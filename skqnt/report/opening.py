@@ -10,10 +10,11 @@ from .._engine.inputs import Call, as_image, check_mask
 from .._engine.lazy import LazyArray, derived
 from .._shared.aliases import Image
 from .._shared.options import check_spacing
-from ..io import Scan, read
-from ..io.reading import is_headerless
-from ..io.scan import standard_unit
-from ..scans.masks import MARGIN, OUTLINES, Outline, find_outline
+from ..io import Scan
+from ..io._placement import Placed, laid_over
+from ..io.reading import is_headerless, read_placed
+from ..io.scan import METERS, standard_unit
+from ..scans.masks import MARGIN, OUTLINES, Outline, check_margin, find_outline
 from .request import Request, Source
 
 #: An outline's mask of up to so many voxels is kept. A larger one is drawn anew in each pass.
@@ -22,16 +23,13 @@ _HELD_VOXELS = 1 << 27
 
 def open_scan(file: str, source: Source) -> Scan:
     """Read a scan. A voxel size that is given replaces the file's, and so its unit."""
-    scan = read(
-        file,
-        shape=source.shape,
-        dtype=source.dtype,
-        offset=source.offset,
-        array=source.array,
-        channel=source.channel,
-        time=source.time,
-    )
-    return with_scale(scan, source)
+    return with_scale(read_source(file, source).scan, source)
+
+
+def read_source(file: str, source: Source) -> Placed:
+    """Read a scan as its file states it."""
+    layout = (source.shape, source.dtype, source.offset)
+    return read_placed(Path(file), *layout, source.array, source.channel, source.time)
 
 
 def with_scale(scan: Scan, source: Source) -> Scan:
@@ -83,15 +81,24 @@ def cropped(image: Image, box: Box) -> Image:
     )
 
 
-def open_mask(call: Call, request: Request, shape: tuple[int, ...], box: Box) -> Outline | None:
-    """Return where to measure in the `box` that was cropped from an image of `shape`."""
+def open_mask(
+    call: Call, request: Request, shape: tuple[int, ...], box: Box, placed: Placed | None = None
+) -> Outline | None:
+    """Return where to measure in the `box` that was cropped from an image of `shape`.
+
+    A mask's file is laid over the scan as it is `placed`.
+    """
     if request.mask is None:
         return None
     if is_outline(request.mask):
-        return find_outline(call, request.mask, MARGIN, in_memory=box.size <= _HELD_VOXELS)
+        margin = MARGIN if request.margin is None else check_margin(request.margin)
+        return find_outline(call, request.mask, margin, in_memory=box.size <= _HELD_VOXELS)
     source = request.mask
     if isinstance(source, str):
-        source = read(source, shape=request.source.shape, dtype="uint8")
+        mask = read_placed(Path(source), request.source.shape, "uint8")
+        source = (
+            laid_over(Path(source), mask, placed, _scale(mask, placed)) if placed else mask.scan
+        )
     values = as_image("mask", source)
     if values.dtype != bool:
         values = derived(functools.partial(_is_set, values), values, bool)
@@ -109,6 +116,12 @@ def has_raw_mask(request: Request) -> bool:
     """Tell whether the mask is a headerless file, which is read with the scan's shape."""
     mask = request.mask
     return isinstance(mask, str) and not is_outline(mask) and is_headerless(mask)
+
+
+def _scale(mask: Placed, scan: Placed) -> float:
+    """Return the mask's unit in the scan's. If one is not known, they are taken to be the same."""
+    own, theirs = (METERS.get(placed.scan.unit or "") for placed in (mask, scan))
+    return own / theirs if own and theirs else 1.0
 
 
 def _is_set(values: Image, box: tuple[slice, ...]) -> Image:

@@ -112,8 +112,10 @@ def _headlines(report: Analysis, views: dict[str, View]) -> Iterator[_Headline]:
     entries = [entry for entry in top.numbers if entry.field.role is Role.HEADLINE]
     if report.phases:
         entries = [entry for entry in entries if _is_of_one_phase(entry)]
-    elif top.values.get("phase") == "dark":  # Its fraction is the dark phase's share.
-        entries = [entry for entry in entries if entry.name != "volume_fraction"]
+    elif any(entry.label == "porosity" for entry in entries):  # One share is enough.
+        entries = [entry for entry in entries if entry.name != "volume_fraction" or top.aliases]
+    else:
+        entries = [entry for entry in entries if entry.name != "porosity"]
     for entry in sorted(entries, key=lambda entry: entry.name == "specific_surface_area"):
         headline = _headline(top, entry)
         yield headline._replace(note=f"of {_of_phase(entry)}") if report.phases else headline

@@ -75,14 +75,15 @@ class Estimator:
 class Request:
     """All that is asked of one scan.
 
-    `mask` is a file, an array, or the name of an outline. `choices` are the values of the
-    measures' own options, which are attributes too.
+    `mask` is a file, an array, or the name of an outline, which has a `margin`. `choices` are the
+    values of the measures' own options, which are attributes too.
     """
 
     source: Source
     gray: Gray
     estimator: Estimator
     mask: str | Image | None
+    margin: int | None
     choices: Mapping[str, object]
 
     def __init__(
@@ -91,6 +92,7 @@ class Request:
         gray: Gray | None = None,
         estimator: Estimator | None = None,
         mask: str | Image | None = None,
+        margin: int | None = None,
         choices: Mapping[str, object] | None = None,
         **more_choices: object,
     ) -> None:
@@ -99,6 +101,7 @@ class Request:
             gray=gray or Gray(),
             estimator=estimator or Estimator(),
             mask=mask,
+            margin=margin,
             choices={**(choices or {}), **more_choices},
         )
 

@@ -10,6 +10,7 @@ from .._shared.aliases import InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
+from ..io._placement import Placed
 from ..minkowski.estimators import whole_extent
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
@@ -19,7 +20,7 @@ from ._measures import measures
 from ._options import completed
 from ._report import Report
 from ._results import PhaseResults, Results, Specimen
-from .opening import crop_box, cropped, open_mask, open_scan, with_scale
+from .opening import crop_box, cropped, open_mask, read_source, with_scale
 from .request import Gray, Request
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
     request = completed(request)
     with Collector(keep=True) as findings:
-        whole = with_scale(scan, request.source) if scan else open_scan(file, request.source)
+        placed = Placed(scan) if scan else read_source(file, request.source)
+        whole = with_scale(placed.scan, request.source)
         image = check_image(whole.image)
         box = crop_box(image.shape, request.source.crop)
         scan = whole._replace(image=cropped(image, box))
@@ -41,7 +43,7 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         for measure in _asked_for(request):
             measure.check(request, box.shape)
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
-        if outline := open_mask(call, request, image.shape, box):
+        if outline := open_mask(call, request, image.shape, box, placed):
             call = call._replace(mask=outline.mask)
             report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
         report = _with_labels(report, call) if request.reads_labels else _with_phases(report, call)
@@ -104,7 +106,9 @@ def _in_range(gray: Gray) -> InRange:
 
 def _specimen(call: Call, outline: Outline) -> Specimen:
     volume = whole_extent(call.image.shape, outline.mask, call.options)
-    return Specimen(volume, volume / (call.image.size * call.options.voxel_volume), outline.air)
+    return Specimen(
+        volume, volume / (call.image.size * call.options.voxel_volume), outline.air, outline.verdict
+    )
 
 
 def _with_phases(report: Report, call: Call) -> Report:

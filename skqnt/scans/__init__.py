@@ -1,1 +1,5 @@
 """What gray values mean."""
+
+from .._moved import keep_importable
+
+keep_importable(__name__)

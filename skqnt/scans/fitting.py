@@ -9,7 +9,7 @@ from .._shared.aliases import Image
 from .._shared.findings import pass_on
 from .._shared.options import check_choice, check_per_axis
 from ._counting import fit_phases
-from ._surroundings import check_surroundings
+from ._outline.surroundings import check_surroundings
 from .model import ScanModel, check_levels, check_phases
 
 

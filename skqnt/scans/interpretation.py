@@ -17,8 +17,8 @@ from .._shared.findings import Collector, note, pass_on
 from ._content import Content, Kind, classify, looks_like_gray
 from ._counting import fit_phases
 from ._levels import find_levels
+from ._outline.surroundings import check_surroundings
 from ._ramp_check import check_ramp
-from ._surroundings import check_surroundings
 from ._survey import Survey, check_finite, survey_image
 from .image import Phase, PhaseImage, Rule
 from .model import ScanModel, check_levels, check_phases

@@ -11,20 +11,40 @@ from .._engine.inputs import Call, check_call, is_mapped
 from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
+from .._shared.findings import note
 from .._shared.options import check_choice, check_count
-from ._fill import erode, find_spans, within_spans
-from ._search import Shape, search_specimen
+from ._outline.binning import Grid, bin_image
+from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
+from ._outline.sighting import Sight, Sighting, is_segmented, sight_scan
+from ._outline.surface import Shape, Surface
 
 OUTLINES = ("auto", "cylinder", "fill")
 #: The default of `margin`: the blur of the outer surface has died away at this depth.
 MARGIN = 3
+#: With less confidence than this, an outline is warned of.
+_MIN_CONFIDENCE = 0.9
+
+_WAYS_OUT = (
+    "look at the outline with --report; if it is wrong, measure a box with --crop, "
+    "take --mask cylinder, or give a mask of your own"
+)
+
+
+class Verdict(NamedTuple):
+    """What a search for the specimen found, what its mask leaves out, and how sure it is."""
+
+    found: str
+    specimens: int
+    left_out: tuple[str, ...]
+    confidence: float
 
 
 class Outline(NamedTuple):
-    """Where a specimen is, and the gray value of the air around it, if there is any."""
+    """Where a specimen is, the gray value of any air around it, and the verdict of any search."""
 
     mask: Image
     air: float | None = None
+    verdict: Verdict | None = None
 
 
 def sample_mask(
@@ -37,14 +57,16 @@ def sample_mask(
 ) -> Image:
     """Return where the specimen is, inside any fill, air and sleeve, kept clear of its surface.
 
-    Pores that open to the outside stay part of the specimen. A crop from a specimen has no
-    outside, and neither has a solid object alone or a few loose grains, whose own surfaces are
-    what to measure: the mask is then the whole image. NaN and infinity are always left out.
+    Pores that open to the outside, channels and a dense skin stay part of the specimen. A crop
+    from a specimen has no outside, and the mask is then the whole image. So it is for a lone object
+    with no inner structure, whose own surface is what to measure. NaN and infinity are always left
+    out. `analyze` also says what was found, what was left out, and how sure that is.
 
     Parameters
     ----------
     image : array_like, 2D or 3D
-        A scan. It is searched on a binned copy, so it can have any size.
+        A scan of any size. A small network outlines the specimens on a reduced copy, and the
+        outline is then moved onto the edge at full resolution.
     outline : {'auto', 'cylinder', 'fill'}, optional
         'auto' follows the specimen. 'cylinder' is the largest cylinder in that, about the axis
         of a core, and otherwise along the first axis. 'fill' leaves out a constant fill only,
@@ -59,6 +81,11 @@ def sample_mask(
     -------
     mask : array of bool
         Of the image's shape. Lazy, unless the image is a NumPy array in memory.
+
+    Warns
+    -----
+    SpecimenWarning
+        If the outline is unsure, or if the air around a lone object is kept.
 
     Examples
     --------
@@ -78,25 +105,92 @@ def sample_mask(
     """
     call = check_call(image, workers=workers, progress=progress)
     in_memory = isinstance(call.image, np.ndarray) and not is_mapped(image)
-    margin = 0 if margin == 0 else check_count("margin", margin)
+    margin = check_margin(margin)
     return find_outline(call, check_choice("outline", outline, OUTLINES), margin, in_memory).mask
+
+
+def check_margin(margin: int) -> int:
+    """Check a number of voxels from 0."""
+    return 0 if margin == 0 else check_count("margin", margin)
 
 
 def find_outline(call: Call, outline: str, margin: int, in_memory: bool) -> Outline:
     """Return the outline of a checked call."""
     image, _, options = call
+    shape: Shape | None = None
+    air = verdict = None
     if outline == "fill":
-        spans, shape, air = find_spans(image, options), None, None
+        spans = find_spans(image, options)
     else:
-        found = search_specimen(call)
-        spans, air = found.spans, found.specimen and found.specimen.air
-        shape = found.cylinder() if outline == "cylinder" else found.surface()
+        sighting = sight_scan(call)
+        spans = find_fill_spans(image, functools.partial(is_segmented, call), options)
+        is_cut_out = sighting.sight is Sight.SPECIMEN or (
+            sighting.sight is Sight.LONE_OBJECT and outline == "cylinder"
+        )
+        if is_cut_out:
+            from ._outline.sharpening import sharpen  # SciPy is slow to import.
+
+            shape, air = sharpen(call, sighting, spans), sighting.air
+        if outline == "cylinder":
+            shape = _largest_cylinder(call, shape, spans)
+        verdict = _verdict(sighting, is_cut_out)
+        _note_doubts(verdict, is_cut_out)
     function = functools.partial(_mask_box, spans, margin, shape=shape)
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
         image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
     mask = filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
-    return Outline(mask, air)
+    return Outline(mask, air, verdict)
+
+
+def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) -> Shape:
+    """Return the largest cylinder in the largest specimen, or else in the data."""
+    from scipy import ndimage
+
+    from ._outline.cylinders import inscribed_cylinder
+
+    if isinstance(surface, Surface):
+        grid, pieces = surface.grid, ndimage.label(surface.depth > 0)[0]
+        region = pieces == np.bincount(pieces.ravel(), minlength=2)[1:].argmax() + 1
+    else:
+        grid = Grid.over(tuple(call.image.shape))
+        region = np.ones(grid.counts, bool)
+    if call.image.dtype.kind == "f":
+        region &= np.isfinite(bin_image(call.image, grid, call.options))
+    if spans is not None:  # A cell at the fill's edge is partly fill.
+        for corner in np.ndindex((2,) * call.image.ndim):
+            region &= within_spans(spans, grid.corners(corner))
+    if not region.any():
+        raise ValueError("found no specimen to fit a cylinder to: the image is all fill")
+    return inscribed_cylinder(region, grid)
+
+
+def _verdict(sighting: Sighting, is_cut_out: bool) -> Verdict:
+    candidates = {
+        "air": is_cut_out and sighting.air is not None,
+        "sleeve": is_cut_out and sighting.has_holder,
+        "fill": sighting.has_fill,
+    }
+    left_out = tuple(name for name, is_left_out in candidates.items() if is_left_out)
+    specimens = sighting.pieces if sighting.sight is Sight.SPECIMEN else 0
+    return Verdict(sighting.sight.value, specimens, left_out, sighting.confidence)
+
+
+def _note_doubts(verdict: Verdict, is_cut_out: bool) -> None:
+    if verdict.found == Sight.LONE_OBJECT and not is_cut_out:
+        note(
+            "air",
+            "found a lone object without voids or any other inner structure, "
+            "so the air around it is kept, and its outer surface is measured",
+            "to measure inside it, take --mask cylinder or --crop, or give a mask of your own; "
+            "to measure the object itself, leave the mask out",
+        )
+    elif verdict.confidence < _MIN_CONFIDENCE:
+        doubt = "the outline may keep air, or cut into the specimen"
+        if verdict.found == Sight.CROP:
+            doubt = "the image was taken for a crop, but a part of it may be air"
+        message = f"{doubt}: the confidence is only {verdict.confidence:.0%}"
+        note("unsure_outline", message, _WAYS_OUT, confidence=verdict.confidence)
 
 
 def _mask_box(

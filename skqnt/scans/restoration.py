@@ -21,8 +21,8 @@ from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import pass_on
 from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
+from ._outline.surroundings import check_surroundings
 from ._solver import solve
-from ._surroundings import check_surroundings
 from ._volumes import Volumes
 from .fitting import fit_scan
 from .model import ScanModel, check_phases

@@ -113,8 +113,9 @@ def lone_objects():
 def test_lone_objects_and_sparse_crops_have_no_outside(command, name):
     body = lone_objects()[name]
     raw = specimens.physical_scan(ndimage.zoom(body * 1.0, 2, order=1), 0.04, 0, absorption=1)
-    assert sample_mask(raw).all()
     record = command(raw, "--restore", "--mask", "auto")
+    is_lone = record["outline"]["found"] == "lone object"
+    assert record["specimen_share"] == 1 and ("air" in kinds(record)) == is_lone
     assert record["surface_area"] == pytest.approx(skqnt.surface_area(body), rel=0.04)
     assert "air" not in kinds(command(raw, "--restore"))
 

@@ -114,6 +114,15 @@ SPECIMEN = Section(
             of_report("specimen.share"),
             when=of_report("specimen"),
         ),
+        _setting(
+            "outline",
+            "With ``auto`` and ``cylinder``: what was ``found`` (``crop``, ``specimen`` or "
+            "``lone object``), how many ``specimens``, what was ``left_out`` (``air``, ``sleeve``, "
+            "``fill``), and the ``confidence``.",
+            lambda found: found.report.specimen.verdict._asdict(),  # type: ignore[union-attr]
+            when=lambda found: found.report.specimen and found.report.specimen.verdict,
+            since=4,
+        ),
     ),
 )
 NOTES = Section(

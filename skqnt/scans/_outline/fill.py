@@ -1,14 +1,15 @@
 """Find the constant fill that a reconstruction leaves around its field of view."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Block, Cover, gather
-from .._engine.walk import map_blocks
-from .._shared.aliases import Array, Image, Indices
-from .._shared.options import Options
+from ..._engine.blocks import Block, Cover, gather
+from ..._engine.walk import map_blocks
+from ..._shared.aliases import Array, Image, Indices
+from ..._shared.options import Options
 
 #: Keeps rounding from moving an end of the hull past its own voxel.
 _SLACK = 1e-6
@@ -43,6 +44,20 @@ def within_spans(spans: Array, indices: Indices) -> Array:
     """Return which voxels lie between the ends of their rows."""
     first, last = (ends[np.ix_(*indices[:-1])][..., None] for ends in spans)
     return np.asarray((first <= indices[-1]) & (indices[-1] <= last))
+
+
+def are_within_spans(spans: Array, points: Indices) -> Array:
+    """Do as `within_spans` for single voxels, whose coordinates are a flat array for each axis."""
+    first, last = (ends[points[:-1]] for ends in spans)
+    return np.asarray((first <= points[-1]) & (points[-1] <= last))
+
+
+def find_fill_spans(
+    image: Image, is_segmented: Callable[[], bool], options: Options
+) -> Array | None:
+    """Do as `find_spans`. A segmented image's corners are a phase, unless they are padding."""
+    spans = find_spans(image, options)
+    return spans if spans is not None and (is_frame(spans) or not is_segmented()) else None
 
 
 def is_frame(spans: Array) -> bool:

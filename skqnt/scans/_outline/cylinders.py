@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize, spatial
 
-from .._shared.aliases import Array, Image, Indices
-from .._shared.options import Options
-from ._binning import Grid, bin_image
-from ._envelope import hull_of
+from ..._shared.aliases import Array, Image, Indices
+from ..._shared.options import Options
+from .binning import Grid, bin_image
 
 #: A facet belongs to the mantle if its normal has less than this component along the axis.
 _MANTLE = 0.35
@@ -117,6 +116,27 @@ def inscribed_cylinder(region: Array, grid: Grid) -> Cylinder:
     bottom, top = (first + start - 0.5) * side, (first + stop + 0.5) * side
     found = axis._replace(radius=float(radius - side / 2), ends=(bottom, top))
     return _with_open_ends(found, heights, squares)
+
+
+def hull_of(solid: Array) -> spatial.ConvexHull:
+    """Return the hull of a solid's cells, which each row's first and last cell span."""
+    has_cells = solid.any(axis=-1)
+    first = solid.argmax(axis=-1)
+    last = solid.shape[-1] - 1 - solid[..., ::-1].argmax(axis=-1)
+    points = []
+    for ends, inward in (first, 1), (last, -1):
+        may_be_corner = _sticks_out(np.where(has_cells, inward * ends, np.inf))
+        points.append(np.column_stack([np.argwhere(may_be_corner), ends[may_be_corner]]))
+    return spatial.ConvexHull(np.vstack(points))
+
+
+def _sticks_out(depths: Array) -> Array:
+    """Flag the finite depths that are below the mean of their two neighbors on each axis."""
+    sticks_out = np.isfinite(depths)
+    for axis in range(depths.ndim):
+        along = np.moveaxis(depths, axis, 0)
+        np.moveaxis(sticks_out, axis, 0)[1:-1] &= 2 * along[1:-1] < along[:-2] + along[2:]
+    return sticks_out
 
 
 def _with_open_ends(cylinder: Cylinder, heights: Array, squares: Array) -> Cylinder:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Block, Cover, gather
-from .._engine.boxes import Box
-from .._engine.walk import map_blocks
-from .._shared.aliases import Array, Image, Indices
-from .._shared.options import Options
+from ..._engine.blocks import Block, Cover, gather
+from ..._engine.boxes import Box
+from ..._engine.walk import map_blocks
+from ..._shared.aliases import Array, Image, Indices
+from ..._shared.options import Options
 
-#: The most cells. Fewer would blur a sleeve away, and more make the search slower than restoring.
+#: The most cells of the copy on which a cylinder is fitted.
 MOST_CELLS = 1 << 20
 #: A short axis keeps this many cells, if it has as many voxels.
 _LEAST_CELLS = 24
@@ -62,6 +62,14 @@ class Grid(NamedTuple):
         for axis in reversed(range(values.ndim)):
             values = _interpolate_axis(values, places[axis] - near.start[axis], axis)
         return values
+
+
+def resampled(values: Array, grid: Grid) -> Array:
+    """Return, at the centers of a grid's cells, values that divide the same image evenly."""
+    for axis, (length, side, count) in enumerate(zip(*grid, grid.counts, strict=True)):
+        places = (np.arange(count) + 0.5) * side / length * values.shape[axis] - 0.5
+        values = _interpolate_axis(values, places.clip(0, values.shape[axis] - 1), axis)
+    return values
 
 
 def _interpolate_axis(values: Array, places: Array, axis: int) -> Array:

@@ -1,0 +1,1 @@
+"""Train the networks that outline a specimen, on made-up scans alone."""
