@@ -5,6 +5,7 @@ import inspect
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,7 +88,8 @@ def numbers(result):
         return [result.qnt]
     if dataclasses.is_dataclass(result):
         skipped = ("in_range", "phase", "eigvecs", "bounds", "isotropy_p")
-        return numbers({k: v for k, v in vars(result).items() if k not in (*skipped, "findings")})
+        names = [field.name for field in dataclasses.fields(result) if field.name not in skipped]
+        return numbers([getattr(result, name) for name in names])
     if isinstance(result, dict | list):
         values = result.values() if isinstance(result, dict) else result
         return [array for value in values for array in numbers(value)]
@@ -116,6 +118,49 @@ def test_no_function_is_missing():
     functions = filter(inspect.isfunction, map(skqnt.__getattr__, skqnt.__all__))
     first = {f.__name__: next(iter(inspect.signature(f).parameters)) for f in functions}
     assert {name for name, argument in first.items() if argument.endswith("image")} == set(ALL)
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_scan_is_its_image_and_its_spacing(name):
+    image, keywords = inputs(name)[0]
+    scale = {"spacing": (2, 1.5, 1.5)} if name in taking("spacing") else {}
+    found = getattr(skqnt, name)(skqnt.io.Scan(image, (2, 1.5, 1.5), "µm"), **ALL[name] | keywords)
+    assert_alike(numbers(found), measure(name, image, **keywords, **scale), 0)
+    if scale and dataclasses.is_dataclass(found):
+        assert found.unit == "µm" and "µm" in repr(found) and "µm" in found._repr_html_()
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_the_dark_phase_is_that_of_a_falling_range(name):
+    for image, said, falling in (
+        (BINARY, {}, (1, 0)),
+        (RAW, {"in_range": "auto"}, "auto-dark"),
+        (RAW, {"in_range": (5500, 7000)}, (7000, 5500)),
+    ):
+        expected = measure(name, image, in_range=falling)
+        assert_alike(measure(name, image, phase="dark", **said), expected, 1e-5)
+    with pytest.raises(ValueError, match="phase must be one of 'bright', 'dark'"):
+        measure(name, BINARY, phase="pores")
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_every_result_is_a_table_and_shows_itself(name):
+    image, keywords = inputs(name)[0]
+    result = getattr(skqnt, name)(image, **ALL[name] | keywords)
+    result = result[0] if name == "regionprops" else result
+    if not isinstance(result, np.ndarray | dict | float | int):
+        assert len(pd.DataFrame(result.to_table())) and result._repr_html_().startswith("<table>")
+
+
+@pytest.mark.parametrize(
+    ("twins", "keywords"),
+    [
+        (("regionprops", "regionprops_table", "interface_table"), ("mask", "gap")),
+        (tuple(ALL), ("workers", "progress")),
+    ],
+)
+def test_twins_take_the_same_keywords(twins, keywords):
+    assert all(set(twins) <= set(taking(keyword)) for keyword in keywords)
 
 
 @pytest.mark.parametrize("name", taking("mask"))

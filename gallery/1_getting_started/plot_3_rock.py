@@ -30,7 +30,7 @@ tifffile.imwrite(path, raw.astype(np.uint16), metadata=header)
 # %%
 # From the file to the numbers
 # ----------------------------
-# The mask leaves the zeros out. ``in_range=(1, 0)`` measures the dark phase, which is the pores.
+# The mask leaves the zeros out. ``phase="dark"`` measures the dark phase, which is the pores.
 
 image, spacing, unit = skqnt.io.read(path)
 mask = np.asarray(skqnt.sample_mask(image))

@@ -29,14 +29,14 @@ raw = skqnt.synthetic.ct_scan(solid & core, hardening=0.5, rings=0.002, rng=0)
 
 mask = np.asarray(skqnt.sample_mask(raw))
 fractions = skqnt.restore(raw, mask=mask)
-pores = skqnt.minkowski_quantities(fractions, mask=mask, in_range=(1, 0), method="learned")
+pores = skqnt.minkowski_quantities(fractions, mask=mask, phase="dark", method="learned")
 print(f"porosity {pores.volume_fraction:.3f}, true {1 - solid[core].mean():.3f}")
 
 # %%
 # The outline lies a few voxels inside the core's face. The radial profile would show hardening that
 # the restoration had left.
 
-profile = skqnt.minkowski_profile(fractions, "radius", mask=mask, in_range=(1, 0))
+profile = skqnt.minkowski_profile(fractions, "radius", mask=mask, phase="dark")
 fig, (top, side, trend) = plt.subplots(1, 3, figsize=(11, 3.8), layout="constrained")
 for ax, where, down in (top, np.s_[40], 1), (side, np.s_[:, :, 70], 0):
     ax.imshow(raw[where], cmap="gray")

@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import shutil
 import subprocess
@@ -88,7 +89,10 @@ def test_bad_files_cost_one_line_each_and_no_other_result(run):
     output = run(*files, "--csv", "out.csv", "--json", status=1)
     assert [line.split(": ")[2] for line in output.err.splitlines()] == [files[0], *files[2:4]]
     assert [record["file"] for record in json.loads(output.out)] == ["mask.npy", "raw.tif"]
-    assert pd.read_csv("out.csv")["file"].tolist() == ["mask.npy", "raw.tif"]
+    table = pd.read_csv("out.csv")
+    assert table["file"].tolist() == files
+    assert table["error"].isna().tolist() == table["volume"].notna().tolist() == [0, 1, 0, 0, 1]
+    assert "No such file" in table["error"][0] and "NaN" in table["error"][3]
 
 
 def test_file_names_stay_text(run):
@@ -106,12 +110,12 @@ def test_an_existing_output_survives_failure(run, monkeypatch):
     Path("out.csv").write_text("earlier")
     run("missing.tif", "--csv", "out.csv", status=1)
 
-    def fill_the_disk(path, data):
-        path.write_text("half")
-        raise OSError("No space left on device")
+    def fill_the_disk(*_):
+        yield "half"
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
-    assert "No space" in run("mask.npy", "--csv", "out.csv", status=1).err
+    monkeypatch.setattr(skqnt.io.files, "_lines", fill_the_disk)
+    assert "out.csv: cannot write it: No space" in run("mask.npy", "--csv", "out.csv", status=1).err
     assert Path("out.csv").read_text() == "earlier" and not list(Path().glob(".*"))
     assert "will not overwrite" in run("mask.npy", "--csv", "./mask.npy", status=1).err
     assert "cannot write" in run("mask.npy", "--csv", "nowhere/out.csv", status=1).err

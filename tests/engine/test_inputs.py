@@ -147,7 +147,7 @@ def test_negative_labels_are_background():
 @pytest.mark.parametrize(
     ("image", "remedy"),
     [
-        (skqnt.io.Scan(IMAGE), r"\.image"),
+        (skqnt.synthetic.ball(8, diameter=4), r"\.image"),
         (nibabel.Nifti1Image(GRAY, np.eye(4)), r"\.dataobj"),
         ("scan.tif", r"io\.read"),
         (Path("scan.tif"), r"io\.read"),

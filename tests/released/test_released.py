@@ -21,6 +21,8 @@ ROUNDING = 1e-4
 SOLVER = 5e-3
 #: A packing amplifies each processor's rounding, so only its totals can be compared.
 PACKING = 0.05
+#: That release drew its outlines by other means, so they lie a fraction of a voxel elsewhere.
+OUTLINE = 0.02
 #: Whole numbers, and what is read from a file.
 EXACT = 0
 
@@ -56,8 +58,8 @@ RESULT_TOLERANCES = {
     "findings": EXACT,
     "model of phases": SOLVER,
     "lazily restored phases": SOLVER,
-    "lazy outline": EXACT,
-    "lazy cylinder": EXACT,
+    "lazy outline": OUTLINE,
+    "lazy cylinder": OUTLINE,
     "lazy fill": EXACT,
 }
 OUTPUT_TOLERANCES = {
@@ -84,7 +86,7 @@ OUTPUT_TOLERANCES = {
     "series": ROUNDING,
     "channel": ROUNDING,
     "crop": SOLVER,
-    "outline": SOLVER,
+    "outline": OUTLINE,
     "cylinder": ROUNDING,
     "fill": ROUNDING,
     "restored phases": SOLVER,
