@@ -50,8 +50,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     args = parser.parse_intermixed_args(_join_lists(parser, argv))
     for conflict in (*_conflicts_of_scans(args), *_conflicts_of_outputs(args)):
         parser.error(conflict)
-    for conflict in find_conflicts(make_request(args)):
+    request = make_request(args)
+    for conflict in find_conflicts(request):
         parser.error(conflict)
+    # As the default of `analyze` it gives way to a measure's own method. As a flag it must act.
+    if args.method == "learned" and args.interfaces and request.reads_labels:
+        parser.error("--interfaces of labels has its own estimator; give --method projection")
     return args
 
 

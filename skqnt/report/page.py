@@ -38,13 +38,18 @@ class Cell(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A table whose first column names its rows. One that `is_detail` starts folded."""
+    """A table whose first column names its rows.
+
+    One that `is_detail` stands below the pictures,
+    and starts folded unless it `is_open`.
+    """
 
     title: str
     header: list[str]
     rows: list[list[Cell]]
     remark: str = ""
     is_detail: bool = False
+    is_open: bool = False
 
 
 class _Headline(NamedTuple):
@@ -165,7 +170,7 @@ def _tables(report: Analysis, views: dict[str, View]) -> Iterator[Table]:
         remark = f"Areas are by the method {report.options.method}."
         if report.phases:
             remark += f" The measured phase is: {phase_words(top.numbers[0].found)}."
-        yield Table("All numbers", header, rows, remark, is_detail=not report.phases)
+        yield Table("All numbers", header, rows, remark, is_detail=not report.phases, is_open=True)
     for path, view in views.items():
         of_phase = f" of phase {view.values['phase']}" if path else ""
         for shown in view.sections:
@@ -223,8 +228,8 @@ def _columns(entry: Entry, path: str, of_phase: str) -> Table:
     remark = (
         f"These are the first {_ROWS} of {count} rows; the CSV has all." if count > _ROWS else ""
     )
-    is_open = report.measured is None or (count <= _FEW_ROWS and not path)
-    is_detail = entry.field.role is Role.HIDDEN or not is_open
+    comes_first = report.measured is None or (count <= _FEW_ROWS and not path)
+    is_detail = entry.field.role is Role.HIDDEN or not comes_first
     return Table(_capital(entry.label) + of_phase, header, rows, remark, is_detail)
 
 

@@ -15,7 +15,7 @@ from .._shared.findings import note
 from .._shared.options import check_choice, check_count
 from ._outline.binning import Grid, bin_image
 from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
-from ._outline.sighting import Sight, Sighting, is_segmented, sight_scan
+from ._outline.sighting import Sight, Sighting, segmentation_test, sight_scan
 from ._outline.surface import Shape, Surface
 
 OUTLINES = ("auto", "cylinder", "fill")
@@ -122,8 +122,9 @@ def find_outline(call: Call, outline: str, margin: int, in_memory: bool) -> Outl
     if outline == "fill":
         spans = find_spans(image, options)
     else:
-        sighting = sight_scan(call)
-        spans = find_fill_spans(image, functools.partial(is_segmented, call), options)
+        is_segmented = segmentation_test(call)
+        sighting = sight_scan(call, is_segmented)
+        spans = find_fill_spans(image, is_segmented, options)
         is_cut_out = sighting.sight is Sight.SPECIMEN or (
             sighting.sight is Sight.LONE_OBJECT and outline == "cylinder"
         )

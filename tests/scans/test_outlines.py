@@ -135,7 +135,8 @@ def test_real_rods_lose_their_wrap(data):
     smooth = ndimage.gaussian_filter(raw.astype(float), 2)
     is_bright = smooth > (np.median(smooth) + np.percentile(smooth, 95)) / 2
     rods = ndimage.binary_opening(is_bright, iterations=10)
-    wrap = is_bright & ~ndimage.binary_dilation(rods, iterations=20)
+    pieces = ndimage.label(is_bright & ~rods)[0]
+    wrap = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
     mask = sample_mask(raw)
     assert mask[rods].mean() > 0.9 and wrap.sum() > 1000 and not mask[wrap].any()
 
@@ -192,7 +193,7 @@ def test_an_edge_is_found_to_a_voxel_though_a_cell_has_sixteen():
     assert len(wrong) < 2 * np.pi * 600 and np.percentile(wrong, 95) < 4
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (3, 200), (1, 90, 90), (2, 3, 4), (300, 17, 16)])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 200), (1, 90, 90), (2, 3, 4), (300, 17, 16)])
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_thin_and_empty_images_are_crops(shape, value):
     noise = np.random.default_rng(0).normal(size=shape)

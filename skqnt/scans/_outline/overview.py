@@ -45,11 +45,12 @@ class Overview(NamedTuple):
             is_data &= within_spans(spans, tuple(map(np.arange, values.shape)))
             erode(is_data, 1)  # The samples are not evenly spaced, so their hull holds some fill.
 
-        # Single precision holds any offset and scale only once those are taken out.
-        data = values[is_data].astype(np.float64)
+        data = values if is_data.all() else values[is_data]
         lowest, highest = (float(data.min()), float(data.max())) if data.size else (0.0, 0.0)
-        samples = np.zeros(values.shape, np.float32)
-        samples[is_data] = (data - lowest) / (highest - lowest or 1)
+        # Single precision holds any offset and scale only once those are taken out.
+        samples = np.zeros(values.shape, np.result_type(values.dtype, np.float32))
+        np.subtract(values, samples.dtype.type(lowest), out=samples, where=is_data)
+        samples = (samples / (highest - lowest or 1)).astype(np.float32, copy=False)
         for axis, (voxels, repeats) in enumerate(distinct):
             if len(voxels) < len(repeats):
                 samples, is_data = samples.take(repeats, axis), is_data.take(repeats, axis)

@@ -4,23 +4,21 @@ A short ray of voxels is read across the outline at each place. One ray may run 
 meet the edge of a grain. But only at the specimen's surface do its neighbors step the same way.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage, sparse, spatial
 
 from ..._engine.inputs import Call
 from ..._shared.aliases import Array
 from .binning import Grid, resampled
+from .dents import without_dents
 from .fill import are_within_spans
+from .rays import Rays, rays_from, rim_of
 from .sampling import read_points
-from .sighting import SURELY_OUTSIDE, Sighting
+from .sighting import Sighting
 from .surface import Surface
 
 #: The most cells that the depth is kept on. They are finer than the network's.
 _MAX_CELLS = 1 << 19
-#: The normals are those of the outline under a Gaussian of so many of those cells.
-_NORMAL_SMOOTHING = 1.5
 #: The network's outline is off by about this share of one of its cells.
 _USUAL_ERROR = 0.6
 #: A ray reaches so many times that error to each side, and at least so many voxels.
@@ -28,34 +26,25 @@ _REACH_IN_ERRORS = 2.5
 _MIN_REACH = 4
 #: A step is measured over this share of the reach, and over one voxel at least.
 _STEP_WIDTH = 0.1
-#: So many rays are pooled, by the number of axes.
-_POOLED_RAYS = {2: 24, 3: 24}
+#: So many rays are pooled.
+_POOLED_RAYS = 24
 #: A pooled step counts by what it has over so many of its standard errors.
 _NOISE_WIDTHS = 2
 #: Steps count by this power of their height, so that the clearest one wins over its neighbors.
 _STEP_POWER = 4
 #: This Gaussian, in cells, evens out the depths that neighboring rays give.
 _DEPTH_SMOOTHING = 0.6
-#: A matrix product of this size stays in the cache, and on one thread.
-_BATCH_PRODUCTS = 1 << 15
-
-
-class _Rays(NamedTuple):
-    """Points on an outline, in voxels, and the outward normal at each."""
-
-    points: Array
-    normals: Array
 
 
 def sharpen(call: Call, sighting: Sighting, spans: Array | None) -> Surface:
     """Return the surface of the specimens that were sighted. `spans` are the ends of any fill."""
     grid = Grid.over(tuple(call.image.shape), _MAX_CELLS)
-    chance = resampled(_without_dents(sighting.chance), grid)
+    chance = resampled(without_dents(sighting.chance), grid)
     region = chance > 0.5
-    rim = _rim_of(region)
+    rim = rim_of(region)
     if not rim.any():
         return Surface(grid, np.where(region, np.float32(max(grid.shape)), np.float32(-1)))
-    rays = _rays_from(rim, chance, grid)
+    rays = rays_from(rim, chance, grid)
     cell = np.divide(grid.shape, sighting.chance.shape)
     errors = _USUAL_ERROR * np.maximum(np.linalg.norm(rays.normals * cell, axis=1), 1)
     reach = max(round(_REACH_IN_ERRORS * float(np.median(errors))), _MIN_REACH)
@@ -65,71 +54,8 @@ def sharpen(call: Call, sighting: Sighting, spans: Array | None) -> Surface:
     return Surface(grid, _depths(moved, rim, region, grid, reach))
 
 
-def _without_dents(chance: Array) -> Array:
-    """Fill each specimen up to its convex hull, but for where the network is sure of an outside.
-
-    It is in doubt over a pore that opens to the air. To follow each would lower the porosity.
-    """
-    pieces, count = ndimage.label(chance > 0.5)
-    cells, filled = Grid(chance.shape, (1,) * chance.ndim), chance.copy()
-    in_doubt = np.argwhere((chance > SURELY_OUTSIDE) & (chance < 1 - SURELY_OUTSIDE))
-    for piece in (pieces == number for number in range(1, count + 1)):
-        rim = _rim_of(piece)
-        points = _rays_from(rim, chance, cells).points
-        # A specimen goes on beyond the image's faces, so those are no facets near a cell.
-        beyond = np.argwhere(
-            np.pad(piece, 1, "edge") & np.pad(np.zeros_like(piece), 1, constant_values=True)
-        )
-        points = np.vstack([points, beyond - 1])
-        try:
-            planes = spatial.ConvexHull(points).equations
-        except spatial.QhullError:  # It is flat.
-            continue
-        depths = _depth_in_hull(in_doubt, planes)
-        filled[*in_doubt.T] = np.maximum(filled[*in_doubt.T], (0.5 + depths).clip(0, 1))
-    return filled
-
-
-def _depth_in_hull(cells: Array, planes: Array) -> Array:
-    """Return how deep cells lie under a hull's planes, each of which is a normal and an offset."""
-    rows = np.column_stack([cells, np.ones(len(cells))]).astype(np.float32)
-    columns = np.ascontiguousarray(planes.T, np.float32)
-    batches = np.array_split(rows, len(rows) * len(planes) // _BATCH_PRODUCTS + 1)
-    return -np.concatenate([(batch @ columns).max(axis=1) for batch in batches])
-
-
-def _rim_of(region: Array) -> Array:
-    """Return a region's cells that lie beside one outside it. The image's faces are no rim."""
-    return np.asarray(region & ~ndimage.binary_erosion(region, border_value=1))
-
-
-def _rays_from(rim: Array, chance: Array, grid: Grid) -> _Rays:
-    """Return a ray for each cell of the rim, from where the chance passes ½ beside it."""
-    cells = np.argwhere(rim)
-    slopes = _slopes(
-        ndimage.gaussian_filter(chance, _NORMAL_SMOOTHING, mode="nearest"), cells, grid
-    )
-    normals = -slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-12)
-    # The next cell outward lies beyond the outline.
-    step = np.linalg.norm(normals * grid.sides, axis=1, keepdims=True)
-    outer = (cells + step * normals / grid.sides).T
-    here, beyond = chance[rim], ndimage.map_coordinates(chance, outer, order=1, mode="nearest")
-    share = ((here - 0.5) / np.maximum(here - beyond, 1e-6)).clip(0, 1)
-    return _Rays(grid.to_voxels(cells) + share[:, None] * step * normals, normals)
-
-
-def _slopes(values: Array, cells: Array, grid: Grid) -> Array:
-    """Return the gradient per voxel at some cells."""
-    slopes, last = [], np.subtract(values.shape, 1)
-    for step, side in zip(np.eye(values.ndim, dtype=int), grid.sides, strict=True):
-        after, before = np.minimum(cells + step, last), np.maximum(cells - step, 0)
-        distance = np.maximum((after - before) @ step, 1) * side
-        slopes.append((values[*after.T] - values[*before.T]) / distance)
-    return np.column_stack(slopes)
-
-
 def _read_profiles(
-    call: Call, rays: _Rays, reach: int, spans: Array | None, gray_range: tuple[float, float]
+    call: Call, rays: Rays, reach: int, spans: Array | None, gray_range: tuple[float, float]
 ) -> Array:
     """Return each ray's voxels from the inside out, from 0 to 1; NaN where there are no data."""
     distances = np.arange(-reach, reach + 1, dtype=np.float32)
@@ -151,7 +77,7 @@ def _read_profiles(
     return np.where(is_data, scaled, np.nan).astype(np.float32).reshape(-1, len(distances))
 
 
-def _find_shifts(rays: _Rays, profiles: Array, errors: Array) -> Array:
+def _find_shifts(rays: Rays, profiles: Array, errors: Array) -> Array:
     """Return how far outward each ray's edge lies. Without a clear one it stays where it is."""
     reach = profiles.shape[1] // 2
     distances = np.arange(-reach, reach) + 0.5
@@ -169,10 +95,10 @@ def _find_shifts(rays: _Rays, profiles: Array, errors: Array) -> Array:
     return np.asarray(pooling @ (weights @ distances) / (pooling @ weights.sum(axis=1) + 1))
 
 
-def _pooling(rays: _Rays) -> sparse.csr_array:
+def _pooling(rays: Rays) -> sparse.csr_array:
     """Return the matrix that averages each ray with its nearest ones that face the same way."""
-    count, ndim = rays.points.shape
-    pooled = min(_POOLED_RAYS[ndim], count)
+    count = len(rays.points)
+    pooled = min(_POOLED_RAYS, count)
     neighbors = spatial.KDTree(rays.points).query(rays.points, pooled)[1].reshape(count, pooled)
     alignment = np.einsum("nkd,nd->nk", rays.normals[neighbors], rays.normals)
     weights = np.square(alignment.clip(1e-3))
@@ -181,7 +107,7 @@ def _pooling(rays: _Rays) -> sparse.csr_array:
     return sparse.csr_array((weights.ravel(), neighbors.ravel(), starts), (count, count))
 
 
-def _depths(rays: _Rays, rim: Array, region: Array, grid: Grid, reach: int) -> Array:
+def _depths(rays: Rays, rim: Array, region: Array, grid: Grid, reach: int) -> Array:
     """Return how deep each cell lies under the tangent plane of its nearest ray."""
     distances, nearest = ndimage.distance_transform_edt(~rim, grid.sides, return_indices=True)
     depths = np.where(region, distances, -distances).astype(np.float32)

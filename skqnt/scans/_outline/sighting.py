@@ -2,39 +2,33 @@
 
 import enum
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.inputs import Call
+from ..._engine.inputs import Call, holds_fractions
 from ..._engine.lazy import derived
 from ..._shared.aliases import Array, Image
 from .._content import Kind, classify
 from .._survey import survey_image
 from .network import Prediction, predict
 from .overview import Overview
+from .plainness import is_plain
 
 #: An image has no outline if either of its last two axes has fewer voxels.
 _MIN_SIDE = 16
 #: A cell is surely outside if its chance of being specimen is below this.
 SURELY_OUTSIDE = 0.1
 #: The least share of the data that counts as an outside, as air or as a holder.
-_MIN_SHARE = 0.01
+_MIN_SHARE = 0.02
+#: There is a sleeve if that share of the cells has this chance of being one. A bare rim has less.
+_MIN_SLEEVE_CHANCE = 0.25
 #: A piece with less than this share of the largest one's cells is debris.
 _MIN_PIECE = 0.05
-#: The outer surface's blur has died away so many cells inside it.
-_SURFACE_CELLS = 2
-#: The Gaussians, in cells, of a void or inclusion and of its surroundings. The second pair finds
-#: what is too faint for a single cell's noise.
-_BODY_SCALES = ((0.0, 2.0), (1.2, 5.0))
-#: The two differ by this share of the body's contrast to the air,
-_MIN_CONTRAST = 0.1
-#: and by so many times the air's noise, which is weaker than the noise in a body.
-_MIN_NOISE_WIDTHS = 10
-#: A structure that is finer than a cell makes the cells scatter so many times as much as the air.
-_MIN_SCATTER_OVER_AIR = 3
-#: The median magnitude of normal noise, in standard deviations.
-_MEDIAN_OF_NORMAL = 0.6745
+#: The outer surface's blur has died away so many cells inside the outline, and so many voxels.
+_SURFACE_CELLS = 1.5
+_SURFACE_VOXELS = 2.5
 
 
 class Sight(enum.StrEnum):
@@ -67,30 +61,34 @@ class Sighting(NamedTuple):
         return bool(self.overview.data_share.mean() < 1 - _MIN_SHARE)
 
 
-def sight_scan(call: Call) -> Sighting:
+def sight_scan(call: Call, is_segmented: Callable[[], bool]) -> Sighting:
     """Return what a scan shows."""
-    overview = Overview.of(call.image, functools.partial(is_segmented, call), call.options)
+    overview = Overview.of(call.image, is_segmented, call.options)
     has_data = overview.data_share > 0.5
     whole = np.ones(has_data.shape, np.float32)
     if sorted(call.image.shape)[-2] < _MIN_SIDE or not has_data.any():
         return Sighting(Sight.CROP, overview, whole, 1, 1.0)
-    prediction = predict(overview.features())
+    prediction = _with_whole_sleeve(predict(overview.features()), has_data)
     is_outside = prediction.specimen[has_data] < SURELY_OUTSIDE
     has_outside = prediction.has_outside > 0.5 and is_outside.mean() > _MIN_SHARE
-    if has_outside and (found := _with_outside(overview, prediction, has_data)):
+    if has_outside and (found := _with_outside(overview, prediction, has_data, call.image.shape)):
         return found
     outside = np.minimum(1 - prediction.specimen[has_data], prediction.has_outside)
-    return Sighting(Sight.CROP, overview, whole, 1, 1 - float(outside.mean()))
+    return Sighting(Sight.CROP, overview, whole, 1, 1 - _expected_count(outside) / outside.size)
 
 
-def is_segmented(call: Call) -> bool:
-    """Tell whether an image holds labels or fractions, and not raw gray values."""
+def segmentation_test(call: Call) -> Callable[[], bool]:
+    """Return what tells whether an image holds labels or fractions. It reads it at most once."""
+    return functools.cache(functools.partial(_is_segmented, call))
+
+
+def _is_segmented(call: Call) -> bool:
     image, _, options = call
-    finite = (
-        derived(functools.partial(_is_finite, image), image, bool)
-        if image.dtype.kind == "f"
-        else None
-    )
+    if image.dtype == bool or holds_fractions(image):
+        return True
+    finite = None
+    if image.dtype.kind == "f":
+        finite = derived(functools.partial(_is_finite, image), image, bool)
     return classify(survey_image(Call(image, finite, options)), image.dtype).kind is not Kind.RAW
 
 
@@ -98,8 +96,19 @@ def _is_finite(image: Image, box: tuple[slice, ...]) -> Array:
     return np.asarray(np.isfinite(np.asarray(image[box])))
 
 
-def _with_outside(overview: Overview, prediction: Prediction, has_data: Array) -> Sighting | None:
-    from scipy import ndimage  # It is slow to import, and a crop does without it.
+def _with_whole_sleeve(prediction: Prediction, has_data: Array) -> Prediction:
+    """Take a sleeve off all around, or not at all. Cell by cell, doubt would leave patches of it."""
+    level = float(np.quantile(prediction.holder[has_data], 1 - _MIN_SHARE))
+    if level < _MIN_SLEEVE_CHANCE:
+        return prediction
+    holder = (prediction.holder / level).clip(0, 1)
+    return prediction._replace(specimen=np.minimum(prediction.specimen, 1 - holder), holder=holder)
+
+
+def _with_outside(
+    overview: Overview, prediction: Prediction, has_data: Array, shape: tuple[int, ...]
+) -> Sighting | None:
+    from scipy import ndimage  # A crop does without this slow import.
 
     region, pieces = _tidied((prediction.specimen > 0.5) & has_data)
     beyond = ~ndimage.binary_dilation(region) & has_data
@@ -110,7 +119,7 @@ def _with_outside(overview: Overview, prediction: Prediction, has_data: Array) -
     chance = np.where(has_data, chance, ndimage.maximum_filter(chance * has_data, 3))
 
     within = ndimage.binary_erosion(chance > 0.5, border_value=1) & has_data
-    wrong = np.sum(1 - chance[within]) + np.sum(prediction.specimen[beyond])
+    wrong = _expected_count(1 - chance[within]) + _expected_count(prediction.specimen[beyond])
     wrong += (1 - prediction.has_outside) * np.count_nonzero(beyond)
     confidence = max(1 - float(wrong / np.count_nonzero(region)), 0.0)
 
@@ -121,10 +130,16 @@ def _with_outside(overview: Overview, prediction: Prediction, has_data: Array) -
     if np.count_nonzero(is_air) >= min(least, np.count_nonzero(is_holder)):
         air = overview.gray_value(np.median(overview.mean[is_air]))
     has_holder = bool(np.count_nonzero(is_holder) >= least)
-    interior = ndimage.binary_erosion(chance > 0.5, iterations=_SURFACE_CELLS, border_value=1)
-    is_plain = _is_plain(overview, interior & has_data, beyond if air is None else is_air)
-    sight = Sight.LONE_OBJECT if is_plain else Sight.SPECIMEN
+    depths = np.round(_SURFACE_CELLS + _SURFACE_VOXELS * np.divide(region.shape, shape))
+    interior = ndimage.minimum_filter(chance > 0.5, 2 * depths.astype(int) + 1, mode="nearest")
+    is_lone = is_plain(overview, interior & has_data, beyond if air is None else is_air)
+    sight = Sight.LONE_OBJECT if is_lone else Sight.SPECIMEN
     return Sighting(sight, overview, chance.astype(np.float32), pieces, confidence, air, has_holder)
+
+
+def _expected_count(chances: Array) -> float:
+    """Add up some cells' chances. The network never says 0, so the smallest do not count."""
+    return float(chances[chances > SURELY_OUTSIDE].sum())
 
 
 def _tidied(region: Array) -> tuple[Array, int]:
@@ -135,42 +150,18 @@ def _tidied(region: Array) -> tuple[Array, int]:
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
     is_kept = sizes > _MIN_PIECE * sizes.max()
     kept = np.append(False, is_kept)[labels]
-    filled = kept.copy()
-    for across in range(3) if region.ndim == 3 else [None]:
-        joins = ndimage.generate_binary_structure(region.ndim, 1)
-        if across is not None:
-            np.moveaxis(joins, across, 0)[::2] = False
-        padding = [(int(axis != across),) * 2 for axis in range(region.ndim)]
-        gaps = ndimage.label(np.pad(~kept, padding, constant_values=True), joins)[0]
-        first = tuple(slice(None) if axis == across else 0 for axis in range(region.ndim))
-        inner = tuple(
-            slice(None) if axis == across else slice(1, -1) for axis in range(region.ndim)
-        )
-        filled |= ~np.isin(gaps[inner], gaps[first])
-    return filled, int(np.count_nonzero(is_kept))
+    if kept.ndim == 2:
+        return _filled(kept[None])[0], int(np.count_nonzero(is_kept))
+    views = (np.moveaxis(_filled(np.moveaxis(kept, axis, 0)), 0, axis) for axis in range(3))
+    return functools.reduce(np.logical_or, views), int(np.count_nonzero(is_kept))
 
 
-def _is_plain(overview: Overview, interior: Array, air: Array) -> bool:
-    """Tell whether a body has no voids, inclusions or finer structure. Only its surface is left."""
-    if not interior.any():
-        return True
-    contrast = abs(np.median(overview.mean[interior]) - np.median(overview.mean[air]))
-    least = _MIN_CONTRAST * contrast
-    for width, surroundings in _BODY_SCALES:
-        noise = np.median(_departures(overview.mean, air, width, surroundings)) / _MEDIAN_OF_NORMAL
-        largest = _departures(overview.mean, interior, width, surroundings).max()
-        if largest > max(least, _MIN_NOISE_WIDTHS * noise):
-            return False
-    scatter, of_air = (np.median(overview.deviation[cells]) for cells in (interior, air))
-    return bool(scatter <= max(least, _MIN_SCATTER_OVER_AIR * of_air))
-
-
-def _departures(values: Array, cells: Array, width: float, surroundings: float) -> Array:
-    """Return how far a Gaussian mean around each of some cells lies from a wider one."""
+def _filled(sections: Array) -> Array:
+    """Fill the holes of each plane. This takes one pass, unlike `ndimage.binary_fill_holes`."""
     from scipy import ndimage
 
-    def mean(sigma: float) -> Array:
-        weights = ndimage.gaussian_filter(cells.astype(np.float32), sigma)
-        return np.asarray(ndimage.gaussian_filter(values * cells, sigma)[cells] / weights[cells])
-
-    return np.asarray(np.abs(mean(width) - mean(surroundings)))
+    joins = ndimage.generate_binary_structure(3, 1)
+    joins[::2] = False
+    framed = np.pad(~sections, [(0, 0), (1, 1), (1, 1)], constant_values=True)
+    gaps = ndimage.label(framed, joins)[0]
+    return np.asarray(gaps[:, 1:-1, 1:-1] != gaps[:, :1, :1])

@@ -6,7 +6,7 @@ from ..._engine.inputs import Call
 from ..._shared.findings import Finding
 from .._levels import find_fill
 from .sampling import read_grid
-from .sighting import Sight, sight_scan
+from .sighting import Sight, segmentation_test, sight_scan
 
 #: Nobody asked for an outline here, so a mere guess at one is not worth a warning.
 _MIN_CONFIDENCE_UNASKED = 0.5
@@ -20,7 +20,7 @@ def check_surroundings(call: Call, with_fill: bool) -> Finding | None:
     image, mask, options = call
     if mask is not None or options.mode == "wrap":
         return None
-    sighting = sight_scan(call)
+    sighting = sight_scan(call, segmentation_test(call))
     if sighting.sight is Sight.SPECIMEN and sighting.confidence >= _MIN_CONFIDENCE_UNASKED:
         share = float(np.mean((sighting.chance > 0.5) * sighting.overview.data_share))
         around = "holder" if sighting.air is None else "air"

@@ -28,6 +28,7 @@ class Body(NamedTuple):
     center: np.ndarray
     radius: float
     half_width: float
+    is_lump: bool
 
 
 def random_crop(space):
@@ -63,11 +64,15 @@ def random_specimens(space, is_segmented):
         # Where the solid is rare, a skin cannot be told from a sleeve, and is the rarer of the two.
         skin = half_width * space.log_between(0.02, 0.17)
         gray = mixed(material.solid, gray, space.cover(depth - skin))
+    is_grown = space.ndim == 2 and count == 1 and space.chance(0.75 if body.is_lump else 0.1)
+    if is_grown:
+        gray = _with_cavities(space, gray, depth, half_width, material.solid)
     if not is_segmented:
         gray = with_texture(space, gray)
 
     outside, holder = space.full(0), space.full(0)
-    for share, level in [] if is_segmented else _holders(space, body, depth, material, count):
+    is_bare = is_segmented or (is_grown and space.chance(0.8))
+    for share, level in [] if is_bare else _holders(space, body, depth, material, count):
         outside, holder = mixed(outside, level, share), np.maximum(holder, share)
     if is_segmented and space.chance(0.4):  # The outside has a value of its own.
         outside += space.pick({2.0: 3, -1.0: 2, 0.5: 1, 1.0: 1.5 * (len(np.unique(gray)) > 1)})
@@ -75,6 +80,27 @@ def random_specimens(space, is_segmented):
     if is_segmented:
         inside = inside.round()
     return Scene(mixed(outside, gray, inside), depth, holder * (1 - inside))
+
+
+def _with_cavities(space, gray, depth, half_width, solid):
+    """Hollow a body out as nature does. In one section, only its uneven wall is unlike a sleeve."""
+    unevenness = space.between(0.2, 0.5) * smooth_noise(space, space.between(0.5, 1.5))
+    wall = half_width * space.log_between(0.05, 0.3) * np.exp(unevenness)
+    size = half_width * space.between(0.8, 2.5)
+    way = space.pick({"hollow": 2, "caves": 2, "crescent": 1})
+    if way == "hollow":
+        pattern = space.pick({"sheets": 2, "walls": 1, "blobs": 1})
+        is_cavity = 1 - bodies(space, 1.5 * size, space.between(0.02, 0.2), pattern)
+    else:
+        is_cavity = bodies(space, size, space.between(0.1, 0.5), "blobs")
+    if way == "crescent":
+        is_cavity = is_cavity * space.cover(wall + half_width * space.between(0.1, 0.4) - depth)
+    if space.chance(0.6):
+        gray = (
+            space.full(solid) if way == "hollow" else mixed(solid, gray, space.cover(depth - wall))
+        )
+    haze = solid * space.between(0, 0.25) * space.chance(0.5)
+    return mixed(gray, haze, is_cavity * space.cover(depth - wall))
 
 
 def _places(space, count):
@@ -101,6 +127,7 @@ def _random_body(space, center, radius, is_alone):
     frame = space.frame(center, space.rotation(most_tilt))
     y, x = frame[-2:]
     shapes = {"round": 8, "oval": 1, "box": 3, "polygon": 1.5, "lump": 2, "plate": 2 * is_alone}
+    shapes["lump"] *= 2 if space.ndim == 2 else 1
     shape, half_width = space.pick(shapes), radius
     if shape == "round":
         mantle = radius - length(y, x)
@@ -150,7 +177,7 @@ def _random_body(space, center, radius, is_alone):
         end = space.half_sides[0] * space.between(0.45, 1.1)
         if end > 0.4 * half_width:
             depth = np.minimum(depth, float(end) + sign * frame[0])
-    return Body(depth, mantle, frame, center, radius, half_width)
+    return Body(depth, mantle, frame, center, radius, half_width, shape == "lump")
 
 
 def _holders(space, body, depth, material, count):
