@@ -21,8 +21,12 @@ from ._outline.surface import Shape, Surface
 OUTLINES = ("auto", "cylinder", "fill")
 #: The default of `margin`: the blur of the outer surface has died away at this depth.
 MARGIN = 3
+#: A dent that is narrower than so many cells is a pore, and does not stop a cylinder.
+_WIDEST_DENT = 9
 #: With less confidence than this, an outline is warned of.
-_MIN_CONFIDENCE = 0.9
+_MIN_CONFIDENCE = 0.95
+#: The same for a crop, in which every large pore at a face takes a little from it.
+_MIN_CROP_CONFIDENCE = 0.85
 
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, measure a box with --crop, "
@@ -151,8 +155,14 @@ def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) ->
     from ._outline.cylinders import inscribed_cylinder
 
     if isinstance(surface, Surface):
-        grid, pieces = surface.grid, ndimage.label(surface.depth > 0)[0]
-        region = pieces == np.bincount(pieces.ravel(), minlength=2)[1:].argmax() + 1
+        grid, depth = surface
+        pieces = ndimage.label(depth > 0)[0]
+        is_other = (pieces > 0) & (
+            pieces != np.bincount(pieces.ravel(), minlength=2)[1:].argmax() + 1
+        )
+        depth = np.where(ndimage.binary_dilation(is_other), -np.inf, depth)
+        # A cell counts if the specimen reaches into it, since the cylinder keeps clear of the rest.
+        region = ndimage.grey_closing(depth, _WIDEST_DENT, mode="nearest") > -max(grid.sides) / 2
     else:
         grid = Grid.over(tuple(call.image.shape))
         region = np.ones(grid.counts, bool)
@@ -186,7 +196,7 @@ def _note_doubts(verdict: Verdict, is_cut_out: bool) -> None:
             "to measure inside it, take --mask cylinder or --crop, or give a mask of your own; "
             "to measure the object itself, leave the mask out",
         )
-    elif verdict.confidence < _MIN_CONFIDENCE:
+    elif verdict.confidence < (_MIN_CONFIDENCE if is_cut_out else _MIN_CROP_CONFIDENCE):
         doubt = "the outline may keep air, or cut into the specimen"
         if verdict.found == Sight.CROP:
             doubt = "the image was taken for a crop, but a part of it may be air"
@@ -203,6 +213,8 @@ def _mask_box(
     workers: int,
     shape: Shape | None = None,
 ) -> Array:
+    if spans is None and shape is not None and values.dtype.kind != "f":
+        return shape.holds(indices, margin)
     inside = np.isfinite(values)
     if spans is not None:
         inside &= within_spans(spans, indices)

@@ -16,7 +16,7 @@ from ..scans.test_outlines import WHOLE, overlap
 from .timing import print_table, run_sections
 
 #: No specimen of these seeds was looked at while the method was made.
-SEEDS = range(200)
+SEEDS = range(300, 500)
 LIMIT = 0.01
 
 

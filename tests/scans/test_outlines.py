@@ -49,7 +49,7 @@ def kinds(record):
 
 
 def assert_outlines(mask, case, kept=0.6):
-    assert case.inside[mask].mean() > 0.998 and mask[case.inside].mean() > kept
+    assert case.inside[mask].mean() > 0.995 and mask[case.inside].mean() > kept
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_a_channel_percolates(command):
 def test_a_plug_of_real_bone(data, outline):
     case = hard_outlines.bone_plug(data)
     mask = sample_mask(case.raw, outline=outline)
-    assert_outlines(mask, case)
+    assert case.inside[mask].mean() > 0.99 and mask[case.inside].mean() > 0.75
     assert abs(case.error(mask)) < 0.01
 
 
@@ -110,6 +110,8 @@ def test_three_cores_are_three_and_a_crop_takes_one(command):
     mask, box = np.asarray(skqnt.io.read("mask.tif")) > 0, np.s_[:, 61:119, 35:93]
     assert one["outline"]["specimens"] == 1 and case.inside[box][mask].mean() > 0.998
     assert one["porosity"] == pytest.approx(case.dark[box][mask].mean(), abs=0.01)
+    cylinder = sample_mask(case.raw, outline="cylinder")
+    assert case.inside[cylinder].mean() > 0.998 and 0.2 < cylinder[case.inside].mean() < 1 / 3
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ _POSES: dict[int, list[tuple[tuple[int, ...], tuple[int, ...]]]] = {
     3: [((0, 1, 2), ()), ((1, 2, 0), (0, 1, 2)), ((2, 1, 0), (0, 1)), ((0, 2, 1), (2,))],
 }
 #: If the first pose gives an outside less chance than this, the others are spared.
-_SURE_CROP = 0.02
+_SURE_CROP = 0.1
 
 _convolve = entry(convolve)
 

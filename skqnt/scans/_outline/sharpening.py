@@ -27,7 +27,7 @@ _MIN_REACH = 4
 #: A step is measured over this share of the reach, and over one voxel at least.
 _STEP_WIDTH = 0.1
 #: So many rays are pooled.
-_POOLED_RAYS = 24
+_POOLED_RAYS = 48
 #: A pooled step counts by what it has over so many of its standard errors.
 _NOISE_WIDTHS = 2
 #: Steps count by this power of their height, so that the clearest one wins over its neighbors.
@@ -100,7 +100,8 @@ def _pooling(rays: Rays) -> sparse.csr_array:
     count = len(rays.points)
     pooled = min(_POOLED_RAYS, count)
     neighbors = spatial.KDTree(rays.points).query(rays.points, pooled)[1].reshape(count, pooled)
-    alignment = np.einsum("nkd,nd->nk", rays.normals[neighbors], rays.normals)
+    normals = rays.normals.astype(np.float32)
+    alignment = np.einsum("nkd,nd->nk", normals.take(neighbors, axis=0), normals)
     weights = np.square(alignment.clip(1e-3))
     weights /= weights.sum(axis=1, keepdims=True)
     starts = np.arange(count + 1) * pooled

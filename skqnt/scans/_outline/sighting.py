@@ -22,8 +22,15 @@ _MIN_SIDE = 16
 SURELY_OUTSIDE = 0.1
 #: The least share of the data that counts as an outside, as air or as a holder.
 _MIN_SHARE = 0.02
-#: There is a sleeve if that share of the cells has this chance of being one. A bare rim has less.
-_MIN_SLEEVE_CHANCE = 0.25
+#: A sleeve is sought in a box around each cell of the rim, about a tenth of the image wide.
+_SLEEVE_SEARCH = {2: 11, 3: 5}
+#: There is one if half of those boxes hold this chance of it. Beside a bare rim there is less.
+#: The 3D network has coarser cells, in which it is less sure of a thin wall.
+_MIN_SLEEVE_CHANCE = {2: 0.5, 3: 0.2}
+#: A cell with this share of the chance that they usually hold is then surely sleeve.
+_SURE_SLEEVE = 0.7
+#: Without a sleeve, what may be one counts as specimen if that has this chance. A wrap has less.
+_MIN_DOUBT = 0.3
 #: A piece with less than this share of the largest one's cells is debris.
 _MIN_PIECE = 0.05
 #: The outer surface's blur has died away so many cells inside the outline, and so many voxels.
@@ -68,7 +75,7 @@ def sight_scan(call: Call, is_segmented: Callable[[], bool]) -> Sighting:
     whole = np.ones(has_data.shape, np.float32)
     if sorted(call.image.shape)[-2] < _MIN_SIDE or not has_data.any():
         return Sighting(Sight.CROP, overview, whole, 1, 1.0)
-    prediction = _with_whole_sleeve(predict(overview.features()), has_data)
+    prediction = predict(overview.features())
     is_outside = prediction.specimen[has_data] < SURELY_OUTSIDE
     has_outside = prediction.has_outside > 0.5 and is_outside.mean() > _MIN_SHARE
     if has_outside and (found := _with_outside(overview, prediction, has_data, call.image.shape)):
@@ -97,12 +104,23 @@ def _is_finite(image: Image, box: tuple[slice, ...]) -> Array:
 
 
 def _with_whole_sleeve(prediction: Prediction, has_data: Array) -> Prediction:
-    """Take a sleeve off all around, or not at all. Cell by cell, doubt would leave patches of it."""
-    level = float(np.quantile(prediction.holder[has_data], 1 - _MIN_SHARE))
-    if level < _MIN_SLEEVE_CHANCE:
-        return prediction
-    holder = (prediction.holder / level).clip(0, 1)
-    return prediction._replace(specimen=np.minimum(prediction.specimen, 1 - holder), holder=holder)
+    """Take a sleeve off all around, or not at all. Cell by cell, doubt would leave patches."""
+    from scipy import ndimage
+
+    region = prediction.specimen > 0.5
+    rim = region & ~ndimage.binary_erosion(region, border_value=1) & has_data
+    nearby = ndimage.maximum_filter(prediction.holder, _SLEEVE_SEARCH[region.ndim])[rim]
+    level = float(np.median(nearby)) if nearby.size else 0.0
+    if level < _MIN_SLEEVE_CHANCE[region.ndim]:
+        is_in_doubt = prediction.specimen > _MIN_DOUBT
+        either = (prediction.specimen + is_in_doubt * prediction.holder).clip(0, 1)
+        return prediction._replace(specimen=either)
+    holder = (prediction.holder / (_SURE_SLEEVE * level)).clip(0, 1)
+    # Starting a cell further in, the rays meet the specimen's edge before that of the sleeve.
+    beside = ndimage.grey_dilation(
+        holder, footprint=ndimage.generate_binary_structure(holder.ndim, 1)
+    )
+    return prediction._replace(specimen=np.minimum(prediction.specimen, 1 - beside), holder=holder)
 
 
 def _with_outside(
@@ -110,6 +128,7 @@ def _with_outside(
 ) -> Sighting | None:
     from scipy import ndimage  # A crop does without this slow import.
 
+    prediction = _with_whole_sleeve(prediction, has_data)
     region, pieces = _tidied((prediction.specimen > 0.5) & has_data)
     beyond = ~ndimage.binary_dilation(region) & has_data
     if not pieces or not beyond.any():
@@ -132,7 +151,7 @@ def _with_outside(
     has_holder = bool(np.count_nonzero(is_holder) >= least)
     depths = np.round(_SURFACE_CELLS + _SURFACE_VOXELS * np.divide(region.shape, shape))
     interior = ndimage.minimum_filter(chance > 0.5, 2 * depths.astype(int) + 1, mode="nearest")
-    is_lone = is_plain(overview, interior & has_data, beyond if air is None else is_air)
+    is_lone = is_plain(overview, interior & has_data, max(is_air, is_holder, key=np.count_nonzero))
     sight = Sight.LONE_OBJECT if is_lone else Sight.SPECIMEN
     return Sighting(sight, overview, chance.astype(np.float32), pieces, confidence, air, has_holder)
 
