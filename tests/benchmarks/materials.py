@@ -20,7 +20,7 @@ from .timing import print_table, run_sections
 
 
 def whole_specimens():
-    rows = [["Specimen", "Tuned on", "Dark share", "Surface (%)", "Kept (%)", "Outside (%)"]]
+    rows = [["Specimen", "Dark share", "Surface (%)", "Kept (%)", "Outside (%)"]]
     for name in specimens.SPECIMENS | specimens.HELD_OUT:
         found = specimens.specimen(name)
         mask = np.asarray(skqnt.sample_mask(found.raw))
@@ -29,7 +29,6 @@ def whole_specimens():
         rows.append(
             [
                 name,
-                "yes" if name in specimens.SPECIMENS else "no",
                 f"{true.volume_fraction - measured.volume_fraction:+.4f}",
                 f"{100 * (measured.specific_surface_area / true.specific_surface_area - 1):+.1f}",
                 f"{100 * mask[found.inside].mean():.0f}",

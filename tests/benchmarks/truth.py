@@ -77,10 +77,10 @@ def three_phases():
 
 
 def the_truth_itself():
-    """Crofton's formula on bodies whose area is known."""
+    """Crofton's formula on balls, in a box so large that its faces hardly count."""
     for diameter in 8, 16, 40:
-        ball = skqnt.synthetic.ball(48, diameter=diameter).image > 0
-        area = specific_surface(ball, np.ones(ball.shape, bool)) * 24**3
+        ball = skqnt.synthetic.ball(256, diameter=diameter).image > 0
+        area = specific_surface(ball, np.ones(ball.shape, bool)) * 128**3
         print(f"a ball of {diameter / 2} voxels: {area / (np.pi * (diameter / 2) ** 2) - 1:+.1%}")
 
 

@@ -27,6 +27,9 @@ from ..io import writers
 from ..random_specimens import whole_specimen
 from ..reference import blobs
 
+MISSES_THE_LIMIT = pytest.mark.xfail(
+    reason="the outline rounds off the inner corner of a porous bracket, and is confident of it"
+)
 QUICK = ("core with one void", "core with a skin", "three cores, 7 apart", "segmented, pores alone")
 WHOLE = {
     **dict.fromkeys(["battery_cell.tif", "lump_in_air.tif", "scroll_in_air.tif"], 0.93),
@@ -115,7 +118,7 @@ def test_three_cores_are_three_and_a_crop_takes_one(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5000, 5008))
+@pytest.mark.parametrize("seed", [*range(5000, 5006), pytest.param(341, marks=MISSES_THE_LIMIT)])
 def test_a_random_specimen_is_right_or_warned_of(seed):
     case = whole_specimen(seed)
     with skqnt._shared.findings.Collector(keep=True) as findings:

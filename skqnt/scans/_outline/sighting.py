@@ -16,7 +16,7 @@ from .network import Prediction, predict
 from .overview import Overview
 from .plainness import is_plain
 
-#: An image has no outline if either of its last two axes has fewer voxels.
+#: An image has no outline unless two of its axes have so many voxels.
 _MIN_SIDE = 16
 #: A cell is surely outside if its chance of being specimen is below this.
 SURELY_OUTSIDE = 0.1
