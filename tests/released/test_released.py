@@ -157,13 +157,13 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
         assert new == old, where
 
 
-def without_free_axes(result, eigvals):
+def without_free_axes(result, eigvals, gap=1e-12):
     """Blank the eigenvectors of a double eigenvalue, which rounding turns within their plane.
 
     The other one fixes that plane.
     """
     eigvals = np.array(eigvals)
-    is_double = (abs(eigvals[..., None] - eigvals[..., None, :]) < 1e-12).sum(axis=-1) > 1
+    is_double = (abs(eigvals[..., None] - eigvals[..., None, :]) < gap).sum(axis=-1) > 1
     return result | {"eigvecs": np.where(is_double[..., None, :], 0, result["eigvecs"]).tolist()}
 
 
@@ -234,7 +234,10 @@ def test_json_and_csv_stay(release):
     new = today(record.outputs)
     assert set(new) == set(OUTPUT_TOLERANCES)
     for name, old in stored(release, "outputs").items():
-        assert_extends(new[name]["json"], old["json"], name, OUTPUT_TOLERANCES[name])
+        records = new[name]["json"], old["json"]
+        if OUTPUT_TOLERANCES[name] == OUTLINE:  # The core's pores are round.
+            records = (without_free_axes(r, old["json"]["eigvals"], OUTLINE) for r in records)
+        assert_extends(*records, name, OUTPUT_TOLERANCES[name])
         assert_extends(rows(new[name]["csv"]), rows(old["csv"]), name, OUTPUT_TOLERANCES[name])
 
 

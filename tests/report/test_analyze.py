@@ -156,7 +156,7 @@ def test_one_area_in_python_and_a_named_one_in_the_command(command):
     assert "--fabric has its own method, projection" in repr(reports[-1])
     for flag, method in ("--objects", "projection"), ("--resolution", "learned"):
         assert command(IMAGE, flag)["method_chosen_by"] == flag
-        (line,) = re.findall("surface area.*", command(IMAGE, flag, as_json=False))
+        (line,) = re.findall("  surface area .*", command(IMAGE, flag, as_json=False))
         assert f"method {method}, chosen by {flag}" in line
     assert "method_chosen_by" not in command(IMAGE, "--objects", "--method", "projection")
 
