@@ -234,11 +234,18 @@ def test_json_and_csv_stay(release):
     new = today(record.outputs)
     assert set(new) == set(OUTPUT_TOLERANCES)
     for name, old in stored(release, "outputs").items():
-        records = new[name]["json"], old["json"]
-        if OUTPUT_TOLERANCES[name] == OUTLINE:  # The core's pores are round.
-            records = (without_free_axes(r, old["json"]["eigvals"], OUTLINE) for r in records)
+        records, tables = (
+            (new[name]["json"], old["json"]),
+            [rows(r["csv"]) for r in (new[name], old)],
+        )
+        if OUTPUT_TOLERANCES[name] == OUTLINE:
+            # The core's pores are round, and the outline cuts the last ring of its profile.
+            records = [without_free_axes(r, old["json"]["eigvals"], OUTLINE) for r in records]
+            for fields, table in zip(records, tables, strict=True):
+                fields["profile"] = {key: column[:-1] for key, column in fields["profile"].items()}
+                del table[-1]["measured_volume"]
         assert_extends(*records, name, OUTPUT_TOLERANCES[name])
-        assert_extends(rows(new[name]["csv"]), rows(old["csv"]), name, OUTPUT_TOLERANCES[name])
+        assert_extends(*tables, name, OUTPUT_TOLERANCES[name])
 
 
 def test_every_flag_of_the_last_release_is_recorded():

@@ -28,7 +28,7 @@ _SLEEVE_SEARCH = {2: 11, 3: 5}
 #: The 3D network has coarser cells, in which it is less sure of a thin wall.
 _MIN_SLEEVE_CHANCE = {2: 0.5, 3: 0.2}
 #: A cell with this share of the chance that they usually hold is then surely sleeve.
-_SURE_SLEEVE = 0.7
+_SURE_SLEEVE = 0.5
 #: Without a sleeve, what may be one counts as specimen if that has this chance. A wrap has less.
 _MIN_DOUBT = 0.3
 #: A piece with less than this share of the largest one's cells is debris.
