@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from .._shared.aliases import Array
 from .._shared.options import MODES, check_choice, check_number, check_sigma
+from ._flaws import fringe_field, streak_field, with_uneven_gray
 
 
 def scan(
@@ -17,6 +18,11 @@ def scan(
     noise: float,
     shading: float = 0,
     noise_blur: ArrayLike = 0.5,
+    texture: float = 0,
+    microporosity: float = 0,
+    fringes: float = 0,
+    fringe_width: float = 2,
+    streaks: float = 0,
     mode: str = "nearest",
     rng: int | np.random.Generator | None = None,
 ) -> Array:
@@ -34,10 +40,22 @@ def scan(
         The most that a random, smooth field shifts the gray values, as a share of the contrast.
     noise_blur : float or sequence of float, optional
         The Gaussian that correlates the noise, as a reconstruction does. 0 is white noise.
+        With a wide `blur`, a wide one gives a scan that has more voxels than resolution.
+    texture : float, optional
+        The standard deviation of the gray within the bodies, as a share of that gray.
+    microporosity : float, optional
+        The share of the image in patches where the bodies have only about half their gray.
+    fringes : float, optional
+        The strength of phase contrast. At 1, an edge overshoots by up to half its step.
+    fringe_width : float, optional
+        The standard deviation of the fringes' Gaussian, in voxels.
+    streaks : float, optional
+        The standard deviation of straight streaks in the planes of the last two axes, as a
+        share of the contrast.
     mode : {'nearest', 'wrap', 'reflect', 'mirror', 'constant'}, optional
         How the image continues beyond its edges.
     rng : int or numpy.random.Generator, optional
-        The seed of the noise and the shading.
+        The seed of all that is random.
 
     Returns
     -------
@@ -61,8 +79,15 @@ def scan(
     )
     noise, shading = check_number("noise", noise), check_number("shading", shading)
     mode, random = check_choice("mode", mode, MODES), np.random.default_rng(rng)
+    fringes, streaks = check_number("fringes", fringes), check_number("streaks", streaks)
+    fringe_width = check_number("fringe_width", fringe_width)
 
-    raw = ndimage.gaussian_filter(ideal.astype(np.float32), blur, mode=mode)
+    gray = with_uneven_gray(ideal, texture, microporosity, 1, random)
+    raw = ndimage.gaussian_filter(gray, blur, mode=mode)
+    if fringes:
+        raw += fringes * fringe_field(raw, fringe_width, mode)
+    if streaks:
+        raw += streaks * streak_field(ideal.shape, random)
     grain = random.standard_normal(ideal.shape, np.float32)
     grain = ndimage.gaussian_filter(grain, noise_blur, mode="wrap")
     raw += grain * (noise / (grain.std() or 1))

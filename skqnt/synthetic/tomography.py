@@ -11,6 +11,7 @@ from scipy import fft, ndimage, sparse
 
 from .._shared.aliases import Array, Seed
 from .._shared.options import check_count, check_number
+from ._flaws import fringe_field, with_uneven_gray
 
 #: The beam's energies are equally common. Each attenuates by 1 + this times `hardening`.
 _SPECTRUM = np.array([-1.0, 0.0, 1.0], np.float32)
@@ -29,6 +30,11 @@ def ct_scan(
     rings: float = 0.0,
     views: int | None = None,
     fill: float | None = None,
+    texture: float = 0.0,
+    microporosity: float = 0.0,
+    fringes: float = 0.0,
+    fringe_width: float = 2.0,
+    detector_blur: float = 0.0,
     rng: Seed = None,
 ) -> Array:
     """Return what a CT scanner with a parallel beam reconstructs of a specimen.
@@ -54,11 +60,17 @@ def ct_scan(
     rings : float, optional
         The relative scatter of the gains of the detector's columns. 0.002 shows clearly.
     views : int, optional
-        The number of angles in half a turn. By default 1.5 times the result's width.
+        The number of angles in half a turn. By default 1.5 times the result's width. Far fewer
+        leave streaks.
     fill : float, optional
         A value for the voxels outside the circle that touches the image's sides.
+    texture, microporosity, fringes, fringe_width : float, optional
+        As in `scan`. The fringes arise in the projections.
+    detector_blur : float, optional
+        A Gaussian blur after the photons are counted, in voxels of the result. It correlates the
+        noise, and gives a scan that has more voxels than resolution.
     rng : int or numpy.random.Generator, optional
-        The seed of the noise and the rings.
+        The seed of all that is random.
 
     Returns
     -------
@@ -77,7 +89,11 @@ def ct_scan(
     absorption = check_number("absorption", absorption, 1e-3, 20)
     hardening = check_number("hardening", hardening, 0, 1)
     blur, rings = check_number("blur", blur), check_number("rings", rings, 0, 0.1)
+    fringes = check_number("fringes", fringes)
+    fringe_width = check_number("fringe_width", fringe_width)
+    detector_blur = check_number("detector_blur", detector_blur)
     random = np.random.default_rng(rng)
+    fine = with_uneven_gray(fine, texture, microporosity, binning, random)
     is_flat = fine.ndim == 2
     slices = fine[None] if is_flat else fine.reshape(-1, binning, *fine.shape[1:]).mean(axis=1)
     shape = (slices.shape[1] // binning, slices.shape[2] // binning)
@@ -88,6 +104,8 @@ def ct_scan(
     # Rays have the axes view, column and slice.
     paths = _project(slices, angles, columns * binning) / binning
     scale = absorption / (paths.max() or 1)
+    if fringes:
+        paths += fringes * fringe_field(paths, (0, fringe_width * binning, fringe_width), "nearest")
     light = sum(np.exp(-scale * (1 + hardening * energy) * paths) for energy in _SPECTRUM)
     light = ndimage.gaussian_filter(
         light / len(_SPECTRUM), (0, blur * binning, blur), mode="nearest"
@@ -96,6 +114,8 @@ def ct_scan(
     if photons is not None:
         photons = check_number("photons", photons, 1)
         light = np.maximum(random.poisson(photons * light), 1) / photons
+    if detector_blur:
+        light = ndimage.gaussian_filter(light, (0, detector_blur, detector_blur), mode="nearest")
     light = light * (1 + rings * random.standard_normal((columns, 1)))
 
     scan = _back_project(_ramp_filtered(-np.log(light) / scale), angles, shape)
