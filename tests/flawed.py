@@ -7,6 +7,7 @@ import numpy as np
 
 import skqnt
 from skqnt import synthetic
+from skqnt._shared.findings import Collector
 
 from . import specimens
 from .specimens import binned
@@ -85,3 +86,39 @@ def flawed(flaw, seed):
     body = make(SHAPES[2 if seed % 3 == 2 else 3], seed, settings.pop("zoom", 1))
     raw = scan_body(body, "physics" if seed % 2 else "model", seed, **settings)
     return Flawed(raw, *true_values(body))
+
+
+class Outcome(NamedTuple):
+    """What `skqnt.analyze` makes of a flawed scan. Those of the surface are relative."""
+
+    flaw: str
+    fraction_error: float
+    surface_error: float
+    fraction_spread: float
+    surface_spread: float
+    is_held: bool
+    warns: bool
+
+    @property
+    def is_far_off(self):
+        return abs(self.fraction_error) > 0.03 or abs(self.surface_error) > 0.15
+
+
+def outcome(flaw, seed):
+    raw, fraction, surface = flawed(flaw, seed)
+    with Collector(keep=True):
+        found = skqnt.analyze(raw, restore=True).to_dict()
+    fractions, surfaces = found["volume_fraction_range"], found["specific_surface_area_range"]
+    return Outcome(
+        flaw,
+        found["volume_fraction"] - fraction,
+        found["specific_surface_area"] / surface - 1,
+        np.abs(np.subtract(fractions, found["volume_fraction"])).max(),
+        np.abs(np.divide(surfaces, found["specific_surface_area"]) - 1).max(),
+        fractions[0] <= fraction <= fractions[1] and surfaces[0] <= surface <= surfaces[1],
+        bool(found["warnings"]),
+    )
+
+
+def outcomes(seeds):
+    return [outcome(flaw, seed) for flaw in FLAWS for seed in seeds]

@@ -87,6 +87,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
     add("--save", metavar="FILE", help="save the measured fractions or labels, as .tif or .zarr")
     add("--save-mask", metavar="FILE", help="save the mask, as .tif or .zarr")
+    add("--save-model", metavar="FILE.json", help="save the fitted model of one scan, for --model")
 
 
 def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
@@ -106,11 +107,13 @@ def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
 
 def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
     has_several = len(args.files) > 1
-    for flag in "plot", "save", "save_mask":
+    for flag in "plot", "save", "save_mask", "save_model":
         if getattr(args, flag) and has_several:
             yield f"--{flag.replace('_', '-')} takes one scan"
     if args.save_mask and not args.mask:
         yield "--save-mask needs --mask"
+    if args.save_model and not make_request(args).gray.restores:
+        yield "--save-model needs --restore, --phases or --levels"
     if args.report and not args.report.lower().endswith((".html", ".htm")):
         yield "--report takes a name that ends in .html"
     if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):

@@ -62,10 +62,13 @@ def _run(args: Namespace, command: str) -> int:
     from ..report import export, figure, saving, text
     from ..report._analyze import check_raw_options
     from ..report._results import Failure
+    from ..scans.model import ScanModel
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
-    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask])], request)
+    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask, args.model])], request)
+    if args.model:  # A bad one would fail every scan.
+        ScanModel.load(args.model)
     if args.files:
         check_raw_options(request, args.files)
     files = args.files or ["demo"]

@@ -14,7 +14,7 @@ import tifffile
 from .._engine.walk import release_pages
 from .._shared.alerts import require
 from .._shared.aliases import Array, DType, Image
-from ._drafts import replacing, replacing_folder
+from .._shared.drafts import replacing, replacing_folder
 from ._zarr import is_zarr
 from .scan import standard_unit
 

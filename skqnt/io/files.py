@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._shared.aliases import Array
-from ._drafts import replacing as replacing
-from ._drafts import replacing_folder as replacing_folder
+from .._shared.drafts import replacing as replacing
+from .._shared.drafts import replacing_folder as replacing_folder
 
 #: Columns by name. A value that is no array stands in every row, and one that is None in none.
 Rows: TypeAlias = Mapping[str, object]

@@ -14,10 +14,10 @@ from .._engine.inputs import as_image, check_image
 from .._engine.lazy import LazyArray
 from .._shared.alerts import require
 from .._shared.aliases import Array, Image
+from .._shared.drafts import replacing
 from .._shared.maps import WindowMap
 from .._shared.options import check_spacing
 from .._shared.tensors import second_order
-from ._drafts import replacing
 from ._images import Layers, write_tiff, write_zarr
 from .files import write_csv
 from .scan import Scan

@@ -27,7 +27,7 @@ _LEAST_SIDE = 12
 #: The most that a settled result moves in the first step. The fraction's limit is the lesser of a
 #: difference and a share of the rarer phase. That of the surface parts simulated scans that are
 #: 10 % low from those within 3 %.
-_FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.076, 0.02
+_FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.065, 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +42,7 @@ class ResolutionStudy(Result):
     qnt : ndarray, shape (3, ndim, ndim)
     converged : dict
         For each of those three names, whether it has settled: whether voxels 1.5 times as long
-        move the fraction by less than 0.01, the surface by less than 7.6 %, and each entry of the
+        move the fraction by less than 0.01, the surface by less than 6.5 %, and each entry of the
         QNT by less than 0.02.
     findings : tuple of Finding
         What was warned of.
@@ -55,10 +55,7 @@ class ResolutionStudy(Result):
     converged: dict[str, bool]
 
     def _remarks(self) -> list[str]:
-        return [
-            f"The {name} has {'' if is_settled else 'not '}settled."
-            for name, is_settled in self.converged.items()
-        ]
+        return [f"The {name} has {verdict(self, name)}." for name in self.converged]
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per voxel size, for `pandas.DataFrame`."""
@@ -111,6 +108,16 @@ def resolution_study(
     )
     check_size(call.image.shape)
     return measure_resolution(interpret(call, Wish(IfRaw.RESTORE)), call.options)
+
+
+def verdict(study: ResolutionStudy, name: str) -> str:
+    """Return whether a result has settled, with the change that this was judged by."""
+    first, second = getattr(study, name)[:2]
+    change = f"{np.abs(second - first).max():.3f}"
+    if name == "specific_surface_area":
+        change = f"{second / (first or np.nan) - 1:+.0%}"
+    settled = "settled" if study.converged[name] else "not settled"
+    return f"{settled} ({change} at {float(_FACTORS[0]):g} times the voxel)"
 
 
 def check_size(shape: tuple[int, ...]) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from .._shared.aliases import Array
 from .._shared.maps import WindowMap
 from .._shared.text import listed
-from ..minkowski.resolution import ResolutionStudy
+from ..minkowski.resolution import ResolutionStudy, verdict
 from ..morphology.sizes import SizeDistribution
 from ..plot import glyph_map, pole_figure, profile, tensor_glyph
 from ..plot.axes import AS_TEXT, COLORS, Axes
@@ -141,21 +141,14 @@ def draw_poles(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
 def draw_resolution(ax: Axes, report: Analysis, study: ResolutionStudy) -> None:
     """Draw how fraction and surface move with the voxel size."""
     for name, color in zip(("volume_fraction", "specific_surface_area"), COLORS, strict=False):
-        values, verdict = (
-            getattr(study, name),
-            "settled" if study.converged[name] else "not settled",
-        )
+        values = getattr(study, name)
         change = 100 * (values / (values[0] or np.nan) - 1)
-        ax.plot(
-            study.voxel_size,
-            change,
-            "o-",
-            color=color,
-            label=f"{name.replace('_', ' ')}: {verdict}",
-        )
+        label = f"{name.replace('_', ' ')}:\n{verdict(study, name)}"
+        ax.plot(study.voxel_size[:2], change[:2], "o-", color=color, label=label)
+        ax.plot(study.voxel_size[1:], change[1:], "o--", color=color, mfc="white", zorder=1)
     ax.set_xlabel(f"voxel size ({length_unit(report)})", **AS_TEXT)
     ax.set(ylabel="change from the scan as it is (%)", title="coarser scans")
-    ax.legend()
+    ax.legend(fontsize="small")
 
 
 def _is_whole(table: dict[str, Array]) -> Array:

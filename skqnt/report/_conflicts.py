@@ -42,6 +42,7 @@ def _of_gray_values(request: Request) -> Iterator[str]:
         "--threshold": gray.threshold is not None,
         "--in-range": gray.in_range is not None,
         "--restore": gray.restore,
+        "--model": gray.model is not None and not gray.restore,
         "--labels": request.labels,
     }
     given = [flag for flag, is_given in readings.items() if is_given]
@@ -51,8 +52,11 @@ def _of_gray_values(request: Request) -> Iterator[str]:
         yield "--phases and --levels restore a raw scan: no --labels, --threshold or --in-range"
     if gray.levels and gray.phases not in (None, "auto", len(gray.levels)):
         yield f"--phases asks for {gray.phases} phases, but --levels gives {len(gray.levels)}"
+    if gray.levels and gray.model is not None:
+        yield "--model has its own levels; leave out --levels"
+    has_indices = gray.restores_phases or gray.model is not None
     is_raw = gray.restore or gray.has_ramp
-    if not isinstance(gray.phase, str | None) and is_raw and not gray.restores_phases:
+    if not isinstance(gray.phase, str | None) and is_raw and not has_indices:
         yield "--phase VALUE is for segmented images or --phases; else say bright or dark"
     if gray.phase == "bright" and gray.is_falling:
         yield "--phase bright contradicts an --in-range that measures the dark phase"

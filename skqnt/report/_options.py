@@ -34,6 +34,12 @@ _OF_GRAY_VALUES = (
     ),
     Option("levels", "those phases' gray values, if known", _parsing.levels, "GRAY", words=NUMBER),
     Option(
+        "model",
+        "restore with a saved model and not with a fit, so that a series is read alike",
+        str,
+        "FILE.json",
+    ),
+    Option(
         "phase",
         "what to measure (default: bright); with --phases, VALUE is an index",
         _parsing.phase,

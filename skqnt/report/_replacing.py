@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..io._images import is_result
 from ..io.scan import SLICE_SUFFIXES
+from ..scans.model import FILE_MARK
 from .figure import FIGURE_MARK
 
 #: A file's kind shows within so many bytes of its start, or of its end.
@@ -75,3 +76,4 @@ TEXT = Kind("text", _is_text)
 MESH = Kind("a mesh", lambda path: b"<VTKFile" in _ends(path) or _is_text(path))
 FIGURE = Kind("a figure of skqnt's", _is_figure)
 IMAGE = Kind("a result of skqnt's", is_result)
+MODEL = Kind("a scan model", lambda path: FILE_MARK.encode() in _ends(path))

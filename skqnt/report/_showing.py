@@ -76,6 +76,11 @@ class View(NamedTuple):
         """Return the names of the fields that hold a number's interval."""
         return [name for end in ("low", "high") if (name := f"{entry.name}_{end}") in self.values]
 
+    def range_of(self, entry: Entry) -> tuple[float, ...]:
+        """Return the lowest and the highest value that other readings give a number, if known."""
+        ends = self.values.get(f"{entry.name}_range")
+        return ends if isinstance(ends, tuple) else ()
+
 
 def brief_columns(entry: Entry) -> Columns:
     """Return the columns of a table that people see."""
@@ -99,6 +104,9 @@ def settings(report: Analysis, results: Results) -> list[Remark]:
         lines.append(Remark("gray values", _reading(report, results)))
     if report.model:
         lines.append(Remark("blur", f"{_joined(np.round(report.model.blur, 2))} voxels"))
+    if report.model and report.model.smoothing:
+        how = f"by {report.model.smoothing:.2f} voxels, and cut between the levels"
+        lines.append(Remark("smoothed", f"{how}; the scanner's blur is not undone"))
     if report.request.source.crop:
         lines.append(Remark("crop", " ".join(f"{a}:{b}" for a, b in report.box.stretches)))
     if report.request.mask_name and report.specimen:

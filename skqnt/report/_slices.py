@@ -1,5 +1,6 @@
 """Draw slices through a report's scan, with what was found in them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._engine.boxes import Box
 from .._shared.aliases import Array
 from .._shared.text import printable
 from ..plot.axes import AS_TEXT, COLORS, Axes, choose_slice, matplotlib, show_slice
+from ..scans._disagreement import disagreement
 from ._results import Analysis
 
 #: From dark to bright, in colors that color-blind readers tell apart.
@@ -72,6 +74,12 @@ def slices_of(report: Analysis) -> list[Slice]:
         close_up = Box.whole(values.shape).part(_close_up_side(report), [focus[k] for k in axes])
         slices.append(Slice(where, axes, values, inside, close_up))
     return slices
+
+
+def values_in(slices: Sequence[Slice]) -> Array:
+    """Return the gray values of some slices inside the mask; one zero if there are none."""
+    values = np.concatenate([part.values[part.inside] for part in slices])
+    return values if values.size else np.zeros(1)
 
 
 def _close_up_side(report: Analysis) -> int:
@@ -165,9 +173,7 @@ def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None
     down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
     if min(measured.shape) > 1 and measured.count() and measured.min() < 0.5 < measured.max():
         ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.7)
-    ax.set_xlim(across[0] - width / 2, across[-1] + width / 2)
-    ax.set_ylim(down[-1] + height / 2, down[0] - height / 2)
-    ax.set_title(part.title + ("" if part.is_seen_whole else ", close up"))
+    _zoom(ax, report, part)
 
 
 def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
@@ -181,6 +187,34 @@ def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
         picture += fractions[..., None] * color
     picture[..., 3] = part.inside
     _show(ax, report, part, picture.clip(0, 1))
+
+
+def draw_disagreement(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
+    """Color the voxels of a close-up whose phase is not the same in all readings."""
+    shown = report.shown
+    assert shown is not None
+    stretches = list(part.close_up.slices)
+    if part.where:
+        place = part.where[-1]
+        assert isinstance(place, int)
+        stretches.insert(len(part.where) - 1, slice(place, place + 1))
+    in_close_up = disagreement(shown, report.options, Box.of_slices(stretches))
+    differs = np.zeros(part.values.shape, bool)
+    differs[part.close_up.slices] = in_close_up.reshape(part.close_up.shape)
+    draw_gray(ax, report, part, values)
+    picture = np.zeros((*differs.shape, 4))
+    picture[differs & part.inside] = matplotlib("colors").to_rgba(COLORS[0])
+    _show(ax, report, part, picture, interpolation="nearest")
+    _zoom(ax, report, part)
+
+
+def _zoom(ax: Axes, report: Analysis, part: Slice) -> None:
+    """Show only the close-up of a slice."""
+    sizes = np.take(report.options.spacing, part.axes)
+    top, left = (np.array(part.close_up.start) - 0.5) * sizes
+    bottom, right = (np.array(part.close_up.stop) - 0.5) * sizes
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    ax.set_title(part.title + ("" if part.is_seen_whole else ", close up"))
 
 
 def draw_labels(ax: Axes, report: Analysis, part: Slice) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from .._shared.drafts import replacing
 from .._shared.text import printable
-from ..io._drafts import replacing
 from ..plot.axes import AS_TEXT, Axes, matplotlib
 from . import _slices
 from ._declaring import Panel as Panel

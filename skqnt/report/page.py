@@ -137,7 +137,9 @@ def _of_phase(entry: Entry) -> str:
 
 def _headline(view: View, entry: Entry) -> _Headline:
     limits = " to ".join(rounded(view.values[name]) for name in view.limits(entry))  # type: ignore[arg-type]
-    note = "; ".join(filter(None, [limits and f"95 %: {limits}", entry.note]))
+    ends = " to ".join(map(rounded, view.range_of(entry)))
+    notes = [ends and f"range: {ends}", limits and f"95 %: {limits}", entry.note]
+    note = "; ".join(filter(None, notes))
     value = rounded(entry.value) if isinstance(entry.value, numbers.Real) else str(entry.value)  # type: ignore[arg-type]
     unit = _unit(entry.found.report, entry.quantity)
     return _Headline(entry.name, _capital(view.label(entry)), value, unit, note)
@@ -157,14 +159,7 @@ def _comparison(reports: Sequence[Analysis]) -> Table:
 def _tables(report: Analysis, views: dict[str, View]) -> Iterator[Table]:
     top = views[""]
     if report.measured:
-        rows = [
-            [
-                Cell(_capital(entry.label if report.phases else top.label(entry))),
-                *(_figure(view, entry.name, path) for path, view in views.items()),
-                Cell(_unit(report, entry.quantity)),
-            ]
-            for entry in top.numbers
-        ]
+        rows = [row for entry in top.numbers for row in _rows_of(entry, report, views)]
         of_phases = [f"Phase {results.name}" for results in report.phases]
         header = ["", "Measured phase" if report.phases else "Value", *of_phases, "Unit"]
         remark = f"Areas are by the method {report.options.method}."
@@ -176,6 +171,21 @@ def _tables(report: Analysis, views: dict[str, View]) -> Iterator[Table]:
         for shown in view.sections:
             yield from (_tensor(entry, path, of_phase) for entry in shown.tensors)
             yield from (_columns(entry, path, of_phase) for entry in shown.tables)
+
+
+def _rows_of(entry: Entry, report: Analysis, views: dict[str, View]) -> Iterator[list[Cell]]:
+    """Yield a number's row, and one for each end of its range."""
+    label = _capital(entry.label if report.phases else views[""].label(entry))
+    unit = Cell(_unit(report, entry.quantity))
+    yield [Cell(label), *(_figure(view, entry.name, path) for path, view in views.items()), unit]
+    if entry.name == "porosity" or not all(view.range_of(entry) for view in views.values()):
+        return
+    for index, end in enumerate(("lowest", "highest")):
+        cells = (
+            _number(view.range_of(entry)[index], f"{path}{entry.name}_range/{index}")
+            for path, view in views.items()
+        )
+        yield [Cell(f"{label}, {end} reading"), *cells, unit]
 
 
 def _figure(view: View, name: str, path: str) -> Cell:

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._shared.aliases import Image, InRange
+
+if TYPE_CHECKING:
+    from ..scans.model import ScanModel
 
 PerAxis: TypeAlias = float | tuple[float, ...]
 
@@ -34,11 +37,17 @@ class Gray:
     phase: str | float | None = None
     phases: int | str | None = None
     levels: tuple[float, ...] | None = None
+    model: "str | ScanModel | None" = None
 
     @property
     def restores_phases(self) -> bool:
         """Whether each phase of a raw scan is asked for."""
         return bool(self.phases or self.levels)
+
+    @property
+    def restores(self) -> bool:
+        """Whether any option says that the scan is raw, and to be restored."""
+        return self.restore or self.restores_phases or self.model is not None
 
     @property
     def has_ramp(self) -> bool:
@@ -119,7 +128,7 @@ class Request:
     @property
     def reads_labels(self) -> bool:
         """Whether the file holds labels, which are measured one by one or in pairs."""
-        is_raw = self.gray.restore or self.gray.restores_phases
+        is_raw = self.gray.restores
         return self.asks_for("labels") or (self.asks_for("interfaces") and not is_raw)
 
     @property
@@ -138,3 +147,4 @@ class Outputs:
     report: str | None = None
     save: str | None = None
     save_mask: str | None = None
+    save_model: str | None = None

@@ -15,6 +15,7 @@ from ..minkowski.estimators import whole_extent
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
 from ..scans.masks import Outline
+from ..scans.model import ScanModel
 from ._declaring import Job, Measure, Needs
 from ._measures import measures
 from ._options import completed
@@ -113,14 +114,18 @@ def _specimen(call: Call, outline: Outline) -> Specimen:
 
 def _with_phases(report: Report, call: Call) -> Report:
     request, gray = report.request, report.request.gray
+    model = _open_model(gray.model)
+    fewest = len(model.levels) if model else 2
     wish = Wish(
         if_raw=IfRaw.RESTORE if request.orientation else IfRaw.RAMP,
         dark=gray.phase == "dark",
         restore=gray.restore,
         threshold=gray.threshold,
         value=None if isinstance(gray.phase, str) else gray.phase,
-        phases=gray.phases or (2 if request.interfaces else None),
+        phases=gray.phases or (fewest if request.interfaces else None),
         levels=gray.levels,
+        model=model,
+        ranges=True,
     )
     shown = interpret(call, wish)
     each = shown.phases if gray.phase is None else ()
@@ -141,6 +146,12 @@ def _with_phases(report: Report, call: Call) -> Report:
         measure.labels(getattr(measured, measure.name)) for measure in asked if measure.labels
     ]
     return replace(report, measured=measured, phases=phases, labels=labels[0] if labels else None)
+
+
+def _open_model(model: str | ScanModel | None) -> ScanModel | None:
+    if not isinstance(model, str | ScanModel | None):
+        raise TypeError(f"model must be a ScanModel, or the path of a saved one; got {model!r}")
+    return ScanModel.load(model) if isinstance(model, str) else model
 
 
 def _measure_phase(

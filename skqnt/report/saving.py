@@ -12,8 +12,8 @@ import numpy as np
 from .._engine.lazy import derived, read_inside
 from .._shared.alerts import require
 from .._shared.aliases import Image
+from .._shared.drafts import is_stream, replacing
 from ..io import write
-from ..io._drafts import is_stream, replacing
 from ..io.files import write_csv
 from ..io.writing import files_behind, image_writer, write_layers
 from . import _replacing, page
@@ -34,6 +34,7 @@ _KINDS = {
     "report": _replacing.TEXT,
     "save": _replacing.IMAGE,
     "save_mask": _replacing.IMAGE,
+    "save_model": _replacing.MODEL,
 }
 
 
@@ -81,6 +82,8 @@ def inputs_of(report: Analysis) -> list[str]:
     """Return the files that a report's scan and mask are read from, as far as they are known."""
     mask = report.request.mask
     named = [report.file, mask] if isinstance(mask, str) and not is_outline(mask) else [report.file]
+    if isinstance(report.request.gray.model, str):
+        named.append(report.request.gray.model)
     behind = [*files_behind(report.scan.image), *files_behind(report.mask)]
     return [*filter(os.path.exists, named), *map(str, behind)]
 
@@ -109,6 +112,7 @@ def save(
         "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
         "save": lambda path: write_image(Path(path), _measured_images(last)),
         "save_mask": lambda path: write_image(Path(path), [last.mask]),
+        "save_model": lambda path: last.model and last.model.save(path),
     }
     errors = []
     for flag, path in dataclasses.asdict(outputs).items():

@@ -72,6 +72,8 @@ def _lines(view: View, shown: Shown) -> Iterator[Remark]:
         report = entry.found.report
         unit = printable(entry.quantity.unit(report.unit, report.options.ndim))
         beside = [f"95 %: {_interval(view, entry)}"] if view.limits(entry) else []
+        if view.range_of(entry):
+            beside.insert(0, f"range {_between(view.range_of(entry))}")
         if entry.name in exact:
             true = exact[entry.name]
             beside.insert(0, f"exact {true:.6g} ({entry.value / true - 1:+.2%})")
@@ -96,6 +98,8 @@ def _of_phases(report: Analysis) -> Iterator[str]:
         for view, shown in zip(views, sections, strict=True):
             for entry in shown.numbers:
                 columns.setdefault(entry.name, []).append(entry.value)
+                if ends := view.range_of(entry):
+                    intervals.setdefault(f"{entry.name}, range", []).append(_between(ends))
                 if view.limits(entry):
                     intervals.setdefault(f"{entry.name}, 95 %", []).append(_interval(view, entry))
         for table in filter(None, (columns, intervals)):
@@ -109,7 +113,11 @@ def _of_phases(report: Analysis) -> Iterator[str]:
 
 
 def _interval(view: View, entry: Entry) -> str:
-    return " to ".join(f"{view.values[name]:.4g}" for name in view.limits(entry))
+    return _between(view.values[name] for name in view.limits(entry))
+
+
+def _between(ends: Iterable[object]) -> str:
+    return " to ".join(f"{end:.4g}" for end in ends)
 
 
 def _first_rows(entry: Entry) -> list[str]:

@@ -13,11 +13,13 @@ from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image, Indices
 
 #: Voxels this near a seam or the mask's rim are not trusted: the blur mixes them with strangers.
-_MARGIN = 3
+MARGIN = 3
 #: If the margin leaves less of a thin mask than this, all of it is trusted.
 _LEAST_CLEAR = 0.2
 #: The stretches on each axis. Three are the fewest that show a quadratic shading.
 _STRETCHES = 3
+#: The voxels that statistics are taken of. More make them slower, but hardly better.
+_POINTS = 1 << 16
 
 
 class Mosaic(NamedTuple):
@@ -26,11 +28,6 @@ class Mosaic(NamedTuple):
     values: Array
     indices: Indices
     trusted: Array
-
-    def extremes(self) -> tuple[float, float]:
-        """Return the lowest and the highest trusted value."""
-        values = self.values[self.trusted]
-        return float(values.min()), float(values.max())
 
 
 def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosaic:
@@ -51,16 +48,24 @@ def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosa
     if inside.any() and not inside.all():
         from scipy.ndimage import minimum_filter
 
-        level = values[inside].min()
+        level = values[inside].mean()
         above = np.where(inside, values - level, 0).astype(np.float32, order="C")
-        values = bridge(above, inside, 2 * _MARGIN, workers=1) + level
-        clear = minimum_filter(inside, 2 * _MARGIN - 1)
+        values = bridge(above, inside, 2 * MARGIN, workers=1) + level
+        clear = minimum_filter(inside, 2 * MARGIN - 1)
         if clear.sum() > _LEAST_CLEAR * inside.sum():
             trusted = clear
     for axis, coordinates in enumerate(indices):
         for seam in np.flatnonzero(np.diff(coordinates) > 1) + 1:
-            np.moveaxis(trusted, axis, 0)[seam - _MARGIN : seam + _MARGIN] = False
+            np.moveaxis(trusted, axis, 0)[seam - MARGIN : seam + MARGIN] = False
     return Mosaic(values, indices, trusted)
+
+
+def pick_points(trusted: Array) -> Indices:
+    """Return the coordinates of some of the trusted voxels, drawn at random but always alike."""
+    picked = np.flatnonzero(trusted)
+    if len(picked) > _POINTS:
+        picked = picked[np.random.default_rng(0).random(len(picked)) < _POINTS / len(picked)]
+    return np.unravel_index(picked, trusted.shape)
 
 
 def _stretches(start: int, stop: int, length: int) -> Array:

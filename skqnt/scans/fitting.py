@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._shared.aliases import Image
 from .._shared.findings import pass_on
-from .._shared.options import check_choice, check_per_axis
-from ._counting import fit_phases
+from .._shared.options import check_choice, check_number, check_per_axis
 from ._outline.surroundings import check_surroundings
+from ._scanner.fit import Fitter
+from ._scanner.given import Given
+from ._scanner.judging import judge
 from .model import ScanModel, check_levels, check_phases
 
 
@@ -25,6 +28,7 @@ def fit_scan(
     noise: float | None = None,
     shading: float | None = None,
     rim: float | None = None,
+    smoothing: float | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> ScanModel:
@@ -37,7 +41,8 @@ def fit_scan(
     image : array_like, 2D or 3D
         Raw gray values.
     phases : {2, 3, 4, 'auto'}, optional
-        How many phases there are. 'auto' takes as many as explain the scan.
+        How many phases there are. 'auto' takes as many as are all but surely there, and leans to
+        few. Of more phases than are asked for, the main ones are fitted.
     levels : sequence of float, optional
         The phases' gray values, ascending, if they are known. They set the number of phases.
     mask : array_like of bool, optional
@@ -47,6 +52,9 @@ def fit_scan(
         thin, their phase's level helps most.
     shading : {None, 0}, optional
         0 fits no shading.
+    smoothing : float, optional
+        0 keeps the scanner's model even where it does not describe the scan. More is the Gaussian
+        of a threshold, in voxels. By default the fit chooses between the two.
     workers, progress
         As in `minkowski_quantities`.
 
@@ -58,9 +66,8 @@ def fit_scan(
     Warns
     -----
     SkqntWarning
-        If air or a fill surrounds the specimen, if there are not so many phases, if the model
-        does not describe the scan, if the bodies are too thin to tell contrast from size, or if
-        the noise leaves specks.
+        If air or a fill surrounds the specimen, if there are not so many phases, or if other
+        readings of the gray values would move a volume fraction by 0.03, or a surface by 15 %.
 
     Examples
     --------
@@ -74,18 +81,19 @@ def fit_scan(
     call = check_call(image, mask=mask, workers=workers, progress=progress)
     if levels is not None and (low is not None or high is not None):
         raise ValueError("give either levels, or low and high")
-    values = {
-        "low": low,
-        "high": high,
-        "levels": None if levels is None else check_levels(levels),
-        "blur": None if blur is None else check_per_axis("blur", blur, call.image.ndim),
-        "noise": noise,
-        "rim": rim,
-        "shading": check_choice("shading", shading, (None, 0)),
-    }
-    given = {name: value for name, value in values.items() if value is not None}
-    found = fit_phases(call, check_phases(phases), given)
+    given = Given(
+        low=None if low is None else check_number("low", low, -np.inf),
+        high=None if high is None else check_number("high", high, -np.inf),
+        blur=None if blur is None else check_per_axis("blur", blur, call.image.ndim),
+        noise=noise,
+        rim=rim,
+        shading=check_choice("shading", shading, (None, 0)),
+        smoothing=None if smoothing is None else check_number("smoothing", smoothing),
+    )
+    if levels is not None:
+        given = given.with_levels(check_levels(levels))
+    fit = Fitter(call, given).fit(check_phases(phases))
     outside = check_surroundings(call, with_fill=True)
-    findings = [outside] if outside else found.findings()
+    findings = [outside] if outside else judge(fit)
     pass_on(findings)
-    return found.model._with_findings(findings)
+    return fit.model._with_findings(findings)

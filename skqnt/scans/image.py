@@ -10,6 +10,7 @@ from .._engine.reading import Reading
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
+from ._scanner.ranges import Spread
 from .model import ScanModel
 
 #: How gray values become fractions. The command reports it as ``reading``.
@@ -23,7 +24,8 @@ class Phase(NamedTuple):
     """One phase: `reading` turns `values` into its volume fractions.
 
     Its name is 'bright', 'dark', or its number among several. `in_range` has the gray values
-    that mean empty and full, if there are such.
+    that mean empty and full, if there are such. `spread` says how far other readings of a raw scan
+    would move its numbers.
     """
 
     name: str | float
@@ -31,6 +33,7 @@ class Phase(NamedTuple):
     values: Image
     reading: Reading
     in_range: tuple[float, float] | None
+    spread: Spread | None = None
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -50,6 +53,7 @@ class Phase(NamedTuple):
             name="bright" if self.name == "dark" else "dark",
             reading=self.reading.inverted(),
             in_range=self.in_range and self.in_range[::-1],
+            spread=self.spread and self.spread.of_complement(),
         )
 
 
@@ -73,6 +77,10 @@ class PhaseImage:
         The fitted scanner, if the image was restored.
     findings : tuple of Finding
         What speaks against this reading.
+    other_readings : tuple of ScanModel
+        Those that the gray values of a raw scan allow too, if ranges were asked for.
+    unassigned : float or None
+        Then, the share of the scan whose gray stays flat between two levels.
     """
 
     image: Image
@@ -82,6 +90,8 @@ class PhaseImage:
     phases: tuple[Phase, ...] = ()
     model: ScanModel | None = None
     findings: tuple[Finding, ...] = ()
+    other_readings: tuple[ScanModel, ...] = ()
+    unassigned: float | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

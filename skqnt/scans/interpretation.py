@@ -14,15 +14,21 @@ from .._engine.lazy import derived, read_inside
 from .._engine.reading import AS_IT_IS, AS_MASK, Reading
 from .._shared.aliases import Array, Image
 from .._shared.findings import Collector, note, pass_on
-from ._content import Content, Kind, classify, looks_like_gray
-from ._counting import fit_phases
-from ._levels import find_levels
+from ._gray.content import Content, Kind, classify, looks_like_gray
+from ._gray.ramp import find_ramp
+from ._gray.survey import Survey, check_finite, survey_image
 from ._outline.surroundings import check_surroundings
-from ._ramp_check import check_ramp
-from ._survey import Survey, check_finite, survey_image
+from ._scanner.fit import Fit, Fitter
+from ._scanner.given import Given
+from ._scanner.judging import doubt_phases, judge, judge_other_reading
+from ._scanner.ramp_check import check_ramp
+from ._scanner.ranges import Spread, each_phase
+from ._scanner.sample import TooLittleToFit
+from ._scanner.softness import check_softness
+from ._scanner.thresholding import read_phases
 from .image import Phase, PhaseImage, Rule
 from .model import ScanModel, check_levels, check_phases
-from .restoration import restore_to_measure
+from .restoration import for_image, restore_to_measure
 
 _ADVICE = (
     "for a raw scan, use skqnt.restore, or pass in_range='auto' or in_range=(low, high); "
@@ -50,7 +56,7 @@ class IfRaw(enum.Enum):
 
 
 class Wish(NamedTuple):
-    """How the caller wants an image read, beyond `in_range`. The later fields take precedence."""
+    """How the caller wants an image read, beyond `in_range`."""
 
     if_raw: IfRaw = IfRaw.OBJECT
     dark: bool = False
@@ -59,12 +65,15 @@ class Wish(NamedTuple):
     value: float | None = None  # Of a segmented image's phase, or a restored phase's index.
     phases: int | str | None = None  # To restore, each as a phase of its own.
     levels: tuple[float, ...] | None = None  # Of those phases.
+    model: ScanModel | None = None  # To restore with, in place of a fit.
+    ranges: bool = False  # Whether to give the phases of a raw scan their spread.
 
 
 class _Decision(NamedTuple):
     phase: Phase
     phases: tuple[Phase, ...] = ()
     model: ScanModel | None = None
+    fit: Fit | None = None  # Whose other readings gave the phases their spread.
 
 
 def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
@@ -73,7 +82,7 @@ def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
     if call.options.in_range == "auto-dark" or call.options.phase == "dark":
         wish = wish._replace(dark=True)
     with Collector(keep=True) as findings:
-        phase, phases, model = _decide(call, wish)
+        phase, phases, model, fit = _decide(call, wish)
     # A caller who states the reading of an array has looked at it.
     is_unseen = wish.if_raw in (IfRaw.RAMP, IfRaw.RESTORE) or isinstance(call.options.in_range, str)
     if is_unseen and (outside := check_surroundings(call, with_fill=model is not None)):
@@ -82,7 +91,10 @@ def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
     if wish.dark and phase.name == "bright":
         phase = phase.complement()
     image, mask, options = call
-    return PhaseImage(image, mask, options.spacing, phase, phases, model, tuple(findings))
+    shown = PhaseImage(image, mask, options.spacing, phase, phases, model, tuple(findings))
+    if fit is None:
+        return shown
+    return replace(shown, other_readings=fit.doubts.readings, unassigned=fit.unassigned)
 
 
 def interpret_labels(call: Call, as_regions: bool) -> Image:
@@ -119,7 +131,7 @@ def check_fractions(call: Call) -> None:
 def _decide(call: Call, wish: Wish) -> _Decision:
     """Return the bright phase, or the one that the wish or `in_range` names."""
     image, in_range = call.image, call.options.in_range
-    if wish.phases or wish.levels:
+    if wish.phases or wish.levels or wish.model:
         return _restored(call, wish)
     if wish.value is not None:
         return _one_of_segmented(call, wish.value)
@@ -127,13 +139,15 @@ def _decide(call: Call, wish: Wish) -> _Decision:
         if not math.isfinite(wish.threshold):
             raise ValueError(f"the threshold must be finite, got {wish.threshold}")
         above = _compared(call, np.greater, wish.threshold)
-        return _Decision(Phase("bright", "threshold", above, AS_MASK, None))
+        phase = Phase("bright", "threshold", above, AS_MASK, None)
+        return _as_stated(call, wish, phase, lambda gray: gray > wish.threshold)
     if wish.restore:
         return _restored(call, wish)
     if isinstance(in_range, tuple):
         if not holds_fractions(image):
             check_finite(call)
-        return _Decision(_ramp("given", image, Reading(*in_range)))
+        ramp = Reading(*in_range)
+        return _as_stated(call, wish, _ramp("given", image, ramp), ramp.apply)
     if image.dtype == bool or holds_fractions(image):
         rule: Rule = "binary" if image.dtype == bool else "fractions"
         return _Decision(_ramp(rule, image, AS_MASK))
@@ -142,10 +156,15 @@ def _decide(call: Call, wish: Wish) -> _Decision:
     survey = survey_image(call, thorough=detects or in_range is not None)
     content = classify(survey, image.dtype)
     is_raw = content.kind is Kind.RAW
+    if content.kind is Kind.FRACTIONS and detects and in_range is None:
+        pass_on(filter(None, [check_softness(call, content.full or 1.0)]))
     if wish.if_raw is IfRaw.RESTORE:
         return _restored(call, wish) if is_raw else _segmented(call, survey, content)
     if in_range is not None or (is_raw and wish.if_raw is IfRaw.RAMP):
-        return _Decision(_automatic(call, survey, content, wish.dark))
+        fitter = Fitter(call)
+        phase = _automatic(call, survey, content, wish.dark, fitter)
+        has_ranges = wish.ranges and is_raw
+        return _with_spread(fitter, phase, phase.reading.apply) if has_ranges else _Decision(phase)
     if wish.if_raw is IfRaw.RAMP or (wish.if_raw is IfRaw.JOIN and not is_raw):
         return _segmented(call, survey, content)
     if wish.if_raw is IfRaw.STRETCH:
@@ -160,26 +179,82 @@ def _ramp(rule: Rule, values: Image, reading: Reading) -> Phase:
     return Phase(name, rule, values, reading, reading.levels)
 
 
+def _as_stated(call: Call, wish: Wish, phase: Phase, read: Callable[[Array], Array]) -> _Decision:
+    """Return a phase that the user's own rule reads; with ranges, if the image is a raw scan."""
+    if wish.ranges and classify(survey_image(call), call.image.dtype).kind is Kind.RAW:
+        return _with_spread(Fitter(call), phase, read)
+    return _Decision(phase)
+
+
+def _with_spread(fitter: Fitter, phase: Phase, read: Callable[[Array], Array]) -> _Decision:
+    """Give a phase that is `read` from the gray values a spread, which covers a restored sample."""
+    try:
+        fit = fitter.fit(2)
+    except TooLittleToFit:
+        return _Decision(phase)
+    index = 0 if phase.name == "dark" else 1
+    as_read = fit.sample.amounts_as_read(read)
+    spread = fit.doubts.spreads()[index].seen_from(as_read, fit.amounts[index])
+    return _Decision(phase._replace(spread=spread), fit=fit)
+
+
 def _restored(call: Call, wish: Wish) -> _Decision:
     """Restore a scan. As with labels, all phases but the darkest are together the bright one."""
     wants_each = bool(wish.phases or wish.levels)
-    count = wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2)
-    given = {"levels": check_levels(wish.levels)} if wish.levels else {}
-    thorough = wish.restore or wants_each  # For a direction it is enough that the phases are there.
-    found = fit_phases(call, check_phases(count), given, thorough=thorough)
-    pass_on(found.findings() if thorough else filter(None, [found.doubt]))
-    if wish.value is not None and wish.value not in range(len(found.model.levels)):
-        last = len(found.model.levels) - 1
+    model, fit, spreads = _with_given_model(call, wish) if wish.model else _with_own_fit(call, wish)
+    if wish.value is not None and wish.value not in range(len(model.levels)):
+        last = len(model.levels) - 1
         raise ValueError(f"the phase must be an index from 0 to {last}, got {wish.value:g}")
 
-    images, reading = restore_to_measure(call, found.model)
-    first, *others = (Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images)
-    bright = first._replace(name="dark").complement() if others else first
-    each = [first, *others] if others else [first.complement(), first]
-    phases = tuple(phase._replace(name=index) for index, phase in enumerate(each))
+    images, reading = restore_to_measure(call, model)
+    each = [Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images]
+    has_two = len(each) == 1
+    if has_two:
+        each.insert(0, each[0].complement())
+    phases = tuple(
+        phase._replace(name=index, spread=spreads[index] if spreads else None)
+        for index, phase in enumerate(each)
+    )
     if wish.value is not None:
-        return _Decision(phases[int(wish.value)], phases, found.model)
-    return _Decision(bright, phases if wants_each or others else (), found.model)
+        return _Decision(phases[int(wish.value)], phases, model, fit)
+    bright = phases[0]._replace(name="dark").complement()
+    return _Decision(bright, phases if wants_each or not has_two else (), model, fit)
+
+
+class _Modeled(NamedTuple):
+    """The model to restore with. If ranges are wanted, the scan's own fit and each spread."""
+
+    model: ScanModel
+    fit: Fit | None = None
+    spreads: list[Spread] | None = None
+
+
+def _with_own_fit(call: Call, wish: Wish) -> _Modeled:
+    given = Given().with_levels(check_levels(wish.levels)) if wish.levels else Given()
+    count = wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2)
+    fit = Fitter(call, given).fit(check_phases(count))
+    # For a direction it is enough that the phases are there.
+    is_asked_for = wish.restore or wish.phases or wish.levels
+    pass_on(judge(fit) if is_asked_for else filter(None, [doubt_phases(fit, if_close=False)]))
+    return _Modeled(fit.model, fit, fit.doubts.spreads()) if wish.ranges else _Modeled(fit.model)
+
+
+def _with_given_model(call: Call, wish: Wish) -> _Modeled:
+    """Check a model against the scan's own fit, which also gives the ranges."""
+    assert wish.model is not None
+    model, count = for_image(wish.model, call), len(wish.model.levels)
+    if wish.phases not in (None, "auto", count):
+        raise ValueError(f"asked for {wish.phases} phases, but the model has {count}")
+    try:
+        fit = Fitter(call).fit(count)
+    except TooLittleToFit:
+        return _Modeled(model)
+    sample = fit.sample
+    as_read = each_phase(sample, read_phases(sample.volumes, sample.leveled(model), model))
+    is_unlike = judge_other_reading(fit, as_read)
+    pass_on([is_unlike] if is_unlike else judge(fit))
+    own = zip(fit.doubts.spreads(), as_read, fit.amounts, strict=True)
+    return _Modeled(model, fit, [spread.seen_from(*amounts) for spread, *amounts in own])
 
 
 def _segmented(call: Call, survey: Survey, content: Content) -> _Decision:
@@ -244,13 +319,13 @@ def _stretched(image: Image, survey: Survey, content: Content) -> Phase:
     return _ramp("gray", image, Reading(low, high, clip=False))
 
 
-def _automatic(call: Call, survey: Survey, content: Content, dark: bool) -> Phase:
+def _automatic(call: Call, survey: Survey, content: Content, dark: bool, fitter: Fitter) -> Phase:
     """Put a ramp between the two phases, and note what speaks against it."""
     if content.kind is Kind.BINARY:
         if survey.low == survey.high:
             _note_one_value(survey.low)
         return _two_values("auto", call, survey)
-    levels, doubt = find_levels(survey.many_rows, survey.low, survey.high)
+    levels, doubt = find_ramp(survey.many_rows, survey.low, survey.high)
     name = "in_range='auto-dark'" if dark else "in_range='auto'"
     if content.kind is Kind.LABELS:
         remedy = "use regionprops or pass labels > 0"
@@ -264,7 +339,7 @@ def _automatic(call: Call, survey: Survey, content: Content, dark: bool) -> Phas
         if not levels.are_distinct:
             remedies.append("a noisy or shaded scan needs skqnt.restore")
         pass_on([replace(doubt, message=f"{name} {doubt.message}", remedy="; ".join(remedies))])
-    elif doubt := check_ramp(call, survey.rows, levels):
+    elif doubt := check_ramp(fitter, survey.rows, levels):
         pass_on([replace(doubt, message=f"{name} {doubt.message}")])
     return _ramp("auto", call.image, Reading(*levels.ramp))
 

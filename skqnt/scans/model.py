@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+import json
+import os
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,14 @@ from numpy.typing import ArrayLike
 
 from .._engine.boxes import Box
 from .._shared.aliases import Array, Indices
+from .._shared.drafts import replacing
 from .._shared.options import check_choice, check_number, check_per_axis
 from .._shared.results import Result
 
 #: Past this blur, in voxels, a scan should be binned.
 MOST_BLUR = 4.0
+#: Maximum Gaussian before a threshold, in voxels. A scan that needs more should be binned.
+MAX_SMOOTHING = 8.0
 #: The solver never loses more than this, in voxels, on bodies that it resolves.
 MOST_GROWTH = 0.25
 #: The rim of the strongest long tail, and of the strongest phase contrast.
@@ -24,6 +29,12 @@ RIMS = (-0.25, 1.5)
 
 #: More phases than this leave too little contrast between each two to tell them from edges.
 MOST_LEVELS = 4
+
+#: The key that marks a saved model. Its value is the version of the file.
+FILE_MARK = "skqnt_scan_model"
+_FILE_VERSION = 1
+#: No more is read, in case a scan is named by mistake.
+_MAX_FILE_BYTES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +69,11 @@ class ScanModel(Result):
         coordinates run across it, so that they follow the specimen. None is the whole image.
     levels : tuple of float
         The gray levels of all two to four phases, ascending from `low` to `high`.
+    smoothing : float
+        0 if the model describes the scan, and `restore` undoes it. Otherwise the scan is only
+        leveled, smoothed by a Gaussian of so many voxels, and cut between the levels.
+    threshold : float
+        Where a smoothed scan of two phases is cut, as a share of the way from `low` to `high`.
 
     Examples
     --------
@@ -77,6 +93,8 @@ class ScanModel(Result):
     shape: tuple[int, ...] | None = None
     frame: tuple[tuple[int, ...], tuple[int, ...]] | None = None
     levels: tuple[float, ...] = ()
+    smoothing: float = 0.0
+    threshold: float = 0.5
 
     def __post_init__(self) -> None:
         if check_number("low", self.low, -np.inf) >= check_number("high", self.high, -np.inf):
@@ -86,6 +104,8 @@ class ScanModel(Result):
         check_number("noise (a share of the contrast)", self.noise, 0, 1)
         check_number("rim", self.rim, *RIMS)
         check_number("growth", self.growth, -MOST_GROWTH, MOST_GROWTH)
+        check_number("smoothing", self.smoothing, 0, MAX_SMOOTHING)
+        check_number("threshold (a share of the contrast)", self.threshold, 0, 1)
         # Two levels follow `low` and `high`, so that those can be replaced.
         levels = check_levels(self.levels) if len(self.levels) > 2 else (self.low, self.high)
         if (levels[0], levels[-1]) != (self.low, self.high):
@@ -111,8 +131,53 @@ class ScanModel(Result):
         shift, gain = (quadratic(terms, axes) for terms in self.shading_terms)
         return float(np.abs([shift, shift + gain]).max())
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, so that other scans of a series can be read alike.
+
+        Parameters
+        ----------
+        path : str or path
+            The file for `ScanModel.load`, or for ``--model``.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, skqnt
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "model.json")
+        ...     skqnt.ScanModel(low=40, high=180, blur=0.8, noise=0.05).save(path)
+        ...     skqnt.ScanModel.load(path).levels
+        (40, 180)
+        """
+        stored = {
+            field.name: np.array(getattr(self, field.name)).tolist() for field in fields(self)
+        }
+        if np.isnan(self.misfit):  # JSON has no NaN.
+            del stored["misfit"]
+        with replacing(os.fspath(path)) as draft:
+            draft.write_text(json.dumps({FILE_MARK: _FILE_VERSION, **stored}, indent=1), "utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> ScanModel:
+        """Read a model that `save` or ``--save-model`` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        model : ScanModel
+        """
+        with open(path, "rb") as file:
+            content = file.read(_MAX_FILE_BYTES)
+        try:
+            return cls(**_stored_fields(json.loads(content)))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{os.fspath(path)} is not a saved scan model: {error}") from None
+
     def _named_values(self) -> dict[str, object]:
-        names = ("levels", "blur", "noise", "shading", "rim", "misfit", "growth")
+        names: tuple[str, ...] = ("levels", "blur", "noise", "shading", "rim", "misfit", "growth")
+        names += ("smoothing", "threshold")
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
@@ -124,8 +189,31 @@ class ScanModel(Result):
             f"ScanModel({named.format(*levels)}, "
             f"blur={f'({blur})' if np.ndim(self.blur) else blur}, noise={self.noise:.1%}, "
             f"shading={self.shading:.1%}, rim={self.rim:.2f}"
-            + (")" if np.isnan(self.misfit) else f", misfit={self.misfit:.1%})")
+            + ("" if np.isnan(self.misfit) else f", misfit={self.misfit:.1%}")
+            + (f", smoothing={self.smoothing:.2f})" if self.smoothing else ")")
         )
+
+
+def _stored_fields(stored: object) -> dict[str, Any]:
+    """Return the fields of a model from what its file holds."""
+    if not isinstance(stored, dict) or FILE_MARK not in stored:
+        raise ValueError("write one with ScanModel.save or --save-model")
+    if stored.pop(FILE_MARK) != _FILE_VERSION:
+        raise ValueError("a later version of skqnt wrote it")
+    terms = stored.pop("shading_terms", None)
+    values = {name: _as_tuples(value) for name, value in stored.items()}
+    if terms is not None:
+        values["shading_terms"] = terms = np.array(terms, float)
+        if (
+            terms.shape != (2, *[3] * len(values.get("shape") or ()))
+            or not np.isfinite(terms).all()
+        ):
+            raise ValueError("its shading does not match its shape")
+    return values
+
+
+def _as_tuples(value: object) -> object:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def check_phases(phases: int | str) -> int | str:

@@ -18,11 +18,11 @@ from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image, Indices
-from .._shared.findings import pass_on
+from .._shared.findings import note, pass_on
 from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
 from ._outline.surroundings import check_surroundings
-from ._solver import solve
+from ._scanner import thresholding
 from ._volumes import Volumes
 from .fitting import fit_scan
 from .model import ScanModel, check_phases
@@ -51,7 +51,8 @@ def restore(
     """Return the volume fractions of the bright phase of a raw scan.
 
     Every other function measures the result as it is. For the dark phase, pass them
-    ``phase='dark'``.
+    ``phase='dark'``. Where the scanner's model does not describe the scan, it is smoothed and cut
+    between its levels instead; the model's `smoothing` tells.
 
     Parameters
     ----------
@@ -173,6 +174,11 @@ def restore_to_measure(call: Call, model: ScanModel, unblurred: bool = False) ->
     return Restored([fractions[k] for k in range(filter.layers)] or [fractions], AS_MASK)
 
 
+def restore_box(call: Call, model: ScanModel, box: Box) -> Array:
+    """Return the fractions of each phase in one box of a scan."""
+    return _restoring(call, model, each=True).apply(call.image, call.mask, box, call.options)
+
+
 def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
     image, mask, options = call
     for box, parts in filter.blocks(image, mask, Box.whole(image.shape), options, "Restoring"):
@@ -180,6 +186,21 @@ def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
             part *= _FULL_BYTE
             np.add(part, 0.5, out=layer[box.slices], casting="unsafe")
             release_pages(room)
+
+
+def for_image(model: ScanModel, call: Call) -> ScanModel:
+    """Return the model of another scan of a series. Its shading suits only scans of its shape."""
+    blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
+    if model.shading_terms is None or model.shape == call.image.shape:
+        return dataclasses.replace(model, blur=blur)
+    note(
+        "misfit",
+        f"left out the model's shading of {model.shading:.0%}, which is that of an image of shape "
+        f"{model.shape}",
+        "crop the scans to one shape, or fit the model with shading=0",
+        shading=model.shading,
+    )
+    return dataclasses.replace(model, blur=blur, shading_terms=None)
 
 
 def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanModel:
@@ -208,16 +229,21 @@ def _run(filter: LocalFilter, call: Call, is_on_disk: bool) -> Image:
 def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     """Return the filter that gives `each` phase's fractions, or the bright one's."""
     blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
-    reach = _LEAST_REACH
-    if call.mask is not None:
-        reach += _OVERHANG
-    if len(model.levels) > 2:
-        reach += _POOLING_REACH
-    halo = tuple(math.ceil(reach + _REACH_PER_BLUR * width) for width in blur)
     model = dataclasses.replace(model, blur=blur)
+    halo = _reach(model, has_mask=call.mask is not None)
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
     return LocalFilter(function, halo, call.options, np.float32, True, layers)
+
+
+def _reach(model: ScanModel, has_mask: bool) -> tuple[int, ...]:
+    """Return how far from a voxel the scan matters to it, on each axis."""
+    reach = _LEAST_REACH + _OVERHANG * has_mask
+    if len(model.levels) > 2:
+        reach += _POOLING_REACH
+    if model.smoothing:
+        return (reach + thresholding.reach(model),) * len(model.blur)
+    return tuple(math.ceil(reach + _REACH_PER_BLUR * width) for width in model.blur)
 
 
 def _restore_each(
@@ -250,4 +276,4 @@ def _restore_box(
         scan = volumes.load(bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic))
     if unblurred:
         scan = volumes.blur(scan, model.blur)
-    return [volumes.view(phase) for phase in solve(volumes, scan, model)]
+    return [volumes.view(phase) for phase in thresholding.read_phases(volumes, scan, model)]

@@ -224,7 +224,7 @@ def test_threads_and_a_forked_child_find_the_same_mask():
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_each_layer_is_scipys_correlation(ndim):
     random = np.random.default_rng(0)
-    for layer in network.load_layers(ndim).values():
+    for layer in network.layers_for(ndim).values():
         cells = random.standard_normal((*(5, 7, 6)[:ndim], layer.weights.shape[-2]), np.float32)
         found = layer.linear(cells)
         for output in 0, layer.outputs - 1:

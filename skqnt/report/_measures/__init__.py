@@ -1,7 +1,7 @@
 """Every part of a report, each declared once."""
 
 from .._declaring import Measure, Section
-from . import directions, labels, phases, scan, sizes, trends
+from . import directions, labels, phases, ranges, scan, sizes, trends
 
 #: In the order in which they are computed and shown. Fields are stored in that order too, within
 #: each format version.
@@ -12,6 +12,8 @@ SECTIONS: list[Section] = [
     labels.CONTACTS,
     phases.QUANTITIES,
     scan.MODEL,
+    scan.THRESHOLDING,
+    ranges.RANGES,
     directions.INTERVALS,
     directions.FABRIC,
     scan.SPECIMEN,

@@ -7,8 +7,6 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..._shared.aliases import Array
 from ..._shared.quantities import Quantity
 from .._declaring import Field, Found, Job, Measure, Panel, Remark, Role
@@ -85,8 +83,7 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
     report = found.report
-    values = np.concatenate([part.values[part.inside] for part in slices])
-    values = values if values.size else np.zeros(1)
+    values = _slices.values_in(slices)
     in_color = report.model is not None and len(report.model.levels) > 2
     outline = "" if report.mask is None else " The mask's outline is blue."
     for part in slices:

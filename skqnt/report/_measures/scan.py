@@ -87,6 +87,18 @@ LEVELS = Section(
     when=of_report("model"),
     fields=(_setting("levels", "The gray level of each phase.", of_report("model.levels")),),
 )
+THRESHOLDING = Section(
+    name="thresholding",
+    title="A restored scan",
+    when=of_report("model"),
+    fields=(
+        _setting(
+            "smoothing",
+            "The Gaussian before a threshold, in voxels; 0 if the scanner's model was undone.",
+            of_report("model.smoothing"),
+        ),
+    ),
+)
 SPECIMEN = Section(
     name="specimen",
     title="``--mask`` and ``--crop``",

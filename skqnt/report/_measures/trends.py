@@ -151,16 +151,17 @@ def _brief_resolution(found: Found) -> Columns:
 
 
 def _resolution_remarks(found: Found) -> Iterator[Remark]:
-    for title, verdict in ("settled", True), ("not settled", False):
-        names = [name for name, settled in found.result.converged.items() if settled == verdict]
-        if names:
-            yield Remark(title, ", ".join(names).replace("_", " ").replace("qnt", "QNT"))
+    from ...minkowski.resolution import verdict
+
+    for name in found.result.converged:
+        yield Remark(name.replace("_", " ").replace("qnt", "QNT"), verdict(found.result, name))
 
 
 def _resolution_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
     from .._charts import draw_resolution
 
-    yield Panel("What coarser scans would give.", draw_resolution, (found.result,))
+    caption = "What coarser scans would give. The solid step decides what has settled."
+    yield Panel(caption, draw_resolution, (found.result,))
 
 
 RESOLUTION = Measure(

@@ -10,8 +10,8 @@ import numpy as np
 from ..._engine.inputs import Call, holds_fractions
 from ..._engine.lazy import derived
 from ..._shared.aliases import Array, Image
-from .._content import Kind, classify
-from .._survey import survey_image
+from .._gray.content import Kind, classify
+from .._gray.survey import survey_image
 from .network import Prediction, predict
 from .overview import Overview
 from .plainness import is_plain

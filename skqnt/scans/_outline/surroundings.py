@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._engine.inputs import Call
 from ..._shared.findings import Finding
-from .._levels import find_fill
+from .._gray.ramp import find_fill
 from .sampling import read_grid
 from .sighting import Sight, segmentation_test, sight_scan
 

@@ -13,8 +13,8 @@ from skqnt.scans._outline.overview import (
     sample_indices,
 )
 
+from ..space import Space
 from . import scanners, scenes
-from .space import Space
 
 #: A scan with less than this share outside its specimens counts as a crop.
 LEAST_OUTSIDE = 0.01

@@ -13,15 +13,15 @@ from torch.nn import functional
 
 import skqnt
 
+from ..network import Trainer, UNet
 from .examples import example
-from .network import UNet
 
 FOLDER = Path(skqnt.__file__).parent / "scans" / "_outline"
 #: By the number of axes: the steps, the examples in each, and how many of those are made anew.
 STEPS, BATCH, NEW_PER_STEP = {2: 7000, 3: 10_000}, {2: 16, 3: 8}, {2: 4, 3: 1}
 #: A batch is drawn from so many of the latest examples, each turned and mirrored at random.
 REPLAYED = 1000
-LEARNING_RATE, WEIGHT_DECAY, WARM_UP = 6e-3, 0.05, 100
+WIDTHS = {2: (32, 32, 32, 32, 48), 3: (16, 32, 32, 48)}
 #: The weights of the holders and of the verdict on an outside, beside the specimen's.
 HOLDER_WEIGHT, VERDICT_WEIGHT = 0.6, 0.15
 #: A cell near the outline counts so many times more, since the others are soon right.
@@ -43,7 +43,7 @@ def losses(network, features, shares, has_outside):
     weights = is_data * (1 + OUTLINE_WEIGHT * shares[..., 2:])
     errors = weights * entropy(logits.float(), shares[..., :2], reduction="none")
     specimen, holder = errors.flatten(0, -2).mean(dim=0)
-    return specimen, holder, entropy(verdict.float(), has_outside)
+    return specimen, holder, entropy(verdict.float().flatten(), has_outside)
 
 
 def train(ndim, seed, folder):
@@ -53,13 +53,9 @@ def train(ndim, seed, folder):
     )  # Such numbers are slow, and the tails of blurs are full of them.
     threadpool_limits(1)
     torch.manual_seed(seed)
-    random, network, steps = np.random.default_rng(seed), UNet(ndim), STEPS[ndim]
-    matrices = [layer.weight for layer in network.layers.values() if not layer.is_last]
-    others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
-    optimizers = [
-        torch.optim.Muon(matrices, LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, LEARNING_RATE, weight_decay=0),
-    ]
+    random, steps = np.random.default_rng(seed), STEPS[ndim]
+    network = UNet(ndim, WIDTHS[ndim], features=4, outputs=2, verdicts=1)
+    trainer = Trainer(network, steps)
     replay, history, start = collections.deque(maxlen=REPLAYED), [], time.monotonic()
     for step in range(1, steps + 1):
         for _ in range(NEW_PER_STEP[ndim] if replay else REPLAYED // 10):
@@ -70,13 +66,7 @@ def train(ndim, seed, folder):
         tensors = [torch.stack(part).float() for part in zip(*batch, strict=True)]
 
         specimen, holder, verdict = losses(network, *tensors)
-        (specimen + HOLDER_WEIGHT * holder + VERDICT_WEIGHT * verdict).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for optimizer in optimizers:
-            rate = LEARNING_RATE * min(step / WARM_UP, 1, 1.4 * (1 - step / steps))
-            optimizer.param_groups[0]["lr"] = rate
-            optimizer.step()
-            optimizer.zero_grad()
+        trainer.step(specimen + HOLDER_WEIGHT * holder + VERDICT_WEIGHT * verdict)
 
         history.append([specimen.item(), holder.item(), verdict.item()])
         if step % STEPS_PER_SAVE == 0 or step == steps:

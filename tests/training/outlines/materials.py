@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from .space import length, mixed
+from ..space import length, mixed
 
 #: The side of the periodic tiles that structures are cut from, and of one feature in them.
 TILE, FEATURE = 128, 16

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..space import length, mixed
 from .materials import smooth_noise
-from .space import length, mixed
 
 
 def scanned(space, scene):

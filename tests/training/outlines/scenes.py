@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..space import length, mixed
 from .materials import bodies, random_material, smooth_noise, with_flaws, with_texture
-from .space import length, mixed
 
 #: A specimen is at least so many of its material's features across. With fewer it has no outline.
 LEAST_FEATURES = 3.2

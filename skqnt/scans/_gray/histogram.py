@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import Array
+from ..._shared.aliases import Array
 
 #: An image with fewer gray levels was generated or segmented, not scanned.
 FEW_LEVELS = 32
-#: The least share of the voxels for a fill or a further phase to matter.
+#: The least share of the voxels for a fill to matter.
 LEAST_SHARE = 0.02
 
 _BINS = 1024
@@ -33,10 +33,6 @@ _CLIPPED_SHARE = 0.3
 _LEAST_EXCESS = 0.1
 #: A valley is this low beside the lower peak, in so many coarse bins between the two.
 _VALLEY_DEPTH, _VALLEY_BINS = 0.9, 7
-#: A further peak is this high over its valleys, in so many coarse bins at most.
-_PEAK_HEIGHT, _PEAK_BINS = 1.5, 32
-#: Added to the counts, this keeps the scatter of small ones from making peaks.
-_COUNT_FLOOR = 10
 
 
 class Level(NamedTuple):
@@ -122,23 +118,6 @@ class Histogram(NamedTuple):
             if are_distinct:
                 return candidates[-1]
         return candidates[0]
-
-    def peaks(self) -> list[float]:
-        """Return the gray levels of the peaks that stand clear of their valleys."""
-        from scipy.signal import find_peaks
-
-        used_bins = int(np.count_nonzero(self.counts))
-        if used_bins < FEW_LEVELS:
-            return []
-        parts = min(used_bins // 4, _PEAK_BINS)
-        # Clipping piles voxels up in the outer bins.
-        centers, counts = self.centers[1:-1], self.counts[1:-1]
-        heights = np.log(np.pad(_coarse(counts, parts), 1) + _COUNT_FLOOR)
-        found = find_peaks(heights, prominence=np.log(_PEAK_HEIGHT))[0] - 1
-        totals = [part.sum() for part in np.array_split(counts, parts)]
-        with_neighbors = np.convolve(totals, np.ones(3), "same")
-        levels = [float(part.mean()) for part in np.array_split(centers, parts)]
-        return [levels[k] for k in found if with_neighbors[k] > LEAST_SHARE * counts.sum()]
 
 
 def _distinct(sample: Array) -> tuple[Array, Array | None]:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Block, Cover, gather, working_dtype
-from .._engine.boxes import Box, slabs
-from .._engine.extents import Extremes, bounding_box, find_extremes, refuse_gaps
-from .._engine.inputs import Call
-from .._engine.walk import map_blocks, release_pages
-from .._shared.aliases import Array
+from ..._engine.blocks import Block, Cover, gather, working_dtype
+from ..._engine.boxes import Box, slabs
+from ..._engine.extents import Extremes, bounding_box, find_extremes, refuse_gaps
+from ..._engine.inputs import Call
+from ..._engine.walk import map_blocks, release_pages
+from ..._shared.aliases import Array
 
 #: An image with more distinct values than this holds labels or gray values, not phases.
 MOST_PHASES = 8

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from .._kernels import phases as kernel
-from .._kernels.restoring import BEGIN, DESCEND, SHARPEN
-from .._shared.aliases import Array
-from ._volumes import NO_FILTER, Gaussian, Volumes
-from .model import MOST_BLUR, ScanModel
+from ..._kernels import phases as kernel
+from ..._kernels.restoring import BEGIN, DESCEND, SHARPEN
+from ..._shared.aliases import Array
+from .._volumes import NO_FILTER, Gaussian, Volumes
+from ..model import MOST_BLUR, ScanModel
 
 #: How much wider than the blur a rim or a tail is.
 RIM_WIDTH = 2.0
@@ -54,7 +54,7 @@ _SLOPE_WEIGHTS = ((0.6, 0.8, 1.0), (0.81, 0.88, 0.98))
 #: edges to that of one between its neighbors; a polynomial in the noise.
 _SKIPPING = (0.48, 1.2)
 #: That evidence is pooled over this many voxels, since thin parts lie beside thick ones.
-_POOLING = 2.75
+POOLING = 2.75
 #: How much of a middle phase is there without evidence, and how much a unit of evidence removes.
 _BENEFIT_OF_DOUBT, _EVIDENCE_GAIN = 0.65, 30.0
 #: As `_SMOOTHING`, for a pair's own contrast, and at most. The push grows with it.
@@ -91,6 +91,13 @@ def solve(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
     if len(model.levels) == 2:
         return [_solve_two(volumes, model, pull, gray, scan)]
     return _Phases(volumes, model, pull).solve(gray, scan)
+
+
+def cut_phases(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
+    """Give each voxel to the nearest of several levels, unless it lies on an edge that skips it."""
+    pull = volumes.new()
+    gray = volumes.step(BEGIN, scan, None, filter=volumes.gaussian(0), pull=pull)
+    return _Phases(volumes, model, pull).solve(gray, scan, steps=0)
 
 
 def record(volumes: Volumes, gray: Array, model: ScanModel) -> Array:
@@ -151,7 +158,7 @@ class _Phases:
         self.used.append(kernel.BRIGHT)
         self.pairs = [self._pair(*pair) for pair in kernel.PAIRS]
 
-    def solve(self, gray: Array, scan: Array) -> list[Array]:
+    def solve(self, gray: Array, scan: Array, steps: int = _PAIR_STEPS) -> list[Array]:
         """Return each phase's fractions, from the scan and that clipped."""
         volumes, blur = self.volumes, float(np.mean(self.model.blur))
         middles = len(self.levels) - 2
@@ -161,11 +168,11 @@ class _Phases:
         edge_width = math.sqrt(blur**2 + _SAMPLING_VARIANCE) * np.interp(blur, *_SLOPE_WEIGHTS)
         skipping = float(polyval(self.model.noise, _SKIPPING))
         self._run(kernel.WEIGH, spare, state, (float(edge_width), skipping))
-        self._smooth_middles(state, spare, _POOLING * max(blur, 1))
+        self._smooth_middles(state, spare, POOLING * max(blur, 1))
         self._run(kernel.SHARE, [gray, *spare[1:]], state, (_BENEFIT_OF_DOUBT, _EVIDENCE_GAIN))
 
         twice_blurred = volumes.gaussian(self.model.blur, twice=True)
-        for step in range(_PAIR_STEPS):
+        for step in range(steps):
             weights = (_PAIR_MOMENTUM if step else 0.0, _LEAST_PRESENCE, _DISSOLVING)
             self._run(kernel.DESCEND, state, spare, weights, twice_blurred)
             state, spare = spare, state

@@ -12,16 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import Array
-from .._shared.options import Options
-from ._mosaic import Mosaic
-from ._regression import Columns, Regression, ShadingTerms, gram_matrix
-from ._solver import RIM_WIDTH, SPECK_WIDTH, record, solve
-from ._volumes import Volumes
-from .model import MOST_BLUR, MOST_GROWTH, RIMS, ScanModel
+from ..._shared.aliases import Array
+from ..model import MOST_BLUR, MOST_GROWTH, RIMS, ScanModel
+from .regression import Columns, Regression, gram_matrix
+from .sample import Sample
+from .solver import RIM_WIDTH, record, solve
 
-#: The voxels that the regression uses. More make it slower, but hardly better.
-_POINTS = 1 << 16
 #: A sampled Gaussian is all but nothing below this.
 _LEAST_BLUR = 0.3
 #: Blurs closer than this ratio are one: aligned bodies feign as much.
@@ -41,14 +37,10 @@ _LEAST_NOISE = 1e-3
 #: A voxel is flat if growing the bodies by a voxel changes it by less than this. Noise is read
 #: from flat voxels only, unless they are fewer than this share.
 _FLAT, _LEAST_FLAT = 0.02, 0.1
-#: This blur takes the stairs out of an area, and this one the noise out of a residual.
-_AREA_BLUR, _RESIDUAL_BLUR = 0.6, 1.0
-#: Surface is a speck's if its smoothed surroundings are this near to one pure phase.
-_SPECK_PURITY = 0.12
+#: This blur takes the noise out of a residual.
+_RESIDUAL_BLUR = 1.0
 #: Two levels stay this share of the range apart, so that each pair has some contrast.
 _LEAST_GAP = 0.04
-#: Keeps ratios defined where an amount is zero.
-_TINY = 1e-9
 
 
 class Round(NamedTuple):
@@ -74,78 +66,34 @@ class Round(NamedTuple):
         return np.asarray(np.einsum("ij,j", self.design_matrix, self.residuals), float)
 
 
-class Amounts(NamedTuple):
-    """The volume of each phase and the area, per voxel."""
-
-    bright: float
-    dark: float
-    area: float
-
-
-class Leftovers(NamedTuple):
-    """The smoothed residuals at the trusted voxels, as shares of the contrast."""
-
-    real: Array
-    simulated: Array
-
-    def misfit(self) -> float:
-        """Return the root mean square that the scan has beyond that of its simulation."""
-        return float(np.sqrt(max(np.mean(self.real**2) - np.mean(self.simulated**2), 0)))
-
-    def share_beyond(self, limit: float) -> float:
-        """Return how much more of the scan than of its simulation is further off than this."""
-        return float(np.mean(np.abs(self.real) > limit) - np.mean(np.abs(self.simulated) > limit))
-
-
-class Sample:
-    """A mosaic, and what all fits of it share: its volumes, points, shading terms and noise."""
-
-    def __init__(
-        self, mosaic: Mosaic, axes: list[Array], has_shading: bool, options: Options
-    ) -> None:
-        shape, random = mosaic.values.shape, np.random.default_rng(0)
-        self.mosaic, self.volumes = mosaic, Volumes(shape, options)
-        self.white_noise = self.volumes.load(random.standard_normal(shape, np.float32))
-        picked = np.flatnonzero(mosaic.trusted)
-        if len(picked) > _POINTS:
-            picked = picked[random.random(len(picked)) < _POINTS / len(picked)]
-        places = np.unravel_index(picked, shape)
-        self.terms = ShadingTerms(axes, places, is_flat=not has_shading)
-
-        #: The offsets of the regression's voxels, and of their two neighbors on each axis.
-        self.here = self.volumes.offsets(places)
-        self.before, self.behind = [], []
-        for axis, (place, length) in enumerate(zip(places, shape, strict=True)):
-            stride = self.volumes.stride(axis)
-            self.before.append(self.here - stride * (place > 0))
-            self.behind.append(self.here + stride * (place < length - 1))
-
-    def trusted(self, volume: Array) -> Array:
-        """Return a volume's values where the mosaic is trusted."""
-        return np.asarray(self.volumes.view(volume)[self.mosaic.trusted])
-
-
 class Estimation:
     """The state of a fit. `fixed` names the values that were given.
 
-    `shading` has the coefficients of the shift's terms to start from.
+    `shading` has the coefficients of the shift and of the gain to start from.
     """
 
     real: Round
     simulated: Round
 
     def __init__(
-        self, sample: Sample, model: ScanModel, fixed: Collection[str], shading: Array | None = None
+        self, sample: Sample, model: ScanModel, fixed: Collection[str], shading: Array
     ) -> None:
-        self.sample, self.volumes, self.model, self.fixed = sample, sample.volumes, model, fixed
+        self.sample, self.volumes, self.fixed = sample, sample.volumes, fixed
         self.columns = Columns(
             len(sample.terms.exponents), self.volumes.ndim, len(model.levels) - 2
         )
+        self.shading = shading.copy()
+        self.model = dataclasses.replace(model, shading_terms=self._shading_terms())
         self.noise_correlation = _NOISE_CORRELATION
-        self.shading = np.zeros((2, self.columns.terms))
-        if shading is not None:
-            self.shading[0] = shading / (model.high - model.low)
-            self.model = dataclasses.replace(model, shading_terms=self._shading_terms())
+        shape = self.volumes.shape
+        white_noise = np.random.default_rng(0).standard_normal(shape, np.float32)
+        self.white_noise = self.volumes.load(white_noise)
+        #: The offsets of the two neighbors of the sample's points, on each axis.
+        self.before, self.behind = [], []
+        for axis, (place, length) in enumerate(zip(sample.places, shape, strict=True)):
+            stride = self.volumes.stride(axis)
+            self.before.append(sample.here - stride * (place > 0))
+            self.behind.append(sample.here + stride * (place < length - 1))
         self.rounds = 0
         #: By how much of the contrast the last round moved a level.
         self.moved = 1.0
@@ -155,10 +103,7 @@ class Estimation:
     def improve(self, is_last: bool) -> None:
         """Run one round."""
         self.rounds += 1
-        mosaic = self.sample.mosaic
-        self.real = real = self._round(
-            self.volumes.level(mosaic.values, self.model, mosaic.indices)
-        )
+        self.real = real = self._round(self.sample.leveled(self.model))
         regression = Regression(self.columns, self.fixed, self.shading, self.model.rim)
         gram, moments = gram_matrix(real.design_matrix), real.moments()
         step = regression.solve(gram, moments, with_rim=False)
@@ -171,36 +116,16 @@ class Estimation:
         step = regression.solve(gram, moments - self.simulated.moments(), with_rim=self.rounds > 1)
         self._move(step, 0.0 if self.columns.middle_phases else lost_depth, self._match_noise())
 
-    def amounts(self, fractions: Array) -> Amounts:
-        """Measure a volume of fractions roughly, where the mosaic is trusted."""
-        slope = self.volumes.slope(self.volumes.blur(fractions, _AREA_BLUR))
-        volume, area = (float(self.sample.trusted(field).mean()) for field in (fractions, slope))
-        return Amounts(volume + _TINY, 1 - volume + _TINY, area + _TINY)
-
-    def thinness(self) -> float:
-        """Return the share of the thinnest phase that lies within one blur of its surface."""
-        found = [self.amounts(fractions) for fractions in self.real.fractions]
-        per_volume = max(area / min(bright, dark) for bright, dark, area in found)
-        return float(np.mean(self.model.blur) * per_volume)
-
-    def specks(self) -> float:
-        """Return the share of the restored area that belongs to no body of any size."""
-        here = self.sample.here
-        around = [self.volumes.blur(phase, SPECK_WIDTH).take(here) for phase in self.real.fractions]
-        most = np.max([*around, 1 - np.sum(around, axis=0)], axis=0)
-        is_speck = most > 1 - _SPECK_PURITY
-        return float(self.real.areas[is_speck].sum() / (self.real.areas.sum() + _TINY))
-
-    def leftovers(self) -> Leftovers:
-        """Return the smooth residuals of the scan and of its simulation."""
+    def misfit(self) -> float:
+        """Return the root mean square of smooth residuals that the simulation does not have."""
         real, simulated = (
-            self.sample.trusted(self.volumes.blur(found.scan - found.expected, _RESIDUAL_BLUR))
+            self.sample.mean(self.volumes.blur(found.scan - found.expected, _RESIDUAL_BLUR), 2)
             for found in (self.real, self.simulated)
         )
-        return Leftovers(real, simulated)
+        return float(np.sqrt(max(real - simulated, 0)))
 
     def _simulate(self) -> Array:
-        noise = self.volumes.blur(self.sample.white_noise, self.noise_correlation)
+        noise = self.volumes.blur(self.white_noise, self.noise_correlation)
         noise *= np.float32(self.model.noise / self.volumes.view(noise)[::3].std())
         noise += self.real.expected
         # Stored gray values are often clipped.
@@ -223,7 +148,7 @@ class Estimation:
         design_matrix = np.empty((columns.total, len(sample.here)), np.float32)
         design_matrix[columns.shift] = sample.terms.at_points
         np.multiply(sample.terms.at_points, at_points, out=design_matrix[columns.gain])
-        neighbors = zip(sample.before, sample.behind, strict=True)
+        neighbors = zip(self.before, self.behind, strict=True)
         at_neighbors = [
             (expected.take(before), expected.take(behind)) for before, behind in neighbors
         ]
@@ -241,7 +166,7 @@ class Estimation:
             volumes=gray.take(sample.here),
             areas=slope.take(sample.here),
             residuals=scan.take(sample.here) - at_points,
-            next_residuals=scan.take(sample.behind[-1]) - at_neighbors[-1][1],
+            next_residuals=scan.take(self.behind[-1]) - at_neighbors[-1][1],
             is_flat=np.abs(design_matrix[columns.growth]) < _FLAT,
         )
 

@@ -1,13 +1,13 @@
-"""The U-Net in PyTorch. `skqnt.scans._outline.network` runs the same layers without it."""
+"""The U-Net in PyTorch. `skqnt.scans._network` runs the same layers without it."""
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
 
-#: The channels of each level, from the finest. The kernel that runs them needs multiples of 16.
-WIDTHS = {2: (32, 32, 32, 32, 48), 3: (16, 32, 32, 48)}
-FEATURES, HEAD_WIDTH = 4, 32
+#: The channels of the layer before the output, at least.
+HEAD_WIDTH = 32
+LEARNING_RATE, WEIGHT_DECAY, WARM_UP = 6e-3, 0.05, 100
 
 
 class Layer(nn.Module):
@@ -22,13 +22,13 @@ class Layer(nn.Module):
         if is_last:
             self.bias = nn.Parameter(torch.zeros(outputs))
         else:
-            self.norm = {2: nn.BatchNorm2d, 3: nn.BatchNorm3d}[ndim](outputs)
+            self.norm = getattr(nn, f"BatchNorm{ndim}d")(outputs)
 
     def kernel(self):
         return self.weight.view(len(self.weight), *[self.side] * self.ndim, -1)
 
     def forward(self, x):
-        convolve = {2: functional.conv2d, 3: functional.conv3d}[self.ndim]
+        convolve = getattr(functional, f"conv{self.ndim}d")
         bias = self.bias if self.is_last else None
         x = convolve(x, self.kernel().movedim(-1, 1), bias, padding=self.side // 2)
         return x if self.is_last else functional.relu(self.norm(x), inplace=True)
@@ -43,9 +43,12 @@ class Layer(nn.Module):
 
 
 class UNet(nn.Module):
-    def __init__(self, ndim):
+    """`widths` are the channels of each level, from the finest, in multiples of 16."""
+
+    def __init__(self, ndim, widths, features, outputs, verdicts):
         super().__init__()
-        self.ndim, widths, packed = ndim, WIDTHS[ndim], FEATURES * 2**ndim
+        self.ndim, self.deepest = ndim, len(widths) - 1
+        packed, head = features * 2**ndim, max(widths[0], HEAD_WIDTH)
         layers = {"stem": Layer(ndim, packed, widths[0], 1)}
         for level, width in enumerate(widths):
             if level:
@@ -56,15 +59,15 @@ class UNet(nn.Module):
             layers[f"decode{level}"] = Layer(ndim, width, width)
         layers["context"] = Layer(ndim, 2 * widths[-1], widths[-1], 1, is_last=True)
         layers["summary"] = Layer(ndim, 2 * widths[1], widths[1], 1, is_last=True)
-        layers["verdict"] = Layer(ndim, widths[1], 1, 1, is_last=True)
-        layers["head"] = Layer(ndim, packed + widths[0], HEAD_WIDTH, 1)
-        layers["output"] = Layer(ndim, HEAD_WIDTH, 2 * 2**ndim, 1, is_last=True)
+        layers["verdict"] = Layer(ndim, widths[1], verdicts, 1, is_last=True)
+        layers["head"] = Layer(ndim, packed + widths[0], head, 1)
+        layers["output"] = Layer(ndim, head, outputs * 2**ndim, 1, is_last=True)
         self.layers = nn.ModuleDict(layers)
 
     def forward(self, features):
-        """Return the logits of each cell's specimen and holder, and of there being an outside."""
-        layers, deepest = self.layers, len(WIDTHS[self.ndim]) - 1
-        pool = {2: functional.avg_pool2d, 3: functional.avg_pool3d}[self.ndim]
+        """Return the outputs for each cell, and the verdicts on the whole."""
+        layers, deepest = self.layers, self.deepest
+        pool = getattr(functional, f"avg_pool{self.ndim}d")
         packed = _packed(features).movedim(-1, 1)
         x, skips = layers["stem"](packed), []
         for level in range(deepest):
@@ -77,7 +80,7 @@ class UNet(nn.Module):
             if level == 1:
                 verdict = layers["verdict"](functional.relu(layers["summary"](_pooled(x))))
         x = layers["output"](layers["head"](torch.cat([packed.to(x.dtype), x], dim=1)))
-        return _unpacked(x.movedim(1, -1)), verdict.flatten()
+        return _unpacked(x.movedim(1, -1)), verdict.flatten(1)
 
     def exported(self):
         arrays = {}
@@ -85,6 +88,29 @@ class UNet(nn.Module):
             for part, tensor in zip(("weights", "bias"), layer.exported(), strict=True):
                 arrays[f"{name}.{part}"] = tensor.detach().numpy().astype(np.float16)
         return arrays
+
+
+class Trainer:
+    """Takes so many steps down a loss, at a rate that warms up, holds, and falls to zero."""
+
+    def __init__(self, network, steps):
+        self.network, self.steps, self.taken = network, steps, 0
+        matrices = [layer.weight for layer in network.layers.values() if not layer.is_last]
+        others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
+        self.optimizers = [
+            torch.optim.Muon(matrices, LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.AdamW(others, LEARNING_RATE, weight_decay=0),
+        ]
+
+    def step(self, loss):
+        self.taken += 1
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        share = min(self.taken / WARM_UP, 1, 1.4 * (1 - self.taken / self.steps))
+        for optimizer in self.optimizers:
+            optimizer.param_groups[0]["lr"] = LEARNING_RATE * share
+            optimizer.step()
+            optimizer.zero_grad()
 
 
 def _pooled(x):

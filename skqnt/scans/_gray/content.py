@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import DType
-from ._survey import Survey
+from ..._shared.aliases import DType
+from .survey import Survey
 
 #: How far floats may leave [0, 1] and still be fractions: one step of float16.
 _ROUNDING = 1e-3

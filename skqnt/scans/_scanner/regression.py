@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import Array, Indices
-from .model import RIMS, exponents, quadratic
+from ..._shared.aliases import Array, Indices
+from ..model import RIMS, exponents
 
 #: How strongly the shading is pulled toward none, relative to the data's own weight. A weaker
 #: pull lets the gain follow a cluster of fibers, and a stronger one leaves shading behind.
-_SHIFT_PRIOR = 1e-4
-_GAIN_PRIOR = 3e-2
+SHIFT_PRIOR = 1e-4
+GAIN_PRIOR = 3e-2
 #: The same for the rim, relative to the weight of the growth, which looks much like it.
 _RIM_PRIOR = 1e-3
 #: Keeps the equations solvable, relative to each column's weight and to the number of points.
@@ -33,9 +33,9 @@ class ShadingTerms:
     The others have the mean zero at the `points`, so that they leave the levels alone.
     """
 
-    def __init__(self, axes: list[Array], points: Indices, is_flat: bool) -> None:
+    def __init__(self, axes: list[Array], points: Indices) -> None:
         self.axes = [axis.astype(np.float32) for axis in axes]
-        self.exponents = exponents(len(axes))[: 1 if is_flat else None]
+        self.exponents = exponents(len(axes))
         self.means = np.zeros(len(self.exponents), np.float32)
         self.at_points = self.at(points)
         self.means[1:] = self.at_points[1:].mean(axis=1)
@@ -57,10 +57,6 @@ class ShadingTerms:
         terms[*self.exponents.T] = coefficients
         terms[*self.exponents[0]] = -coefficients @ self.means
         return terms
-
-    def field(self, coefficients: Array) -> Array:
-        """Return that polynomial on the whole grid."""
-        return quadratic(self.polynomial(coefficients).astype(np.float32), self.axes)
 
 
 class Columns(NamedTuple):
@@ -140,8 +136,8 @@ class Regression(NamedTuple):
         columns, weights = self.columns, gram.diagonal()
         shift, gain = columns.shift.start, columns.gain.start
         prior = np.zeros(columns.total)
-        prior[columns.shift] = _SHIFT_PRIOR * weights[shift]
-        prior[columns.gain] = _GAIN_PRIOR * weights[gain]
+        prior[columns.shift] = SHIFT_PRIOR * weights[shift]
+        prior[columns.gain] = GAIN_PRIOR * weights[gain]
         prior[[shift, gain]] = 0  # The levels themselves are free.
         prior[columns.rim] = _RIM_PRIOR * weights[columns.growth]
         return prior
@@ -158,6 +154,8 @@ class Regression(NamedTuple):
             constraints.append(identity[shift] + identity[gain])
         if "levels" in self.fixed:
             constraints.extend(identity[columns.middles])
+        if "shading" in self.fixed:
+            constraints.extend([*identity[columns.shift][1:], *identity[columns.gain][1:]])
         if "blur" in self.fixed:
             constraints.extend(identity[columns.blur])
         damping = np.diag(_DAMPING * gram.diagonal() + _LEAST_DAMPING * points)

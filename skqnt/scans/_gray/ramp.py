@@ -1,13 +1,12 @@
-"""Find the two gray levels in rows of a raw scan, and what speaks against there being two."""
+"""Find the two gray levels for a ramp in rows of a raw scan, and any constant fill."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.aliases import Array
-from .._shared.findings import Finding
-from ._histogram import FEW_LEVELS, LEAST_SHARE, Histogram, TwoLevels
+from ..._shared.aliases import Array
+from ..._shared.findings import Finding
+from .histogram import FEW_LEVELS, LEAST_SHARE, Histogram, TwoLevels
 
 _MASK_IT = "to leave it out, pass mask=skqnt.sample_mask(image), or --mask auto"
 
@@ -27,8 +26,8 @@ _FAINTEST_STEP = 1 / 64
 _RIM_VOXELS = 8
 
 
-class Levels(NamedTuple):
-    """The two levels of a scan, and any doubt of them."""
+class Ramp(NamedTuple):
+    """The two levels that a ramp runs between, and any doubt of them."""
 
     two: TwoLevels
     doubt: Finding | None
@@ -46,30 +45,20 @@ class Fill(NamedTuple):
         message = f"found a fill of the gray value {self.value:g} around the sample, and {verdict}"
         return Finding("fill", message, _MASK_IT, {"fill": self.value})
 
+    @property
+    def treatment(self) -> str:
+        """What a search for the levels does with it."""
+        return "passed it over" if self.rest_has_both else "read it as a phase"
 
-def find_levels(rows: Array, lowest: float, highest: float) -> Levels:
+
+def find_ramp(rows: Array, lowest: float, highest: float) -> Ramp:
     """Return the two levels in rows of an image with these extremes."""
-    histogram = Histogram.of(rows, lowest, highest)
-    two = histogram.two_levels()
+    two = Histogram.of(rows, lowest, highest).two_levels()
     if fill := find_fill(rows, lowest, highest):
-        if fill.rest_has_both:
-            return Levels(fill.rest, fill.finding("passed it over"))
-        return Levels(two, fill.finding("read it as a phase"))
-    if len(peaks := histogram.peaks()) > 2:
-        return Levels(two, more_phases(peaks))
+        return Ramp(fill.rest if fill.rest_has_both else two, fill.finding(fill.treatment))
     if not two.are_distinct:
-        return Levels(two, Finding("one_phase", "found no two distinct phases in the gray values"))
-    return Levels(two, None)
-
-
-def more_phases(levels: Sequence[float]) -> Finding:
-    """Return the finding that a scan, which is read as two phases, has these."""
-    return Finding(
-        "more_phases",
-        f"found more than two phases, near {', '.join(f'{level:.4g}' for level in levels)}",
-        "use skqnt.restore_phases, or --restore --phases auto",
-        {"phases": len(levels)},
-    )
+        return Ramp(two, Finding("one_phase", "found no two distinct phases in the gray values"))
+    return Ramp(two, None)
 
 
 def find_fill(rows: Array, lowest: float, highest: float) -> Fill | None:

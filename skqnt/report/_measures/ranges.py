@@ -1,0 +1,73 @@
+"""How far other readings of a raw scan's gray values would move the numbers of a phase."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._declaring import Field, Found, Job, Measure, Panel, Role
+
+if TYPE_CHECKING:
+    from .._slices import Slice
+
+
+class Ranges(NamedTuple):
+    """The lowest and the highest value of two numbers, and the share of gray of no phase."""
+
+    volume_fraction_range: tuple[float, float]
+    specific_surface_area_range: tuple[float, float]
+    unassigned_fraction: float | None
+
+
+def _compute(job: Job) -> Ranges | None:
+    spread, found = job.shown.phase.spread, job.earlier.quantities
+    if spread is None:
+        return None
+    return Ranges(
+        spread.fraction_range(found.volume_fraction),
+        spread.surface_range(found.specific_surface_area),
+        job.shown.unassigned,
+    )
+
+
+def _porosity_range(found: Found) -> tuple[float, float] | None:
+    low, high = found.result.volume_fraction_range
+    return {"bright": (1 - high, 1 - low), "dark": (low, high)}.get(str(found.results.name))
+
+
+def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
+    from .. import _slices
+
+    caption = "Other readings of the gray values give the orange voxels to another phase."
+    yield Panel(caption, _slices.draw_disagreement, (slices[0], _slices.values_in(slices)))
+
+
+RANGES = Measure(
+    name="ranges",
+    title="A raw scan",
+    compute=_compute,
+    fields=(
+        Field(
+            "volume_fraction_range",
+            "The lowest and the highest fraction that other readings of the gray values give.",
+            role=Role.HIDDEN,
+        ),
+        Field(
+            "specific_surface_area_range",
+            "The same for the specific surface. It leaves out the estimator's own error.",
+            role=Role.HIDDEN,
+        ),
+        Field(
+            "porosity_range",
+            "The same for the dark phase.",
+            _porosity_range,
+            role=Role.HIDDEN,
+            is_stored=False,
+        ),
+        Field(
+            "unassigned_fraction",
+            "The share of the scan whose gray stays flat between two levels.",
+        ),
+    ),
+    pictures=_pictures,
+)

@@ -1,0 +1,165 @@
+"""Read the number of phases and their gray levels from a scan's signature.
+
+A small network does that. ``tests/training/levels`` trains it on made-up scans, whose flaws reach
+further than those of real ones. It answers with probabilities, so it also says what else may be.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._shared.aliases import Array
+from .._network import forward, load_layers
+from .signature import BINS, Signature
+
+#: The network's outputs for each bin: by the number of phases, those of its levels.
+_LEVEL_OUTPUTS = {2: slice(0, 2), 3: slice(2, 5), 4: slice(5, 9)}
+#: The output for the threshold that gives two phases their true shares.
+_THRESHOLD_OUTPUT = 9
+#: Its outputs for the whole: the logits of 1 to 4 phases, the logarithm of the best Gaussian
+#: before the thresholds of 2 to 4 phases, and that of the scanner's blur.
+_COUNT_OUTPUTS, _SMOOTHING_OUTPUTS, _BLUR_OUTPUT = slice(0, 4), slice(4, 7), 7
+#: The network sees the bins shifted by each of these. The mean of its answers is steadier than one.
+_SHIFTS = (-3, 0, 2, 5)
+#: Peaks of probability that are nearer than about so many bins are one.
+_PEAK_WIDTH = 1.5
+#: Minimum probability of a level for it to be considered beside a likelier one.
+_MIN_LEVEL_PROBABILITY = 0.01
+#: Where more levels are possible than were asked for, each counts by the gray that it explains,
+#: times its probability to this power. At 1, a faint variety of one phase would beat a common clay.
+_PROBABILITY_POWER = 0.3
+#: Minimum probability of a further phase for it to be counted. One too many is the worse fault.
+MIN_PHASE_PROBABILITY = 0.85
+
+
+class Estimate(NamedTuple):
+    """A value, and a low and a high one that are still likely."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Levels(NamedTuple):
+    """What the gray values of a scan say.
+
+    `probabilities` has a column for each output, over the bins of the `signature`.
+    `count_probabilities` are those of 1 to 4 phases. `smoothings` are the Gaussians that suit
+    thresholds of 2 to 4 phases best. They and the `blur` are standard deviations in voxels.
+    """
+
+    signature: Signature
+    probabilities: Array
+    count_probabilities: Array
+    smoothings: Array
+    blur: float
+
+    def probability_of_at_least(self, count: int) -> float:
+        """Return the probability that there are so many phases or more."""
+        return float(self.count_probabilities[count - 1 :].sum())
+
+    @property
+    def has_two_phases(self) -> bool:
+        """Whether two phases or more are likelier than one."""
+        return self.probability_of_at_least(2) > 0.5
+
+    def smoothing(self, count: int) -> float:
+        """Return the Gaussian that suits the thresholds of so many phases best."""
+        return float(self.smoothings[count - 2])
+
+    @property
+    def count(self) -> int:
+        """The number of phases that are all but surely there; two at least."""
+        further = (self.probability_of_at_least(count) for count in (3, 4))
+        return 2 + sum(probability > MIN_PHASE_PROBABILITY for probability in further)
+
+    def of(self, count: int) -> list[Estimate]:
+        """Return the ascending levels, if there are so many phases; of more, the main ones.
+
+        The two main levels come first. Each further one goes where it explains most gray.
+        """
+        main = sorted(self._peaks(2), key=lambda peak: peak.probability)[-2:]
+        waiting = self._peaks(count)
+        chosen = []
+        for place in (peak.place.value for peak in main):
+            chosen.append(min(waiting, key=lambda peak: abs(peak.place.value - place)))
+            waiting.remove(chosen[-1])
+        while len(chosen) < count:
+            chosen.append(max(waiting, key=functools.partial(self._merit, chosen)))
+            waiting.remove(chosen[-1])
+        return sorted(self._in_gray(peak.place) for peak in chosen)
+
+    @property
+    def threshold(self) -> Estimate:
+        """The threshold between two phases that gives each its share."""
+        dark, bright = self.of(2)
+        grays = self.signature.value_at(np.arange(BINS))
+        # Other answers belong to another pair of levels.
+        is_between = (grays >= dark.value) & (grays <= bright.value)
+        return self._in_gray(_estimate(self.probabilities[:, _THRESHOLD_OUTPUT] * is_between))
+
+    def _peaks(self, count: int) -> list["_Peak"]:
+        """Return the places where any of so many levels may be; `count` of them at least."""
+        probabilities = self.probabilities[:, _LEVEL_OUTPUTS[count]].sum(axis=1)
+        distances = np.subtract.outer(np.arange(BINS), np.arange(BINS)) / _PEAK_WIDTH
+        smooth = np.exp(-(distances**2) / 2) @ probabilities
+        is_valley = (smooth[1:-1] < smooth[:-2]) & (smooth[1:-1] <= smooth[2:])
+        edges = np.flatnonzero(is_valley) + 1
+        if len(edges) < count - 1:  # Then each part is to hold one level.
+            edges = np.searchsorted(np.cumsum(probabilities), range(1, count))
+        owners = np.searchsorted(edges, np.arange(BINS), side="right")
+        parts = (probabilities * (owners == index) for index in range(len(edges) + 1))
+        return [_Peak(_estimate(part), float(part.sum())) for part in parts]
+
+    def _merit(self, chosen: list["_Peak"], peak: "_Peak") -> tuple[bool, float]:
+        """Rank a further level by the flat gray that it takes from between or beyond the others."""
+        bins, places = np.arange(BINS), np.sort([other.place.value for other in chosen])
+        gaps = np.diff(places)[(np.searchsorted(places, bins) - 1).clip(0, len(places) - 2)] + 1
+        before = np.abs(bins - places[:, None]).min(axis=0) / gaps
+        after = np.minimum(before, np.abs(bins - peak.place.value) / gaps)
+        # The cube leaves out the gray that is only noise around a level.
+        explained = self.signature.flat_counts @ (before**3 - after**3) + 1
+        is_possible = peak.probability >= _MIN_LEVEL_PROBABILITY
+        return is_possible, explained * min(peak.probability, 1) ** _PROBABILITY_POWER
+
+    def _in_gray(self, place: Estimate) -> Estimate:
+        return Estimate(*self.signature.value_at(np.array(place)).tolist())
+
+
+class _Peak(NamedTuple):
+    """A place among the bins, and the probability that a level is there."""
+
+    place: Estimate
+    probability: float
+
+
+def _estimate(probabilities: Array) -> Estimate:
+    """Return the median and the outer deciles of a distribution over the bins."""
+    cumulative = np.cumsum(np.append(0, probabilities + np.finfo(np.float32).tiny))
+    shares = np.array([0.5, 0.1, 0.9]) * cumulative[-1]
+    return Estimate(*np.interp(shares, cumulative, np.arange(BINS + 1) - 0.5).tolist())
+
+
+def read_levels(signature: Signature) -> Levels:
+    """Run the network."""
+    layers, bins = load_layers(__package__, "weights.npz"), np.arange(BINS)
+    probabilities, verdicts = [], []
+    for shift in _SHIFTS:
+        logits, verdict = forward(layers, signature.features[(bins - shift).clip(0, BINS - 1)])
+        probabilities.append(_softmax(logits[(bins + shift).clip(0, BINS - 1)]))
+        verdicts.append(verdict)
+    verdict = np.mean(verdicts, axis=0)
+    return Levels(
+        signature=signature,
+        probabilities=np.mean(probabilities, axis=0),
+        count_probabilities=_softmax(verdict[_COUNT_OUTPUTS]),
+        smoothings=np.exp(verdict[_SMOOTHING_OUTPUTS]),
+        blur=float(np.exp(verdict[_BLUR_OUTPUT])),
+    )
+
+
+def _softmax(logits: Array) -> Array:
+    """Return probabilities along the first axis. SciPy's would take long to import."""
+    weights = np.exp(logits - logits.max(axis=0), dtype=float)
+    return np.asarray(weights / weights.sum(axis=0))

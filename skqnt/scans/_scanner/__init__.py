@@ -1,0 +1,1 @@
+"""What the scanner did to the phases, how that is undone, and how sure the result is."""

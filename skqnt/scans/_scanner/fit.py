@@ -1,0 +1,158 @@
+"""Fit a model to a sample: the scanner's if that describes the scan, and else a threshold."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ..._engine.inputs import Call
+from ..._shared.aliases import Array
+from ..model import ScanModel
+from .estimation import Estimation
+from .given import Given
+from .guessing import Guess, guess_model
+from .ranges import Doubts, each_phase, find_doubts
+from .sample import TINY, Amounts, Sample, take_sample
+from .thresholding import edge_width, threshold, unassigned_share
+
+#: The first rounds only find the blur.
+_MIN_ROUNDS = 3
+#: A fit that is still moving after so many rounds never stops.
+_MAX_ROUNDS = 8
+#: A fit has settled once a round moves the levels by less than this share of the contrast.
+_SETTLED = 0.004
+#: The fit finds as much shading where there is none.
+_NO_SHADING = 0.015
+#: The blur to start from, in the middle of what scanners have.
+_FIRST_BLUR = 0.9
+#: The noise over its median second difference, if it is correlated as in a reconstruction.
+_NOISE_PER_BEND = 0.7
+#: Maximum noise to start from, as a share of the contrast. More would smooth all bodies away.
+_MAX_FIRST_NOISE = 0.5
+#: Maximum misfit of a model that describes the scan. From here on, a threshold is as good.
+_MAX_MISFIT = 0.03
+#: Maximum share of flat gray between the levels, which the solver would turn into a maze.
+_MAX_UNASSIGNED = 0.005
+#: Minimum share of the threshold's surface that the solver keeps. With less, the fit has taken
+#: fine structure for noise.
+_MIN_KEPT_SURFACE = 0.9
+#: Maximum share of the solver's surface that lies where the threshold sees none. Thin bodies and
+#: gaps that the solver wins back have up to 0.03; more are specks of noise.
+_MAX_UNSEEN_SURFACE = 0.04
+#: The threshold sees no surface where its blurred fractions are this near to 0 or 1.
+_PURE = 0.02
+
+
+class Fit:
+    """The `model` of a sample, and the `amounts` of each phase that it gives there."""
+
+    def __init__(self, sample: Sample, phases: int | str, given: Given) -> None:
+        self.sample, self.phases, self.given = sample, phases, given
+        count = _count(sample, phases, given)
+        guess = guess_model(sample, count, given)
+        self._guess = _without_slight_shading(guess.model)
+        thresholded = threshold(sample.volumes, sample.leveled(self._guess), self._guess)
+        self._of_guess = each_phase(sample, thresholded)
+        self.model, self.amounts = self._guess, self._of_guess
+        if given.smoothing:
+            return
+        estimation = _fit_scanner(sample, guess, given)
+        misfit = estimation.misfit()
+        solved = estimation.real.fractions
+        of_solver = each_phase(sample, solved)
+        suits_solver = given.smoothing == 0 or (
+            misfit <= _MAX_MISFIT
+            and self.unassigned <= _MAX_UNASSIGNED
+            and _surface(of_solver) >= _MIN_KEPT_SURFACE * _surface(self._of_guess)
+            and _unseen_surface(sample, solved, thresholded, self._guess) <= _MAX_UNSEEN_SURFACE
+        )
+        if suits_solver:
+            self.model, self.amounts = _without_slight_shading(estimation.model), of_solver
+        self.model = dataclasses.replace(self.model, misfit=misfit)
+
+    @functools.cached_property
+    def doubts(self) -> Doubts:
+        """The other readings of the sample, and how far they move each phase's amounts."""
+        solved = None if self.model.smoothing else self.amounts
+        knows_levels = self.given.low is not None and self.given.high is not None
+        return find_doubts(self.sample, self._guess, self._of_guess, solved, knows_levels)
+
+    @functools.cached_property
+    def unassigned(self) -> float:
+        """The share of the sample whose gray stays flat between two levels."""
+        return unassigned_share(self.sample, self._guess)
+
+
+class Fitter:
+    """Takes a scan's sample when it is first needed, and makes each fit once."""
+
+    def __init__(self, call: Call, given: Given | None = None) -> None:
+        self._call, self._given = call, given or Given()
+        self._fits: dict[int | str, Fit] = {}
+
+    @functools.cached_property
+    def sample(self) -> Sample:
+        """The mosaic that is fitted."""
+        return take_sample(self._call)
+
+    def fit(self, phases: int | str) -> Fit:
+        """Return the fit of so many phases; with 'auto', of as many as there surely are."""
+        if phases not in self._fits:
+            self._fits[phases] = Fit(self.sample, phases, self._given)
+        return self._fits[phases]
+
+
+def _count(sample: Sample, phases: int | str, given: Given) -> int:
+    if not given.levels:
+        return sample.levels.count if isinstance(phases, str) else phases
+    if phases not in (2, "auto", len(given.levels)):
+        raise ValueError(f"asked for {phases} phases, but gave {len(given.levels)} levels")
+    return len(given.levels)
+
+
+def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:
+    first = dataclasses.replace(
+        guess.model,
+        blur=given.blur or (_FIRST_BLUR,) * sample.volumes.ndim,
+        noise=_first_noise(sample, guess.model) if given.noise is None else given.noise,
+        smoothing=0.0,
+        threshold=0.5,
+    )
+    estimation = Estimation(sample, first, given.names, guess.shading)
+    while estimation.rounds < _MAX_ROUNDS:
+        estimation.improve(is_last=estimation.rounds >= _MAX_ROUNDS - 2)
+        if estimation.moved < _SETTLED and estimation.rounds >= _MIN_ROUNDS:
+            break
+    return estimation
+
+
+def _first_noise(sample: Sample, model: ScanModel) -> float:
+    """Return the noise from second differences along the longest axis, which skip any texture."""
+    axis = int(np.argmax(sample.volumes.shape))
+    values = np.moveaxis(sample.mosaic.values, axis, -1)[::3]
+    trusted = np.moveaxis(sample.mosaic.trusted, axis, -1)[::3]
+    bends = np.abs(np.diff(values, 2))[trusted[..., 1:-1]]
+    noise = _NOISE_PER_BEND * float(np.median(bends)) if bends.size else 0.0
+    return min(noise / (model.high - model.low), _MAX_FIRST_NOISE)
+
+
+def _surface(phases: list[Amounts]) -> float:
+    return sum(phase.surface for phase in phases)
+
+
+def _unseen_surface(
+    sample: Sample, solved: list[Array], thresholded: list[Array], guess: ScanModel
+) -> float:
+    """Return the share of the solver's surface that is far from any of the threshold's."""
+    volumes, unseen, total = sample.volumes, 0.0, TINY
+    for of_solver, of_threshold in zip(solved, thresholded, strict=True):
+        surface = volumes.slope(of_solver).take(sample.here)
+        around = volumes.blur(of_threshold, edge_width(guess)).take(sample.here)
+        unseen += float(surface[np.minimum(around, 1 - around) < _PURE].sum())
+        total += float(surface.sum())
+    return unseen / total
+
+
+def _without_slight_shading(model: ScanModel) -> ScanModel:
+    is_slight = model.shading < _NO_SHADING
+    return dataclasses.replace(model, shading_terms=None) if is_slight else model

@@ -1,0 +1,112 @@
+"""Guess a model from the gray values alone: the network's levels, and a shading around them.
+
+The guess is where the fit of the scanner starts, and what remains if that fit fails.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._shared.aliases import Array
+from ..model import MAX_SMOOTHING, MOST_BLUR, ScanModel
+from .estimation import kept_apart
+from .given import Given
+from .regression import GAIN_PRIOR, SHIFT_PRIOR, gram_matrix
+from .sample import TINY, Sample
+
+#: A Gaussian of this share of the blur is added to the network's. It hardly widens an edge, and
+#: takes out the grain that real scans have, whose size goes with their blur.
+_SMOOTHING_PER_BLUR = 0.5
+#: The shading is fitted so many times, each time to the voxels that the last fit put near a level.
+_SHADING_ROUNDS = 3
+#: A shading that explains less than this share of the variance within the phases may be their
+#: texture, and is taken only in part.
+_MIN_EXPLAINED = 0.7
+#: The standard deviation of a normal distribution over its median absolute deviation.
+_DEVIATIONS_PER_MAD = 1.4826
+
+
+class Guess(NamedTuple):
+    """A model that thresholds, and its shading as coefficients of the shift and of the gain."""
+
+    model: ScanModel
+    shading: Array
+
+
+def guess_model(sample: Sample, count: int, given: Given) -> Guess:
+    """Return the model of `count` phases that the gray values suggest."""
+    read = sample.levels
+    levels = _levels(sample, count, given)
+    low, high = levels[0], levels[-1]
+    threshold = 0.5
+    if count == 2 and not given.has_level:
+        threshold = (read.threshold.value - low) / (high - low)
+    blur = min(read.blur, MOST_BLUR)
+    smoothing = min(math.hypot(read.smoothing(count), _SMOOTHING_PER_BLUR * blur), MAX_SMOOTHING)
+    model = dataclasses.replace(
+        sample.blank,
+        low=low,
+        high=high,
+        levels=levels,
+        blur=given.blur or (blur,) * sample.volumes.ndim,
+        rim=given.rim or 0.0,
+        smoothing=given.smoothing or smoothing,
+        threshold=threshold,
+    )
+    shading, noise = _fit_shading(sample, model)
+    if given.shading is not None:
+        shading[:] = 0
+    terms = np.array([sample.terms.polynomial(row) for row in shading])
+    noise = min(noise, 1.0) if given.noise is None else given.noise
+    return Guess(dataclasses.replace(model, shading_terms=terms, noise=noise), shading)
+
+
+def _levels(sample: Sample, count: int, given: Given) -> tuple[float, ...]:
+    if given.levels:
+        return given.levels
+    levels = np.array([estimate.value for estimate in sample.levels.of(count)])
+    # A given level keeps the other at least half the contrast away.
+    least = (levels[-1] - levels[0]) / 2
+    if given.low is not None:
+        levels[[0, -1]] = given.low, max(levels[-1], given.low + least)
+    if given.high is not None:
+        levels[-1] = given.high
+        if given.low is None:
+            levels[0] = min(levels[0], given.high - least)
+    if levels[0] >= levels[-1]:
+        raise ValueError(f"low must be below high, got {given.low!r} and {given.high!r}")
+    return kept_apart(levels)
+
+
+def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float]:
+    """Return the shading that the flat voxels follow, and the noise that is left in them."""
+    volumes, levels = sample.volumes, model.relative_levels.astype(np.float32)
+    scan = sample.leveled(model)
+    smooth = volumes.blur(scan, model.smoothing)
+    slopes = volumes.slope(smooth).take(sample.here)
+    flat = np.flatnonzero(slopes <= np.median(slopes))[::2]
+    grays, terms = smooth.take(sample.here[flat]), sample.terms.at_points[1:, flat]
+
+    priors = np.repeat([0, SHIFT_PRIOR, GAIN_PRIOR], [len(levels), len(terms), len(terms)])
+    fitted = np.zeros_like(grays)
+    for _ in range(_SHADING_ROUNDS):
+        phases = np.searchsorted((levels[1:] + levels[:-1]) / 2, grays - fitted)
+        residuals = grays - levels[phases]
+        is_near = np.abs(residuals - fitted) < np.diff(levels).min() / 2
+        # Each phase has a constant of its own, so that no shading stands in for a wrong level.
+        constants = np.equal.outer(range(len(levels)), phases)
+        design_matrix = np.vstack([constants, terms, terms * levels[phases]], dtype=np.float32)
+        used = design_matrix * is_near
+        gram = gram_matrix(used) + np.diag(priors * np.count_nonzero(is_near) + TINY)
+        coefficients = np.linalg.lstsq(gram, np.einsum("ik,k", used, residuals))[0]
+        of_shading = coefficients[len(levels) :].astype(np.float32)
+        fitted = np.einsum("i,ik", of_shading, design_matrix[len(levels) :])
+
+    left = residuals - coefficients[phases] - fitted
+    of_fit, of_rest = (np.sum(part[is_near] ** 2) for part in (fitted, left))
+    explained = of_fit / (of_fit + of_rest + TINY)
+    shading = np.pad(of_shading.reshape(2, -1), [(0, 0), (1, 0)]).astype(float)
+    noise = np.median(np.abs(scan.take(sample.here[flat]) - grays + left))
+    return shading * min(explained / _MIN_EXPLAINED, 1) ** 2, float(_DEVIATIONS_PER_MAD * noise)

@@ -1,0 +1,137 @@
+"""Warn where the number of phases was a close decision, or where a range is wide."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._shared.aliases import Array
+from ..._shared.findings import Finding
+from .._gray.levels import MIN_PHASE_PROBABILITY
+from ..model import MOST_LEVELS
+from .fit import Fit
+from .ranges import FRACTION, SURFACE, Spread
+from .sample import Amounts, Sample
+
+#: A range is wide if it reaches this far from the volume fraction.
+_MAX_FRACTION_SPREAD = 0.03
+#: A range is wide if it reaches this far from the surface, as the logarithm of a ratio.
+_MAX_SURFACE_SPREAD = 0.15
+#: The surface of a phase that has less than this share of all surface is not warned of.
+_MIN_SURFACE_SHARE = 0.1
+#: From this probability on, a phase that was not counted is a close decision.
+_CLOSE_PROBABILITY = 0.75
+#: Noise is named as the cause of a wide range from this share of the least contrast on.
+_MUCH_NOISE = 0.25
+
+_LOOK = "look at where the readings disagree, which --report and --plot show"
+
+
+def judge(fit: Fit) -> list[Finding]:
+    """Return what speaks against a fit. A doubt of its phases explains any wide range."""
+    finding = doubt_phases(fit) or _wide_range(fit)
+    return [finding] if finding else []
+
+
+def doubt_phases(fit: Fit, if_close: bool = True) -> Finding | None:
+    """Return what says that the scan does not show the fitted phases, or `if_close` may not."""
+    sample, count = fit.sample, len(fit.model.levels)
+    if sample.fill:
+        return sample.fill.finding("it is measured as a phase")
+    if not sample.levels.has_two_phases:
+        message = "found no two distinct phases in the gray values"
+        return Finding("one_phase", message, "check that the image, or its mask, holds both")
+    if fit.phases == "auto" and not fit.given.levels:
+        return more_phases(sample, count + 1, _CLOSE_PROBABILITY) if if_close else None
+    if count == 2:
+        return None if fit.given.names >= {"low", "high"} else more_phases(sample)
+    is_there = sample.levels.probability_of_at_least(count) > 1 - MIN_PHASE_PROBABILITY
+    if is_there or fit.given.levels:
+        return None
+    message = f"found no {count} distinct phases in the gray values"
+    return Finding("close_phases", message, "ask for fewer phases, or give their levels")
+
+
+def more_phases(
+    sample: Sample, count: int = 3, min_probability: float = MIN_PHASE_PROBABILITY
+) -> Finding | None:
+    """Return the finding that a scan has `count` phases or more, if that is so likely."""
+    if count > MOST_LEVELS or sample.levels.probability_of_at_least(count) <= min_probability:
+        return None
+    is_sure = sample.levels.count >= count
+    count = max(count, sample.levels.count)
+    levels = ", ".join(f"{level.value:.4g}" for level in sample.levels.of(count))
+    return Finding(
+        "more_phases",
+        f"{'found' if is_sure else 'there may be'} {count} phases, near {levels}",
+        f"to measure each, use skqnt.restore_phases with phases={count}, or --phases {count}",
+        {"phases": count},
+    )
+
+
+def judge_other_reading(fit: Fit, amounts: Sequence[Amounts]) -> Finding | None:
+    """Return a finding if a model that was given reads the sample unlike its own fit."""
+    exact = Spread((0, 0), (0, 0))
+    changes = list(map(exact.seen_from, amounts, fit.amounts))
+    if _widths(changes, fit.amounts).max() <= 1:
+        return None
+    own = ", ".join(f"{level:.5g}" for level in fit.model.levels)
+    return Finding(
+        "misfit",
+        f"the given model reads this scan unlike its own fit, whose levels are {own}",
+        "check that the scans were stored with the same gray scale, or leave out the model",
+    )
+
+
+def _widths(spreads: Sequence[Spread], amounts: Sequence[Amounts]) -> Array:
+    """Return how wide each range is beside its limit, by phase and quantity."""
+    widths = np.max(spreads, axis=-1) / [_MAX_FRACTION_SPREAD, _MAX_SURFACE_SPREAD]
+    surfaces = np.array([phase.surface for phase in amounts])
+    widths[:, SURFACE] *= surfaces > _MIN_SURFACE_SHARE * surfaces.sum()
+    return np.asarray(widths)
+
+
+def _wide_range(fit: Fit) -> Finding | None:
+    """Return a finding that names the widest range, and what widens it most."""
+    spreads = fit.doubts.spreads()
+    widths = _widths(spreads, fit.amounts)
+    if widths.max() <= 1:
+        return None
+    phase, quantity = np.unravel_index(widths.argmax(), widths.shape)
+    parts = {name: part[phase, quantity].max() for name, part in fit.doubts.weighted().items()}
+    cause = _cause(fit, max(parts, key=parts.__getitem__))
+    fraction, surface = np.max(spreads[phase], axis=-1).tolist()
+    size = f"{fraction:.2f}" if quantity == FRACTION else f"{np.expm1(surface):.0%}"
+    name = ("volume fraction", "surface")[quantity]
+    whose = f" of phase {phase}" if len(spreads) > 2 else ""
+    return dataclasses.replace(
+        cause,
+        message=f"{cause.message}, so the {name}{whose} may be off by {size}",
+        figures={"fraction_spread": fraction, "surface_spread": surface, **cause.figures},
+    )
+
+
+def _cause(fit: Fit, source: str) -> Finding:
+    """Return the start of a finding for a source of doubt, with a remedy that was not yet used."""
+    model, count = fit.model, len(fit.model.levels)
+    misfit = {"misfit": model.misfit}
+    if source in ("gray", "threshold"):
+        remedy = _LOOK
+        if count < MOST_LEVELS and not fit.given.levels:
+            remedy = f"if that gray is a material, ask for {count + 1} phases; {remedy}"
+        return Finding("misfit", "some of the gray belongs to no phase's level", remedy, misfit)
+    if source == "shading":
+        remedy = f"correct beam hardening in the reconstruction, or measure a smaller box; {_LOOK}"
+        return Finding("misfit", "the levels vary across the scan", remedy, misfit)
+    if source == "levels":
+        remedy = "give the gray levels of thick regions, as levels or --levels"
+        return Finding("misfit", "the gray levels are uncertain", remedy, misfit)
+    pair_noise = model.noise / np.diff(model.relative_levels).min()
+    if pair_noise > _MUCH_NOISE and count > 2:
+        message = "two of the phases are close in gray for this noise"
+        return Finding("close_phases", message, "ask for fewer phases", {"noise": pair_noise})
+    if pair_noise > _MUCH_NOISE:
+        remedy = f"scan with a longer exposure; {_LOOK}"
+        return Finding("noise", "noise hides the finer structure", remedy, {"noise": pair_noise})
+    remedy = "scan with smaller voxels, and compare only scans of one resolution"
+    return Finding("thin_bodies", "bodies or gaps are thin beside the scan's blur", remedy)

@@ -1,0 +1,169 @@
+"""How far the other readings that a scan's gray values allow would move its numbers.
+
+Each *source* of doubt is a few other readings of the sample, or a figure that errors grow with.
+Their effects are weighted and added in squares, on each side by itself.
+``tests/training/ranges.py`` fits the weights, so that the ranges hold the truth on simulated scans.
+"""
+
+import dataclasses
+import functools
+import json
+from collections.abc import Sequence
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._shared.aliases import Array
+from ..model import MAX_SMOOTHING, ScanModel
+from .estimation import kept_apart
+from .sample import TINY, Amounts, Sample
+from .thresholding import doubtful_share, threshold
+
+#: The factor by which the other readings smooth more, and less.
+_SMOOTHING_FACTOR = 1.6
+
+FRACTION, SURFACE = range(2)
+DOWN, UP = range(2)
+
+
+class Spread(NamedTuple):
+    """How far a phase's numbers may be too high or too low, as changes downward and upward.
+
+    Those of the fraction are differences, and those of the surface logarithms of ratios.
+    """
+
+    fraction: tuple[float, float]
+    surface: tuple[float, float]
+
+    def of_complement(self) -> "Spread":
+        """Return the spread of all that is not this phase."""
+        return self._replace(fraction=self.fraction[::-1])
+
+    def seen_from(self, other: Amounts, own: Amounts) -> "Spread":
+        """Return the spread around an `other` reading, which also reaches all of this one."""
+        sides = []
+        for (down, up), change in zip(self, _change(other, own), strict=True):
+            sides.append((max(down - change, 0.0), max(up + change, 0.0)))
+        return Spread(*sides)
+
+    def fraction_range(self, fraction: float) -> tuple[float, float]:
+        """Return the range around a measured volume fraction."""
+        down, up = self.fraction
+        return max(fraction - down, 0.0), min(fraction + up, 1.0)
+
+    def surface_range(self, surface: float) -> tuple[float, float]:
+        """Return the range around a measured surface."""
+        down, up = self.surface
+        return float(surface * np.exp(-down)), float(surface * np.exp(up))
+
+
+class Doubts(NamedTuple):
+    """The other readings, and each source's effect, by phase, quantity and side."""
+
+    readings: tuple[ScanModel, ...]
+    effects: dict[str, Array]
+    is_thresholded: bool
+
+    def weighted(self) -> dict[str, Array]:
+        """Return each source's part of the range."""
+        weights = _load_weights()["thresholded" if self.is_thresholded else "solved"]
+        return {name: effect * np.array(weights[name]) for name, effect in self.effects.items()}
+
+    def spreads(self) -> list[Spread]:
+        """Return the spread of each phase, from dark to bright."""
+        total = np.sqrt(sum(part**2 for part in self.weighted().values()))
+        return [Spread(*map(tuple, sides)) for sides in np.asarray(total).tolist()]
+
+
+def each_phase(sample: Sample, fractions: Sequence[Array]) -> list[Amounts]:
+    """Measure the fractions of the bright phase of two, or of each of more."""
+    amounts = [sample.amounts(volume) for volume in fractions]
+    return amounts if len(amounts) > 1 else [amounts[0].of_complement(), amounts[0]]
+
+
+def measure_thresholded(sample: Sample, model: ScanModel) -> list[Amounts]:
+    """Return the amounts of each phase in the sample, as a model that thresholds reads it."""
+    return each_phase(sample, threshold(sample.volumes, sample.leveled(model), model))
+
+
+def find_doubts(
+    sample: Sample,
+    guess: ScanModel,
+    of_guess: list[Amounts],
+    solved: list[Amounts] | None,
+    knows_levels: bool,
+) -> Doubts:
+    """Vary the `guess`, which thresholds. The result is the guess's, unless there is a `solved`."""
+    others = {
+        "levels": [] if knows_levels else _with_other_levels(sample, guess),
+        "threshold": [] if knows_levels else _with_other_thresholds(sample, guess),
+        "smoothing": [
+            dataclasses.replace(guess, smoothing=min(guess.smoothing * factor, MAX_SMOOTHING))
+            for factor in (_SMOOTHING_FACTOR, 1 / _SMOOTHING_FACTOR)
+        ],
+        "shading": [dataclasses.replace(guess, shading_terms=None)],
+    }
+    effects = {
+        name: _effect(of_guess, [measure_thresholded(sample, model) for model in models])
+        for name, models in others.items()
+    }
+    amounts = solved or of_guess
+    effects["second opinion"] = _effect(amounts, [of_guess])
+
+    fractions, surfaces = np.transpose(amounts)
+    rarer = np.minimum(fractions, 1 - fractions) + TINY
+    # The volume within one blur of the surface.
+    blurred = surfaces * np.mean(guess.blur)
+    thinness = np.minimum(blurred / rarer, 1)
+    gray = doubtful_share(sample, guess)
+    effects["gray"] = _on_both_sides(np.minimum(gray, rarer), np.minimum(gray / rarer, 1))
+    effects["thin bodies"] = _on_both_sides(blurred * thinness, thinness**2)
+    effects["any surface"] = _on_both_sides(blurred, np.ones_like(blurred))
+    is_middle = np.isin(range(len(amounts)), range(1, len(amounts) - 1))
+    effects["films"] = _on_both_sides(blurred * (len(amounts) > 2), thinness * is_middle)
+    readings = [model for models in others.values() for model in models]
+    return Doubts((guess, *readings), effects, solved is None)
+
+
+def _with_other_levels(sample: Sample, guess: ScanModel) -> list[ScanModel]:
+    """Return the guess with each level in turn as low, and as high, as it may be."""
+    models = []
+    gaps = np.diff(guess.levels)
+    for index, estimate in enumerate(sample.levels.of(len(guess.levels))):
+        for other in estimate.low, estimate.high:
+            levels = np.array(guess.levels)
+            # Any further, and it would be another phase.
+            levels[index] += np.clip(other - estimate.value, -gaps.min() / 2, gaps.min() / 2)
+            apart = kept_apart(levels)
+            models.append(dataclasses.replace(guess, low=apart[0], high=apart[-1], levels=apart))
+    return models
+
+
+def _with_other_thresholds(sample: Sample, guess: ScanModel) -> list[ScanModel]:
+    if len(guess.levels) > 2:
+        return []
+    _, *grays = sample.levels.threshold
+    shares = np.clip((np.array(grays) - guess.low) / (guess.high - guess.low), 0, 1)
+    return [dataclasses.replace(guess, threshold=share) for share in shares.tolist()]
+
+
+def _change(before: Amounts, after: Amounts) -> tuple[float, float]:
+    return after.fraction - before.fraction, float(np.log(after.surface / before.surface))
+
+
+def _effect(amounts: list[Amounts], others: list[list[Amounts]]) -> Array:
+    """Return the largest changes downward and upward, by phase, quantity and side."""
+    changes = np.array([list(map(_change, amounts, other)) for other in [amounts, *others]])
+    return np.stack([-changes.min(axis=0), changes.max(axis=0)], axis=-1)
+
+
+def _on_both_sides(of_fraction: Array, of_surface: Array) -> Array:
+    return np.stack([of_fraction, of_surface], axis=-1)[..., None].repeat(2, axis=-1)
+
+
+@functools.cache
+def _load_weights() -> dict[str, dict[str, list[list[float]]]]:
+    """Return the weights by the kind of reading, the source, the quantity and the side."""
+    text = resources.files(__package__).joinpath("range_weights.json").read_text("utf-8")
+    return dict(json.loads(text))

@@ -1,0 +1,131 @@
+"""Fit the weights of the ranges, so that they hold the truth on simulated scans.
+
+``python -m tests.training.ranges`` takes about five minutes. The tests and the benchmarks use
+seeds below 100.
+"""
+
+import itertools
+import json
+import multiprocessing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+import skqnt
+from skqnt._engine.inputs import check_call
+from skqnt._shared.findings import Collector
+from skqnt.scans._scanner import ranges
+from skqnt.scans._scanner.fit import Fitter
+
+from .. import flawed, multiphase, specimens
+
+WEIGHTS = Path(ranges.__file__).with_name("range_weights.json")
+SEEDS = range(100, 136)
+#: The share of the scans whose truth the ranges are to hold, for each quantity by itself.
+COVERAGE = 0.96
+#: Each weight is at least this, so that a source that no simulated scan has still counts.
+MIN_WEIGHTS = {"levels": 0.3, "threshold": 0.3, "smoothing": 0.3, "shading": 0.3}
+#: Bodies near the limit of the resolution. Each takes a shape and a seed.
+THIN_BODIES = [
+    lambda shape, seed: specimens.foam(shape, seed, 16, 1.5 + seed % 4 / 2),
+    lambda shape, seed: specimens.rock(shape, seed, 0.2 + seed % 4 / 10, 1.2 + seed % 3 / 3),
+    lambda shape, seed: specimens.fibers(shape, seed, 0.15, 4 + seed % 2),
+]
+
+
+class Case(NamedTuple):
+    """One phase of a scan: each source's effect, and the changes that lead to the truth."""
+
+    is_thresholded: bool
+    effects: dict
+    errors: tuple
+
+
+def make_scan(kind, seed):
+    """Return a scan, and the true fraction and surface of each phase that is to be compared."""
+    random = np.random.default_rng(seed)
+    if kind in flawed.FLAWS:
+        raw, *true = flawed.flawed(kind, seed)
+        return raw, {1: true}
+    scanner = ("model", "physics")[seed % 2], seed, random.uniform(0.6, 1.1)
+    if kind == "thin":
+        body = THIN_BODIES[seed % 3](flawed.SHAPES[3], seed)
+        raw = flawed.scan_body(body, *scanner, random.uniform(0.03, 0.12))
+        return raw, {1: flawed.true_values(body)}
+    materials = multiphase.MATERIALS | multiphase.FILMS
+    body = list(materials.values())[seed % len(materials)](multiphase.SHAPE, seed)
+    flaws = {"texture": 0.07, "fringes": 0.7, "noise_blur": 1} if kind == "flawed phases" else {}
+    gray = np.float32([0, random.uniform(0.3, 0.7), 1])[body.astype(int)]
+    raw = flawed.scan_body(gray, *scanner, random.uniform(0.03, 0.06), **flaws)
+    large = (k for k in range(3) if np.mean(body == k) > 0.03)
+    return raw, {k: flawed.true_values(body == k) for k in large}
+
+
+def cases_of(kind, seed):
+    raw, truths = make_scan(kind, seed)
+    with Collector(keep=True):
+        fit = Fitter(check_call(raw, workers=1)).fit(3 if "phases" in kind else 2)
+        fractions = skqnt.restore_phases(raw, fit.model, workers=1)
+    cases = []
+    for phase, (fraction, surface) in truths.items():
+        with Collector(keep=True):
+            found = skqnt.minkowski_quantities(fractions[phase], method="learned", in_range=(0, 1))
+        errors = fraction - found.volume_fraction, np.log(surface / found.specific_surface_area)
+        effects = {name: effect[phase] for name, effect in fit.doubts.effects.items()}
+        cases.append(Case(fit.doubts.is_thresholded, effects, errors))
+    return cases
+
+
+def fit_weights(effects, errors, lowest):
+    """Return the weights by source and side. `effects` have the axes case, source and side.
+
+    They are the most likely ones if errors fall off exponentially on each side, and are then
+    scaled to the coverage.
+    """
+
+    def widths(weights):
+        return np.sqrt(np.sum((effects * weights.reshape(-1, 2)) ** 2, axis=1)) + 1e-5
+
+    def relative_errors(weights):
+        down, up = widths(weights).T
+        return np.where(errors < 0, -errors / down, errors / up)
+
+    def loss(weights):
+        scale = -np.log(1 - COVERAGE)
+        return np.mean(np.log(widths(weights).sum(axis=1)) + scale * relative_errors(weights))
+
+    first = np.repeat(np.std(errors) / (np.sqrt(np.mean(effects**2, axis=(0, 2))) + 1e-3), 2)
+    bounds = [(low, 3) for low in np.repeat(lowest, 2)]
+    weights = optimize.minimize(loss, first.clip(0, 1), bounds=bounds).x
+    return weights.reshape(-1, 2) * np.quantile(relative_errors(weights), COVERAGE)
+
+
+def fit_all(cases):
+    names, stored = list(cases[0].effects), {}
+    lowest = [MIN_WEIGHTS.get(name, 0) for name in names]
+    for reading in "solved", "thresholded":
+        own = [case for case in cases if case.is_thresholded == (reading == "thresholded")]
+        effects = np.array([list(case.effects.values()) for case in own])
+        errors = np.array([case.errors for case in own])
+        weights = [fit_weights(effects[:, :, k], errors[:, k], lowest) for k in range(2)]
+        stored[reading] = dict(zip(names, np.stack(weights, axis=1).round(3).tolist(), strict=True))
+        print(f"{reading}: {len(own)} cases")
+    lines = [
+        f' "{reading}": {{\n'
+        + ",\n".join(f'  "{name}": {json.dumps(row)}' for name, row in rows.items())
+        + "\n }"
+        for reading, rows in stored.items()
+    ]
+    WEIGHTS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def all_cases():
+    jobs = itertools.product([*flawed.FLAWS, "thin", "phases", "flawed phases"], SEEDS)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        return [case for cases in pool.starmap(cases_of, jobs) for case in cases]
+
+
+if __name__ == "__main__":
+    fit_all(all_cases())
