@@ -89,7 +89,10 @@ def flawed(flaw, seed):
 
 
 class Outcome(NamedTuple):
-    """What `skqnt.analyze` makes of a flawed scan. Those of the surface are relative."""
+    """What `skqnt.analyze` makes of a flawed scan. A spread is half a range.
+
+    The numbers of the surface are relative.
+    """
 
     flaw: str
     fraction_error: float
@@ -113,8 +116,8 @@ def outcome(flaw, seed):
         flaw,
         found["volume_fraction"] - fraction,
         found["specific_surface_area"] / surface - 1,
-        np.abs(np.subtract(fractions, found["volume_fraction"])).max(),
-        np.abs(np.divide(surfaces, found["specific_surface_area"]) - 1).max(),
+        np.ptp(fractions) / 2,
+        np.ptp(surfaces) / 2 / found["specific_surface_area"],
         fractions[0] <= fraction <= fractions[1] and surfaces[0] <= surface <= surfaces[1],
         bool(found["warnings"]),
     )

@@ -1,4 +1,4 @@
-"""The real scans of doc/contributing.rst, what is known of them, and a threshold to compare with."""
+"""The real scans of doc/contributing.rst, what is known of them, and a peer's threshold."""
 
 import functools
 from typing import NamedTuple

@@ -112,7 +112,7 @@ def save(
         "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
         "save": lambda path: write_image(Path(path), _measured_images(last)),
         "save_mask": lambda path: write_image(Path(path), [last.mask]),
-        "save_model": lambda path: last.model and last.model.save(path),
+        "save_model": lambda path: _save_model(path, last),
     }
     errors = []
     for flag, path in dataclasses.asdict(outputs).items():
@@ -148,6 +148,12 @@ def _measured_images(report: Analysis) -> list[Image]:
     is_few = report.objects is not None and len(report.objects.table["label"]) < 2**16
     read = functools.partial(read_inside, labels, report.mask)
     return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
+
+
+def _save_model(path: str, report: Analysis) -> None:
+    if report.model is None:
+        raise ValueError(f"cannot write {path}: the scan was not restored, so it has no model")
+    report.model.save(path)
 
 
 def _save_text(path: str, pieces: Iterable[str]) -> None:

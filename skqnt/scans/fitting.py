@@ -10,7 +10,7 @@ from .._shared.aliases import Image
 from .._shared.findings import pass_on
 from .._shared.options import check_choice, check_number, check_per_axis
 from ._outline.surroundings import check_surroundings
-from ._scanner.fit import Fitter
+from ._scanner.counting import Fitter
 from ._scanner.given import Given
 from ._scanner.judging import judge
 from .model import ScanModel, check_levels, check_phases
@@ -92,8 +92,9 @@ def fit_scan(
     )
     if levels is not None:
         given = given.with_levels(check_levels(levels))
-    fit = Fitter(call, given).fit(check_phases(phases))
+    fitter, phases = Fitter(call, given), check_phases(phases)
+    model = fitter.fit(phases).model
     outside = check_surroundings(call, with_fill=True)
-    findings = [outside] if outside else judge(fit)
+    findings = [outside] if outside else judge(fitter, phases)
     pass_on(findings)
-    return fit.model._with_findings(findings)
+    return model._with_findings(findings)

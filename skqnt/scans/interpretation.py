@@ -18,7 +18,8 @@ from ._gray.content import Content, Kind, classify, looks_like_gray
 from ._gray.ramp import find_ramp
 from ._gray.survey import Survey, check_finite, survey_image
 from ._outline.surroundings import check_surroundings
-from ._scanner.fit import Fit, Fitter
+from ._scanner.counting import Fitter
+from ._scanner.fit import Fit
 from ._scanner.given import Given
 from ._scanner.judging import doubt_phases, judge, judge_other_reading
 from ._scanner.ramp_check import check_ramp
@@ -231,11 +232,12 @@ class _Modeled(NamedTuple):
 
 def _with_own_fit(call: Call, wish: Wish) -> _Modeled:
     given = Given().with_levels(check_levels(wish.levels)) if wish.levels else Given()
-    count = wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2)
-    fit = Fitter(call, given).fit(check_phases(count))
+    count = check_phases(wish.phases or ("auto" if wish.if_raw is IfRaw.RESTORE else 2))
+    fitter = Fitter(call, given)
+    fit = fitter.fit(count)
     # For a direction it is enough that the phases are there.
     is_asked_for = wish.restore or wish.phases or wish.levels
-    pass_on(judge(fit) if is_asked_for else filter(None, [doubt_phases(fit, if_close=False)]))
+    pass_on(judge(fitter, count) if is_asked_for else filter(None, [doubt_phases(fitter, count)]))
     return _Modeled(fit.model, fit, fit.doubts.spreads()) if wish.ranges else _Modeled(fit.model)
 
 
@@ -245,14 +247,15 @@ def _with_given_model(call: Call, wish: Wish) -> _Modeled:
     model, count = for_image(wish.model, call), len(wish.model.levels)
     if wish.phases not in (None, "auto", count):
         raise ValueError(f"asked for {wish.phases} phases, but the model has {count}")
+    fitter = Fitter(call)
     try:
-        fit = Fitter(call).fit(count)
+        fit = fitter.fit(count)
     except TooLittleToFit:
         return _Modeled(model)
     sample = fit.sample
     as_read = each_phase(sample, read_phases(sample.volumes, sample.leveled(model), model))
     is_unlike = judge_other_reading(fit, as_read)
-    pass_on([is_unlike] if is_unlike else judge(fit))
+    pass_on([is_unlike] if is_unlike else judge(fitter, count))
     own = zip(fit.doubts.spreads(), as_read, fit.amounts, strict=True)
     return _Modeled(model, fit, [spread.seen_from(*amounts) for spread, *amounts in own])
 

@@ -123,6 +123,11 @@ class ScanModel(Result):
         return (np.array(self.levels) - self.low) / (self.high - self.low)
 
     @property
+    def pair_noise(self) -> float:
+        """The noise as a share of the contrast of the two nearest levels."""
+        return float(self.noise / np.diff(self.relative_levels).min())
+
+    @property
     def shading(self) -> float:
         """The most that a level departs from `low` or `high`, as a share of the contrast."""
         if self.shading_terms is None:
@@ -201,7 +206,7 @@ def _stored_fields(stored: object) -> dict[str, Any]:
     if stored.pop(FILE_MARK) != _FILE_VERSION:
         raise ValueError("a later version of skqnt wrote it")
     terms = stored.pop("shading_terms", None)
-    values = {name: _as_tuples(value) for name, value in stored.items()}
+    values: dict[str, Any] = {name: _as_tuples(value) for name, value in stored.items()}
     if terms is not None:
         values["shading_terms"] = terms = np.array(terms, float)
         if (

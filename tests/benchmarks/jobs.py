@@ -5,6 +5,7 @@ import functools
 import io
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
 import diplib as dip
@@ -54,6 +55,21 @@ def rock():
             "DIPlib Gaussian, Otsu and area": functools.partial(dip_pipeline, raw),
         }
         race(f"A raw rock to its area, {size}³", contenders)
+
+
+def ranges():
+    """The report on a scan that the scanner's model describes, and on one that it does not."""
+    described = raw_rock(512)
+    body = np.tile(specimens.binned(specimens.rock((128,) * 3, 0)), (2, 2, 2))
+    raw = 20_000 + 10_000 * skqnt.synthetic.scan(body, blur=0.8, noise=0.06, texture=0.2, rng=0)
+    textured = np.pad(raw.astype(np.uint16), [(0, 256)] * 3, "symmetric")
+    contenders = {
+        f"skqnt, {name}": functools.partial(skqnt.analyze, scan, restore=True)
+        for name, scan in (("described", described), ("textured", textured))
+    }
+    contenders["DIPlib Gaussian, Otsu and area"] = functools.partial(dip_pipeline, described)
+    with warnings.catch_warnings(action="ignore"):
+        race("A raw rock to its report, 512³", contenders)
 
 
 def phases():
@@ -170,4 +186,4 @@ def resolution():
 
 
 if __name__ == "__main__":
-    run_sections([rock, phases, fibers, specimen, sizes, objects, resolution])
+    run_sections([rock, ranges, phases, fibers, specimen, sizes, objects, resolution])

@@ -9,9 +9,11 @@ from skimage import filters, restoration
 
 import skqnt
 
+from .. import flawed
 from ..reference import filter_kernel
 from ..scanned import BODIES, FLAWS, body, errors, scanned
 from .timing import print_table
+from .truth import span
 
 
 def otsu(image):
@@ -78,7 +80,29 @@ def alarms():
         print(f"  and of {near.sum():.0f} of the {len(near)} within 3 %")
 
 
+def flaws():
+    """Whole jobs on scans with the flaws of real ones, against the finer bodies."""
+    outcomes = flawed.outcomes(seeds=range(10, 22))
+    rows = [["Flaw", "Fraction", "Surface (%)", "Half range", "Held", "Far off, warned", "Others"]]
+    for flaw in [*flawed.FLAWS, "all"]:
+        own = [outcome for outcome in outcomes if flaw in (outcome.flaw, "all")]
+        far, near = ([o.warns for o in own if o.is_far_off == is_far] for is_far in (True, False))
+        fraction, surface = np.max([(o.fraction_spread, o.surface_spread) for o in own], axis=0)
+        rows.append(
+            [
+                flaw,
+                span([o.fraction_error for o in own], 3),
+                span([100 * o.surface_error for o in own], 0),
+                f"{fraction:.3f} / {100 * surface:.0f}",
+                f"{sum(o.is_held for o in own)} of {len(own)}",
+                f"{sum(far)} of {len(far)}",
+                f"{sum(near)} of {len(near)}",
+            ]
+        )
+    print_table(rows)
+
+
 if __name__ == "__main__":
-    for section in (peers, alarms):
+    for section in (peers, alarms, flaws):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

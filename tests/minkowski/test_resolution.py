@@ -4,7 +4,7 @@ import pytest
 import skqnt
 from skqnt.scans import coarsening
 
-from .. import coarseness, shapes
+from .. import coarseness, shapes, specimens
 from ..scanned import scanned
 
 
@@ -49,3 +49,12 @@ def test_the_bentheimer_sandstone(data, command):
     )
     assert "unsettled" in [warning["kind"] for warning in report["warnings"]]
     assert report["resolution"]["specific_surface_area"][0] == report["specific_surface_area"]
+
+
+def test_a_surface_that_falls_by_seven_percent_has_not_settled(command):
+    raw = scanned(specimens.binned(coarseness.rough(1.5, 0.3, coarseness.SHAPE, 1)), 0.6, 0.04)
+    found = command(raw, "--restore", "--resolution")
+    first, second, _ = found["resolution"]["specific_surface_area"]
+    assert second / first == pytest.approx(0.93, abs=0.005)
+    text = command(raw, "--restore", "--resolution", as_json=False)
+    assert "not settled (-7% at 1.5 times the voxel)" in text

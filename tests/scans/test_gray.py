@@ -158,7 +158,7 @@ def test_auto_takes_a_blanked_background_for_the_dark_phase():
 def test_auto_doubts_three_phases():
     scan = scanned_ball(48, 0.05)[1]
     scan[:5] -= 1  # Air beside the sample.
-    with pytest.warns(UserWarning, match="more than two phases"):
+    with pytest.warns(UserWarning, match="found 3 phases"):
         skqnt.surface_area(scan, in_range="auto")
 
 

@@ -37,9 +37,10 @@ def tight_rock():
 @pytest.mark.parametrize("simulator", ["model", "physics"])
 @pytest.mark.parametrize("flaw", [{"texture": 0.25}, {"fringes": 2.5, "fringe_width": 3}], ids=str)
 def test_strong_texture_and_fringes(tight_rock, simulator, flaw):
-    body = specimens.rock(SHAPE, 0, 0.12, 3.5)
-    fraction, surface = true_values(body)
-    found = skqnt.analyze(scan_body(body, simulator, 0, 0.8, 0.05, **flaw), restore=True).to_dict()
+    fraction, surface = true_values(tight_rock)
+    found = skqnt.analyze(
+        scan_body(tight_rock, simulator, 0, 0.8, 0.05, **flaw), restore=True
+    ).to_dict()
     assert found["volume_fraction"] == pytest.approx(fraction, abs=0.02)
     assert found["specific_surface_area"] == pytest.approx(surface, rel=0.15)
 

@@ -205,13 +205,13 @@ def test_the_command_decides_once(command, monkeypatch):
         function = getattr(interpretation, name)
         return lambda *args, **keywords: calls.append(name) or function(*args, **keywords)
 
-    for name in "survey_image", "fit_phases", "restore_to_measure":
+    for name in "survey_image", "Fitter", "restore_to_measure":
         monkeypatch.setattr(interpretation, name, counted(name))
     flags = ["--orientation", "--window", 32, "--fabric", "--intervals"]
     command(RAW, "--restore", *flags)
-    assert calls == ["fit_phases", "restore_to_measure"]
+    assert calls == ["Fitter", "restore_to_measure"]
     command(RAW, *flags)
-    assert calls[2:] == ["survey_image", "fit_phases", "restore_to_measure"]
+    assert calls[2:] == ["survey_image", "Fitter", "restore_to_measure"]
 
 
 def test_findings_are_data(command):
@@ -222,7 +222,7 @@ def test_findings_are_data(command):
     assert warning.filename == __file__ and result.findings == (warning.message.finding,)
     assert pickle.loads(pickle.dumps(result)).findings == result.findings
     record = command(noise, "--csv", "out.csv")
-    assert list(record)[-1] == "warnings"
+    assert list(record).index("warnings") > list(record).index("porosity")
     (found,) = record["warnings"]
     assert list(found) == ["kind", "message", "remedy", "figures"] and found["kind"] == "one_phase"
     assert command(PACKING)["warnings"] == []

@@ -17,16 +17,18 @@ import skqnt
 from skqnt._engine.inputs import check_call
 from skqnt._shared.findings import Collector
 from skqnt.scans._scanner import ranges
-from skqnt.scans._scanner.fit import Fitter
+from skqnt.scans._scanner.counting import Fitter
 
 from .. import flawed, multiphase, specimens
 
 WEIGHTS = Path(ranges.__file__).with_name("range_weights.json")
 SEEDS = range(100, 136)
-#: The share of the scans whose truth the ranges are to hold, for each quantity by itself.
-COVERAGE = 0.96
+#: The share of the scans whose truth may lie beyond one end of one range.
+MISSED = 0.025
+SIDES = (ranges.DOWN, -1), (ranges.UP, 1)
 #: Each weight is at least this, so that a source that no simulated scan has still counts.
 MIN_WEIGHTS = {"levels": 0.3, "threshold": 0.3, "smoothing": 0.3, "shading": 0.3}
+MAX_WEIGHT = 4
 #: Bodies near the limit of the resolution. Each takes a shape and a seed.
 THIN_BODIES = [
     lambda shape, seed: specimens.foam(shape, seed, 16, 1.5 + seed % 4 / 2),
@@ -78,28 +80,20 @@ def cases_of(kind, seed):
     return cases
 
 
-def fit_weights(effects, errors, lowest):
-    """Return the weights by source and side. `effects` have the axes case, source and side.
+def fit_weights(effects, excesses, lowest):
+    """Return the weights of one side. `effects` have a row for each case, and a column per source.
 
-    They are the most likely ones if errors fall off exponentially on each side, and are then
-    scaled to the coverage.
+    This is quantile regression: a range costs its width, and far more for what it falls short.
     """
-
-    def widths(weights):
-        return np.sqrt(np.sum((effects * weights.reshape(-1, 2)) ** 2, axis=1)) + 1e-5
-
-    def relative_errors(weights):
-        down, up = widths(weights).T
-        return np.where(errors < 0, -errors / down, errors / up)
+    softness = np.median(np.abs(excesses)) / 20
 
     def loss(weights):
-        scale = -np.log(1 - COVERAGE)
-        return np.mean(np.log(widths(weights).sum(axis=1)) + scale * relative_errors(weights))
+        widths = np.sqrt(effects**2 @ weights**2 + 1e-10)
+        misses = np.logaddexp(0, (excesses - widths) / softness) * softness
+        return np.mean(widths + misses / MISSED) / softness
 
-    first = np.repeat(np.std(errors) / (np.sqrt(np.mean(effects**2, axis=(0, 2))) + 1e-3), 2)
-    bounds = [(low, 3) for low in np.repeat(lowest, 2)]
-    weights = optimize.minimize(loss, first.clip(0, 1), bounds=bounds).x
-    return weights.reshape(-1, 2) * np.quantile(relative_errors(weights), COVERAGE)
+    bounds = [(low, MAX_WEIGHT) for low in lowest]
+    return optimize.minimize(loss, np.maximum(lowest, 0.1), bounds=bounds).x
 
 
 def fit_all(cases):
@@ -109,8 +103,16 @@ def fit_all(cases):
         own = [case for case in cases if case.is_thresholded == (reading == "thresholded")]
         effects = np.array([list(case.effects.values()) for case in own])
         errors = np.array([case.errors for case in own])
-        weights = [fit_weights(effects[:, :, k], errors[:, k], lowest) for k in range(2)]
-        stored[reading] = dict(zip(names, np.stack(weights, axis=1).round(3).tolist(), strict=True))
+        weights = [
+            [
+                fit_weights(effects[:, :, k, side], sign * errors[:, k], lowest)
+                for side, sign in SIDES
+            ]
+            for k in range(2)
+        ]
+        stored[reading] = dict(
+            zip(names, np.moveaxis(weights, -1, 0).round(3).tolist(), strict=True)
+        )
         print(f"{reading}: {len(own)} cases")
     lines = [
         f' "{reading}": {{\n'

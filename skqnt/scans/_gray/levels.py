@@ -25,7 +25,7 @@ _SHIFTS = (-3, 0, 2, 5)
 #: Peaks of probability that are nearer than about so many bins are one.
 _PEAK_WIDTH = 1.5
 #: Minimum probability of a level for it to be considered beside a likelier one.
-_MIN_LEVEL_PROBABILITY = 0.01
+_MIN_LEVEL_PROBABILITY = 0.003
 #: Where more levels are possible than were asked for, each counts by the gray that it explains,
 #: times its probability to this power. At 1, a faint variety of one phase would beat a common clay.
 _PROBABILITY_POWER = 0.3
@@ -69,7 +69,7 @@ class Levels(NamedTuple):
         return float(self.smoothings[count - 2])
 
     @property
-    def count(self) -> int:
+    def sure_count(self) -> int:
         """The number of phases that are all but surely there; two at least."""
         further = (self.probability_of_at_least(count) for count in (3, 4))
         return 2 + sum(probability > MIN_PHASE_PROBABILITY for probability in further)
@@ -80,7 +80,7 @@ class Levels(NamedTuple):
         The two main levels come first. Each further one goes where it explains most gray.
         """
         main = sorted(self._peaks(2), key=lambda peak: peak.probability)[-2:]
-        waiting = self._peaks(count)
+        waiting = self._peaks(max(count, self.sure_count) if count > 2 else 2)
         chosen = []
         for place in (peak.place.value for peak in main):
             chosen.append(min(waiting, key=lambda peak: abs(peak.place.value - place)))

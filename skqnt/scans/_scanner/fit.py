@@ -5,14 +5,13 @@ import functools
 
 import numpy as np
 
-from ..._engine.inputs import Call
 from ..._shared.aliases import Array
 from ..model import ScanModel
 from .estimation import Estimation
 from .given import Given
 from .guessing import Guess, guess_model
 from .ranges import Doubts, each_phase, find_doubts
-from .sample import TINY, Amounts, Sample, take_sample
+from .sample import TINY, Amounts, Sample
 from .thresholding import edge_width, threshold, unassigned_share
 
 #: The first rounds only find the blur.
@@ -31,6 +30,8 @@ _NOISE_PER_BEND = 0.7
 _MAX_FIRST_NOISE = 0.5
 #: Maximum misfit of a model that describes the scan. From here on, a threshold is as good.
 _MAX_MISFIT = 0.03
+#: Maximum noise, as a share of the least contrast. More roughens the solver's surfaces.
+_MAX_NOISE = 0.3
 #: Maximum share of flat gray between the levels, which the solver would turn into a maze.
 _MAX_UNASSIGNED = 0.005
 #: Minimum share of the threshold's surface that the solver keeps. With less, the fit has taken
@@ -46,9 +47,8 @@ _PURE = 0.02
 class Fit:
     """The `model` of a sample, and the `amounts` of each phase that it gives there."""
 
-    def __init__(self, sample: Sample, phases: int | str, given: Given) -> None:
-        self.sample, self.phases, self.given = sample, phases, given
-        count = _count(sample, phases, given)
+    def __init__(self, sample: Sample, count: int, given: Given) -> None:
+        self.sample, self.given = sample, given
         guess = guess_model(sample, count, given)
         self._guess = _without_slight_shading(guess.model)
         thresholded = threshold(sample.volumes, sample.leveled(self._guess), self._guess)
@@ -62,6 +62,7 @@ class Fit:
         of_solver = each_phase(sample, solved)
         suits_solver = given.smoothing == 0 or (
             misfit <= _MAX_MISFIT
+            and estimation.model.pair_noise <= _MAX_NOISE
             and self.unassigned <= _MAX_UNASSIGNED
             and _surface(of_solver) >= _MIN_KEPT_SURFACE * _surface(self._of_guess)
             and _unseen_surface(sample, solved, thresholded, self._guess) <= _MAX_UNSEEN_SURFACE
@@ -81,33 +82,6 @@ class Fit:
     def unassigned(self) -> float:
         """The share of the sample whose gray stays flat between two levels."""
         return unassigned_share(self.sample, self._guess)
-
-
-class Fitter:
-    """Takes a scan's sample when it is first needed, and makes each fit once."""
-
-    def __init__(self, call: Call, given: Given | None = None) -> None:
-        self._call, self._given = call, given or Given()
-        self._fits: dict[int | str, Fit] = {}
-
-    @functools.cached_property
-    def sample(self) -> Sample:
-        """The mosaic that is fitted."""
-        return take_sample(self._call)
-
-    def fit(self, phases: int | str) -> Fit:
-        """Return the fit of so many phases; with 'auto', of as many as there surely are."""
-        if phases not in self._fits:
-            self._fits[phases] = Fit(self.sample, phases, self._given)
-        return self._fits[phases]
-
-
-def _count(sample: Sample, phases: int | str, given: Given) -> int:
-    if not given.levels:
-        return sample.levels.count if isinstance(phases, str) else phases
-    if phases not in (2, "auto", len(given.levels)):
-        raise ValueError(f"asked for {phases} phases, but gave {len(given.levels)} levels")
-    return len(given.levels)
 
 
 def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:

@@ -9,6 +9,7 @@ from ..._shared.aliases import Array
 from ..._shared.findings import Finding
 from .._gray.levels import MIN_PHASE_PROBABILITY
 from ..model import MOST_LEVELS
+from .counting import Fitter, has_fringe
 from .fit import Fit
 from .ranges import FRACTION, SURFACE, Spread
 from .sample import Amounts, Sample
@@ -27,43 +28,54 @@ _MUCH_NOISE = 0.25
 _LOOK = "look at where the readings disagree, which --report and --plot show"
 
 
-def judge(fit: Fit) -> list[Finding]:
+def judge(fitter: Fitter, phases: int | str) -> list[Finding]:
     """Return what speaks against a fit. A doubt of its phases explains any wide range."""
-    finding = doubt_phases(fit) or _wide_range(fit)
+    finding = doubt_phases(fitter, phases)
+    if phases == "auto":
+        finding = finding or _close_count(fitter)
+    finding = finding or _wide_range(fitter.fit(phases))
     return [finding] if finding else []
 
 
-def doubt_phases(fit: Fit, if_close: bool = True) -> Finding | None:
-    """Return what says that the scan does not show the fitted phases, or `if_close` may not."""
-    sample, count = fit.sample, len(fit.model.levels)
+def doubt_phases(fitter: Fitter, phases: int | str) -> Finding | None:
+    """Return what says that the scan does not show the fitted phases."""
+    sample, model = fitter.sample, fitter.fit(phases).model
+    count = len(model.levels)
     if sample.fill:
         return sample.fill.finding("it is measured as a phase")
-    if not sample.levels.has_two_phases:
+    if not sample.levels.has_two_phases and model.pair_noise > _MUCH_NOISE:
         message = "found no two distinct phases in the gray values"
         return Finding("one_phase", message, "check that the image, or its mask, holds both")
-    if fit.phases == "auto" and not fit.given.levels:
-        return more_phases(sample, count + 1, _CLOSE_PROBABILITY) if if_close else None
+    if phases == "auto" or fitter.given.names >= {"low", "high"}:
+        return None
     if count == 2:
-        return None if fit.given.names >= {"low", "high"} else more_phases(sample)
-    is_there = sample.levels.probability_of_at_least(count) > 1 - MIN_PHASE_PROBABILITY
-    if is_there or fit.given.levels:
+        return more_phases(fitter)
+    if sample.levels.probability_of_at_least(count) > 1 - MIN_PHASE_PROBABILITY:
         return None
     message = f"found no {count} distinct phases in the gray values"
     return Finding("close_phases", message, "ask for fewer phases, or give their levels")
 
 
-def more_phases(
-    sample: Sample, count: int = 3, min_probability: float = MIN_PHASE_PROBABILITY
-) -> Finding | None:
-    """Return the finding that a scan has `count` phases or more, if that is so likely."""
-    if count > MOST_LEVELS or sample.levels.probability_of_at_least(count) <= min_probability:
+def more_phases(fitter: Fitter) -> Finding | None:
+    """Return the finding that a scan has more phases than two, if it has."""
+    return _further_phases(fitter.sample, fitter.count, "found") if fitter.count > 2 else None
+
+
+def _close_count(fitter: Fitter) -> Finding | None:
+    """Return the finding that 'auto' came near to counting one more phase."""
+    if fitter.given.levels or fitter.count == MOST_LEVELS:
         return None
-    is_sure = sample.levels.count >= count
-    count = max(count, sample.levels.count)
+    probability = fitter.sample.levels.probability_of_at_least(fitter.count + 1)
+    if probability <= _CLOSE_PROBABILITY or (fitter.count == 2 and has_fringe(fitter.sample)):
+        return None
+    return _further_phases(fitter.sample, fitter.count + 1, "there may be")
+
+
+def _further_phases(sample: Sample, count: int, verb: str) -> Finding:
     levels = ", ".join(f"{level.value:.4g}" for level in sample.levels.of(count))
     return Finding(
         "more_phases",
-        f"{'found' if is_sure else 'there may be'} {count} phases, near {levels}",
+        f"{verb} {count} phases, near {levels}",
         f"to measure each, use skqnt.restore_phases with phases={count}, or --phases {count}",
         {"phases": count},
     )
@@ -126,7 +138,7 @@ def _cause(fit: Fit, source: str) -> Finding:
     if source == "levels":
         remedy = "give the gray levels of thick regions, as levels or --levels"
         return Finding("misfit", "the gray levels are uncertain", remedy, misfit)
-    pair_noise = model.noise / np.diff(model.relative_levels).min()
+    pair_noise = model.pair_noise
     if pair_noise > _MUCH_NOISE and count > 2:
         message = "two of the phases are close in gray for this noise"
         return Finding("close_phases", message, "ask for fewer phases", {"noise": pair_noise})

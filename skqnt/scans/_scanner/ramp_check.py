@@ -9,7 +9,7 @@ from ..._engine.reading import Reading
 from ..._shared.aliases import Array
 from ..._shared.findings import Finding
 from .._gray.histogram import TwoLevels
-from .fit import Fitter
+from .counting import Fitter
 from .judging import more_phases
 from .sample import TINY, TooLittleToFit
 
@@ -35,7 +35,7 @@ def check_ramp(fitter: Fitter, rows: Array, levels: TwoLevels) -> Finding | None
     if rows.size < _MIN_VOXELS:
         return None
     try:
-        further = more_phases(fitter.sample)
+        further = more_phases(fitter)
     except TooLittleToFit:
         return None
     if further:

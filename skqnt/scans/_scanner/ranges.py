@@ -109,7 +109,11 @@ def find_doubts(
         for name, models in others.items()
     }
     amounts = solved or of_guess
-    effects["second opinion"] = _effect(amounts, [of_guess])
+    # That the solver gains on the threshold may mean specks, or more detail still unseen.
+    disagreement = _effect(amounts, [of_guess]).max(axis=-1)
+    effects["second opinion"] = _on_both_sides(*disagreement.T)
+    of_noise = guess.pair_noise * (disagreement + effects["smoothing"].max(axis=-1))
+    effects["noise"] = _on_both_sides(*of_noise.T)
 
     fractions, surfaces = np.transpose(amounts)
     rarer = np.minimum(fractions, 1 - fractions) + TINY

@@ -24,7 +24,7 @@ from .regression import ShadingTerms
 #: The mosaic's size. A smaller one scatters by over a percent, and a larger one only costs time.
 _VOXELS = 78**3
 #: A section up to this size is taken whole, so that no rare phase is missed.
-_WHOLE_SECTION_VOXELS = 1 << 21
+_WHOLE_SECTION_VOXELS = 1 << 20
 #: Minimum number of voxels to fit a model on.
 _MIN_VOXELS = 64
 #: The search for a lone body averages so many voxels of a row, so that a hot voxel is not one.
@@ -64,10 +64,8 @@ class Sample:
                 "and two gray values or more"
             )
         self.extremes = float(values.min()), float(values.max())
-        self.fill = None
-        if call.mask is None:
-            rows = mosaic.values.reshape(-1, mosaic.values.shape[-1])
-            self.fill = find_fill(rows, *self.extremes)
+        rows = mosaic.values.reshape(-1, mosaic.values.shape[-1])
+        self.fill = find_fill(rows if call.mask is None else values[None], *self.extremes)
         if self.fill and self.fill.rest_has_both:
             mosaic = _without(mosaic, self.fill.value)
         self.box, self.mosaic = box, mosaic

@@ -39,7 +39,7 @@ _SMOOTHING = (0.015, 0.5, 2.0)
 #: A wider blur lets less noise into a step, so that weight falls with this power of it.
 _SMOOTHING_FALL, _SHARPEST_BLUR = 0.7, 0.5
 #: The share of the Laplacian that gives curved bodies their size back.
-_UNROUNDING = 0.25
+UNROUNDING = 0.25
 #: A body fades if it is fainter, under `SPECK_WIDTH`, than this polynomial in the noise. The
 #: limit keeps fibers four voxels across.
 _FAINTEST, _MOST_FADED = (-0.04, 1.3), 0.12
@@ -114,7 +114,7 @@ def _solve_two(volumes: Volumes, model: ScanModel, pull: Array, gray: Array, spa
     for size, momentum in _strides(twice_blurred, smoothing, volumes.ndim):
         weights = (size, momentum, smoothing, _PUSH)
         gray, spare = volumes.step(DESCEND, gray, spare, weights, twice_blurred, pull), gray
-    sharpening = (_UNROUNDING, model.growth, _faintest(model.noise))
+    sharpening = (UNROUNDING, model.growth, _faintest(model.noise))
     return volumes.step(SHARPEN, gray, spare, sharpening, volumes.gaussian(SPECK_WIDTH))
 
 

@@ -18,7 +18,7 @@ from ..._shared.aliases import Array
 from .._volumes import Volumes
 from ..model import MOST_BLUR, ScanModel
 from .sample import Sample
-from .solver import POOLING, cut_phases, solve
+from .solver import POOLING, UNROUNDING, cut_phases, solve
 
 #: Gray is unassigned within this distance of the middle between two levels, as a share of their
 #: contrast: not at all at the first value, and fully at the second.
@@ -59,8 +59,9 @@ def threshold(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
         phases = dict(enumerate(cut_phases(volumes, smooth, smoothed)))
     else:
         smooth += np.float32(0.5 - model.threshold)
-        never_fading = (0, 0, -np.inf)
-        phases = {1: volumes.step(SHARPEN, smooth, scan, never_fading, volumes.gaussian(0))}
+        # No growth, and no body is too faint to stay.
+        sharpening = (UNROUNDING, 0, -np.inf)
+        phases = {1: volumes.step(SHARPEN, smooth, scan, sharpening, volumes.gaussian(0))}
     for gray in grays:
         shares = {gray.darker: 1 - gray.brighter_shares, gray.darker + 1: gray.brighter_shares}
         for index, fractions in phases.items():

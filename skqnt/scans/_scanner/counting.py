@@ -1,0 +1,80 @@
+"""Count a scan's phases. The network decides, but for two cases that the sample tells better."""
+
+import functools
+
+import numpy as np
+
+from ..._engine.inputs import Call
+from ..model import MAX_SMOOTHING, MOST_LEVELS
+from .fit import Fit
+from .given import Given
+from .sample import Sample, take_sample
+
+#: Minimum probability of a further phase for a fit to be asked about it.
+_MIN_PROBABILITY = 0.5
+#: Maximum misfit of a model that leaves nothing to explain.
+_NO_MISFIT = 0.008
+#: Fringes lie within about so many times the blur of their edge.
+_FRINGE_REACH = 4
+#: An outer phase is a fringe if most of it has so many times as much of the opposite phase around
+#: it as the middle phase has. Real phases have less than the middle one.
+_MIN_FRINGE_NEARNESS = 1.5
+
+
+class Fitter:
+    """Takes a scan's sample when it is first needed, and makes each fit once."""
+
+    def __init__(self, call: Call, given: Given | None = None) -> None:
+        self._call, self.given = call, given or Given()
+        self._fits: dict[int, Fit] = {}
+
+    @functools.cached_property
+    def sample(self) -> Sample:
+        """The mosaic that is fitted."""
+        return take_sample(self._call)
+
+    def fit(self, phases: int | str) -> Fit:
+        """Return the fit of so many phases; with 'auto', of as many as there surely are."""
+        if levels := self.given.levels:
+            if phases not in (2, "auto", len(levels)):
+                raise ValueError(f"asked for {phases} phases, but gave {len(levels)} levels")
+            phases = len(levels)
+        count = self.count if isinstance(phases, str) else phases
+        if count not in self._fits:
+            self._fits[count] = Fit(self.sample, count, self.given)
+        return self._fits[count]
+
+    @functools.cached_property
+    def count(self) -> int:
+        """The number of phases that are all but surely there; two at least."""
+        levels = self.sample.levels
+        count = levels.sure_count
+        if count == 3 and has_fringe(self.sample):
+            return 2
+        if count == MOST_LEVELS or levels.probability_of_at_least(count + 1) < _MIN_PROBABILITY:
+            return count
+        # A phase is there if the scanner's model explains everything with it, and not without.
+        more = self.fit(count + 1).model
+        is_explained = not more.smoothing and more.misfit < _NO_MISFIT
+        return count + (is_explained and self.fit(count).model.misfit > _NO_MISFIT)
+
+
+def has_fringe(sample: Sample) -> bool:
+    """Tell whether an outer one of three levels is that of phase contrast's fringes.
+
+    A dark fringe lies between the bright phase and the middle one, and the other way around.
+    """
+    volumes, blur = sample.volumes, max(sample.levels.blur, 1)
+    dark, middle, bright = (level.value for level in sample.levels.of(3))
+    smooth = volumes.view(volumes.blur(volumes.load(sample.mosaic.values), 1))
+    is_dark, is_bright = smooth < (dark + middle) / 2, smooth > (middle + bright) / 2
+    is_middle = ~(is_dark | is_bright)[sample.places]
+    for outer, opposite in (is_dark, is_bright), (is_bright, is_dark):
+        reach = min(_FRINGE_REACH * blur, MAX_SMOOTHING)
+        nearness = volumes.blur(volumes.load(opposite), reach).take(sample.here)
+        at_outer, at_middle = nearness[outer[sample.places]], nearness[is_middle]
+        if not at_outer.size or not at_middle.size:
+            return False
+        if np.quantile(at_outer, 0.25) > _MIN_FRINGE_NEARNESS * at_middle.mean():
+            return True
+    return False
