@@ -67,7 +67,7 @@ def fit_scan(
     -----
     SkqntWarning
         If air or a fill surrounds the specimen, if there are not so many phases, or if other
-        readings of the gray values would move a volume fraction by 0.03, or a surface by 15 %.
+        readings of the gray values make the range of a volume fraction or of a surface wide.
 
     Examples
     --------

@@ -4,6 +4,7 @@
 seeds below 100.
 """
 
+import functools
 import itertools
 import json
 import multiprocessing
@@ -18,17 +19,19 @@ from skqnt._engine.inputs import check_call
 from skqnt._shared.findings import Collector
 from skqnt.scans._scanner import ranges
 from skqnt.scans._scanner.counting import Fitter
+from skqnt.scans._scanner.ranges import DOWN, FRACTION, SURFACE, UP
 
 from .. import flawed, multiphase, specimens
 
 WEIGHTS = Path(ranges.__file__).with_name("range_weights.json")
 SEEDS = range(100, 136)
-#: The share of the scans whose truth may lie beyond one end of one range.
-MISSED = 0.025
-SIDES = (ranges.DOWN, -1), (ranges.UP, 1)
+#: For each kind of phase, the share of the scans whose truth may lie beyond one end of one range.
+#: There are too few scans of several phases to fit a further tail.
+MISSED = {"solved": 0.015, "thresholded": 0.015}
+MISSED |= dict.fromkeys(["outer", "middle", "several thresholded"], 0.04)
 #: Each weight is at least this, so that a source that no simulated scan has still counts.
 MIN_WEIGHTS = {"levels": 0.3, "threshold": 0.3, "smoothing": 0.3, "shading": 0.3}
-MAX_WEIGHT = 4
+MAX_WEIGHT = 10
 #: Bodies near the limit of the resolution. Each takes a shape and a seed.
 THIN_BODIES = [
     lambda shape, seed: specimens.foam(shape, seed, 16, 1.5 + seed % 4 / 2),
@@ -40,7 +43,7 @@ THIN_BODIES = [
 class Case(NamedTuple):
     """One phase of a scan: each source's effect, and the changes that lead to the truth."""
 
-    is_thresholded: bool
+    kind: str
     effects: dict
     errors: tuple
 
@@ -76,44 +79,52 @@ def cases_of(kind, seed):
             found = skqnt.minkowski_quantities(fractions[phase], method="learned", in_range=(0, 1))
         errors = fraction - found.volume_fraction, np.log(surface / found.specific_surface_area)
         effects = {name: effect[phase] for name, effect in fit.doubts.effects.items()}
-        cases.append(Case(fit.doubts.is_thresholded, effects, errors))
+        cases.append(Case(fit.doubts.kinds[phase], effects, errors))
     return cases
 
 
-def fit_weights(effects, excesses, lowest):
+def fit_weights(effects, excesses, lowest, missed):
     """Return the weights of one side. `effects` have a row for each case, and a column per source.
 
     This is quantile regression: a range costs its width, and far more for what it falls short.
+    Each round weighs the cases by the last round's widths, so that the hard ones do not rule.
     """
-    softness = np.median(np.abs(excesses)) / 20
+    typical = np.median(np.abs(excesses))
+    softness = typical / 10
 
-    def loss(weights):
-        widths = np.sqrt(effects**2 @ weights**2 + 1e-10)
-        misses = np.logaddexp(0, (excesses - widths) / softness) * softness
-        return np.mean(widths + misses / MISSED) / softness
+    def widths(weights):
+        return np.sqrt(effects**2 @ weights**2 + 1e-10)
 
-    bounds = [(low, MAX_WEIGHT) for low in lowest]
-    return optimize.minimize(loss, np.maximum(lowest, 0.1), bounds=bounds).x
+    def loss(weights, scales):
+        misses = np.logaddexp(0, (excesses - widths(weights)) / softness) * softness
+        return np.mean((widths(weights) + misses / missed) / scales)
+
+    weights, scales = np.maximum(lowest, 0.1), typical
+    for _ in range(3):
+        bounds = [(low, MAX_WEIGHT) for low in lowest]
+        weights = optimize.minimize(loss, weights, (scales,), bounds=bounds).x
+        scales = widths(weights) + typical
+    return weights
 
 
 def fit_all(cases):
     names, stored = list(cases[0].effects), {}
     lowest = [MIN_WEIGHTS.get(name, 0) for name in names]
-    for reading in "solved", "thresholded":
-        own = [case for case in cases if case.is_thresholded == (reading == "thresholded")]
+    for kind, missed in MISSED.items():
+        fit = functools.partial(fit_weights, lowest=lowest, missed=missed)
+        own = [case for case in cases if case.kind == kind]
         effects = np.array([list(case.effects.values()) for case in own])
         errors = np.array([case.errors for case in own])
-        weights = [
-            [
-                fit_weights(effects[:, :, k, side], sign * errors[:, k], lowest)
-                for side, sign in SIDES
-            ]
-            for k in range(2)
-        ]
-        stored[reading] = dict(
-            zip(names, np.moveaxis(weights, -1, 0).round(3).tolist(), strict=True)
-        )
-        print(f"{reading}: {len(own)} cases")
+        weights = np.empty(effects.shape[1:])
+        # Gray that is the bright phase's in a simulated scan may be the dark one's in a real scan.
+        both_sides = np.concatenate([effects[:, :, FRACTION, side] for side in (DOWN, UP)])
+        excesses = np.concatenate([-errors[:, FRACTION], errors[:, FRACTION]])
+        weights[:, FRACTION] = fit(both_sides, excesses)[:, None]
+        for side, sign in (DOWN, -1), (UP, 1):
+            excesses = sign * errors[:, SURFACE]
+            weights[:, SURFACE, side] = fit(effects[:, :, SURFACE, side], excesses)
+        stored[kind] = dict(zip(names, weights.round(3).tolist(), strict=True))
+        print(f"{kind}: {len(own)} cases")
     lines = [
         f' "{reading}": {{\n'
         + ",\n".join(f'  "{name}": {json.dumps(row)}' for name, row in rows.items())

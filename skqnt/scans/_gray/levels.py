@@ -24,6 +24,8 @@ _COUNT_OUTPUTS, _SMOOTHING_OUTPUTS, _BLUR_OUTPUT = slice(0, 4), slice(4, 7), 7
 _SHIFTS = (-3, 0, 2, 5)
 #: Peaks of probability that are nearer than about so many bins are one.
 _PEAK_WIDTH = 1.5
+#: A valley parts two peaks if it sinks to this share of the lower one.
+_VALLEY_DEPTH = 0.5
 #: Minimum probability of a level for it to be considered beside a likelier one.
 _MIN_LEVEL_PROBABILITY = 0.003
 #: Where more levels are possible than were asked for, each counts by the gray that it explains,
@@ -79,16 +81,22 @@ class Levels(NamedTuple):
 
         The two main levels come first. Each further one goes where it explains most gray.
         """
-        main = sorted(self._peaks(2), key=lambda peak: peak.probability)[-2:]
-        waiting = self._peaks(max(count, self.sure_count) if count > 2 else 2)
-        chosen = []
-        for place in (peak.place.value for peak in main):
-            chosen.append(min(waiting, key=lambda peak: abs(peak.place.value - place)))
-            waiting.remove(chosen[-1])
+        main = self.likeliest(2)
+        if count == 2:
+            return main
+        waiting, chosen = self._peaks(max(count, self.sure_count)), []
+        for level in main:
+            distances = [abs(self._in_gray(peak.place).value - level.value) for peak in waiting]
+            chosen.append(waiting.pop(int(np.argmin(distances))))
         while len(chosen) < count:
             chosen.append(max(waiting, key=functools.partial(self._merit, chosen)))
             waiting.remove(chosen[-1])
         return sorted(self._in_gray(peak.place) for peak in chosen)
+
+    def likeliest(self, count: int) -> list[Estimate]:
+        """Return the ascending levels that are most surely there, however little they explain."""
+        peaks = sorted(self._peaks(count), key=lambda peak: peak.probability)[-count:]
+        return sorted(self._in_gray(peak.place) for peak in peaks)
 
     @property
     def threshold(self) -> Estimate:
@@ -102,10 +110,7 @@ class Levels(NamedTuple):
     def _peaks(self, count: int) -> list["_Peak"]:
         """Return the places where any of so many levels may be; `count` of them at least."""
         probabilities = self.probabilities[:, _LEVEL_OUTPUTS[count]].sum(axis=1)
-        distances = np.subtract.outer(np.arange(BINS), np.arange(BINS)) / _PEAK_WIDTH
-        smooth = np.exp(-(distances**2) / 2) @ probabilities
-        is_valley = (smooth[1:-1] < smooth[:-2]) & (smooth[1:-1] <= smooth[2:])
-        edges = np.flatnonzero(is_valley) + 1
+        edges = _valleys(probabilities)
         if len(edges) < count - 1:  # Then each part is to hold one level.
             edges = np.searchsorted(np.cumsum(probabilities), range(1, count))
         owners = np.searchsorted(edges, np.arange(BINS), side="right")
@@ -132,6 +137,22 @@ class _Peak(NamedTuple):
 
     place: Estimate
     probability: float
+
+
+def _valleys(probabilities: Array) -> Array:
+    """Return the bins where the probability sinks well below the peaks on both sides."""
+    distances = np.subtract.outer(np.arange(BINS), np.arange(BINS)) / _PEAK_WIDTH
+    smooth = np.exp(-(distances**2) / 2) @ probabilities
+    valleys, peak, lowest = [], 0.0, 0
+    for place, height in enumerate(smooth):
+        if smooth[lowest] < _VALLEY_DEPTH * min(peak, height):
+            valleys.append(lowest)
+            peak = 0.0
+        if height > peak:
+            peak, lowest = height, place
+        elif height < smooth[lowest]:
+            lowest = place
+    return np.array(valleys, int)
 
 
 def _estimate(probabilities: Array) -> Estimate:

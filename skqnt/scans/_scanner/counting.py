@@ -41,8 +41,17 @@ class Fitter:
             phases = len(levels)
         count = self.count if isinstance(phases, str) else phases
         if count not in self._fits:
-            self._fits[count] = Fit(self.sample, count, self.given)
+            self._fits[count] = self._best_fit(count)
         return self._fits[count]
+
+    def _best_fit(self, count: int) -> Fit:
+        """Take the likeliest levels if they describe the scan, and else the main ones."""
+        main, likeliest = self.sample.levels.of(count), self.sample.levels.likeliest(count)
+        if likeliest != main and not self.given.levels:
+            fit = Fit(self.sample, likeliest, self.given)
+            if not fit.model.smoothing:
+                return fit
+        return Fit(self.sample, main, self.given)
 
     @functools.cached_property
     def count(self) -> int:

@@ -6,11 +6,12 @@ import functools
 import numpy as np
 
 from ..._shared.aliases import Array
+from .._gray.levels import Estimate
 from ..model import ScanModel
 from .estimation import Estimation
 from .given import Given
 from .guessing import Guess, guess_model
-from .ranges import Doubts, each_phase, find_doubts
+from .ranges import Doubts, Outcome, each_phase, find_doubts
 from .sample import TINY, Amounts, Sample
 from .thresholding import edge_width, threshold, unassigned_share
 
@@ -47,9 +48,9 @@ _PURE = 0.02
 class Fit:
     """The `model` of a sample, and the `amounts` of each phase that it gives there."""
 
-    def __init__(self, sample: Sample, count: int, given: Given) -> None:
-        self.sample, self.given = sample, given
-        guess = guess_model(sample, count, given)
+    def __init__(self, sample: Sample, estimates: list[Estimate], given: Given) -> None:
+        self.sample, self.given, self._estimates = sample, given, estimates
+        guess = guess_model(sample, estimates, given)
         self._guess = _without_slight_shading(guess.model)
         thresholded = threshold(sample.volumes, sample.leveled(self._guess), self._guess)
         self._of_guess = each_phase(sample, thresholded)
@@ -74,9 +75,9 @@ class Fit:
     @functools.cached_property
     def doubts(self) -> Doubts:
         """The other readings of the sample, and how far they move each phase's amounts."""
-        solved = None if self.model.smoothing else self.amounts
-        knows_levels = self.given.low is not None and self.given.high is not None
-        return find_doubts(self.sample, self._guess, self._of_guess, solved, knows_levels)
+        knows_levels = self.given.names >= {"low", "high"}
+        result, guess = Outcome(self.model, self.amounts), Outcome(self._guess, self._of_guess)
+        return find_doubts(self.sample, result, guess, [] if knows_levels else self._estimates)
 
     @functools.cached_property
     def unassigned(self) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._shared.aliases import Array
+from .._gray.levels import Estimate
 from ..model import MAX_SMOOTHING, MOST_BLUR, ScanModel
 from .estimation import kept_apart
 from .given import Given
@@ -35,10 +36,10 @@ class Guess(NamedTuple):
     shading: Array
 
 
-def guess_model(sample: Sample, count: int, given: Given) -> Guess:
-    """Return the model of `count` phases that the gray values suggest."""
-    read = sample.levels
-    levels = _levels(sample, count, given)
+def guess_model(sample: Sample, estimates: list[Estimate], given: Given) -> Guess:
+    """Return the model that the gray values suggest, for these estimates of its levels."""
+    read, count = sample.levels, len(estimates)
+    levels = _levels(estimates, given)
     low, high = levels[0], levels[-1]
     threshold = 0.5
     if count == 2 and not given.has_level:
@@ -63,10 +64,10 @@ def guess_model(sample: Sample, count: int, given: Given) -> Guess:
     return Guess(dataclasses.replace(model, shading_terms=terms, noise=noise), shading)
 
 
-def _levels(sample: Sample, count: int, given: Given) -> tuple[float, ...]:
+def _levels(estimates: list[Estimate], given: Given) -> tuple[float, ...]:
     if given.levels:
         return given.levels
-    levels = np.array([estimate.value for estimate in sample.levels.of(count)])
+    levels = np.array([estimate.value for estimate in estimates])
     # A given level keeps the other at least half the contrast away.
     least = (levels[-1] - levels[0]) / 2
     if given.low is not None:

@@ -14,16 +14,18 @@ from .fit import Fit
 from .ranges import FRACTION, SURFACE, Spread
 from .sample import Amounts, Sample
 
-#: A range is wide if it reaches this far from the volume fraction.
-_MAX_FRACTION_SPREAD = 0.03
-#: A range is wide if it reaches this far from the surface, as the logarithm of a ratio.
-_MAX_SURFACE_SPREAD = 0.15
+#: A range is wide if it reaches this far from the volume fraction. Errors of 0.03 are then common.
+_MAX_FRACTION_SPREAD = 0.045
+#: The same for the surface, as the logarithm of a ratio. Errors of 15 % are then common.
+_MAX_SURFACE_SPREAD = 0.22
+#: The same for a middle phase, whose surface is uncertain by a quarter even in a good scan.
+_MAX_MIDDLE_SURFACE_SPREAD = 0.36
 #: The surface of a phase that has less than this share of all surface is not warned of.
 _MIN_SURFACE_SHARE = 0.1
 #: From this probability on, a phase that was not counted is a close decision.
 _CLOSE_PROBABILITY = 0.75
 #: Noise is named as the cause of a wide range from this share of the least contrast on.
-_MUCH_NOISE = 0.25
+_MUCH_NOISE = 0.3
 
 _LOOK = "look at where the readings disagree, which --report and --plot show"
 
@@ -98,6 +100,7 @@ def judge_other_reading(fit: Fit, amounts: Sequence[Amounts]) -> Finding | None:
 def _widths(spreads: Sequence[Spread], amounts: Sequence[Amounts]) -> Array:
     """Return how wide each range is beside its limit, by phase and quantity."""
     widths = np.max(spreads, axis=-1) / [_MAX_FRACTION_SPREAD, _MAX_SURFACE_SPREAD]
+    widths[1:-1, SURFACE] *= _MAX_SURFACE_SPREAD / _MAX_MIDDLE_SURFACE_SPREAD
     surfaces = np.array([phase.surface for phase in amounts])
     widths[:, SURFACE] *= surfaces > _MIN_SURFACE_SHARE * surfaces.sum()
     return np.asarray(widths)
@@ -127,7 +130,14 @@ def _cause(fit: Fit, source: str) -> Finding:
     """Return the start of a finding for a source of doubt, with a remedy that was not yet used."""
     model, count = fit.model, len(fit.model.levels)
     misfit = {"misfit": model.misfit}
-    if source in ("gray", "threshold"):
+    if model.pair_noise > _MUCH_NOISE:
+        figures = {"noise": model.pair_noise}
+        if count > 2:
+            message = "two of the phases are close in gray for this noise"
+            return Finding("close_phases", message, "ask for fewer phases", figures)
+        remedy = f"scan with a longer exposure; {_LOOK}"
+        return Finding("noise", "noise or texture hides the finer structure", remedy, figures)
+    if source in ("gray", "further phase", "threshold", "misfit"):
         remedy = _LOOK
         if count < MOST_LEVELS and not fit.given.levels:
             remedy = f"if that gray is a material, ask for {count + 1} phases; {remedy}"
@@ -138,12 +148,5 @@ def _cause(fit: Fit, source: str) -> Finding:
     if source == "levels":
         remedy = "give the gray levels of thick regions, as levels or --levels"
         return Finding("misfit", "the gray levels are uncertain", remedy, misfit)
-    pair_noise = model.pair_noise
-    if pair_noise > _MUCH_NOISE and count > 2:
-        message = "two of the phases are close in gray for this noise"
-        return Finding("close_phases", message, "ask for fewer phases", {"noise": pair_noise})
-    if pair_noise > _MUCH_NOISE:
-        remedy = f"scan with a longer exposure; {_LOOK}"
-        return Finding("noise", "noise hides the finer structure", remedy, {"noise": pair_noise})
     remedy = "scan with smaller voxels, and compare only scans of one resolution"
     return Finding("thin_bodies", "bodies or gaps are thin beside the scan's blur", remedy)

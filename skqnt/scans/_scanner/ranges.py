@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._shared.aliases import Array
+from .._gray.levels import Estimate
 from ..model import MAX_SMOOTHING, ScanModel
 from .estimation import kept_apart
 from .sample import TINY, Amounts, Sample
@@ -58,17 +59,30 @@ class Spread(NamedTuple):
         return float(surface * np.exp(-down)), float(surface * np.exp(up))
 
 
+class Outcome(NamedTuple):
+    """A model, and the amounts of each phase that it gives in the sample."""
+
+    model: ScanModel
+    amounts: list[Amounts]
+
+
 class Doubts(NamedTuple):
-    """The other readings, and each source's effect, by phase, quantity and side."""
+    """The other readings, and each source's effect, by phase, quantity and side.
+
+    Each phase is of one of the `kinds` that have weights of their own.
+    """
 
     readings: tuple[ScanModel, ...]
     effects: dict[str, Array]
-    is_thresholded: bool
+    kinds: list[str]
 
     def weighted(self) -> dict[str, Array]:
         """Return each source's part of the range."""
-        weights = _load_weights()["thresholded" if self.is_thresholded else "solved"]
-        return {name: effect * np.array(weights[name]) for name, effect in self.effects.items()}
+        weights = _load_weights()
+        return {
+            name: effect * np.array([weights[kind][name] for kind in self.kinds])
+            for name, effect in self.effects.items()
+        }
 
     def spreads(self) -> list[Spread]:
         """Return the spread of each phase, from dark to bright."""
@@ -82,59 +96,72 @@ def each_phase(sample: Sample, fractions: Sequence[Array]) -> list[Amounts]:
     return amounts if len(amounts) > 1 else [amounts[0].of_complement(), amounts[0]]
 
 
-def measure_thresholded(sample: Sample, model: ScanModel) -> list[Amounts]:
+def _measure_thresholded(sample: Sample, model: ScanModel) -> list[Amounts]:
     """Return the amounts of each phase in the sample, as a model that thresholds reads it."""
     return each_phase(sample, threshold(sample.volumes, sample.leveled(model), model))
 
 
 def find_doubts(
-    sample: Sample,
-    guess: ScanModel,
-    of_guess: list[Amounts],
-    solved: list[Amounts] | None,
-    knows_levels: bool,
+    sample: Sample, result: Outcome, guess: Outcome, estimates: list[Estimate]
 ) -> Doubts:
-    """Vary the `guess`, which thresholds. The result is the guess's, unless there is a `solved`."""
+    """Vary the `guess`, which thresholds. There are no `estimates` of levels that were given."""
+    model = guess.model
+    factors = (_SMOOTHING_FACTOR, 1 / _SMOOTHING_FACTOR)
     others = {
-        "levels": [] if knows_levels else _with_other_levels(sample, guess),
-        "threshold": [] if knows_levels else _with_other_thresholds(sample, guess),
+        "levels": _with_other_levels(model, estimates),
+        "threshold": _with_other_thresholds(sample, model) if len(estimates) == 2 else [],
         "smoothing": [
-            dataclasses.replace(guess, smoothing=min(guess.smoothing * factor, MAX_SMOOTHING))
-            for factor in (_SMOOTHING_FACTOR, 1 / _SMOOTHING_FACTOR)
+            dataclasses.replace(model, smoothing=min(model.smoothing * factor, MAX_SMOOTHING))
+            for factor in factors
         ],
-        "shading": [dataclasses.replace(guess, shading_terms=None)],
+        "shading": [dataclasses.replace(model, shading_terms=None)] if model.shading else [],
     }
     effects = {
-        name: _effect(of_guess, [measure_thresholded(sample, model) for model in models])
+        name: _effect(guess.amounts, [_measure_thresholded(sample, other) for other in models])
         for name, models in others.items()
     }
-    amounts = solved or of_guess
     # That the solver gains on the threshold may mean specks, or more detail still unseen.
-    disagreement = _effect(amounts, [of_guess]).max(axis=-1)
+    disagreement = _effect(result.amounts, [guess.amounts]).max(axis=-1)
     effects["second opinion"] = _on_both_sides(*disagreement.T)
-    of_noise = guess.pair_noise * (disagreement + effects["smoothing"].max(axis=-1))
+    of_noise = model.pair_noise * (disagreement + effects["smoothing"].max(axis=-1))
     effects["noise"] = _on_both_sides(*of_noise.T)
+    effects |= _effects_of_structure(sample, result, model)
+    readings = [other for models in others.values() for other in models]
+    return Doubts((model, *readings), effects, _kinds(result.model))
 
-    fractions, surfaces = np.transpose(amounts)
+
+def _effects_of_structure(sample: Sample, result: Outcome, guess: ScanModel) -> dict[str, Array]:
+    """Return the figures of a sample that errors grow with."""
+    fractions, surfaces = np.transpose(result.amounts)
     rarer = np.minimum(fractions, 1 - fractions) + TINY
     # The volume within one blur of the surface.
     blurred = surfaces * np.mean(guess.blur)
     thinness = np.minimum(blurred / rarer, 1)
     gray = doubtful_share(sample, guess)
-    effects["gray"] = _on_both_sides(np.minimum(gray, rarer), np.minimum(gray / rarer, 1))
-    effects["thin bodies"] = _on_both_sides(blurred * thinness, thinness**2)
-    effects["any surface"] = _on_both_sides(blurred, np.ones_like(blurred))
-    is_middle = np.isin(range(len(amounts)), range(1, len(amounts) - 1))
-    effects["films"] = _on_both_sides(blurred * (len(amounts) > 2), thinness * is_middle)
-    readings = [model for models in others.values() for model in models]
-    return Doubts((guess, *readings), effects, solved is None)
+    of_gray = _on_both_sides(np.minimum(gray, rarer), np.minimum(gray / rarer, 1))
+    of_surface = _on_both_sides(blurred, np.ones_like(blurred))
+    misfit = np.nan_to_num(result.model.misfit) / np.diff(result.model.relative_levels).min()
+    return {
+        "gray": of_gray,
+        "thin bodies": _on_both_sides(blurred * thinness, thinness**2),
+        "any surface": of_surface,
+        "further phase": sample.levels.probability_of_at_least(len(fractions) + 1) * of_gray,
+        "misfit": misfit * of_surface,
+    }
 
 
-def _with_other_levels(sample: Sample, guess: ScanModel) -> list[ScanModel]:
+def _kinds(model: ScanModel) -> list[str]:
+    count = len(model.levels)
+    if model.smoothing:
+        return ["thresholded" if count == 2 else "several thresholded"] * count
+    return ["solved"] * 2 if count == 2 else ["outer", *["middle"] * (count - 2), "outer"]
+
+
+def _with_other_levels(guess: ScanModel, estimates: list[Estimate]) -> list[ScanModel]:
     """Return the guess with each level in turn as low, and as high, as it may be."""
     models = []
     gaps = np.diff(guess.levels)
-    for index, estimate in enumerate(sample.levels.of(len(guess.levels))):
+    for index, estimate in enumerate(estimates):
         for other in estimate.low, estimate.high:
             levels = np.array(guess.levels)
             # Any further, and it would be another phase.
@@ -145,8 +172,6 @@ def _with_other_levels(sample: Sample, guess: ScanModel) -> list[ScanModel]:
 
 
 def _with_other_thresholds(sample: Sample, guess: ScanModel) -> list[ScanModel]:
-    if len(guess.levels) > 2:
-        return []
     _, *grays = sample.levels.threshold
     shares = np.clip((np.array(grays) - guess.low) / (guess.high - guess.low), 0, 1)
     return [dataclasses.replace(guess, threshold=share) for share in shares.tolist()]
