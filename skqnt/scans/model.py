@@ -209,10 +209,8 @@ def _stored_fields(stored: object) -> dict[str, Any]:
     values: dict[str, Any] = {name: _as_tuples(value) for name, value in stored.items()}
     if terms is not None:
         values["shading_terms"] = terms = np.array(terms, float)
-        if (
-            terms.shape != (2, *[3] * len(values.get("shape") or ()))
-            or not np.isfinite(terms).all()
-        ):
+        ndim = len(values.get("shape") or ())
+        if not ndim or terms.shape != (2, *[3] * ndim) or not np.isfinite(terms).all():
             raise ValueError("its shading does not match its shape")
     return values
 

@@ -93,11 +93,12 @@ def test_the_structure_model_index(kind, index):
 
 
 def test_specks_in_the_marrow_of_the_bone(data, command):
-    noisy = command(data / "bone_slices", "--restore", "--morphometry")
-    clean = command(data / "bone_slices", "--restore", "--morphometry", "--min-size", 100)
-    assert [warning["kind"] for warning in noisy["warnings"]] == ["specks"] and not clean[
-        "warnings"
-    ]
+    # A threshold on the raw gray values leaves them.
+    flags = ["--threshold", 50, "--morphometry"]
+    noisy = command(data / "bone_slices", *flags)
+    clean = command(data / "bone_slices", *flags, "--min-size", 100)
+    assert [warning["kind"] for warning in noisy["warnings"]] == ["specks"]
+    assert not clean["warnings"]
     assert clean["separation"] > 1.5 * noisy["separation"]
     assert not command(data / "berea_200.tif", "--morphometry")["warnings"]
 

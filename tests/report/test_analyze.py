@@ -25,7 +25,7 @@ from ..scanned import scanned
 
 IMAGE = blobs((30, 34, 40), sigma=3)
 RAW = scanned(IMAGE, 0.7, 0.04)
-OUTPUTS = {"json", "csv", "vtk", "plot", "report", "save", "save_mask"}
+OUTPUTS = {"json", "csv", "vtk", "plot", "report", "save", "save_mask", "save_model"}
 JOBS_PAGE = (Path(__file__).parents[2] / "doc/jobs.rst").read_text("utf-8")
 COMMANDS = re.findall(r"^   \$ skqnt (.*)", JOBS_PAGE, re.MULTILINE)
 CALLS = re.findall(r"^   report = (skqnt\.analyze\(.*?\))$", JOBS_PAGE, re.MULTILINE | re.DOTALL)

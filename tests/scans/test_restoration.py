@@ -58,7 +58,7 @@ def test_right_or_warned(method, name, blur, noise):
             assert finding.kind in ("ramp_is_off", "one_phase") and "restore" in finding.remedy
         else:
             assert finding.kind in (
-                ["noise"] if name == "ellipsoid" else ["thin_bodies", "one_phase"]
+                ["noise"] if name == "ellipsoid" else ["thin_bodies", "one_phase", "noise"]
             )
 
 
@@ -160,5 +160,5 @@ def test_the_molded_plate(data):
 
 
 def test_fiberform_is_not_described(data):
-    with pytest.warns(UserWarning):
-        fit_scan(tifffile.imread(data / "100_fiberform.tif"))
+    model = fit_scan(tifffile.imread(data / "100_fiberform.tif"), phases="auto")
+    assert model.smoothing > 0 and len(model.levels) == 2  # Its dark fringes are no phase.

@@ -59,8 +59,12 @@ def test_a_model_of_three_phases_gives_their_rows(command):
     raw = multiphase.scanned_material("coated grains", multiphase.SCANNERS[0])
     expected = command(raw, "--phases", 3, "--save-model", "model.json")["phases"]
     found = command(raw, "--model", "model.json", "--interfaces")
-    assert [row["volume"] for row in found["phases"]] == [row["volume"] for row in expected]
-    assert command(raw, "--model", "model.json", "--phase", 1)["volume"] == expected[1]["volume"]
+    assert [row["volume"] for row in found["phases"]] == pytest.approx(
+        [row["volume"] for row in expected]
+    )
+    assert command(raw, "--model", "model.json", "--phase", 1)["volume"] == pytest.approx(
+        expected[1]["volume"]
+    )
     assert main(["scan.npy", "--model", "model.json", "--phases", "2"]) == 1
 
 

@@ -1,7 +1,7 @@
 """Fit the weights of the ranges, so that they hold the truth on simulated scans.
 
-``python -m tests.training.ranges`` takes about five minutes. The tests and the benchmarks use
-seeds below 100.
+``python -m tests.training.ranges`` takes about five minutes. Seeds from 10 to 21 were looked at
+while its settings were chosen. The tests and the benchmarks use those from 30 on.
 """
 
 import functools
@@ -27,11 +27,18 @@ WEIGHTS = Path(ranges.__file__).with_name("range_weights.json")
 SEEDS = range(100, 136)
 #: For each kind of phase, the share of the scans whose truth may lie beyond one end of one range.
 #: There are too few scans of several phases to fit a further tail.
-MISSED = {"solved": 0.015, "thresholded": 0.015}
+MISSED = {"solved": 0.012, "thresholded": 0.008}
 MISSED |= dict.fromkeys(["outer", "middle", "several thresholded"], 0.04)
 #: Each weight is at least this, so that a source that no simulated scan has still counts.
-MIN_WEIGHTS = {"levels": 0.3, "threshold": 0.3, "smoothing": 0.3, "shading": 0.3}
-MAX_WEIGHT = 10
+MIN_WEIGHTS = {
+    "levels": 0.4,
+    "threshold": 0.4,
+    "smoothing": 0.4,
+    "shading": 0.4,
+    "any surface": 0.025,
+}
+#: Each weight is at most this, but for that of the noise, whose effect is a product of two shares.
+MAX_WEIGHT, MAX_NOISE_WEIGHT = 2, 6
 #: Bodies near the limit of the resolution. Each takes a shape and a seed.
 THIN_BODIES = [
     lambda shape, seed: specimens.foam(shape, seed, 16, 1.5 + seed % 4 / 2),
@@ -83,7 +90,7 @@ def cases_of(kind, seed):
     return cases
 
 
-def fit_weights(effects, excesses, lowest, missed):
+def fit_weights(effects, excesses, bounds, missed):
     """Return the weights of one side. `effects` have a row for each case, and a column per source.
 
     This is quantile regression: a range costs its width, and far more for what it falls short.
@@ -99,9 +106,8 @@ def fit_weights(effects, excesses, lowest, missed):
         misses = np.logaddexp(0, (excesses - widths(weights)) / softness) * softness
         return np.mean((widths(weights) + misses / missed) / scales)
 
-    weights, scales = np.maximum(lowest, 0.1), typical
+    weights, scales = np.array([max(low, 0.1) for low, _ in bounds]), typical
     for _ in range(3):
-        bounds = [(low, MAX_WEIGHT) for low in lowest]
         weights = optimize.minimize(loss, weights, (scales,), bounds=bounds).x
         scales = widths(weights) + typical
     return weights
@@ -109,9 +115,12 @@ def fit_weights(effects, excesses, lowest, missed):
 
 def fit_all(cases):
     names, stored = list(cases[0].effects), {}
-    lowest = [MIN_WEIGHTS.get(name, 0) for name in names]
+    bounds = [
+        (MIN_WEIGHTS.get(name, 0), MAX_NOISE_WEIGHT if name == "noise" else MAX_WEIGHT)
+        for name in names
+    ]
     for kind, missed in MISSED.items():
-        fit = functools.partial(fit_weights, lowest=lowest, missed=missed)
+        fit = functools.partial(fit_weights, bounds=bounds, missed=missed)
         own = [case for case in cases if case.kind == kind]
         effects = np.array([list(case.effects.values()) for case in own])
         errors = np.array([case.errors for case in own])

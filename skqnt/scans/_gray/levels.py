@@ -68,7 +68,8 @@ class Levels(NamedTuple):
 
     def smoothing(self, count: int) -> float:
         """Return the Gaussian that suits the thresholds of so many phases best."""
-        return float(self.smoothings[count - 2])
+        # For more phases than it sees, the network expects faint ones, and smooths far too much.
+        return float(self.smoothings[min(count, self.sure_count) - 2])
 
     @property
     def sure_count(self) -> int:

@@ -30,7 +30,7 @@ _NOISE_PER_BEND = 0.7
 #: Maximum noise to start from, as a share of the contrast. More would smooth all bodies away.
 _MAX_FIRST_NOISE = 0.5
 #: Maximum misfit of a model that describes the scan. From here on, a threshold is as good.
-_MAX_MISFIT = 0.03
+_MAX_MISFIT = 0.04
 #: Maximum noise, as a share of the least contrast. More roughens the solver's surfaces.
 _MAX_NOISE = 0.3
 #: Maximum share of flat gray between the levels, which the solver would turn into a maze.

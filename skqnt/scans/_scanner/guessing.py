@@ -110,4 +110,5 @@ def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float]:
     explained = of_fit / (of_fit + of_rest + TINY)
     shading = np.pad(of_shading.reshape(2, -1), [(0, 0), (1, 0)]).astype(float)
     noise = np.median(np.abs(scan.take(sample.here[flat]) - grays + left))
-    return shading * min(explained / _MIN_EXPLAINED, 1) ** 2, float(_DEVIATIONS_PER_MAD * noise)
+    shading *= min(explained / _MIN_EXPLAINED, 1) ** 2
+    return shading, float(_DEVIATIONS_PER_MAD * noise)

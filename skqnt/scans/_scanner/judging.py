@@ -19,7 +19,7 @@ _MAX_FRACTION_SPREAD = 0.045
 #: The same for the surface, as the logarithm of a ratio. Errors of 15 % are then common.
 _MAX_SURFACE_SPREAD = 0.22
 #: The same for a middle phase, whose surface is uncertain by a quarter even in a good scan.
-_MAX_MIDDLE_SURFACE_SPREAD = 0.36
+_MAX_MIDDLE_SURFACE_SPREAD = 0.45
 #: The surface of a phase that has less than this share of all surface is not warned of.
 _MIN_SURFACE_SHARE = 0.1
 #: From this probability on, a phase that was not counted is a close decision.
@@ -116,7 +116,7 @@ def _wide_range(fit: Fit) -> Finding | None:
     parts = {name: part[phase, quantity].max() for name, part in fit.doubts.weighted().items()}
     cause = _cause(fit, max(parts, key=parts.__getitem__))
     fraction, surface = np.max(spreads[phase], axis=-1).tolist()
-    size = f"{fraction:.2f}" if quantity == FRACTION else f"{np.expm1(surface):.0%}"
+    size = f"{min(fraction, 1):.2f}" if quantity == FRACTION else f"{np.expm1(surface):.0%}"
     name = ("volume fraction", "surface")[quantity]
     whose = f" of phase {phase}" if len(spreads) > 2 else ""
     return dataclasses.replace(

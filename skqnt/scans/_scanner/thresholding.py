@@ -28,6 +28,8 @@ _MIDDLE_DISTANCES = (0.3, 0.2)
 _FLAT_SLOPES = (0.22, 0.14)
 #: A voxel near that middle is on no edge if its own slope is under this share of an edge's.
 _OFF_EDGE_SLOPE = 0.4
+#: Maximum noise that the search for films allows for. With more, it would find none.
+_MAX_PAIR_NOISE = 0.15
 #: A Gaussian reaches so many standard deviations, as `Volumes` cuts it.
 _GAUSSIAN_REACH = 3.3
 
@@ -55,7 +57,9 @@ def threshold(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
     grays = list(find_unassigned(volumes, smooth, model))
     if len(model.levels) > 2:
         # A plain cut would wrap each edge that skips a level in a film of that phase.
-        smoothed = dataclasses.replace(model, blur=(edge_width(model),) * volumes.ndim)
+        # Texture steepens a middle phase as noise does, and counts by that phase's own contrast.
+        noise = min(model.pair_noise, _MAX_PAIR_NOISE)
+        smoothed = dataclasses.replace(model, blur=(edge_width(model),) * volumes.ndim, noise=noise)
         phases = dict(enumerate(cut_phases(volumes, smooth, smoothed)))
     else:
         smooth += np.float32(0.5 - model.threshold)
