@@ -82,7 +82,7 @@ def alarms():
 
 def flaws():
     """Whole jobs on scans with the flaws of real ones, against the finer bodies."""
-    outcomes = flawed.outcomes(seeds=range(30, 45))
+    outcomes = flawed.outcomes(seeds=range(50, 65))
     rows = [["Flaw", "Fraction", "Surface (%)", "Half range", "Held", "Far off, warned", "Others"]]
     for flaw in [*flawed.FLAWS, "all"]:
         own = [outcome for outcome in outcomes if flaw in (outcome.flaw, "all")]

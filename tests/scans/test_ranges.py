@@ -125,7 +125,7 @@ def test_soft_probabilities_name_the_threshold():
 
 @pytest.mark.slow
 def test_the_ranges_hold_the_truth_and_errors_warn():
-    outcomes = flawed.outcomes(seeds=range(30, 45))
+    outcomes = flawed.outcomes(seeds=range(50, 65))
     clean = [outcome for outcome in outcomes if outcome.flaw == "none"]
     assert np.mean([o.is_held for o in outcomes if o.flaw != "none"]) >= 0.9
     assert np.mean([o.warns for o in outcomes if o.is_far_off]) >= 0.9
@@ -134,13 +134,13 @@ def test_the_ranges_hold_the_truth_and_errors_warn():
 
 @pytest.mark.slow
 def test_clean_scans_have_narrow_ranges_of_the_fraction():
-    assert max(flawed.outcome("none", seed).fraction_spread for seed in range(30, 45)) < 0.01
+    assert max(flawed.outcome("none", seed).fraction_spread for seed in range(50, 65)) < 0.01
 
 
 @pytest.mark.slow
 @pytest.mark.xfail(reason="clean scans lose up to 9 % of their surface, which the range must hold")
 def test_clean_scans_have_narrow_ranges_of_the_surface():
-    assert all(flawed.outcome("none", seed).surface_spread < 0.05 for seed in range(30, 45))
+    assert all(flawed.outcome("none", seed).surface_spread < 0.05 for seed in range(50, 65))
 
 
 @pytest.mark.parametrize(

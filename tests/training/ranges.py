@@ -1,7 +1,7 @@
 """Fit the weights of the ranges, so that they hold the truth on simulated scans.
 
-``python -m tests.training.ranges`` takes about five minutes. Seeds from 10 to 21 were looked at
-while its settings were chosen. The tests and the benchmarks use those from 30 on.
+``python -m tests.training.ranges`` takes about five minutes. Seeds below 45 were looked at
+while its settings were chosen. The tests and the benchmarks use those from 50 on.
 """
 
 import functools
@@ -29,6 +29,8 @@ SEEDS = range(100, 136)
 #: There are too few scans of several phases to fit a further tail.
 MISSED = {"solved": 0.012, "thresholded": 0.008}
 MISSED |= dict.fromkeys(["outer", "middle", "several thresholded"], 0.04)
+#: Weights that were fitted on a few hundred scans are too small by about this for new ones.
+MARGIN = 1.15
 #: Each weight is at least this, so that a source that no simulated scan has still counts.
 MIN_WEIGHTS = {
     "levels": 0.4,
@@ -132,7 +134,7 @@ def fit_all(cases):
         for side, sign in (DOWN, -1), (UP, 1):
             excesses = sign * errors[:, SURFACE]
             weights[:, SURFACE, side] = fit(effects[:, :, SURFACE, side], excesses)
-        stored[kind] = dict(zip(names, weights.round(3).tolist(), strict=True))
+        stored[kind] = dict(zip(names, (MARGIN * weights).round(3).tolist(), strict=True))
         print(f"{kind}: {len(own)} cases")
     lines = [
         f' "{reading}": {{\n'

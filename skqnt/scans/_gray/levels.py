@@ -5,6 +5,7 @@ further than those of real ones. It answers with probabilities, so it also says 
 """
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _PEAK_WIDTH = 1.5
 _VALLEY_DEPTH = 0.5
 #: Minimum probability of a level for it to be considered beside a likelier one.
 _MIN_LEVEL_PROBABILITY = 0.003
+#: Minimum probability of another main level for the choice to be a close one.
+_MIN_RIVAL_PROBABILITY = 0.3
 #: Where more levels are possible than were asked for, each counts by the gray that it explains,
 #: times its probability to this power. At 1, a faint variety of one phase would beat a common clay.
 _PROBABILITY_POWER = 0.3
@@ -99,24 +102,38 @@ class Levels(NamedTuple):
         peaks = sorted(self._peaks(count), key=lambda peak: peak.probability)[-count:]
         return sorted(self._in_gray(peak.place) for peak in peaks)
 
-    @property
-    def threshold(self) -> Estimate:
-        """The threshold between two phases that gives each its share."""
-        dark, bright = self.of(2)
+    def threshold(self, dark: float, bright: float) -> Estimate:
+        """Return the threshold between two levels that gives each phase its share."""
         grays = self.signature.value_at(np.arange(BINS))
         # Other answers belong to another pair of levels.
-        is_between = (grays >= dark.value) & (grays <= bright.value)
+        is_between = (grays >= dark) & (grays <= bright)
         return self._in_gray(_estimate(self.probabilities[:, _THRESHOLD_OUTPUT] * is_between))
+
+    def rival(self, dark: float, bright: float) -> float | None:
+        """Return a gray value far from two levels that may well be one of the main two instead."""
+        for peak in self._peaks(2):
+            gray = self._in_gray(peak.place).value
+            is_far = min(abs(gray - dark), abs(gray - bright)) > (bright - dark) / 3
+            if is_far and peak.probability > _MIN_RIVAL_PROBABILITY:
+                return gray
+        return None
 
     def _peaks(self, count: int) -> list["_Peak"]:
         """Return the places where any of so many levels may be; `count` of them at least."""
         probabilities = self.probabilities[:, _LEVEL_OUTPUTS[count]].sum(axis=1)
-        edges = _valleys(probabilities)
-        if len(edges) < count - 1:  # Then each part is to hold one level.
-            edges = np.searchsorted(np.cumsum(probabilities), range(1, count))
-        owners = np.searchsorted(edges, np.arange(BINS), side="right")
-        parts = (probabilities * (owners == index) for index in range(len(edges) + 1))
-        return [_Peak(_estimate(part), float(part.sum())) for part in parts]
+        owners = np.searchsorted(_valleys(probabilities), np.arange(BINS), side="right")
+        peaks: list[_Peak] = []
+        for index in range(owners[-1] + 1):
+            part = probabilities * (owners == index)
+            # Near levels can share a peak, whose probabilities then add up to their number.
+            levels = max(round(part.sum()), 1)
+            ends = np.linspace(0, part.sum(), levels + 1)
+            for start, stop in itertools.pairwise(ends):
+                share = np.diff(np.cumsum(np.append(0, part)).clip(start, stop))
+                peaks.append(_Peak(_estimate(share), float(stop - start)))
+        while len(peaks) < count:  # Rounding may have lost one.
+            peaks.append(_Peak(_estimate(probabilities), 0.0))
+        return peaks
 
     def _merit(self, chosen: list["_Peak"], peak: "_Peak") -> tuple[bool, float]:
         """Rank a further level by the flat gray that it takes from between or beyond the others."""

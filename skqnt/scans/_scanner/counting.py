@@ -8,7 +8,7 @@ from ..._engine.inputs import Call
 from ..model import MAX_SMOOTHING, MOST_LEVELS
 from .fit import Fit
 from .given import Given
-from .sample import Sample, take_sample
+from .sample import TINY, Sample, take_sample
 
 #: Minimum probability of a further phase for a fit to be asked about it.
 _MIN_PROBABILITY = 0.5
@@ -47,6 +47,11 @@ class Fitter:
     def _best_fit(self, count: int) -> Fit:
         """Take the likeliest levels if they describe the scan, and else the main ones."""
         main, likeliest = self.sample.levels.of(count), self.sample.levels.likeliest(count)
+        if count == 2 and self.fringe is not None:
+            three = self.sample.levels.of(3)
+            fringe = three.pop(self.fringe)
+            if any(fringe.low <= level.value <= fringe.high for level in main):
+                main = likeliest = three
         if likeliest != main and not self.given.levels:
             fit = Fit(self.sample, likeliest, self.given)
             if not fit.model.smoothing:
@@ -54,11 +59,17 @@ class Fitter:
         return Fit(self.sample, main, self.given)
 
     @functools.cached_property
+    def fringe(self) -> int | None:
+        """If a third level is likely, but is that of fringes: its index among the three."""
+        is_likely = self.sample.levels.probability_of_at_least(3) >= _MIN_PROBABILITY
+        return _find_fringe(self.sample) if is_likely else None
+
+    @functools.cached_property
     def count(self) -> int:
         """The number of phases that are all but surely there; two at least."""
         levels = self.sample.levels
         count = levels.sure_count
-        if count == 3 and has_fringe(self.sample):
+        if count == 3 and self.fringe is not None:
             return 2
         if count == MOST_LEVELS or levels.probability_of_at_least(count + 1) < _MIN_PROBABILITY:
             return count
@@ -68,22 +79,24 @@ class Fitter:
         return count + (is_explained and self.fit(count).model.misfit > _NO_MISFIT)
 
 
-def has_fringe(sample: Sample) -> bool:
-    """Tell whether an outer one of three levels is that of phase contrast's fringes.
+def _find_fringe(sample: Sample) -> int | None:
+    """Return the index of an outer one of three levels that is phase contrast's fringes.
 
     A dark fringe lies between the bright phase and the middle one, and the other way around.
     """
-    volumes, blur = sample.volumes, max(sample.levels.blur, 1)
+    volumes = sample.volumes
+    reach = min(_FRINGE_REACH * max(sample.levels.blur, 1), MAX_SMOOTHING)
     dark, middle, bright = (level.value for level in sample.levels.of(3))
     smooth = volumes.view(volumes.blur(volumes.load(sample.mosaic.values), 1))
     is_dark, is_bright = smooth < (dark + middle) / 2, smooth > (middle + bright) / 2
     is_middle = ~(is_dark | is_bright)[sample.places]
-    for outer, opposite in (is_dark, is_bright), (is_bright, is_dark):
-        reach = min(_FRINGE_REACH * blur, MAX_SMOOTHING)
+    nearness_ratios = {}
+    for index, outer, opposite in (0, is_dark, is_bright), (2, is_bright, is_dark):
         nearness = volumes.blur(volumes.load(opposite), reach).take(sample.here)
         at_outer, at_middle = nearness[outer[sample.places]], nearness[is_middle]
         if not at_outer.size or not at_middle.size:
-            return False
-        if np.quantile(at_outer, 0.25) > _MIN_FRINGE_NEARNESS * at_middle.mean():
-            return True
-    return False
+            return None
+        nearness_ratios[index] = np.quantile(at_outer, 0.25) / (at_middle.mean() + TINY)
+    # Each lies beside the other, but only the fringe does so throughout.
+    index = max(nearness_ratios, key=nearness_ratios.__getitem__)
+    return index if nearness_ratios[index] > _MIN_FRINGE_NEARNESS else None

@@ -35,6 +35,8 @@ _MAX_MISFIT = 0.04
 _MAX_NOISE = 0.3
 #: Maximum share of flat gray between the levels, which the solver would turn into a maze.
 _MAX_UNASSIGNED = 0.005
+#: Maximum difference from the threshold's fraction. With more, a level has followed a texture.
+_MAX_FRACTION_CHANGE = 0.06
 #: Minimum share of the threshold's surface that the solver keeps. With less, the fit has taken
 #: fine structure for noise.
 _MIN_KEPT_SURFACE = 0.9
@@ -65,6 +67,7 @@ class Fit:
             misfit <= _MAX_MISFIT
             and estimation.model.pair_noise <= _MAX_NOISE
             and self.unassigned <= _MAX_UNASSIGNED
+            and _has_like_fractions(of_solver, self._of_guess)
             and _surface(of_solver) >= _MIN_KEPT_SURFACE * _surface(self._of_guess)
             and _unseen_surface(sample, solved, thresholded, self._guess) <= _MAX_UNSEEN_SURFACE
         )
@@ -109,6 +112,12 @@ def _first_noise(sample: Sample, model: ScanModel) -> float:
     bends = np.abs(np.diff(values, 2))[trusted[..., 1:-1]]
     noise = _NOISE_PER_BEND * float(np.median(bends)) if bends.size else 0.0
     return min(noise / (model.high - model.low), _MAX_FIRST_NOISE)
+
+
+def _has_like_fractions(solved: list[Amounts], thresholded: list[Amounts]) -> bool:
+    """Compare two phases. Of more, the threshold's fractions are too poor to judge by."""
+    change = abs(solved[0].fraction - thresholded[0].fraction)
+    return len(solved) > 2 or change <= _MAX_FRACTION_CHANGE
 
 
 def _surface(phases: list[Amounts]) -> float:

@@ -43,7 +43,7 @@ def guess_model(sample: Sample, estimates: list[Estimate], given: Given) -> Gues
     low, high = levels[0], levels[-1]
     threshold = 0.5
     if count == 2 and not given.has_level:
-        threshold = (read.threshold.value - low) / (high - low)
+        threshold = float(np.interp(read.threshold(low, high).value, (low, high), (0, 1)))
     blur = min(read.blur, MOST_BLUR)
     smoothing = min(math.hypot(read.smoothing(count), _SMOOTHING_PER_BLUR * blur), MAX_SMOOTHING)
     model = dataclasses.replace(

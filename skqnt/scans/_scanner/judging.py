@@ -9,17 +9,17 @@ from ..._shared.aliases import Array
 from ..._shared.findings import Finding
 from .._gray.levels import MIN_PHASE_PROBABILITY
 from ..model import MOST_LEVELS
-from .counting import Fitter, has_fringe
+from .counting import Fitter
 from .fit import Fit
 from .ranges import FRACTION, SURFACE, Spread
 from .sample import Amounts, Sample
 
 #: A range is wide if it reaches this far from the volume fraction. Errors of 0.03 are then common.
-_MAX_FRACTION_SPREAD = 0.045
+_MAX_FRACTION_SPREAD = 0.052
 #: The same for the surface, as the logarithm of a ratio. Errors of 15 % are then common.
-_MAX_SURFACE_SPREAD = 0.22
+_MAX_SURFACE_SPREAD = 0.25
 #: The same for a middle phase, whose surface is uncertain by a quarter even in a good scan.
-_MAX_MIDDLE_SURFACE_SPREAD = 0.45
+_MAX_MIDDLE_SURFACE_SPREAD = 0.52
 #: The surface of a phase that has less than this share of all surface is not warned of.
 _MIN_SURFACE_SHARE = 0.1
 #: From this probability on, a phase that was not counted is a close decision.
@@ -35,7 +35,9 @@ def judge(fitter: Fitter, phases: int | str) -> list[Finding]:
     finding = doubt_phases(fitter, phases)
     if phases == "auto":
         finding = finding or _close_count(fitter)
-    finding = finding or _wide_range(fitter.fit(phases))
+    finding = (
+        finding or _close_levels(fitter, fitter.fit(phases)) or _wide_range(fitter.fit(phases))
+    )
     return [finding] if finding else []
 
 
@@ -68,9 +70,25 @@ def _close_count(fitter: Fitter) -> Finding | None:
     if fitter.given.levels or fitter.count == MOST_LEVELS:
         return None
     probability = fitter.sample.levels.probability_of_at_least(fitter.count + 1)
-    if probability <= _CLOSE_PROBABILITY or (fitter.count == 2 and has_fringe(fitter.sample)):
+    if probability <= _CLOSE_PROBABILITY or (fitter.count == 2 and fitter.fringe is not None):
         return None
     return _further_phases(fitter.sample, fitter.count + 1, "there may be")
+
+
+def _close_levels(fitter: Fitter, fit: Fit) -> Finding | None:
+    """Return the finding that a scan that is cut in two could be cut between other levels."""
+    model = fit.model
+    if not model.smoothing or len(model.levels) > 2 or fit.given.has_level:
+        return None
+    rival = None if fitter.fringe is not None else fit.sample.levels.rival(*model.levels)
+    if rival is None:
+        return None
+    return Finding(
+        "misfit",
+        f"took the gray levels {model.low:.4g} and {model.high:.4g}, but one may be {rival:.4g}",
+        "check the slices, and give the levels that you mean, as levels or --levels",
+        {"misfit": model.misfit},
+    )
 
 
 def _further_phases(sample: Sample, count: int, verb: str) -> Finding:

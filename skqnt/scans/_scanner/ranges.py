@@ -172,7 +172,7 @@ def _with_other_levels(guess: ScanModel, estimates: list[Estimate]) -> list[Scan
 
 
 def _with_other_thresholds(sample: Sample, guess: ScanModel) -> list[ScanModel]:
-    _, *grays = sample.levels.threshold
+    _, *grays = sample.levels.threshold(guess.low, guess.high)
     shares = np.clip((np.array(grays) - guess.low) / (guess.high - guess.low), 0, 1)
     return [dataclasses.replace(guess, threshold=share) for share in shares.tolist()]
 
