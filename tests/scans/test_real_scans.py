@@ -138,3 +138,12 @@ def test_the_bone_has_no_specks(data):
 def test_both_scans_of_the_bentheimer_have_one_porosity(data):
     coarse, fine = (restored(data, f"bentheimer_{size}um.tif")[0][0] for size in (6, 2))
     assert coarse == pytest.approx(fine, abs=0.0035)
+
+
+@pytest.mark.parametrize("name", ["100_fiberform.tif", "real/bone_lacunae.tif"])
+def test_no_pose_makes_a_fringe_one_of_two_phases(data, name):
+    raw = real_scan(data, name).raw
+    shares = [
+        dark_share(pose, None, 2) for pose in (raw, np.flip(raw), raw.T, raw[::-1], raw[..., ::-1])
+    ]
+    assert np.ptp(shares) < 0.02

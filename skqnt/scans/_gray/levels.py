@@ -27,6 +27,8 @@ _SHIFTS = (-3, 0, 2, 5)
 _PEAK_WIDTH = 1.5
 #: A valley parts two peaks if it sinks to this share of the lower one.
 _VALLEY_DEPTH = 0.5
+#: Minimum distance of the quartiles of a peak that holds several levels, in bins.
+_MIN_SHARED_WIDTH = 4
 #: Minimum probability of a level for it to be considered beside a likelier one.
 _MIN_LEVEL_PROBABILITY = 0.003
 #: Minimum probability of another main level for the choice to be a close one.
@@ -125,14 +127,16 @@ class Levels(NamedTuple):
         peaks: list[_Peak] = []
         for index in range(owners[-1] + 1):
             part = probabilities * (owners == index)
-            # Near levels can share a peak, whose probabilities then add up to their number.
-            levels = max(round(part.sum()), 1)
+            # Near levels can share a wide peak, whose probability is then their number. A narrow
+            # one is one level, which may be the darker or the brighter of a pair.
+            low, high = np.searchsorted(np.cumsum(part), np.array([0.25, 0.75]) * part.sum())
+            levels = max(round(part.sum()), 1) if high - low >= _MIN_SHARED_WIDTH else 1
             ends = np.linspace(0, part.sum(), levels + 1)
             for start, stop in itertools.pairwise(ends):
                 share = np.diff(np.cumsum(np.append(0, part)).clip(start, stop))
                 peaks.append(_Peak(_estimate(share), float(stop - start)))
-        while len(peaks) < count:  # Rounding may have lost one.
-            peaks.append(_Peak(_estimate(probabilities), 0.0))
+        while len(peaks) < count:  # The image has too few gray values to tell them apart.
+            peaks.append(_Peak(_estimate(np.arange(BINS) == BINS - len(peaks)), 0.0))
         return peaks
 
     def _merit(self, chosen: list["_Peak"], peak: "_Peak") -> tuple[bool, float]:

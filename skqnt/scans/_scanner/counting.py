@@ -8,7 +8,7 @@ from ..._engine.inputs import Call
 from ..model import MAX_SMOOTHING, MOST_LEVELS
 from .fit import Fit
 from .given import Given
-from .sample import TINY, Sample, take_sample
+from .sample import Sample, take_sample
 
 #: Minimum probability of a further phase for a fit to be asked about it.
 _MIN_PROBABILITY = 0.5
@@ -87,16 +87,21 @@ def _find_fringe(sample: Sample) -> int | None:
     volumes = sample.volumes
     reach = min(_FRINGE_REACH * max(sample.levels.blur, 1), MAX_SMOOTHING)
     dark, middle, bright = (level.value for level in sample.levels.of(3))
-    smooth = volumes.view(volumes.blur(volumes.load(sample.mosaic.values), 1))
+    scan = volumes.load(sample.mosaic.values)
+    smooth = volumes.view(volumes.blur(scan, 1))
     is_dark, is_bright = smooth < (dark + middle) / 2, smooth > (middle + bright) / 2
     is_middle = ~(is_dark | is_bright)[sample.places]
-    nearness_ratios = {}
-    for index, outer, opposite in (0, is_dark, is_bright), (2, is_bright, is_dark):
+    around = volumes.blur(scan, reach).take(sample.here)
+    is_beside, contrasts = False, []
+    for outer, opposite in (is_dark, is_bright), (is_bright, is_dark):
         nearness = volumes.blur(volumes.load(opposite), reach).take(sample.here)
         at_outer, at_middle = nearness[outer[sample.places]], nearness[is_middle]
         if not at_outer.size or not at_middle.size:
             return None
-        nearness_ratios[index] = np.quantile(at_outer, 0.25) / (at_middle.mean() + TINY)
-    # Each lies beside the other, but only the fringe does so throughout.
-    index = max(nearness_ratios, key=nearness_ratios.__getitem__)
-    return index if nearness_ratios[index] > _MIN_FRINGE_NEARNESS else None
+        is_beside |= bool(np.quantile(at_outer, 0.25) > _MIN_FRINGE_NEARNESS * at_middle.mean())
+        contrasts.append(np.mean(around[outer[sample.places]]) - middle)
+    if not is_beside:
+        return None
+    # Each lies beside the other, but a wide blur leaves less of the fringe.
+    darkness, brightness = -contrasts[0], contrasts[1]
+    return 0 if darkness < brightness else 2
