@@ -217,3 +217,9 @@ def test_the_fit_says_which_way_it_went_and_can_be_told(noisy):
     assert "smoothed" in repr(skqnt.analyze(noisy[0], restore=True))
     with pytest.raises(ValueError, match="smoothing"):
         fit_scan(noisy[0], smoothing=-1)
+
+
+def test_phases_that_are_not_there_have_finite_ranges():
+    report = skqnt.analyze(np.random.default_rng(0).normal(size=(50, 50)), phases=4)
+    assert "one_phase" in kinds(report)
+    assert np.isfinite([phase.ranges.specific_surface_area_range for phase in report.phases]).all()

@@ -23,6 +23,8 @@ from .thresholding import doubtful_share, threshold
 
 #: The factor by which the other readings smooth more, and less.
 _SMOOTHING_FACTOR = 1.6
+#: A phase that is all but absent has any ratio of surfaces. This logarithm keeps it finite.
+_MAX_SPREAD = 5.0
 
 FRACTION, SURFACE = range(2)
 DOWN, UP = range(2)
@@ -87,6 +89,7 @@ class Doubts(NamedTuple):
     def spreads(self) -> list[Spread]:
         """Return the spread of each phase, from dark to bright."""
         total = np.sqrt(sum(part**2 for part in self.weighted().values()))
+        total = np.minimum(total, _MAX_SPREAD)
         return [Spread(*map(tuple, sides)) for sides in np.asarray(total).tolist()]
 
 
