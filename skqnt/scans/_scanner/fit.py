@@ -67,8 +67,7 @@ class Fit:
             misfit <= _MAX_MISFIT
             and estimation.model.pair_noise <= _MAX_NOISE
             and self.unassigned <= _MAX_UNASSIGNED
-            and _has_like_fractions(of_solver, self._of_guess)
-            and _surface(of_solver) >= _MIN_KEPT_SURFACE * _surface(self._of_guess)
+            and _agrees_with_threshold(of_solver, self._of_guess)
             and _unseen_surface(sample, solved, thresholded, self._guess) <= _MAX_UNSEEN_SURFACE
         )
         if suits_solver:
@@ -114,14 +113,13 @@ def _first_noise(sample: Sample, model: ScanModel) -> float:
     return min(noise / (model.high - model.low), _MAX_FIRST_NOISE)
 
 
-def _has_like_fractions(solved: list[Amounts], thresholded: list[Amounts]) -> bool:
-    """Compare two phases. Of more, the threshold's fractions are too poor to judge by."""
-    change = abs(solved[0].fraction - thresholded[0].fraction)
-    return len(solved) > 2 or change <= _MAX_FRACTION_CHANGE
-
-
-def _surface(phases: list[Amounts]) -> float:
-    return sum(phase.surface for phase in phases)
+def _agrees_with_threshold(solved: list[Amounts], thresholded: list[Amounts]) -> bool:
+    """Compare two phases. Among more, the threshold leaves too many films to judge by."""
+    if len(solved) > 2:
+        return True
+    of_solver, of_threshold = solved[0], thresholded[0]
+    keeps_fraction = abs(of_solver.fraction - of_threshold.fraction) <= _MAX_FRACTION_CHANGE
+    return keeps_fraction and of_solver.surface >= _MIN_KEPT_SURFACE * of_threshold.surface
 
 
 def _unseen_surface(
