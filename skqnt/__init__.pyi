@@ -29,6 +29,7 @@ from .morphology.morphometry import Morphometry, morphometry
 from .morphology.sizes import SizeDistribution
 from .morphology.splitting import split_grains
 from .morphology.thickness import local_thickness
+from .orientation._tracing.traced import TracedFibers, trace_fibers
 from .orientation.cylinders import orientation_from_qnt, qnt_from_orientation
 from .orientation.fibers import FiberOrientation, fiber_orientation
 from .orientation.maps import OrientationMap, orientation_map
@@ -73,6 +74,7 @@ __all__ = [
     "SizeDistribution",
     "SkqntWarning",
     "SpecimenWarning",
+    "TracedFibers",
     "UndefinedWarning",
     "analyze",
     "degree_of_anisotropy",
@@ -111,4 +113,5 @@ __all__ = [
     "structure_tensor_orientation",
     "surface_area",
     "synthetic",
+    "trace_fibers",
 ]

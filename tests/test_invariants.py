@@ -40,6 +40,7 @@ MEASURES = {
     "minkowski_intervals": {},
     "fabric_tensor": {},
     "fiber_orientation": {},
+    "trace_fibers": {},
     "structure_tensor_orientation": {"window_sigma": 1.5},
     "orientation_map": {"window": (15, 20, None), "window_sigma": "auto", "weight": "fibers"},
     "orientation_field": {"window_sigma": 1.5},
@@ -84,6 +85,8 @@ def numbers(result):
         return [np.array([result.mean, result.d50])]
     if isinstance(result, skqnt.Objects):
         return numbers([result.table["volume"], result.table["surface_area"], result.open_fraction])
+    if isinstance(result, skqnt.TracedFibers):
+        return numbers([result.table["length"].sum(), result.mean_diameter, result.tensor])
     if isinstance(result, skqnt.Region):
         return [result.qnt]
     if dataclasses.is_dataclass(result):

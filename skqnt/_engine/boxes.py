@@ -74,6 +74,12 @@ class Box(NamedTuple):
         pairs = zip(self.stretches, corner, strict=True)
         return Box.of_stretches((start - at, stop - at) for (start, stop), at in pairs)
 
+    def grown(self, margin: Sequence[int], limits: Box) -> Box:
+        """Return the box with a margin on each axis, as far as `limits` reach."""
+        start = np.maximum(np.subtract(self.start, margin), limits.start)
+        stop = np.minimum(np.add(self.stop, margin), limits.stop)
+        return Box.of_stretches(zip(start, stop, strict=True))
+
     def lifted(self) -> Box:
         """Return the box on three axes: a 2D image is a volume of one plane."""
         missing = 3 - len(self.start)

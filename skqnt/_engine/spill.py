@@ -38,3 +38,12 @@ def make_room(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
             return np.asarray(np.memmap(file, np.dtype(dtype), "w+", shape=shape))
     except OSError:
         return None
+
+
+def room_for_labels(shape: tuple[int, ...]) -> Array:
+    """Return zeros of int32 as `make_room` does, or say what to do about the lack of room."""
+    labels = make_room(shape, np.int32)
+    if labels is None:
+        cause = "it has no room for the labels; set TMPDIR to a larger folder"
+        raise OSError(errno.ENOSPC, cause, tempfile.gettempdir())
+    return labels

@@ -1,8 +1,10 @@
 """Cut an image into blocks that fit in memory, and apply a function to each."""
 
+import collections
 import math
 import mmap
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,6 +21,7 @@ _PADDED_VOXELS = 1 << 24  # Of one whose work handles the edges itself, and so c
 _COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
 _READ_BYTES = 1 << 27  # Of a block that comes from storage.
 _LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
+_MOST_BOXES_AT_ONCE = 8  # Each takes a few hundred megabytes.
 
 
 def map_blocks(
@@ -66,6 +69,26 @@ def in_turn(
 ) -> Iterable[Result]:
     """Return the blocks, with a progress bar if that is wanted."""
     return progress_bar()(blocks, desc=title, unit=unit) if options.progress else blocks
+
+
+def in_threads(
+    function: Callable[[Box], Result], boxes: Sequence[Box], title: str, options: Options
+) -> Iterator[Result]:
+    """Yield the result of `function` for each box in order, working on one box to a thread.
+
+    This is for work that cannot share a box among threads, and that releases the GIL.
+    """
+    workers = min(count_workers(options.workers), len(boxes), _MOST_BOXES_AT_ONCE)
+    if workers <= 1:
+        yield from map(function, in_turn(boxes, title, options))
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        # One more is always waiting, but finished results do not pile up.
+        running = collections.deque(pool.submit(function, box) for box in boxes[:workers])
+        for number in in_turn(range(len(boxes)), title, options):
+            if number + workers < len(boxes):
+                running.append(pool.submit(function, boxes[number + workers]))
+            yield running.popleft().result()
 
 
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:

@@ -27,27 +27,34 @@ def along(a: Vector, t: float, b: Vector) -> Vector:
 
 
 @inlined
-def _closest(offset: Vector, p: Vector, q: Vector, half: float) -> tuple[float, float]:
+def cross(a: Vector, b: Vector) -> Vector:
+    """Return the vector product."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _closest(
+    offset: Vector, p: Vector, q: Vector, half_p: float, half_q: float
+) -> tuple[float, float]:
     """Return where two segments come closest. The first's center is `offset` from the second's."""
     cosine, on_p, on_q = dot(p, q), dot(p, offset), dot(q, offset)
     sine_squared = 1 - cosine * cosine
     s = (cosine * on_q - on_p) / sine_squared if sine_squared > 1e-12 else -on_p / 2
-    s = min(max(s, -half), half)
-    t = min(max(cosine * s + on_q, -half), half)
-    return min(max(cosine * t - on_p, -half), half), t
+    s = min(max(s, -half_p), half_p)
+    t = min(max(cosine * s + on_q, -half_q), half_q)
+    return min(max(cosine * t - on_p, -half_p), half_p), t
 
 
 @inlined
 def _push(forces: Array, body: int, lever: Vector, size: float, direction: Vector) -> None:
+    torque = cross(lever, direction)
     for axis in range(3):
-        after, last = (axis + 1) % 3, (axis + 2) % 3
         forces[body, axis] += size * direction[axis]
-        torque = lever[after] * direction[last] - lever[last] * direction[after]
-        forces[body, 3 + axis] += size * torque
+        forces[body, 3 + axis] += size * torque[axis]
 
 
 def repel(
-    parts: tuple[Array, Array, Array, Array, Array, float],
+    parts: tuple[Array, Array, Array, Array, Array, Array],
     pairs: Array,
     shifts: Array,
     gaps: Array,
@@ -56,15 +63,15 @@ def repel(
     """Write the gap of each pair of parts, and add each body's force and torque.
 
     A part is a capsule. `parts` holds their bodies, centers, offsets from the body's
-    center, axes, radii, and their common half-length, which is 0 for spheres.
+    center, axes, radii, and half-lengths, which are 0 for spheres.
     `shifts` moves the second of a pair to its periodic image.
     """
-    bodies, centers, levers, axes, radii, half = parts
+    bodies, centers, levers, axes, radii, halves = parts
     for k in range(len(pairs)):
         i, j = pairs[k, 0], pairs[k, 1]
         offset = along(along(row(centers, i), -1.0, row(centers, j)), -1.0, row(shifts, k))
         p, q = row(axes, i), row(axes, j)
-        s, t = _closest(offset, p, q, half) if half > 0 else (0.0, 0.0)
+        s, t = _closest(offset, p, q, halves[i], halves[j]) if halves[i] > 0 else (0.0, 0.0)
         apart = along(along(offset, s, p), -t, q)
         distance = math.sqrt(dot(apart, apart))
         gaps[k] = distance - radii[i] - radii[j]

@@ -8,50 +8,63 @@ from .contacts import Vector, along, dot, row
 
 
 @inlined
-def _outside_cylinder(point: Vector, axis: Vector, radius: float, half: float) -> float:
+def _outside_cylinder(
+    point: Vector, axis: Vector, bend: Vector, radius: float, half: float
+) -> float:
+    """Return how far a point lies outside a cylinder whose axis has the curvature vector `bend`."""
     height = dot(point, axis)
-    return max(abs(height) - half, math.sqrt(max(dot(point, point) - height**2, 0.0)) - radius)
+    across_squared = dot(point, point) - height**2
+    curvature = math.sqrt(dot(bend, bend))
+    if curvature > 0:
+        inward = dot(point, bend) / curvature
+        to_center = 1 / curvature - inward
+        across_squared += (math.hypot(height, to_center) - 1 / curvature) ** 2 - inward**2
+        height = math.atan2(height, to_center) / curvature
+    return max(abs(height) - half, math.sqrt(max(across_squared, 0.0)) - radius)
 
 
 def paint_cylinders(
-    centers: Array,
-    axes: Array,
-    radius: float,
-    half: float,
+    pieces: tuple[Array, Array, Array, Array, Array, Array],
     spacing: Vector,
     subvoxels: Array,
     counts: Array,
     labels: Array,
 ) -> None:
-    """Count each voxel's sub-voxels in a cylinder, and label it by its center."""
+    """Count each voxel's sub-voxels in a cylinder, and label it by its center.
+
+    `pieces` holds the cylinders' labels, centers, axes, curvature vectors, radii and half-lengths.
+    """
+    numbers, centers, axes, bends, radii, halves = pieces
     margin = math.sqrt(dot(spacing, spacing)) / 2
     for body in range(len(centers)):
-        center, axis = row(centers, body), row(axes, body)
+        center, axis, bend = row(centers, body), row(axes, body), row(bends, body)
+        radius, half = radii[body], halves[body]
+        bulge = math.sqrt(dot(bend, bend)) * half * (half / 2 + radius)
         # Walk along the grid axis nearest to the cylinder's, and cover each cross-section.
         main = 0
         for other in (1, 2):
             main = other if abs(axis[other]) > abs(axis[main]) else main
         b, c = (main + 1) % 3, (main + 2) % 3
-        reach = (half + margin) * abs(axis[main]) + radius + margin
-        width = (radius + margin) / abs(axis[main])
+        reach = (half + margin) * abs(axis[main]) + radius + margin + bulge
+        width = (radius + margin + bulge) / abs(axis[main])
         for i in _covering(center[main], reach, spacing[main]):
             t = (i * spacing[main] - center[main]) / axis[main]
             for j in _covering(center[b] + t * axis[b], width, spacing[b]):
                 for k in _covering(center[c] + t * axis[c], width, spacing[c]):
                     z, y, x = (i, j, k) if main == 0 else (k, i, j) if main == 1 else (j, k, i)
                     point = along((z * spacing[0], y * spacing[1], x * spacing[2]), -1.0, center)
-                    distance = _outside_cylinder(point, axis, radius, half)
+                    distance = _outside_cylinder(point, axis, bend, radius, half)
                     if distance >= margin:
                         continue
                     at = (z % labels.shape[0], y % labels.shape[1], x % labels.shape[2])
                     if distance <= 0:
-                        labels[at] = body + 1
+                        labels[at] = numbers[body]
                     if distance <= -margin:
                         counts[at] += len(subvoxels)
                         continue
                     for sub in range(len(subvoxels)):
                         inner = along(point, 1.0, row(subvoxels, sub))
-                        counts[at] += _outside_cylinder(inner, axis, radius, half) <= 0
+                        counts[at] += _outside_cylinder(inner, axis, bend, radius, half) <= 0
 
 
 @inlined

@@ -62,8 +62,9 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "misfit",
         "fiber_phase",
         "split_lines",
+        "joined_fibers",
     ),
-    SpecimenWarning: ("air", "fill", "unsure_outline"),
+    SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map"),
     ResolutionWarning: (
         "thin_bodies",
         "noise",
@@ -72,8 +73,9 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "fine_surface",
         "specks",
         "unsettled",
+        "untraced",
     ),
-    SamplingWarning: ("trend", "small_sample", "few_fibers", "open_to_edge"),
+    SamplingWarning: ("trend", "small_sample", "few_fibers", "open_to_edge", "long_fibers"),
     UndefinedWarning: ("no_surface", "not_fibrous", "flat_regions"),
 }
 _CLASSES = {kind: warning for warning, kinds in KINDS.items() for kind in kinds}

@@ -23,9 +23,16 @@ class WindowMap(Result):
         """Return what is known of each window, the tensor and its weight first."""
         raise NotImplementedError
 
+    def _added_values(self) -> dict[str, Array]:
+        """Return the values that later formats have, which come last in each table."""
+        return {}
+
     def _rows(self) -> dict[str, Array]:
         """Return the centers and `_values`, each with a row per window."""
-        values, ndim = {"center": self.centers} | self._values(), len(self.bounds)
+        values, ndim = (
+            {"center": self.centers} | self._values() | self._added_values(),
+            len(self.bounds),
+        )
         return {name: v.reshape(-1, *v.shape[ndim:]) for name, v in values.items()}
 
     def __repr__(self) -> str:

@@ -113,6 +113,13 @@ def positive_part(tensors: Array) -> Array:
     return result
 
 
+def misalignment(tensors: Array) -> Array:
+    """Return the angle in degrees whose sine is the fibers' root mean square one, to their axis."""
+    return np.asarray(
+        np.degrees(np.arcsin(np.sqrt(np.clip(1 - eigensystem(tensors)[0][..., 0], 0, 1))))
+    )
+
+
 def second_order(tensors: Array, order: int) -> Array:
     """Return orientation tensors of second order from those of `order` 2 or 4."""
     return tensors if order == 2 else np.asarray(np.einsum("...ijkk->...ij", tensors))

@@ -82,7 +82,12 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write one row per scan, phase, region or window; further tables go beside it",
     )
-    add("--vtk", metavar="FILE.vtu", help="write the map of one scan for ParaView")
+    add(
+        "--vtk",
+        metavar="FILE.vtu",
+        help="write the map or the center lines of one scan for ParaView",
+    )
+    add("--mesh", metavar="FILE", help="average the map over the elements of this mesh, for --vtk")
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
     add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
     add("--save", metavar="FILE", help="save the measured fractions or labels, as .tif or .zarr")
@@ -116,8 +121,11 @@ def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
         yield "--save-model needs --restore, --phases or --levels"
     if args.report and not args.report.lower().endswith((".html", ".htm")):
         yield "--report takes a name that ends in .html"
-    if args.vtk and (has_several or args.window is None or not args.vtk.lower().endswith(".vtu")):
-        yield "--vtk takes a name that ends in .vtu, and needs one scan and --window"
+    has_geometry = args.window is not None or args.fibers
+    if args.vtk and (has_several or not has_geometry or not args.vtk.lower().endswith(".vtu")):
+        yield "--vtk takes a name that ends in .vtu, and needs one scan and --window or --fibers"
+    if args.mesh and not (args.vtk and args.window is not None):
+        yield "--mesh needs --window and --vtk"
 
 
 def _join_lists(parser: argparse.ArgumentParser, argv: Sequence[str]) -> list[str]:

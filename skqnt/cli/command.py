@@ -11,6 +11,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._shared.text import printable
@@ -59,6 +60,7 @@ def _compile() -> int:
 
 def _run(args: Namespace, command: str) -> int:
     # Imported here, so that --help need not wait for numba.
+    from ..io._meshes import read_mesh
     from ..report import export, figure, saving, text
     from ..report._analyze import check_raw_options
     from ..report._results import Failure
@@ -66,7 +68,10 @@ def _run(args: Namespace, command: str) -> int:
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
-    saving.check_outputs(outputs, [*args.files, *filter(None, [args.mask, args.model])], request)
+    inputs = [*args.files, *filter(None, [args.mask, args.model, args.mesh])]
+    saving.check_outputs(outputs, inputs, request)
+    if args.mesh:  # A bad one would fail only after the work.
+        read_mesh(Path(args.mesh))
     if args.model:  # A bad one would fail every scan.
         ScanModel.load(args.model)
     if args.files:
@@ -98,7 +103,7 @@ def _run(args: Namespace, command: str) -> int:
         print(flush=True)
     if reports:
         with _telling_warnings(reports[-1].file):
-            saving.save(outputs, outcomes, pictures, command)
+            saving.save(outputs, outcomes, pictures, command, args.mesh)
     return 1 if len(reports) < len(files) else 0
 
 

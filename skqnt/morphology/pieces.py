@@ -1,14 +1,12 @@
 """Find the connected pieces of a phase, slab by slab, so that the image may be of any size."""
 
-import errno
-import tempfile
 from typing import NamedTuple
 
 import numpy as np
 
 from .._engine.boxes import Box, slabs
 from .._engine.extents import bounding_box
-from .._engine.spill import make_room
+from .._engine.spill import room_for_labels
 from .._engine.walk import in_turn, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
@@ -85,10 +83,7 @@ def find_pieces(
 
 def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tuple[Array, Pieces]:
     """Return the labels of the pieces, which may lie in a temporary file, and the pieces."""
-    labels = make_room(shown.shape, np.int32)
-    if labels is None:
-        cause = "it has no room for the labels; set TMPDIR to a larger folder"
-        raise OSError(errno.ENOSPC, cause, tempfile.gettempdir())
+    labels = room_for_labels(shown.shape)
     return labels, find_pieces(shown, options, connectivity, labels)
 
 

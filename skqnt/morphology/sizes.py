@@ -27,6 +27,8 @@ class SizeDistribution(Result):
         The mean size by volume, and its standard deviation.
     d10, d50, d90 : float
         The sizes below which 10, 50 and 90 % of the volume lie.
+    number_share : ndarray or None
+        The share of the things in each class, where they can be counted.
 
     Examples
     --------
@@ -43,35 +45,45 @@ class SizeDistribution(Result):
     d10: float
     d50: float
     d90: float
+    number_share: Array | None = None
 
     def __repr__(self) -> str:
         return described(self, brief=True)
 
     @classmethod
-    def of(cls, sizes: Array, volumes: Array) -> SizeDistribution:
-        """Return the distribution of things that have these sizes and volumes."""
+    def of(cls, sizes: Array, volumes: Array, counts: Array | None = None) -> SizeDistribution:
+        """Return the distribution of things that have these sizes and volumes.
+
+        With `counts`, each size and volume is that of so many things together.
+        """
         is_there = np.asarray(volumes) > 0
         sizes, volumes = np.asarray(sizes, float)[is_there], np.asarray(volumes, float)[is_there]
         if not len(sizes) or not np.isfinite(sizes).all():
-            return cls(np.zeros(1), np.zeros(0), *[float("nan")] * 5)
+            return cls(np.zeros(1), np.zeros(0), *[float("nan")] * 5)  # type: ignore[arg-type]
         mean = float(np.average(sizes, weights=volumes))
         std = float(np.sqrt(np.average((sizes - mean) ** 2, weights=volumes)))
-        quantiles = np.quantile(sizes, [0.1, 0.5, 0.9], weights=volumes, method="inverted_cdf")
+        d10, d50, d90 = np.quantile(sizes, [0.1, 0.5, 0.9], weights=volumes, method="inverted_cdf")
         width = _round_up(sizes.max() / _CLASSES)
-        shares = np.bincount((sizes / width).astype(int), volumes) / volumes.sum()
-        return cls(np.arange(len(shares) + 1) * width, shares, mean, std, *quantiles.tolist())
+        classes = (sizes / width).astype(int)
+        shares = np.bincount(classes, volumes) / volumes.sum()
+        if counts is not None:
+            counts = np.bincount(classes, np.asarray(counts)[is_there])
+            counts = counts / counts.sum()
+        edges = np.arange(len(shares) + 1) * width
+        return cls(edges, shares, mean, std, float(d10), float(d50), float(d90), counts)
 
     def _remarks(self) -> list[str]:
         return [f"D10, D50 and D90 are {self.d10:.4g}, {self.d50:.4g} and {self.d90:.4g}."]
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per class, for `pandas.DataFrame`."""
+        by_number = {} if self.number_share is None else {"number_share": self.number_share}
         return {
             "size_from": self.edges[:-1],
             "size_to": self.edges[1:],
             "volume_share": self.volume_share,
             "cumulative_share": self.volume_share.cumsum(),
-        }
+        } | by_number
 
 
 def _round_up(width: float) -> float:

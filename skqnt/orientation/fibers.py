@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.sums import sum_image
+from .._engine.sums import sum_cells
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
-from .._shared.options import Options, check_choice, check_number
+from .._shared.options import Options, check_choice
 from .._shared.quantities import Quantity, quantity_of
 from .._shared.results import Result
-from .._shared.tensors import eigensystem, second_order
-from ..scans.image import PhaseImage
-from .finding import Fibers
+from .._shared.tensors import eigensystem, misalignment, second_order
+from .finding import Fibers, check_diameter, note_if_thin
 from .task import Method, plan_fibers, read_fibers
 
-_THINNEST = 3.0  # In voxels. Along the longest edge, half of that will do.
 _LEAST_COHERENCE = 0.3
+#: Minimum coherence of round sections that are slanted enough to show their direction.
+_MIN_STRIP_COHERENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +46,9 @@ class FiberOrientation(Result):
         Its mean in the fibers; see `OrientationField`. About 0.6 for straight, separate fibers.
     void_fraction : float or None
         The darkest phase's share, where a raw scan shows it beside fibers and matrix.
+    misalignment : float
+        The angle in degrees between the fibers and the first eigenvector, as a root mean square.
+        It leaves out the image's edge. Noise adds to it; `trace_fibers` is more exact.
     findings : tuple of Finding
         What was warned of.
     """
@@ -59,6 +62,7 @@ class FiberOrientation(Result):
     phase: str
     coherence: float
     void_fraction: float | None = None
+    misalignment: float = np.nan
 
     def _quantity(self, name: str) -> Quantity:
         return quantity_of("orientation" if name == "tensor" else name)
@@ -80,8 +84,9 @@ def fiber_orientation(
     """Measure the orientation tensor, volume fraction and diameter of fibers.
 
     A raw scan is restored first, with voids as a phase of their own if it has them. The diameter
-    follows from volume and area. The tensor is that of `structure_tensor_orientation` with
-    ``window_sigma='auto', weight='fibers'``.
+    follows from volume and area. Where fibers fill more than 30 %, or cross a 2D section, it
+    comes from cylinders that are fitted to a box of the image. The tensor is that of
+    `structure_tensor_orientation` with ``window_sigma='auto', weight='fibers'``.
 
     Parameters
     ----------
@@ -92,7 +97,7 @@ def fiber_orientation(
     diameter : float, optional
         The fibers' diameter in the units of `spacing`, if it is known.
     phase : {None, 'bright', 'dark'}, optional
-        Which phase the fibers are. By default they are the convex one.
+        Which phase the fibers are. By default they are the one that cylinders fit best.
     in_range : {None, 'auto', 'auto-dark'} or (low, high), optional
         'auto' and 'auto-dark' name the phase too. Two numbers are a ramp, and the scan is then
         not restored.
@@ -127,8 +132,7 @@ def fiber_orientation(
         progress=progress,
         phase=phase,
     )
-    if diameter is not None and check_number("diameter", diameter) == 0:
-        raise ValueError("diameter must be positive, got 0")
+    check_diameter(diameter)
     method = Method(order=check_choice("order", order, (2, 4)))
     with Collector() as findings:
         result = measure_orientation(read_fibers(call, diameter), call.options, method)
@@ -138,7 +142,14 @@ def fiber_orientation(
 def measure_orientation(fibers: Fibers, options: Options, method: Method) -> FiberOrientation:
     """Measure the orientation of fibers that were found."""
     task, plan, shown = plan_fibers(fibers, options, method)
-    sums = sum_image(plan, shown.phase.values, shown.mask, closed=False)
+    # The image's edge turns the fibers at it, by more than aligned fibers stray.
+    rims = np.minimum(task.reach, (np.array(shown.shape) - 1) // 3)
+    cuts = [
+        np.unique([rim, n - rim])[: 2 * bool(rim)] for rim, n in zip(rims, shown.shape, strict=True)
+    ]
+    cells = sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=False)
+    sums = cells.reshape(-1, task.width).sum(axis=0)
+    of_inside = task.finish(cells[*(count // 2 for count in cells.shape[:-1])])
     tensor = task.finish(sums)
     voxels = fibers.volume / options.voxel_volume
     eigvals, eigvecs = eigensystem(second_order(tensor, method.order))
@@ -149,27 +160,25 @@ def measure_orientation(fibers: Fibers, options: Options, method: Method) -> Fib
         volume_fraction=fibers.volume_fraction,
         diameter=float(fibers.diameter),
         window_sigma=task.window_sigma,
-        phase="dark" if _is_dark(shown) else "bright",
+        phase=fibers.phase_name,
         coherence=float(sums[-1] / (voxels or np.nan)),
         void_fraction=fibers.void_fraction,
+        misalignment=float(misalignment(second_order(of_inside, method.order))),
     )
-    _check(result, options.spacing)
+    _check(result, fibers, options.spacing)
     return result._stamped(options.unit, options.ndim)
 
 
-def _is_dark(shown: PhaseImage) -> bool:
-    if shown.model and shown.phases and not isinstance(shown.phase.name, str):
-        return shown.phase.name < len(shown.phases) / 2
-    return shown.phase.name == "dark"
-
-
-def _check(result: FiberOrientation, spacing: tuple[float, ...]) -> None:
-    across = result.diameter / np.array(spacing)
+def _check(result: FiberOrientation, fibers: Fibers, spacing: tuple[float, ...]) -> None:
     if np.isnan(result.tensor).any():
         note("no_surface", "found no fibers where the image is measured, so the orientation is NaN")
-    elif across.max() < _THINNEST or across.min() < _THINNEST / 2:
-        message = f"the fibers are {across.min():.1f} voxels across, too thin to resolve"
-        note("thin_bodies", message, "scan with smaller voxels", voxels_across=across.min())
+    elif note_if_thin(result.diameter, spacing):
+        pass
+    elif len(spacing) == 2 and fibers.are_round and result.coherence < _MIN_STRIP_COHERENCE:
+        message = "the fibers cross this section, so their orientation in it means little"
+        note(
+            "not_fibrous", message, "trace_fibers or --fibers gives each one's center and diameter"
+        )
     elif result.coherence < _LEAST_COHERENCE:
         note(
             "not_fibrous",

@@ -1,145 +1,248 @@
 """Find the fibers in an image: which phase they are, how much of it, and how thick."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.extents import bounding_box
 from .._shared.findings import Collector, note
-from .._shared.options import Options, with_method
+from .._shared.options import Options, check_number, with_method
 from ..minkowski.measure import measure_quantities
 from ..scans.image import PhaseImage
+from ..scans.interpretation import restored_anew
+from ._tracing.contrast import Contrast
+from ._tracing.probing import CLEARLY_FIBERS, Fitted, Probe, probe_fibers
 
-#: A phase that fills less than this is the fibers: no packing leaves so little matrix.
+#: Of two phases, one that fills less than this is the fibers: no packing leaves so little matrix.
 _SURELY_FIBERS = 0.15
-#: The gaps between dense fibers fill this much or more. Where the scan does not resolve their
-#: cusps they look like rods, though less than this share of their surface is convex.
-_MAYBE_GAPS, _CLEARLY_CONVEX = 0.26, 0.9
-#: A cube of this side holds enough surface to tell its curvature's sign.
-_CROP = 64
-#: This Gaussian takes out the voxels' stairs. A wider one closes the gaps between dense fibers.
-_SMOOTHING = 0.9
-#: So near to the mask's rim, that filter bends the surface.
-_RIM = 3
-#: Voids are convex too, so the darkest of several phases needs three times as much such surface.
-_DARKEST_WEIGHT = 1 / 3
-
-
-class _Surface(NamedTuple):
-    area: float
-    convex: float
-
-    @property
-    def convex_share(self) -> float:
-        return self.convex / (self.area or np.nan)
+#: Fibers that fill more than this hide so much of their surface that it makes them seem thicker.
+_DENSE = 0.3
+#: Dense fibers are at most so many times as thick as the gaps between them seem.
+_THICKNESS_PER_GAP = 1.3
+#: The choice between two phases is close if the other one's cylinders explain this share as much.
+_CLOSE_CHOICE = 0.9
+#: A phase that fills less than this counts for less as the fibers, since voids can be needles.
+_RARE = 0.1
+#: Minimum diameter in voxels. Along the longest edge, half of that will do.
+_THINNEST = 3.0
 
 
 class Fibers(NamedTuple):
-    """An image whose measured phase is the fibers, and their size."""
+    """An image whose measured phase is the fibers, and their size.
+
+    For a raw scan, `levels` are the indices of the matrix and of the fibers. `probe` is the box
+    that was traced to find them, if one was.
+    """
 
     shown: PhaseImage
     volume: float
     volume_fraction: float
     diameter: float
     void_fraction: float | None = None
+    levels: tuple[int, int] = (0, 1)
+    probe: Probe | None = None
+    is_diameter_given: bool = False
+
+    @property
+    def phase_name(self) -> str:
+        """Whether the fibers are 'bright' or 'dark'."""
+        is_dark = self.levels[1] < self.levels[0] or self.shown.phase.name == "dark"
+        return "dark" if is_dark else "bright"
+
+    @property
+    def are_dense(self) -> bool:
+        """Whether they fill so much that they touch all along."""
+        return self.volume_fraction > _DENSE
+
+    @property
+    def are_round(self) -> bool:
+        """Whether a probe has found round sections."""
+        return self.probe is not None and self.probe.is_fibrous
+
+    def contrast(self, options: Options) -> Contrast:
+        """Return the gray values to trace them in."""
+        return Contrast(self.shown, options, *self.levels)
+
+    def probed(self, options: Options) -> "Fibers":
+        """Return the fibers with a probe, unless there are none."""
+        if self.probe or not np.isfinite(self.diameter):
+            return self
+        contrast = self.contrast(replace(options, progress=False))
+        radius, share = self.diameter / 2 / contrast.unit, self.volume_fraction
+        if not self.is_diameter_given:
+            radius *= min(_THICKNESS_PER_GAP * (1 - share) / share, 1)
+            radius *= (
+                2 if options.ndim == 2 else 1
+            )  # A disk is twice as wide as a strip of its V/S.
+        return self._replace(probe=probe_fibers(contrast, radius, self.is_diameter_given))
+
+
+def are_fibers(shown: PhaseImage, options: Options) -> bool:
+    """Tell whether a phase consists of round fibers."""
+    with Collector(keep=True):
+        return find_fibers(shown, options, is_named=True, fit=False).probed(options).are_round
+
+
+def check_diameter(diameter: float | None) -> None:
+    """Refuse a diameter that is not positive."""
+    if diameter is not None and check_number("diameter", diameter) == 0:
+        raise ValueError("diameter must be positive, got 0")
+
+
+def note_if_thin(diameter: float, spacing: tuple[float, ...]) -> bool:
+    """Warn of fibers that are too thin for the voxels, and tell whether they are."""
+    across = diameter / np.array(spacing)
+    is_thin = across.max() < _THINNEST or across.min() < _THINNEST / 2
+    if is_thin:
+        message = f"the fibers are {across.min():.1f} voxels across, too thin to resolve"
+        note("thin_bodies", message, "scan with smaller voxels", voxels_across=across.min())
+    return bool(is_thin)
 
 
 def find_fibers(
-    shown: PhaseImage, options: Options, is_named: bool, diameter: float | None = None
+    shown: PhaseImage,
+    options: Options,
+    is_named: bool,
+    diameter: float | None = None,
+    fit: bool = True,
 ) -> Fibers:
-    """Measure the fibers. Unless their phase `is_named`, they are the convex one."""
+    """Measure the fibers. Unless their phase `is_named`, it is the one that cylinders fit best.
+
+    Without a `fit`, dense fibers keep the diameter that their volume and area give.
+    """
     options = with_method(options, "projection")
     if shown.model and len(shown.phases) > 2:
-        return _among_phases(shown, options, is_named, diameter)
-    return _of_two(shown, options, is_named, diameter)
+        candidates = _among_phases(shown, options, is_named)
+    else:
+        candidates = _of_two(shown, options, is_named)
+    if diameter is not None:
+        candidates = [c._replace(diameter=diameter, is_diameter_given=True) for c in candidates]
+    fibers = candidates[0]
+    if len(candidates) > 1 or fibers.are_dense or options.ndim == 2:
+        fibers = _choose(candidates, options)
+    # In a section, volume and area would give the width of strips.
+    if fit and fibers.are_round and (fibers.are_dense or options.ndim == 2):
+        fibers = _fitted(fibers, options)
+    return fibers
 
 
-def _among_phases(
-    shown: PhaseImage, options: Options, is_named: bool, diameter: float | None
-) -> Fibers:
-    """Find the fibers among three or four phases. The darkest of the others is the voids."""
-    phases, fibers = shown.phases, shown.phase
-    if isinstance(fibers.name, str):
-        if options.ndim == 2 or (is_named and fibers.name == "bright"):
-            index = 0 if fibers.name == "dark" else len(phases) - 1
-        else:
-            candidates = phases[:-1] if is_named else phases
-            areas = [_surface_of(shown.of(phase), options).convex for phase in candidates]
-            areas[0] *= _DARKEST_WEIGHT
-            index = int(np.argmax(areas))
-        fibers = phases[index]
-    found = _of_two(shown.of(fibers), options, True, diameter)
-    if fibers.name == 0:
-        return found
-    with Collector(keep=True):
-        voids = measure_quantities(shown.of(phases[0]), with_method(options, "gradient"))
-    return found._replace(void_fraction=voids.volume_fraction)
-
-
-def _of_two(shown: PhaseImage, options: Options, is_named: bool, diameter: float | None) -> Fibers:
+def _measured(shown: PhaseImage, options: Options, levels: tuple[int, int]) -> Fibers:
     with Collector(keep=True):  # The caller says what it means to find no surface.
         found = measure_quantities(shown, options)
-    volume, fraction = found.volume, found.volume_fraction
-    specific_area = found.specific_surface_area
-
-    if not is_named and shown.phase.rule != "labels" and _are_the_rest(shown, options, fraction):
-        shown = shown.of(shown.phase.complement())
-        if options.mode == "constant":  # The image's edge now closes the other phase.
-            return _of_two(shown, options, True, diameter)
-        volume, fraction = volume / fraction - volume, 1 - fraction
-    if diameter is None:  # That of long cylinders, or in 2D of long strips.
-        diameter = 2 * (options.ndim - 1) * fraction / (specific_area or np.nan)
-    return Fibers(shown, volume, fraction, diameter)
+    # That of long cylinders, or in 2D of long strips.
+    diameter = 2 * (options.ndim - 1) * found.volume / (found.surface_area or np.nan)
+    return Fibers(shown, found.volume, found.volume_fraction, diameter, levels=levels)
 
 
-def _are_the_rest(shown: PhaseImage, options: Options, share: float) -> bool:
-    """Fibers are the convex phase. That is the rarer one, unless they are packed densely."""
-    rarer = min(share, 1 - share)
-    is_common = 0.5 < share < 1
-    if not rarer > _SURELY_FIBERS:
-        return is_common
-    convex = _surface_of(shown, options).convex_share if options.ndim == 3 else np.nan
-    are_the_rest = is_common if np.isnan(convex) else convex < 0.5
-    is_clear = max(convex, 1 - convex) > _CLEARLY_CONVEX
-    if are_the_rest != is_common or rarer <= _MAYBE_GAPS or is_clear:
-        return are_the_rest
-    # The shapes do not tell. In X-ray scans the fibers are nearly always the brighter phase.
-    if is_common and shown.model is not None:
-        message = (
-            f"took the bright phase, which fills {share:.0%}, for dense fibers whose contacts "
-            "the scan does not resolve, so their diameter is too large"
-        )
-        remedy = "pass the diameter, or name the dark phase with in_range='auto-dark' or --phase"
-        note("fiber_phase", message, remedy, share=share)
-        return False
-    note(
-        "fiber_phase",
-        f"took the rarer phase, which fills {rarer:.0%}, for the fibers, "
-        "but it may be the gaps between dense ones",
-        "name their phase with in_range='auto' or 'auto-dark', or with --phase",
-        share=rarer,
-    )
-    return are_the_rest
+def _of_two(shown: PhaseImage, options: Options, is_named: bool) -> list[Fibers]:
+    """Return the phases that may be the fibers, the rarer one first."""
+    is_dark = shown.model is not None and shown.phase.name in ("dark", 0)
+    own = _measured(shown, options, (1, 0) if is_dark else (0, 1))
+    share = own.volume_fraction
+    if is_named or shown.phase.rule == "labels" or not _SURELY_FIBERS < share < 1:
+        return [own]
+    rest, levels = shown.of(shown.phase.complement()), own.levels[::-1] if shown.model else (0, 1)
+    if options.mode == "constant":  # The image's edge now closes the other phase.
+        other = _measured(rest, options, levels)
+    else:
+        ratio = (1 - share) / share
+        other = Fibers(rest, own.volume * ratio, 1 - share, own.diameter * ratio, levels=levels)
+    if other.volume_fraction <= _SURELY_FIBERS:
+        return [other]
+    return [own, other] if share <= 0.5 else [other, own]
 
 
-def _surface_of(shown: PhaseImage, options: Options) -> _Surface:
-    """Return the phase's surface, and how much of it is convex, in the middle of the image.
+def _among_phases(shown: PhaseImage, options: Options, is_named: bool) -> list[Fibers]:
+    """Return those of three or four phases that may be the fibers, the brightest first.
 
-    The total curvature would not do: the cusps between touching fibers outweigh the fibers.
+    Their matrix is the commonest other phase. Unless they are the darkest, that is the voids.
     """
-    from scipy import ndimage
+    each = [_measured(shown.of(phase), options, (0, 1)) for phase in shown.phases]
+    name, indices = shown.phase.name, list(range(len(each)))[::-1]
+    if not isinstance(name, str):
+        indices = [int(name)]
+    elif is_named:
+        indices = indices[:1] if name == "bright" else indices[1:]
+    candidates = []
+    for index in indices:
+        others = (other for other in range(len(each)) if other != index)
+        matrix = max(others, key=lambda other: each[other].volume_fraction)
+        voids = each[0].volume_fraction if index else None
+        candidates.append(each[index]._replace(levels=(matrix, index), void_fraction=voids))
+    return candidates
 
-    crop = bounding_box(shown.shape, shown.mask, options).part(_CROP).slices
-    fractions = shown.phase.fractions(crop)
-    if min(fractions.shape) < 2:
-        return _Surface(0.0, 0.0)
-    counted = np.ones(fractions.shape, bool)
-    if shown.mask is not None:
-        inside = np.asarray(shown.mask[crop])
-        fractions = np.where(inside, fractions, np.float32(0.5))
-        counted = ndimage.minimum_filter(inside, 2 * _RIM + 1)
-    slopes = np.gradient(ndimage.gaussian_filter(fractions, _SMOOTHING, mode="nearest"))
-    lengths = np.sqrt(sum(slope**2 for slope in slopes)) + np.finfo(np.float32).eps
-    bending = sum(np.gradient(slope / lengths, axis=k) for k, slope in enumerate(slopes))
-    areas = np.sqrt(sum(slope**2 for slope in np.gradient(fractions))) * counted
-    return _Surface(float(areas.sum()), float(areas[bending < 0].sum()))
+
+def _choose(candidates: list[Fibers], options: Options) -> Fibers:
+    """Probe the candidates, and return the best; the first if none has round sections."""
+    probed: list[Fibers] = []
+    for fibers in candidates:
+        probed.append(fibers := fibers.probed(options))
+        if _merit(fibers) > CLEARLY_FIBERS:
+            break
+    best, *others = sorted(probed, key=_merit, reverse=True)
+    close = [other for other in others if _merit(other) >= _CLOSE_CHOICE * _merit(best)]
+    is_close = bool(close)
+    if is_close and best.shown.model:  # In X-ray scans the fibers are nearly always the brighter.
+        best = max(best, *close, key=lambda fibers: fibers.levels[1])
+    if not best.are_round:
+        best, is_close = probed[0], bool(others) and options.ndim == 3
+    if is_close:
+        note(
+            "fiber_phase",
+            f"took the {best.phase_name} phase, which fills {best.volume_fraction:.0%}, for the "
+            "fibers, but the shapes do not tell",
+            "name their phase with phase or --phase",
+            share=best.volume_fraction,
+        )
+    return best
+
+
+def _merit(fibers: Fibers) -> float:
+    explained = fibers.probe.explained if fibers.probe else 0.0
+    return explained * min(fibers.volume_fraction / _RARE, 1)
+
+
+def _fitted(fibers: Fibers, options: Options) -> Fibers:
+    """Take the diameter from the probe's cylinders; for dense fibers, the scan's levels too."""
+    assert fibers.probe is not None
+    fitted = fibers.probe.fit()
+    diameter = (
+        fibers.diameter if fibers.is_diameter_given else 2 * fitted.radius * min(options.spacing)
+    )
+    if fibers.shown.model is not None and fibers.are_dense:
+        fibers = _with_levels(fibers, fitted, options)
+    return fibers._replace(diameter=diameter)
+
+
+def _with_levels(fibers: Fibers, fitted: Fitted, options: Options) -> Fibers:
+    """Restore the scan again, with the levels that the cylinders have."""
+    model, pair = fibers.shown.model, list(fibers.levels)
+    assert model is not None
+    levels = np.array(model.levels)
+    old_matrix, old_fibers = levels[pair]
+    new = old_matrix + (old_fibers - old_matrix) * np.array(
+        [fitted.matrix_level, fitted.fiber_level]
+    )
+    # The gaps between dense fibers may have passed for a phase beside the matrix, which they are.
+    involved = [*pair, *np.abs(np.subtract.outer(new, levels)).argmin(axis=1)]
+    replaced = np.arange(min(involved), max(involved) + 1)
+    levels = np.sort([*np.delete(levels, replaced), *new])
+    matrix, index = np.searchsorted(levels, new).tolist()
+    model = replace(
+        model,
+        low=float(levels[0]),
+        high=float(levels[-1]),
+        levels=tuple(levels.tolist()),
+        noise=min(model.noise * (model.high - model.low) / float(np.ptp(levels)), 1.0),
+        rim=0.0,
+        growth=0.0,
+        smoothing=0.0,
+    )
+    shown = restored_anew(fibers.shown, options, model, index)
+    voids = None
+    if len(levels) > 2 and index:
+        voids = _measured(shown.of(shown.phases[0]), options, (0, 1)).volume_fraction
+    anew = _measured(shown, options, (matrix, index))
+    return anew._replace(
+        void_fraction=voids, probe=fibers.probe, is_diameter_given=fibers.is_diameter_given
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
@@ -11,8 +12,13 @@ from .._engine.sums import sum_cells
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange, WindowSize
 from .._shared.maps import WindowMap
+from .._shared.options import Options, with_method
 from .._shared.tensors import eigensystem, second_order
+from ..minkowski.estimators import NormalTensorTask, measured_extent, sum_phase
+from ..scans.image import PhaseImage
 from .task import Method, Planned, is_chosen, plan_structure
+
+_LOWEST_PLY_ANGLE = -67.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +34,12 @@ class OrientationMap(WindowMap):
         overlap average to the whole image's tensor.
     centers, bounds, spacing, image_shape, findings
         As in `MinkowskiMap`.
+    volume_fraction : ndarray of shape grid, or None
+        The fibers' share of each window. None if the image was read as plain gray values.
+    ply_angle : ndarray of shape grid, or None
+        For a profile through a volume, the main axis's angle in degrees in the plane of the other
+        two array axes, from the first of those toward the second. It runs from -67.5 to 112.5, so
+        that no usual ply lies at the limit.
     """
 
     orientation: Array
@@ -36,10 +48,28 @@ class OrientationMap(WindowMap):
     bounds: tuple[Array, ...]
     spacing: tuple[float, ...]
     image_shape: tuple[int, ...] | None = None
+    volume_fraction: Array | None = None
+
+    @property
+    def ply_angle(self) -> Array | None:
+        """The main axis's angle in the plane across a profile."""
+        across = [axis for axis, count in enumerate(self.weight.shape) if count == 1]
+        if self.weight.ndim != 3 or len(across) != 2:
+            return None
+        tensors, (first, second) = self._second_order(), across
+        excess = tensors[..., first, first] - tensors[..., second, second]
+        angles = np.degrees(np.arctan2(2 * tensors[..., first, second], excess)) / 2
+        return np.asarray((angles - _LOWEST_PLY_ANGLE) % 180 + _LOWEST_PLY_ANGLE)
+
+    def _second_order(self) -> Array:
+        return second_order(self.orientation, self.orientation.ndim - self.weight.ndim)
+
+    def _added_values(self) -> dict[str, Array]:
+        values = {"volume_fraction": self.volume_fraction, "ply_angle": self.ply_angle}
+        return {name: value for name, value in values.items() if value is not None}
 
     def _values(self) -> dict[str, Array]:
-        order = self.orientation.ndim - self.weight.ndim
-        eigvals, eigvecs = eigensystem(second_order(self.orientation, order))
+        eigvals, eigvecs = eigensystem(self._second_order())
         own = {"orientation": self.orientation, "weight": self.weight}
         return own | {"eigvals": eigvals, "eigvecs": eigvecs}
 
@@ -65,6 +95,9 @@ def orientation_map(
 ) -> OrientationMap:
     """Return the fiber-orientation tensor of each window of an image, in one pass.
 
+    The defaults are the paper's. With ``window_sigma='auto', weight='fibers'`` a raw scan is
+    restored, and the map is that of `analyze` and of the command, with the fibers' fraction.
+
     Parameters
     ----------
     image : array_like, 2D or 3D
@@ -79,7 +112,7 @@ def orientation_map(
     Returns
     -------
     map : OrientationMap
-        With `orientation`, `weight`, `centers` and `bounds`.
+        With `orientation`, `weight`, `volume_fraction`, `centers` and `bounds`.
 
     Examples
     --------
@@ -109,5 +142,16 @@ def measure_orientation_map(planned: Planned, windows: Windows) -> OrientationMa
         bounds=windows.bounds,
         spacing=shown.spacing,
         image_shape=shown.shape,
+        volume_fraction=_fractions(shown, task.options, windows),
     )
     return result._stamped(task.options.unit, task.options.ndim, shown.findings)
+
+
+def _fractions(shown: PhaseImage, options: Options, windows: Windows) -> Array | None:
+    """Return the phase's share of each window, if the image was read as fractions."""
+    if shown.phase.rule == "gray":
+        return None
+    options, cuts = with_method(options, "gradient"), windows.cuts()
+    sums = windows.add_up(sum_phase(NormalTensorTask(options), shown, cuts), cuts)
+    extents = measured_extent(windows, shown.mask, options)
+    return np.asarray(sums[..., 0] * options.voxel_volume / np.where(extents > 0, extents, np.nan))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
-from .._shared.findings import Collector
+from .._shared.findings import Collector, note
 from .._shared.options import Options, check_connectivity, check_number, with_method
 from .._shared.quantities import Quantity
 from .._shared.results import Result, as_columns, described
@@ -29,6 +29,10 @@ _COLUMNS = (
     *("centroid", "bbox", "qnt", "qnt_eigvals", "qnt_eigvecs"),
 )
 _OF_CONTACTS = ("coordination_number", "surface_area_contact")
+#: An object of lower sphericity is a tangle, by the number of axes.
+_MIN_GRAIN_SPHERICITY = {2: 0.8, 3: 0.5}
+#: Maximum share of the volume in tangles, before the phase is probed for fibers.
+_MAX_TANGLED_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,6 +164,8 @@ def measure_objects(
         renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
     with Collector() as findings:
         table = _table(labels, volumes[1:][is_kept], shown.mask, options, split)
+        if split:
+            _note_if_fibers(table, shown, options)
     sizes = SizeDistribution.of(table["equivalent_diameter_area"], table["volume"])
     objects = Objects(
         table=table,
@@ -170,6 +176,17 @@ def measure_objects(
         sizes=sizes._stamped(options.unit, options.ndim),
     )
     return objects._stamped(options.unit, options.ndim, shown.findings, findings)
+
+
+def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options) -> None:
+    """Warn where splitting has left tangles, and those are made of fibers."""
+    from ..orientation.finding import are_fibers
+
+    is_tangle = table["sphericity"] < _MIN_GRAIN_SPHERICITY[options.ndim]
+    share = table["volume"][is_tangle].sum() / (table["volume"].sum() or 1)
+    if share > _MAX_TANGLED_SHARE and are_fibers(shown, replace(options, mode="nearest")):
+        message = "this phase is made of fibers, and splitting does not part those that touch"
+        note("joined_fibers", message, "use trace_fibers or --fibers", tangled_share=share)
 
 
 def _table(

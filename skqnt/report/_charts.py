@@ -1,5 +1,7 @@
 """Draw a report's histograms, trends and tensors."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._shared.aliases import Array
@@ -14,8 +16,13 @@ from ._declaring import Panel
 from ._results import Analysis
 from ._slices import PHASE_COLORS, add_unit, length_unit
 
+if TYPE_CHECKING:
+    from ..orientation._tracing.traced import TracedFibers
+
 #: The histogram's bins for whole numbers, at most, and for others.
 _WHOLE_BINS, _BINS = 256, 128
+#: The bins for sizes.
+_COARSE_BINS = 25
 #: More points than this only blacken a diagram.
 _MOST_POINTS = 5000
 
@@ -108,6 +115,34 @@ def draw_sizes(ax: Axes, report: Analysis, named: dict[str, SizeDistribution]) -
     ax.set(ylabel="share of the volume per unit of size", title="size distribution")
     if ax.patches:
         ax.legend()
+
+
+def draw_lengths(ax: Axes, report: Analysis, fibers: "TracedFibers") -> None:
+    """Draw the lengths of the traces, and those of whole fibers that follow from them."""
+    whole, traced = fibers.length_distribution, fibers.table["length"]
+    bins = whole.edges if whole.number_share is not None else _COARSE_BINS
+    ax.hist(traced, bins, density=True, color="0.8", label="traces, many of them cut")
+    if whole.number_share is not None:
+        for shares, mean, name, color in (
+            (whole.number_share, fibers.mean_length, "number", COLORS[0]),
+            (whole.volume_share, fibers.weighted_mean_length, "weight", COLORS[1]),
+        ):
+            label = f"fibers by {name}, mean {mean:.3g}"
+            ax.stairs(shares / np.diff(whole.edges), whole.edges, color=color, lw=2, label=label)
+            ax.axvline(mean, color=color, linestyle=":")
+    ax.set_xlabel(f"length ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="share per unit of length", title="fiber lengths")
+    ax.legend(fontsize="small")
+
+
+def draw_diameters(ax: Axes, report: Analysis, fibers: "TracedFibers") -> None:
+    """Draw the fibers' diameters, by length where they have one."""
+    diameters, lengths = fibers.table["diameter"], fibers.table.get("length")
+    limits = (0, 1.1 * diameters.max())
+    ax.hist(diameters, 2 * _COARSE_BINS, limits, density=True, weights=lengths, color=COLORS[1])
+    ax.axvline(fibers.mean_diameter, color="0.2", linestyle=":")
+    ax.set_xlabel(f"diameter ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="share per unit of diameter", title=f"diameters, mean {fibers.mean_diameter:.3g}")
 
 
 def draw_shapes(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:

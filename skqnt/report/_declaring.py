@@ -144,12 +144,14 @@ class Table(Field):
     """A field that is a dict of columns. It gets a CSV file of its own.
 
     The one of the lowest `csv_rank` is written to the file that was named. `brief` returns what
-    people see of it, by default its plain columns.
+    people see of it, by default its plain columns. `added` returns how the names of those start
+    that came with this format, and so stand last in the CSV.
     """
 
     csv_rank: int | None = None
     brief: Callable[[Found], Columns] | None = None
     column_quantity: Callable[[str], Quantity] = quantity_of
+    added: Callable[[Found], tuple[str, ...]] = lambda _: ()
 
 
 class Panel(NamedTuple):

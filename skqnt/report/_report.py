@@ -49,14 +49,14 @@ class Report(Analysis):
     mask : array of bool or None
         Where the scan was measured.
     labels : array of int or None
-        Those of the objects or the regions.
+        Those of the objects, the fibers or the regions.
     findings : tuple of Finding
         What was warned of.
     unit : str or None
         That of lengths: 'voxel' without a spacing, and None for a spacing without a unit.
     measured : namespace or None
         The results of the measured phase as the library's functions return them, such as
-        ``quantities``, ``morphometry``, ``fibers``, ``map`` and ``objects``.
+        ``quantities``, ``morphometry``, ``fibers``, ``traces``, ``map`` and ``objects``.
     phases : tuple of namespace
         The same for each of several phases.
     model : ScanModel or None
@@ -114,8 +114,8 @@ class Report(Analysis):
         path : str or path
             ``.html`` is the page, and ``.json`` all fields. ``.csv`` is the main table; any others
             go to files beside it, as ``rock_summary.csv`` does for ``rock.csv``. ``.tif`` and
-            ``.zarr`` are the labels, or else the fractions. ``.vtu`` is the map, and ``.png``,
-            ``.pdf`` or ``.svg`` a figure of all pictures.
+            ``.zarr`` are the labels, or else the fractions. ``.vtu`` is the map or the center
+            lines, and ``.png``, ``.pdf`` or ``.svg`` a figure of all pictures.
         """
         from . import figure, saving
 
@@ -125,8 +125,8 @@ class Report(Analysis):
         if ending not in _OUTPUTS and ending[1:] not in figure.figure_formats():
             endings = ", ".join([*_OUTPUTS, ".json", ".png", ".pdf"])
             raise ValueError(f"path must end in {endings} or .svg, got {path!r}")
-        if ending == ".vtu" and getattr(self.results, "map", None) is None:
-            raise ValueError("a .vtu holds a map; pass window to analyze")
+        if ending == ".vtu" and not (self.request.window or self.request.fibers):
+            raise ValueError("a .vtu holds a map or center lines; pass window or fibers to analyze")
         outputs = Outputs(**{_OUTPUTS.get(ending, "plot"): path})
         saving.check_outputs(outputs, saving.inputs_of(self), self.request)
         pictures = [figure.pictures_of(self)] if outputs.report else []

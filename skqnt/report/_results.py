@@ -114,8 +114,8 @@ class Analysis:
         """Return the report without the arrays that only its pictures need."""
         blank = np.broadcast_to(np.zeros((), self.scan.image.dtype), self.scan.image.shape)
         measured = self.measured
-        if measured and self.objects:
-            objects = replace(self.objects, labels=blank)
-            measured = PhaseResults(**vars(measured) | {"objects": objects})
+        for name in "objects", "traces":
+            if measured and (result := getattr(measured, name, None)):
+                measured = PhaseResults(**vars(measured) | {name: replace(result, labels=blank)})
         scan = self.scan._replace(image=blank)
         return replace(self, scan=scan, measured=measured, shown=None, labels=None, mask=None)

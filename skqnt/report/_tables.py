@@ -1,5 +1,6 @@
 """Reports as tables: a summary with a row per scan or phase, and each table that a measure has."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -47,15 +48,22 @@ def sheets_of(reports: Sequence[Analysis | Failure]) -> dict[str, Sheet]:
             parts.setdefault(name, []).extend(_with_source(part, name, report) for part in own)
     later = () if measured[0].request.properties or leading != "regions" else LATER_COLUMNS
 
-    def place(column: str) -> tuple[bool, ...]:
+    added = {
+        entry.name: entry.field.added(entry.found)
+        for entry in entries_of(measured[0], measured[0].results)
+        if isinstance(entry.field, Table)
+    }
+
+    def place(table: str, column: str) -> tuple[bool, ...]:
         """Released columns keep their places, from whichever row they come."""
-        return column == "error", column.endswith("_unit"), column.startswith(later)
+        is_added = column.startswith(added.get(table, ()))
+        return column == "error", is_added, column.endswith("_unit"), column.startswith(later)
 
     sheets = {}
     for name, rows in parts.items():
         whole_first = sorted(rows, key=lambda part: "error" in part)
         columns = dict.fromkeys(column for part in whole_first for column in part)
-        sheets[name] = Sheet(sorted(columns, key=place), rows)
+        sheets[name] = Sheet(sorted(columns, key=functools.partial(place, name)), rows)
     return sheets | {SUMMARY: _summary(reports, has_top_row=leading != SUMMARY)}
 
 

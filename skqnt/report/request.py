@@ -132,6 +132,11 @@ class Request:
         return self.asks_for("labels") or (self.asks_for("interfaces") and not is_raw)
 
     @property
+    def needs_fibers(self) -> bool:
+        """Whether the measured phase is the fibers, which are found first."""
+        return self.asks_for("orientation") or self.asks_for("fibers")
+
+    @property
     def mask_name(self) -> str | None:
         """The mask as a report names it."""
         return self.mask if isinstance(self.mask, str | None) else "array"

@@ -117,7 +117,7 @@ def _with_phases(report: Report, call: Call) -> Report:
     model = _open_model(gray.model)
     fewest = len(model.levels) if model else 2
     wish = Wish(
-        if_raw=IfRaw.RESTORE if request.orientation else IfRaw.RAMP,
+        if_raw=IfRaw.RESTORE if request.needs_fibers else IfRaw.RAMP,
         dark=gray.phase == "dark",
         restore=gray.restore,
         threshold=gray.threshold,
@@ -130,12 +130,12 @@ def _with_phases(report: Report, call: Call) -> Report:
     shown = interpret(call, wish)
     each = shown.phases if gray.phase is None else ()
     fibers = None
-    if request.orientation:  # The fibers are then the measured phase.
+    if request.needs_fibers:  # The fibers are then the measured phase.
         from ..orientation.finding import find_fibers
 
         fibers = find_fibers(shown, call.options, gray.phase is not None or gray.has_ramp)
         shown = fibers.shown
-        each = each if gray.restores_phases else ()
+        each = shown.phases if each and gray.restores_phases else ()
 
     report = replace(report, shown=shown, model=shown.model)
     asked = _asked_for(request)

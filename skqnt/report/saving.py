@@ -93,13 +93,15 @@ def save(
     reports: Sequence[Analysis | Failure],
     pictures: Sequence[list[Picture]],
     command: str,
+    mesh: str | None = None,
 ) -> None:
     """Write the tables and the page of all reports, and the other files of the last.
 
+    With a `mesh`, the map is written on its elements.
     If one cannot be written the others still are, and then its error is raised.
     """
     last = [report for report in reports if isinstance(report, Analysis)][-1]
-    inputs = inputs_of(last)
+    inputs = [*inputs_of(last), *filter(None, [mesh])]
     check_outputs(outputs, inputs)
     _, spacing, unit = last.scan
     write_image = functools.partial(
@@ -107,7 +109,7 @@ def save(
     )
     writers = {
         "csv": lambda path: _save_tables(path, reports, inputs),
-        "vtk": lambda path: write(path, last.results.map),
+        "vtk": lambda path: _save_geometry(path, last, inputs, mesh),
         "plot": lambda path: save_summary(path, last),
         "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
         "save": lambda path: write_image(Path(path), _measured_images(last)),
@@ -145,9 +147,21 @@ def _measured_images(report: Analysis) -> list[Image]:
     """Return the labels if there are any, and otherwise the fractions."""
     if (labels := report.labels) is None:
         return fractions_of(report)
-    is_few = report.objects is not None and len(report.objects.table["label"]) < 2**16
+    rows = report.objects or getattr(report.results, "traces", None)
+    is_few = rows is not None and len(rows.table["label"]) < 2**16
     read = functools.partial(read_inside, labels, report.mask)
     return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
+
+
+def _save_geometry(path: str, report: Analysis, inputs: list[str], mesh: str | None) -> None:
+    """Write the map or the center lines. If there are both, the lines go beside the map."""
+    windows, traces = report.results.map, getattr(report.results, "traces", None)
+    if windows is not None:
+        write(path, windows, mesh=mesh)
+        path = str(_beside(path, "fibers"))
+    if traces is not None:
+        check_output(path, inputs, kind=_replacing.MESH)
+        write(path, traces)
 
 
 def _save_model(path: str, report: Analysis) -> None:

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from .._engine.lazy import derived, read_inside
 from .._engine.reading import AS_IT_IS, AS_MASK, Reading
 from .._shared.aliases import Array, Image
 from .._shared.findings import Collector, note, pass_on
+from .._shared.options import Options
 from ._gray.content import Content, Kind, classify, looks_like_gray
 from ._gray.ramp import find_ramp
 from ._gray.survey import Survey, check_finite, survey_image
@@ -207,19 +208,34 @@ def _restored(call: Call, wish: Wish) -> _Decision:
         last = len(model.levels) - 1
         raise ValueError(f"the phase must be an index from 0 to {last}, got {wish.value:g}")
 
-    images, reading = restore_to_measure(call, model)
-    each = [Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images]
-    has_two = len(each) == 1
-    if has_two:
-        each.insert(0, each[0].complement())
-    phases = tuple(
-        phase._replace(name=index, spread=spreads[index] if spreads else None)
-        for index, phase in enumerate(each)
-    )
+    phases = _restore_each(call, model, spreads or [None] * len(model.levels))
     if wish.value is not None:
         return _Decision(phases[int(wish.value)], phases, model, fit)
     bright = phases[0]._replace(name="dark").complement()
-    return _Decision(bright, phases if wants_each or not has_two else (), model, fit)
+    return _Decision(bright, phases if wants_each or len(phases) > 2 else (), model, fit)
+
+
+def _restore_each(
+    call: Call, model: ScanModel, spreads: Sequence[Spread | None]
+) -> tuple[Phase, ...]:
+    images, reading = restore_to_measure(call, model)
+    each = [Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images]
+    if len(each) == 1:
+        each.insert(0, each[0].complement())
+    return tuple(phase._replace(name=k, spread=spreads[k]) for k, phase in enumerate(each))
+
+
+def restored_anew(shown: PhaseImage, options: Options, model: ScanModel, index: int) -> PhaseImage:
+    """Return the phase `index` of a raw scan as a better model reads it, with the same spreads."""
+    count = len(model.levels)
+    has_rows = len(shown.phases) == count
+    spreads = [phase.spread for phase in shown.phases] if has_rows else [None] * count
+    phases = _restore_each(Call(shown.image, shown.mask, options), model, spreads)
+    name: str | int = index
+    if count == 2 and (isinstance(shown.phase.name, str) or not has_rows):
+        name = ("dark", "bright")[index]
+    phase = phases[index]._replace(name=name, spread=shown.phase.spread)
+    return replace(shown, phase=phase, phases=phases if has_rows or count > 2 else (), model=model)
 
 
 class _Modeled(NamedTuple):

@@ -28,7 +28,8 @@ class Packing:
     """Bodies made of capsules, or of spheres if `half_length` is zero.
 
     `offsets` ``(body, part, 3)`` and `radii` ``(body, part)`` are in each body's own
-    frame, whose axes are the columns of `rotations`. Capsules lie along the first.
+    frame, whose axes are the columns of `rotations`. Capsules lie along the first, or along
+    `axes` ``(body, part, 3)``. Their `half_length` is one number, or one for each part.
     """
 
     cell: Array
@@ -36,14 +37,27 @@ class Packing:
     rotations: Array
     offsets: Array
     radii: Array
-    half_length: float = 0.0
+    half_length: float | Array = 0.0
     #: The work that is left, in evaluated pairs. It bounds the time without a clock.
     budget: float = 1.2e9
+    axes: Array | None = None
 
     @property
     def levers(self) -> Array:
         """The parts' offsets from their bodies' centers, in the cell's frame."""
         return np.asarray(self.offsets @ self.rotations.transpose(0, 2, 1))
+
+    @property
+    def directions(self) -> Array:
+        """The parts' axes, in the cell's frame."""
+        if self.axes is None:
+            return np.broadcast_to(self.rotations[:, None, :, 0], self.offsets.shape)
+        return np.asarray(self.axes @ self.rotations.transpose(0, 2, 1))
+
+    @property
+    def half_lengths(self) -> Array:
+        """That of each part."""
+        return np.broadcast_to(np.asarray(self.half_length, float), self.radii.shape)
 
     def relax(self, tolerance: float, constrain: Callable[[], None] | None = None) -> bool:
         """Push the bodies apart until no overlap exceeds `tolerance`; False if they jam.
@@ -51,8 +65,8 @@ class Packing:
         This is inertial descent on the squared overlaps, with a restart whenever the
         motion turns uphill. `constrain` may correct the rotations after each step.
         """
-        extent = float(np.linalg.norm(self.offsets, axis=-1).max()) + self.half_length
-        skin = _SKIN * self.radii.max() * (2 if self.half_length else 1)
+        extent = float((np.linalg.norm(self.offsets, axis=-1) + self.half_lengths).max())
+        skin = _SKIN * self.radii.max() * (2 if self.half_lengths.any() else 1)
         inertia = np.repeat([1.0, max(extent, self.radii.max()) ** 2 / 3], 3)
         velocity = np.zeros((len(self.centers), 6))
         record, stalled, downhill = math.inf, 0, 0
@@ -91,9 +105,9 @@ class Packing:
             np.repeat(np.arange(count), parts),
             (self.centers[:, None] + levers).reshape(-1, 3),
             np.ascontiguousarray(levers).reshape(-1, 3),
-            np.repeat(self.rotations[:, :, 0], parts, axis=0),
+            self.directions.copy().reshape(-1, 3),
             self.radii.flatten(),
-            float(self.half_length),
+            self.half_lengths.flatten(),
         )
         gaps, forces = np.empty(len(pairs)), np.zeros((count, 6))
         _repel(capsules, pairs, shifts, gaps, forces)
@@ -103,12 +117,14 @@ class Packing:
     def _list_neighbors(self, skin: float) -> tuple[Array, Array]:
         """Find the pairs of parts within `skin` of contact, over all periodic images."""
         parts = self.radii.shape[1]
-        beads = max(math.ceil(self.half_length / self.radii.max() / 2), 1)
-        piece = 2 * self.half_length / beads
-        stations = (np.arange(beads) - (beads - 1) / 2) * piece
-        points = (self.centers[:, None] + self.levers)[:, :, None]
-        points = (points + stations[:, None] * self.rotations[:, None, None, :, 0]).reshape(-1, 3)
-        radius = piece + 2 * self.radii.max() + skin
+        beads = np.ceil(self.half_lengths.ravel() / self.radii.max() / 2).astype(int).clip(1)
+        pieces = 2 * self.half_lengths.ravel() / beads
+        owners = np.repeat(np.arange(len(beads)), beads)
+        ranks = np.arange(len(owners)) - (beads.cumsum() - beads)[owners]
+        stations = (ranks - (beads[owners] - 1) / 2) * pieces[owners]
+        points = (self.centers[:, None] + self.levers).reshape(-1, 3)[owners]
+        points = points + stations[:, None] * self.directions.reshape(-1, 3)[owners]
+        radius = pieces.max() + 2 * self.radii.max() + skin
 
         # In a small cell two beads can meet through several images, so the cell is repeated.
         repeats = (2 * radius // self.cell).astype(int) + 1
@@ -119,7 +135,7 @@ class Packing:
         found = tree.query_pairs(radius, output_type="ndarray")
         self.budget -= 12 * len(found) + 30 * len(spread)
         found = found[found[:, 0] < len(points)]
-        pairs = found % len(points) // beads
+        pairs = owners[found % len(points)]
         apart = spread[found[:, 0]] - spread[found[:, 1]]
         shifts = np.round(apart / period) * period + copies[found[:, 1] // len(points)]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import multiphase
 from ..reference import grains
-from .jobs import raw_core, raw_rock
+from .jobs import raw_core, raw_fibers, raw_rock
 from .timing import memory
 
 SIDE = 1024
@@ -56,6 +56,7 @@ JOBS = [
         ["--restore --save {}/out.tif --resolution"],
     ),
     (lambda: mirrored(raw_rock(256)[:128] > 25_000), bool, ["--morphometry"]),
+    (lambda: mirrored(raw_fibers(128)), np.uint16, ["--fibers"]),
     (three_phases, np.uint16, ["--phases 3"]),
     (labels, np.int32, ["--labels --properties label,volume,centroid,surface_area,qnt"]),
 ]

@@ -17,7 +17,7 @@ from skimage import filters, measure
 import skqnt
 from skqnt.cli import main
 
-from .. import multiphase, specimens
+from .. import multiphase, packings, specimens
 from ..reference import grains
 from ..scanned import rough_rock
 from .timing import race, run_sections
@@ -114,6 +114,30 @@ def fibers():
     race("The molded plate to its orientation tensor", contenders)
 
 
+def raw_fibers(size):
+    """Fibers 5 voxels across at 20 %, as uint16."""
+    composite = packings.packing(5, 12, 0.2, packings.FLOW, 128, length_spread=0.3)
+    piece = skqnt.synthetic.scan(composite.image, blur=0.8, noise=0.08, mode="wrap", rng=0)
+    return np.tile((20_000 + 10_000 * piece).astype(np.uint16), (size // 128,) * 3)
+
+
+def tracing():
+    raw = raw_fibers(512)
+
+    def directions():
+        tensors = structure_tensor.structure_tensor_3d(raw.astype(np.float32), 1, 2)
+        return structure_tensor.eig_special_3d(tensors)
+
+    skqnt.trace_fibers(raw_fibers(128))
+    contenders = {
+        "skqnt, trace_fibers": lambda: skqnt.trace_fibers(raw),
+        "skqnt, on a rock": lambda: skqnt.trace_fibers(raw_rock(512)),
+        "structure-tensor, directions only": directions,
+    }
+    with warnings.catch_warnings(action="ignore"):
+        race("A raw composite to its fibers, 512³", contenders, 1)
+
+
 def raw_core(size):
     """That rock as a round core in air."""
     y, x = np.indices((size, size)) - size / 2
@@ -186,4 +210,4 @@ def resolution():
 
 
 if __name__ == "__main__":
-    run_sections([rock, ranges, phases, fibers, specimen, sizes, objects, resolution])
+    run_sections([rock, ranges, phases, fibers, tracing, specimen, sizes, objects, resolution])

@@ -116,3 +116,30 @@ def test_an_impossible_packing_says_how_far_it_got(options):
 def test_bad_arguments(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         fiber_composite(**{"shape": 40} | SMALL | bad)
+
+
+def test_lengths_diameters_and_arcs_are_as_asked():
+    composite = fiber_composite(
+        80,
+        diameter=5,
+        aspect_ratio=8,
+        volume_fraction=0.12,
+        length_spread=0.3,
+        diameter_spread=0.2,
+        curvature=0.03,
+        depth=3,
+        rng=0,
+    )
+    fibers = composite.fibers
+    for sizes, mean, spread in (fibers.lengths, 40, 0.3), (fibers.diameters, 5, 0.2):
+        assert (sizes.mean(), sizes.std() / mean) == pytest.approx((mean, spread), rel=0.1)
+    steps = np.diff(fibers.centerlines, axis=1)
+    lengths = np.linalg.norm(steps, axis=-1)
+    np.testing.assert_allclose(lengths.sum(axis=1), fibers.lengths, rtol=1e-3)
+    turns = np.linalg.norm(np.diff(steps, axis=1), axis=-1) / lengths[:, 1:] ** 2
+    np.testing.assert_allclose(turns, 0.03, rtol=1e-3)
+    # No fiber overlaps another, or its own pieces.
+    assert composite.image.max() == 1
+    assert composite.image.sum() == pytest.approx(composite.exact.volume, rel=0.003)
+    measured = skqnt.minkowski_tensor(composite.image, method="learned", mode="wrap")
+    np.testing.assert_allclose(measured, composite.exact.tensor, atol=0.01 * measured.max())

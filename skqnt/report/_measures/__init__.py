@@ -1,7 +1,7 @@
 """Every part of a report, each declared once."""
 
 from .._declaring import Measure, Section
-from . import directions, labels, phases, ranges, scan, sizes, trends
+from . import directions, fibers, labels, phases, ranges, scan, sizes, trends
 
 #: In the order in which they are computed and shown. Fields are stored in that order too, within
 #: each format version.
@@ -25,6 +25,7 @@ SECTIONS: list[Section] = [
     trends.RESOLUTION,
     labels.INTERFACES,
     sizes.OBJECTS,
+    fibers.TRACES,
     scan.NOTES,
 ]
 

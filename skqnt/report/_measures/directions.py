@@ -163,6 +163,14 @@ ORIENTATION = Measure(
             role=Role.HEADLINE,
             since=3,
         ),
+        Field(
+            "misalignment",
+            "The angle in degrees between the fibers and their main axis, as a root mean square. "
+            "With ``--fibers`` it is that of the center lines.",
+            lambda found: (found.results.traces or found.result).misalignment,
+            when=lambda found: found.report.options.ndim == 3,
+            since=4,
+        ),
     ),
     remarks=_fiber_remarks,
     pictures=_fiber_pictures,

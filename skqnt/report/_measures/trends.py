@@ -89,7 +89,7 @@ def _brief_map(found: Found) -> Columns:
     """Return the windows' centers, where those differ, and the diagonals."""
     table = found.result.to_table()
     centers = [name for name in table if name.startswith("center") and np.ptp(table[name]) > 0]
-    wanted = re.compile(r"(qnt|orientation)-(.)-\2|volume_fraction")
+    wanted = re.compile(r"(qnt|orientation)-(.)-\2|volume_fraction|ply_angle")
     return {name: table[name] for name in (*centers, *filter(wanted.fullmatch, table))}
 
 
@@ -122,6 +122,7 @@ MAP = Measure(
             Quantity("windows"),
             csv_rank=2,
             brief=_brief_map,
+            added=lambda found: tuple(found.result._added_values()),
         ),
     ),
     pictures=_map_pictures,

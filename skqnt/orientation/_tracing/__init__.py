@@ -1,0 +1,1 @@
+"""Trace single fibers: their center lines, their voxels, and their lengths."""

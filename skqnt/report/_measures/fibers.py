@@ -1,0 +1,105 @@
+"""A row for each fiber, and their lengths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._shared.quantities import Quantity
+from .._declaring import Field, Found, Job, Measure, Needs, Option, Panel, Remark, Role, Table
+from ..request import Request
+from .labels import count_of
+from .phases import phase_words
+
+if TYPE_CHECKING:
+    from .._slices import Slice
+
+_SEE = "See `skqnt.TracedFibers`."
+
+
+def _conflicts(request: Request) -> Iterator[str]:
+    if request.objects:
+        yield "--fibers and --objects each label the phase; give one of them"
+    if request.estimator.mode == "wrap":
+        yield "--fibers does not follow fibers across the edges; leave out --mode wrap"
+
+
+def _compute(job: Job) -> object:
+    from ...orientation._tracing.traced import measure_traces
+
+    assert job.fibers is not None
+    return measure_traces(job.fibers, job.options)
+
+
+def _is_volume(found: Found) -> bool:
+    return found.report.options.ndim == 3
+
+
+def _mean_spacing(found: Found) -> float:
+    distances = found.result.table["nearest_neighbor_distance"]
+    return float(distances.mean()) if len(distances) else np.nan
+
+
+def _remarks(found: Found) -> Iterator[Remark]:
+    if not found.results.fibers:
+        yield Remark("the fibers' phase", phase_words(found))
+    if _is_volume(found):
+        whole = np.count_nonzero(found.result.table["cut_ends"] == 0)
+        yield Remark("of the fibers", f"{whole} are whole; the mean lengths allow for the others")
+
+
+def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
+    from .. import _charts, _slices
+
+    for part in slices:
+        yield Panel("Each fiber in a color of its own.", _slices.draw_labels, (part,))
+    if len(found.result.table["label"]):
+        if _is_volume(found):
+            yield Panel("The fibers' lengths.", _charts.draw_lengths, (found.result,))
+        yield Panel("The fibers' diameters.", _charts.draw_diameters, (found.result,))
+
+
+TRACES = Measure(
+    name="traces",
+    title="``--fibers``",
+    options=(Option("fibers", "trace the fibers: a row for each, and their lengths"),),
+    needs=Needs.MEASURED_PHASE,
+    conflicts=_conflicts,
+    compute=_compute,
+    labels=lambda traces: traces.labels,
+    fields=(
+        count_of("fibers"),
+        Field("mean_length", _SEE, role=Role.HEADLINE, when=_is_volume),
+        Field("weighted_mean_length", _SEE, role=Role.HEADLINE, when=_is_volume),
+        Field("mean_diameter", _SEE, role=Role.HEADLINE),
+        Field(
+            "nearest_neighbor_distance",
+            "In a 2D section, the mean distance from a fiber's center to the nearest other.",
+            _mean_spacing,
+            role=Role.HEADLINE,
+            when=lambda found: not _is_volume(found),
+        ),
+        Field("traced_share", _SEE),
+        Field(
+            "traced_orientation",
+            "The orientation tensor of the center lines.",
+            "tensor",
+            Quantity("traced orientation"),
+            when=_is_volume,
+        ),
+        Field("misalignment", _SEE, when=lambda f: _is_volume(f) and not f.results.fibers),
+        Table("fibers", "A row for each fiber.", "table", csv_rank=1),
+        Table(
+            "length_distribution",
+            "The share of the fibers in each class of length, by volume and by number.",
+            lambda found: found.result.length_distribution.to_table(),
+            Quantity("lengths"),
+            Role.HIDDEN,
+            when=_is_volume,
+        ),
+    ),
+    remarks=_remarks,
+    pictures=_pictures,
+)
