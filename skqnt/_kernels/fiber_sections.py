@@ -20,9 +20,9 @@ _COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np
 #: Points on a sphere for two vectors: a Fibonacci lattice on one half, and its mirror image.
 _HEIGHTS = (np.arange(WIDTH) + 0.5) / WIDTH
 _TURNS = np.arange(WIDTH) * np.pi * (3 - np.sqrt(5))
-_SPHERE = np.float32(
-    [_HEIGHTS, *(np.sqrt(1 - _HEIGHTS**2) * [np.cos(_TURNS), np.sin(_TURNS)])]
-).ravel()
+_SPHERE = np.concatenate(
+    [_HEIGHTS, *(np.sqrt(1 - _HEIGHTS**2) * [np.cos(_TURNS), np.sin(_TURNS)])], dtype=np.float32
+)
 #: A ray's first sample, in radii. The gray there is the core's.
 _INNERMOST = 0.4
 #: The distance between its samples, in radii.

@@ -321,9 +321,10 @@ def trace(
     are taken first, so that none that runs between two fibers can claim them.
     """
     used = count = 0
-    is_flat = len(gray.values) == 1
+    is_flat, least_smear = len(gray.values) == 1, gray.smear
     for turn in range(len(_TURNS)):
-        gray = Gray(gray.values, gray.edges, 0.0 if is_flat else _TURNS[turn][2])
+        smear = max(_TURNS[turn][2], least_smear if turn < len(_TURNS) - 1 else 0.0)
+        gray = Gray(gray.values, gray.edges, 0.0 if is_flat else smear)
         for number in range(len(seeds)):
             seed = row(seeds, number)
             if claims[nearest_voxel(gray, seed)] > turn or used + 2 >= len(points):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from meshio import Mesh
 
 #: Each kind of element as simplices of its corners. One of higher order lists those first.
-_SIMPLICES = {
+_SIMPLICES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1, 2)],
     "quad": [(0, 1, 2), (0, 2, 3)],
     "tetra": [(0, 1, 2, 3)],

@@ -20,7 +20,9 @@ _DENSE = 0.3
 #: Dense fibers are at most so many times as thick as the gaps between them seem.
 _THICKNESS_PER_GAP = 1.3
 #: The choice between two phases is close if the other one's cylinders explain this share as much.
-_CLOSE_CHOICE = 0.9
+_CLOSE_CHOICE = 0.97
+#: In a raw scan, the brighter phase is taken from this share on.
+_BRIGHTER_WINS = 0.9
 #: A phase that fills less than this counts for less as the fibers, since voids can be needles.
 _RARE = 0.1
 #: Minimum diameter in voxels. Along the longest edge, half of that will do.
@@ -61,7 +63,7 @@ class Fibers(NamedTuple):
 
     def contrast(self, options: Options) -> Contrast:
         """Return the gray values to trace them in."""
-        return Contrast(self.shown, options, *self.levels)
+        return Contrast(self.shown, options, *self.levels, self.are_dense)
 
     def probed(self, options: Options) -> "Fibers":
         """Return the fibers with a probe, unless there are none."""
@@ -177,13 +179,15 @@ def _choose(candidates: list[Fibers], options: Options) -> Fibers:
     probed: list[Fibers] = []
     for fibers in candidates:
         probed.append(fibers := fibers.probed(options))
-        if _merit(fibers) > CLEARLY_FIBERS:
+        # The gaps in a regular packing are equal too, so dense phases are always compared.
+        if _merit(fibers) > CLEARLY_FIBERS and not fibers.are_dense:
             break
     best, *others = sorted(probed, key=_merit, reverse=True)
-    close = [other for other in others if _merit(other) >= _CLOSE_CHOICE * _merit(best)]
-    is_close = bool(close)
-    if is_close and best.shown.model:  # In X-ray scans the fibers are nearly always the brighter.
-        best = max(best, *close, key=lambda fibers: fibers.levels[1])
+    is_close = any(_merit(other) >= _CLOSE_CHOICE * _merit(best) for other in others)
+    if best.shown.model:  # In X-ray scans the fibers are nearly always the brighter phase.
+        rivals = [other for other in others if _merit(other) >= _BRIGHTER_WINS * _merit(best)]
+        brightest = max([best, *rivals], key=lambda fibers: fibers.levels[1])
+        best, is_close = brightest, is_close or brightest is not best
     if not best.are_round:
         best, is_close = probed[0], bool(others) and options.ndim == 3
     if is_close:

@@ -24,6 +24,8 @@ GRAY_LIMITS = (-0.25, 1.3)
 _SMOOTHING = 0.2
 #: Maximum width of that Gaussian, in voxels.
 _MAX_SMOOTHING = 6.0
+#: Dense fibers of a smaller radius, in voxels, are averaged along their length from the start.
+_THIN_RADIUS = 2.2
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Contrast:
     options: Options
     matrix: int = 0
     fibers: int = 1
+    is_dense: bool = False
     #: Some file formats cannot be read from two threads at once.
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -85,7 +88,9 @@ class Contrast:
         if inside is not None and not inside.all():
             weights = volumes.view(volumes.blur(volumes.load(inside), sigma))
             values /= np.where(inside, weights, np.nan)
-        return Gray(values.reshape(box.lifted().shape), tuple(self.edges.tolist()), 0.0)
+        # Thin, dense fibers are long and parallel, and the gaps between them are faint.
+        smear = float(self.is_dense and radius < _THIN_RADIUS)
+        return Gray(values.reshape(box.lifted().shape), tuple(self.edges.tolist()), smear)
 
     def _read(self, image: Image, box: Box) -> Array:
         with self._lock:

@@ -52,7 +52,9 @@ def estimate_lengths(lengths: Array, diameters: Array, cut_ends: Array) -> Lengt
     searched = 2 * lengths - cut_ends * diameters * (MIN_ASPECT_RATIO + _CUT_REACH)
     count = int(true_ends.sum())
     mean = float(searched.clip(0).sum() / max(count, 1))
-    has_few_ends = count < max(_MIN_END_SHARE * 2 * len(lengths), _MIN_ENDS * cut_ends.any())
+    has_few_ends = count < max(
+        _MIN_END_SHARE * 2 * len(lengths), _MIN_ENDS if cut_ends.any() else 0
+    )
     if has_few_ends or mean > _MAX_EXTRAPOLATION * lengths.max():
         note(
             "long_fibers",

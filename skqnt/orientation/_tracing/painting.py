@@ -57,7 +57,7 @@ class Segments(NamedTuple):
             lines.is_seen_whole,
         )
         if (lines.counts == 1).all():
-            half = np.float32([0.5, 0, 0])
+            half = np.array([0.5, 0, 0], np.float32)
             return cls(
                 lines.positions - half, lines.positions + half, radii, lines.owners, is_whole
             )
