@@ -69,6 +69,11 @@ class Box(NamedTuple):
         """The index that takes the box from an array."""
         return tuple(map(slice, self.start, self.stop))
 
+    @property
+    def indices(self) -> tuple[Array, ...]:
+        """The voxels of each axis."""
+        return tuple(map(np.arange, self.start, self.stop))
+
     def seen_from(self, corner: Sequence[int]) -> Box:
         """Return the box in coordinates that count from `corner`."""
         pairs = zip(self.stretches, corner, strict=True)

@@ -39,7 +39,7 @@ _MAX_SHIFT = 0.3
 #: Maximum tilt of the gray in it, as a share of that fall. A flank has about 1.
 _MAX_TILT = 0.4
 #: With less of its edge in the image than this share, a fiber that ends counts as cut.
-_MIN_SEEN = 0.75
+MIN_SEEN = 0.75
 #: A step of the march, in radii.
 _STEP = 0.5
 #: The share of a section's shift by which the march moves aside.
@@ -222,7 +222,7 @@ def _march(
             reach = step * min(to_half, _MAX_END_STEPS) if to_half > 0 else 0.0
             _record(points, count, along(center, reach, direction), radius, section.seen)
             is_at_edge = not is_known(gray, along(center, reach + radius, direction))
-            return March(count + 1, clear, roughness, is_at_edge or section.seen < _MIN_SEEN)
+            return March(count + 1, clear, roughness, is_at_edge or section.seen < MIN_SEEN)
 
         center = along(ahead, _POSITION_GAIN, section.shift)
         direction = unit(along(direction, _DIRECTION_GAIN / step, section.shift))

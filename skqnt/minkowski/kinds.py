@@ -50,9 +50,28 @@ def with_w300(kinds: Collection[str]) -> list[str]:
     return [*kinds, "w300"] if is_lacking else list(kinds)
 
 
+#: For a word in an unknown name, the column that is nearest in meaning.
+_MEANT = {
+    **dict.fromkeys(("aspect", "slender", "zingg"), "elongation"),
+    **dict.fromkeys(("flak", "platy"), "flatness"),
+    **dict.fromkeys(("sieve", "width", "thick", "min_feret", "minferet"), "feret_diameter_min"),
+    **dict.fromkeys(("angular", "wadell"), "roundness"),
+    **dict.fromkeys(("circular", "compact"), "sphericity"),
+    **dict.fromkeys(("contacts", "degree"), "coordination_number"),
+    **dict.fromkeys(("middle", "median_axis"), "axis_intermediate_length"),
+    "convexity": "solidity",
+    "radius": "equivalent_diameter_area",
+    "size": "equivalent_diameter_area",
+}
+
+
 def suggestion(name: object, known: Collection[str]) -> str:
     """Return a hint at the known name nearest to a wrong one."""
-    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.4)
+    nearest = [
+        meant for word, meant in _MEANT.items() if word in str(name).lower() and meant in known
+    ]
+    nearest = difflib.get_close_matches(str(name), known, 1, 0.9) or nearest
+    nearest = nearest or difflib.get_close_matches(str(name), known, n=1, cutoff=0.4)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 

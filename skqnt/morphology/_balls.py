@@ -8,7 +8,7 @@ import numpy as np
 from .._engine import threads
 from .._engine.blocks import Cover
 from .._engine.boundaries import ZERO
-from .._engine.boxes import Box
+from .._engine.boxes import Box, slabs
 from .._engine.stencils import lifted
 from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
@@ -24,11 +24,18 @@ _FIRST_HALO, _MARGIN = 20, 3
 #: First guesses of the points and the balls per voxel. Too few cost a second pass.
 _POINTS_PER_VOXEL, _BALLS_PER_VOXEL = 0.3, 0.1
 #: What is left of a binary image's stairs keeps a ball's radius this much too small, between
-#: nothing on a plane along the axes and three times as much in a small ball.
+#: nothing on a plane along the axes and three times as much in a small ball. It is in units of
+#: the longest edge, which makes the highest stairs.
 _LOST_TO_STAIRS = 0.18
 #: A usual ball is larger than those in this share of the volume. One at the edge that is so many
 #: times as large lies in the open.
 _USUAL_SHARE, _PLAUSIBLE = 0.5, 2.0
+#: So many pairs of planes are looked at to tell a binary image.
+_SAMPLED_PLANES = 16
+#: If they have fewer faces between the phase and the rest than this, all planes are.
+_MIN_CROSSINGS = 1000
+#: A binary image has at most so many gray voxels for each such face. Fractions have about one.
+_MAX_GRAY_PER_CROSSING = 0.1
 #: Radii are counted in so many classes per voxel.
 _CLASSES = 64
 #: A tile's rows, and the tiles between two looks at Ctrl-C.
@@ -83,12 +90,12 @@ def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
 def find_balls(shown: PhaseImage, options: Options) -> list[Balls]:
     """Return the balls of each block that has any."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
-    found, halo = [], float(_FIRST_HALO)
+    found, halo, is_binary = [], float(_FIRST_HALO), _has_stairs(shown)
     for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
         while True:
             region, is_whole = _region(box, shown.shape, halo, options)
             core = box.seen_from(region.start).lifted()
-            field = _distance_field(_read(shown, region, options), spacing, workers)
+            field = _distance_field(_read(shown, region, options), is_binary, spacing, workers)
             largest = float(field.distances[core.slices].max())
             if is_whole or largest + _MARGIN * max(spacing) <= halo:
                 break
@@ -105,10 +112,27 @@ def find_balls(shown: PhaseImage, options: Options) -> list[Balls]:
     return [Balls.of(rows) for rows in found]
 
 
+def _has_stairs(shown: PhaseImage) -> bool:
+    """Tell whether the surface of the whole image is mostly that of a binary one."""
+    planes = np.unique(np.linspace(0, shown.shape[0] - 2, _SAMPLED_PLANES).astype(int).clip(0))
+    few = [slice(z, z + 2) for z in planes]
+    for parts in few, slabs(shown.shape, _BLOCK_VOXELS):  # The few may all miss a small body.
+        gray = crossings = 0
+        for part in parts:
+            fractions = shown.phase.fractions((part,), shown.mask)
+            gray += np.count_nonzero((fractions > 0) & (fractions < 1))
+            steps = (np.diff(fractions > 0.5, axis=axis) for axis in range(fractions.ndim))
+            crossings += sum(map(np.count_nonzero, steps))
+        if crossings >= _MIN_CROSSINGS:
+            break
+    return gray <= _MAX_GRAY_PER_CROSSING * crossings
+
+
 def _trust_plausible(found: list[Array]) -> None:
     """Count a ball at the edge as if it were seen, but as no larger than a usual seen one.
 
-    Without those, large balls whose centers lie just outside would be missed.
+    Without those, large balls whose centers lie just outside would be missed. One that lies in the
+    open gets that size too, with a negative trust.
     """
     volumes: Array = np.zeros(0)
     for rows in found:
@@ -121,8 +145,8 @@ def _trust_plausible(found: list[Array]) -> None:
     usual = np.searchsorted(volumes.cumsum(), _USUAL_SHARE * volumes.sum()) / _CLASSES
     for rows in found:
         radii, trust = rows[:, kernel.RADIUS], rows[:, kernel.TRUST]
-        is_plausible = (trust == 0) & (radii < _PLAUSIBLE * usual)
-        trust[is_plausible] = usual / np.maximum(radii[is_plausible], usual)
+        shares = usual / np.maximum(radii, usual) * np.where(radii < _PLAUSIBLE * usual, 1, -1)
+        trust[trust == 0] = shares[trust == 0]
 
 
 def _region(box: Box, shape: tuple[int, ...], halo: float, options: Options) -> tuple[Box, bool]:
@@ -155,11 +179,12 @@ def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
     return fractions.reshape(lifted(region.shape, 1))
 
 
-def _distance_field(fractions: Array, spacing: tuple[float, float, float], workers: int) -> _Field:
+def _distance_field(
+    fractions: Array, is_binary: bool, spacing: tuple[float, float, float], workers: int
+) -> _Field:
     """Turn the fractions into distances, in place."""
     depth, height, _ = shape = fractions.shape
     nearest, tiles = np.empty(shape, np.int32), depth * math.ceil(height / _ROWS)
-    is_binary = not any(((plane > 0) & (plane < 1)).any() for plane in fractions)
     if is_binary:  # The two arrays change their roles.
         fractions, nearest = nearest.view(np.float32), fractions.view(np.int32)
         threads.run(Soften(nearest.view(np.float32), _ROWS, fractions), tiles, workers, _BATCH)
@@ -191,7 +216,8 @@ def _distance_field(fractions: Array, spacing: tuple[float, float, float], worke
             hulls=hulls,
         )
         threads.run(spread, shape[axes[0]] * math.ceil(shape[axes[1]] / BUNDLE), workers, _BATCH)
-    return _Field(points[: found[0]], nearest, fractions, _LOST_TO_STAIRS if is_binary else 0.0)
+    shortfall = _LOST_TO_STAIRS * max(spacing) if is_binary else 0.0
+    return _Field(points[: found[0]], nearest, fractions, shortfall)
 
 
 def _list_balls(

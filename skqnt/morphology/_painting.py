@@ -43,7 +43,11 @@ def paint(balls: list[Balls], shown: PhaseImage, box: Box, options: Options) -> 
     steps = np.array(canvas.strides[-options.ndim :]) // canvas.itemsize
     steps = np.concatenate([steps, -steps])
 
-    unseen = _carry(flat, np.flatnonzero(flat < 0), steps)
+    # Along an axis of one voxel, nothing tells how thick the phase is.
+    edges = [edge for edge, n in zip(spacing[-options.ndim :], shown.shape, strict=True) if n > 1]
+    strides = steps[: options.ndim][np.array(shown.shape) > 1]
+    open_places = _fill_sheets(flat, np.flatnonzero(flat < 0), strides, edges)
+    unseen = _carry(flat, open_places, steps)
     is_bare = np.isinf(flat[unseen])
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
     flat[_carry(flat, unseen[is_bare], steps)] = 1 if balls else np.nan
@@ -61,7 +65,11 @@ def _paint_balls(
     balls = np.concatenate([none, *(group.near(low - reach, high + reach) for group in groups)])
     balls[:, :3] -= low - spacing
     diameters, trust = np.maximum(2 * balls[:, kernel.RADIUS], 1), balls[:, kernel.TRUST]
-    values = np.where(trust > 0, np.maximum(trust * diameters, 1), -1 / diameters)
+    values = np.where(
+        trust > 0,
+        np.maximum(trust * diameters, 1),
+        -1 / np.where(trust < 0, -trust * diameters, diameters),
+    )
 
     canvas = np.full(np.add(box.shape, (2, 2, 2 + WIDTH)), -np.inf, np.float32)
     edges = [
@@ -72,6 +80,15 @@ def _paint_balls(
     tiles = np.column_stack([start[:, 0], stop[:, 0], start[:, 1], stop[:, 1]])
     threads.run(kernel.Paint(balls, values, reach, spacing, tiles, canvas), len(tiles), workers, 8)
     return canvas
+
+
+def _fill_sheets(flat: Array, open_places: Array, steps: Array, edges: list[float]) -> Array:
+    """Give the places that are one voxel thick, and so hold no ball, that size. Return the rest."""
+    for edge, step in sorted(zip(edges, steps.tolist(), strict=True)):
+        is_thin = (flat[open_places + step] == 0) & (flat[open_places - step] == 0)
+        flat[open_places[is_thin]] = edge
+        open_places = open_places[~is_thin]
+    return open_places
 
 
 def _carry(flat: Array, open_places: Array, steps: Array) -> Array:

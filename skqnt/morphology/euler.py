@@ -21,13 +21,15 @@ from ..scans.interpretation import IfRaw, Wish, interpret
 
 #: The bits of so many bytes of corners stay in the cache while their cells are counted.
 _SLAB_BYTES = 1 << 17
+#: The weight of a mask as it is, and after each erosion. A thin mask keeps only the first.
+_RIM_WEIGHTS = (0.01, 0.05, *(0.94 / 8,) * 8)
 
 
 class Corners(NamedTuple):
     """The sum of the corners' shares of the Euler number, and how many corners there were."""
 
     euler_number: float
-    corners: int
+    corners: float
 
 
 def euler_number(
@@ -88,10 +90,12 @@ def euler_number(
 def sum_corners(shown: PhaseImage, options: Options, connectivity: int, closed: bool) -> Corners:
     """Sum all corners; or unless `closed`, those whose voxels all lie in the image and the mask.
 
-    The second sum has no bias from the faces that cut a sample.
+    The second sum has no bias from the faces that cut a sample. The stairs of a mask's rim would
+    add noise to it, so there its weights rise over some voxels.
     """
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
-    cover = Cover(shown.shape, (1,) * ndim, (0,) * ndim, mode, own_edges=True)
+    halo = 1 if closed or shown.mask is None else 1 + len(_RIM_WEIGHTS)
+    cover = Cover(shown.shape, (halo,) * ndim, (0,) * ndim, mode, own_edges=True)
     function = functools.partial(_sum_block, cover, shown.phase.reading, connectivity, closed)
     parts = map_blocks(function, shown.phase.values, shown.mask, cover, options, "Counting")
     shares, counts = zip(*parts, strict=True)
@@ -111,12 +115,29 @@ def _sum_block(
         cells = cells_of_corner(voxels, connectivity, once=True)
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
 
-    whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
-    total = 0.0
-    for slab in slabs(whole.shape, _SLAB_BYTES):
-        part = {offset: bits[slab] & whole[slab] for offset, bits in voxels.items()}
-        total += sum(weight * _count(held) for weight, held in cells_of_corner(part, connectivity))
-    return Corners(total, _count(whole))
+    total = count = 0.0
+    for depth, weight in enumerate((1,) if block.mask is None else _RIM_WEIGHTS):
+        inside = _eroded(inside, by_corners=depth % 3 == 0, mode=cover.mode) if depth else inside
+        whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
+        count += weight * _count(whole)
+        for slab in slabs(whole.shape, _SLAB_BYTES):
+            part = {offset: bits[slab] & whole[slab] for offset, bits in voxels.items()}
+            cells = cells_of_corner(part, connectivity)
+            total += weight * sum(share * _count(held) for share, held in cells)
+    return Corners(total, count)
+
+
+def _eroded(inside: Array, by_corners: bool, mode: str) -> Array:
+    """Take a voxel off a mask's rim, but not at the image's edge."""
+    eroded = inside.copy()
+    for axis in range(inside.ndim):
+        source = np.moveaxis(eroded.copy() if by_corners else inside, axis, 0)
+        target = np.moveaxis(eroded, axis, 0)
+        target[1:] &= source[:-1]
+        target[:-1] &= source[1:]
+        if mode == "wrap":
+            target[[0, -1]] &= source[[-1, 0]]
+    return eroded
 
 
 def _around_corners(flags: Array, cover: Cover, block: Block) -> dict[tuple[int, ...], Array]:

@@ -64,7 +64,8 @@ class Morphometry(Result):
         That of `euler_number`: of the sample as it is cut, with loose pieces and cavities.
     connectivity_density : float
         Conn.D: the loops of the phase per volume. They are the loose pieces and closed cavities,
-        less the Euler number of the 2 x 2 x 2 neighborhoods that lie wholly in the sample.
+        less the Euler number of the 2 x 2 x 2 neighborhoods that lie wholly in the sample. Within
+        ten voxels of a mask's rim they count for less.
     structure_model_index : float
         SMI: 0 for plates, 3 for rods and 4 for balls. Concave surfaces lower it, even below 0, so
         it is no share of rods. It is NaN in 2D.

@@ -87,6 +87,16 @@ def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tupl
     return labels, find_pieces(shown, options, connectivity, labels)
 
 
+def count_voxels(labels: Array) -> Array:
+    """Return the number of voxels of each label from 0 on, slab by slab."""
+    counts: Array = np.zeros(1, np.int64)
+    for slab in slabs(labels.shape, _SLAB_VOXELS // 8):
+        more = np.bincount(labels[slab].ravel(), minlength=len(counts))
+        counts = more + np.pad(counts, (0, len(more) - len(counts)))
+        release_pages(labels)
+    return counts
+
+
 def renumber(labels: Array, numbers: Array) -> None:
     """Give the labels from 1 on new `numbers`, in place and slab by slab."""
     numbers = np.append(0, numbers).astype(labels.dtype)

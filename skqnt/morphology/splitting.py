@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.memory import check_memory
-from .._shared.alerts import progress_bar
 from .._shared.aliases import Array, Image, InRange
-from .._shared.options import Options, check_number
+from .._shared.options import Options, check_connectivity, check_number
+from ..scans._leveled import Leveled
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
+from ._basins import Neck, label_grains
 
-#: Two grains are split if the neck between them is this much shallower than both, in voxels.
-#: Less splits rough grains, and more leaves flat contacts joined.
-NECK_DEPTH = 1.0
-#: This Gaussian takes the voxels' stairs out of the depth. A wider one merges small grains.
-_SMOOTHING = 1.0
-#: The most memory that the steps below hold at once, as measured on a scan of sand.
-_BYTES_PER_VOXEL = 85
+
+class _ScaledDepth(float):
+    """The default, which can be told from the same number, given by the caller."""
+
+
+#: Unlike a depth that is given, this one scales with each grain.
+NECK_DEPTH = _ScaledDepth(1.0)
+#: Less splits rough or long grains, and more leaves flat contacts joined.
+_SCALED_NECK = Neck(least=0.2, share=0.12)
 
 
 def split_grains(
     image: Image,
     *,
     neck_depth: float = NECK_DEPTH,
+    connectivity: int | None = 1,
     spacing: ArrayLike | None = None,
     mask: Image | None = None,
     phase: str = "bright",
@@ -37,8 +37,8 @@ def split_grains(
 ) -> Array:
     """Label the grains of a phase, and split those that touch at their necks.
 
-    It holds the whole image in memory, at about 85 bytes per voxel, and refuses one that
-    cannot fit.
+    This is a watershed on the grains' depth. In a volume, closed pores are filled for it. Voxels
+    that are darker than their surroundings count as a gap. The image may be of any size.
 
     Parameters
     ----------
@@ -46,14 +46,17 @@ def split_grains(
         A binary image or volume fractions. Restore a raw scan first.
     neck_depth : float, optional
         A neck is split if its radius is this much smaller than that of both grains, in voxels.
-        Raise it if long or rough grains fall apart.
+        Unless it is given, it is 12 % of the smaller grain's radius. Give 1 or more if long or
+        rough grains fall apart.
+    connectivity : {1, ndim}, optional
+        Whether voxels are joined by their faces only, or by edges and corners too.
     spacing, mask, phase, in_range, workers, progress
-        As in `minkowski_quantities`. The watershed itself runs on one thread.
+        As in `minkowski_quantities`.
 
     Returns
     -------
     labels : ndarray of int32
-        From 1, with no lines between touching grains.
+        From 1, with no lines between touching grains. A large image's lie in a temporary file.
 
     Examples
     --------
@@ -72,41 +75,20 @@ def split_grains(
         progress=progress,
         phase=phase,
     )
-    if check_number("neck_depth", neck_depth) == 0:
+    check_neck_depth(neck_depth)
+    connectivity = check_connectivity(connectivity, call.image.ndim)
+    return split_phase(interpret(call, Wish(IfRaw.JOIN)), call.options, neck_depth, connectivity)
+
+
+def check_neck_depth(neck_depth: float | None) -> None:
+    """Refuse a depth that is not positive."""
+    if neck_depth is not None and check_number("neck_depth", neck_depth) == 0:
         raise ValueError("neck_depth must be positive, got 0")
-    check_room(call.image.shape)
-    return split_phase(interpret(call, Wish(IfRaw.JOIN)), call.options, neck_depth)
 
 
-def check_room(shape: tuple[int, ...]) -> None:
-    """Refuse an image whose splitting would not fit in memory."""
-    work = f"splitting an image of shape {shape}"
-    check_memory(_BYTES_PER_VOXEL * math.prod(shape), work, "crop it, or split it in parts")
-
-
-def split_phase(shown: PhaseImage, options: Options, neck_depth: float = NECK_DEPTH) -> Array:
+def split_phase(
+    shown: PhaseImage, options: Options, neck_depth: float | None = None, connectivity: int = 1
+) -> Array:
     """Return the labels of the measured phase's grains."""
-    from scipy import ndimage
-    from skimage import morphology, segmentation
-
-    solid = shown.solid(slice(None))
-    edges = np.divide(options.spacing, min(options.spacing))
-    # As at the image's edge, a grain goes on beyond the mask.
-    body = solid if shown.mask is None else solid | ~np.asarray(shown.mask)
-    if body.all():
-        return np.asarray(ndimage.label(solid, output=np.int32)[0])
-    with progress_bar()(
-        desc="Splitting", total=3, unit="step", disable=not options.progress
-    ) as bar:
-        depth = ndimage.distance_transform_edt(body, edges).astype(np.float32)
-        depth = ndimage.gaussian_filter(depth, _SMOOTHING / edges) * solid
-        bar.update()
-        # Flooding from this far below each summit joins those that no deeper neck parts.
-        summits = morphology.local_maxima(morphology.reconstruction(depth - neck_depth, depth))
-        seeds, count = ndimage.label(summits & solid, np.ones((3,) * solid.ndim))
-        bar.update()
-        labels = segmentation.watershed(-depth, seeds, mask=solid).astype(np.int32)
-        bar.update()
-    specks = ndimage.label(solid & (labels == 0))[0]
-    labels[specks > 0] = count + specks[specks > 0]
-    return np.asarray(labels)
+    neck = _SCALED_NECK if neck_depth is None or neck_depth is NECK_DEPTH else Neck(neck_depth, 0)
+    return label_grains(Leveled.of(shown, options), neck, connectivity)

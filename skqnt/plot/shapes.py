@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._shared.aliases import Array
+from .._shared.options import check_choice
 from .._shared.tensors import check_tensors, eigensystem, normalized
 from .axes import COLORS, Axes, axes_or_new
 
+#: The ratio of two axes at which Zingg's classes meet.
+_ZINGG_LIMIT = 2 / 3
+
 
 def shape_diagram(
-    regions: Any, *, ax: Axes | None = None, zoom: bool = False, **style: Any
+    regions: Any, *, ax: Axes | None = None, zoom: bool = False, kind: str = "qnt", **style: Any
 ) -> Axes:
-    """Place 3D regions in the triangle between rod, plate and sphere.
+    """Place 3D regions in the triangle between rod, plate and sphere, or in Zingg's classes.
 
     With the QNT's eigenvalues λ₁ ≥ λ₂ ≥ λ₃, the corners weigh ``λ₁ - λ₂`` (plate),
     ``2 (λ₂ - λ₃)`` (rod) and ``3 λ₃`` (sphere, or any isotropic body such as a cube).
@@ -27,6 +31,9 @@ def shape_diagram(
         Where to draw.
     zoom : bool, optional
         Show only the part of the triangle that holds the points drawn so far.
+    kind : {'qnt', 'zingg'}, optional
+        'zingg' draws ``elongation`` against ``flatness``, with the classes of Zingg (1935). The
+        regions or the table must have those.
     **style
         Passed to `matplotlib.axes.Axes.scatter`.
 
@@ -41,6 +48,8 @@ def shape_diagram(
     >>> ax.collections[0].get_offsets().tolist()
     [[0.0, 0.0]]
     """
+    if check_choice("kind", kind, ("qnt", "zingg")) == "zingg":
+        return _zingg_diagram(regions, axes_or_new(ax), style)
     first, second, third = _eigenvalues(regions).T
     plate, sphere, height = first - second, 3 * third, np.sqrt(3) / 2
     ax = axes_or_new(ax)
@@ -60,6 +69,25 @@ def shape_diagram(
     if zoom and np.isfinite(points).any():
         low, high = np.nanmin(points, axis=0) - 0.06, np.nanmax(points, axis=0) + 0.06
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    return ax
+
+
+def _zingg_diagram(regions: Any, ax: Axes, style: dict[str, Any]) -> Axes:
+    names = ("flatness", "elongation")
+    if not hasattr(regions, "keys"):
+        regions = {name: [getattr(region, name) for region in regions] for name in names}
+    if not all(name in regions for name in names):
+        raise ValueError("regions must be a table with 'elongation' and 'flatness'")
+    ax.axhline(_ZINGG_LIMIT, color="0.3", linewidth=1)
+    ax.axvline(_ZINGG_LIMIT, color="0.3", linewidth=1)
+    for x, y, name in (0, 0, "blade"), (1, 0, "rod"), (0, 1, "disk"), (1, 1, "sphere"):
+        place = (0.02 + 0.96 * x, 0.02 + 0.96 * y)
+        ax.text(*place, name, ha=("left", "right")[x], va=("bottom", "top")[y], zorder=4)
+    if not {"c", "color"} & set(style):
+        style["color"] = COLORS[len(ax.collections) % len(COLORS)]
+    ax.scatter(*(regions[name] for name in names), **{"s": 18, "zorder": 3} | style)
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    ax.set(xlabel="flatness: short / middle axis", ylabel="elongation: middle / long axis")
     return ax
 
 

@@ -46,7 +46,16 @@ def geometry(positions: Moments, spacing: tuple[float, ...]) -> dict[str, Array]
         "inertia_tensor_eigvals": variances.sum(axis=1, keepdims=True) - variances,
         "axis_major_length": axes[:, -1],
         "axis_minor_length": axes[:, 0],
-    }
+        "axis_intermediate_length": axes[:, ndim - 2],
+    } | _ratios(axes)
+
+
+def _ratios(axes: Array) -> dict[str, Array]:
+    """Return Zingg's two ratios of ascending axes. In 2D there is one, and the other is 1."""
+    with np.errstate(invalid="ignore"):
+        ratios = np.nan_to_num(axes[:, :-1] / axes[:, 1:], nan=1.0)
+    flatness = ratios[:, 0] if axes.shape[1] == 3 else np.ones(len(axes))
+    return {"elongation": ratios[:, -1], "flatness": flatness}
 
 
 def intensities(pieces: Pieces) -> dict[str, Array]:

@@ -1,41 +1,75 @@
-"""Each label's volume from the fractions, which see what its voxels only round."""
+"""Each label's volume and surface from the fractions, which see what its voxels only round."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.blocks import Block, Cover
-from .._engine.lazy import derived
-from .._engine.walk import gather_lightly, map_blocks
-from .._shared.aliases import Array, Image
-from .._shared.options import Options
-from ..scans.image import PhaseImage
+from .._engine.boxes import Box
+from .._engine.stencils import lifted
+from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_threads
+from .._kernels import grain_sums
+from .._kernels.compiler import entry
+from .._shared.aliases import Array
+from .._shared.tensors import unpack
+from ..scans._leveled import Leveled
+
+_sum_bodies = entry(grain_sums.sum_bodies)
+
+#: The voxels of a tile.
+_TILE_VOXELS = 1 << 22
+#: The Gaussian that the normals are taken from, in voxels. A wider one feels the next grain.
+_NORMAL_SMOOTHING = 0.9
+#: The voxels around a tile that are read: that Gaussian's, and the kernel's.
+_HALO = 3 + grain_sums.HALO
 
 
-def sum_fractions(labels: Image, count: int, shown: PhaseImage, options: Options) -> Array:
-    """Return, for the labels from 0 to `count`, the fractions in their voxels and beside them."""
-    ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
-    cover = Cover(labels.shape, (1,) * ndim, (0,) * ndim, mode)
-    read = functools.partial(shown.phase.fractions, mask=shown.mask)
-    fractions = derived(read, shown.phase.values, np.float32)
-    sums = np.zeros(count + 1)
-    for found, part in map_blocks(_sum_block, fractions, labels, cover, options, "Adding up"):
+class Bodies(NamedTuple):
+    """For the labels from 0 on: the volume, and the integral of n ⊗ n over the free surface."""
+
+    volumes: Array
+    dyads: Array
+
+
+def sum_fractions(labels: Array, count: int, leveled: Leveled, with_surface: bool) -> Bodies:
+    """Add up the fractions in each label's voxels and beside them. The edge closes bodies."""
+    shape, options = labels.shape, leveled.options
+    steps = halve_to_fit(shape, _TILE_VOXELS, (_HALO,) * len(shape), (1,) * len(shape))
+    tiles = cut_box(Box((-1,) * len(shape), tuple(n + 1 for n in shape)), shape, steps)
+    add_up = functools.partial(_sum_tile, labels, count, leveled, with_surface)
+    sums = np.zeros((count + 1, grain_sums.COLUMNS))
+    for found, part in in_threads(add_up, tiles, "Adding up", options):
         sums[found] += part
-    return sums
+    sums *= options.voxel_volume
+    return Bodies(sums[:, grain_sums.VOLUME], unpack(sums[:, grain_sums.DYADS :], options.ndim))
 
 
-def _sum_block(block: Block) -> tuple[Array, Array]:
-    assert block.mask is not None
-    fractions, labels = gather_lightly(*block.image), gather_lightly(*block.mask)
-    is_partly = np.pad(fractions[(slice(1, -1),) * labels.ndim] > 0, 1)
-    places, flat = np.flatnonzero(is_partly), labels.ravel()
-    owners = flat[places]
-    strides = np.cumprod([1, *labels.shape[:0:-1]])[::-1]
-    offsets = np.array(list(np.ndindex((3,) * labels.ndim))) - 1
-    # A voxel that is under half full goes to a neighbor, by a face if it can.
-    waiting = np.flatnonzero(owners == 0)
-    for offset in offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")][1:]:
-        owners[waiting] = flat[places[waiting] + offset @ strides]
-        waiting = waiting[owners[waiting] == 0]
-    sums = np.bincount(owners, fractions.ravel()[places])
-    return np.flatnonzero(sums), sums[sums != 0]
+def _sum_tile(
+    labels: Array, count: int, leveled: Leveled, with_surface: bool, tile: Box
+) -> tuple[Array, Array]:
+    ndim = labels.ndim
+    box = tile.grown((_HALO,) * ndim, Box.whole(labels.shape))
+    padding = np.column_stack(
+        [np.subtract(box.start, tile.start), np.subtract(tile.stop, box.stop)]
+    )
+    fractions = smooth = np.pad(leveled.fractions(box), padding + _HALO)
+    own = np.pad(gather_lightly(labels, box.indices), padding + _HALO)
+    if with_surface:
+        volumes = leveled.volumes(Box.whole(own.shape))
+        smooth = volumes.view(volumes.blur(volumes.load(fractions), _NORMAL_SMOOTHING)).copy()
+
+    strides = np.array(own.strides) // own.itemsize
+    rows = np.indices((*tile.shape[:-1], 1)).reshape(ndim, -1).T + _HALO
+    steps = _steps(1, strides), _steps(grain_sums.HALO, strides)[: None if with_surface else 0]
+    images = fractions.ravel(), smooth.ravel(), own.ravel()
+    sums = np.zeros((count + 1, grain_sums.COLUMNS))
+    voxel = lifted(strides.tolist(), 0), lifted(leveled.shown.spacing, 1.0)
+    _sum_bodies(images, rows @ strides, tile.shape[-1], *voxel, steps, sums)
+    found = np.flatnonzero(sums.any(axis=1))
+    return found, sums[found]
+
+
+def _steps(reach: int, strides: Array) -> Array:
+    """Return the steps to a voxel itself and to those around it, the nearest first."""
+    offsets = np.array(list(np.ndindex((2 * reach + 1,) * len(strides)))) - reach
+    return np.asarray(offsets[np.argsort(np.sum(offsets**2, axis=1), kind="stable")] @ strides)

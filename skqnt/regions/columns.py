@@ -98,6 +98,25 @@ COLUMNS = {
     ),
     "neighbors": Column(Needs.PAIRS, 1, meaning="The other regions with which it shares a face."),
     "coordination_number": Column(Needs.PAIRS, meaning="How many those are."),
+    "axis_intermediate_length": Column(
+        Needs.MOMENTS,
+        power=1,
+        meaning="The middle axis of the ellipsoid with the region's moments; in 2D the minor one.",
+    ),
+    "elongation": Column(Needs.MOMENTS, meaning="The middle axis over the long one (Zingg, 1935)."),
+    "flatness": Column(Needs.MOMENTS, meaning="The short axis over the middle one (Zingg, 1935)."),
+    "feret_diameter_min": Column(
+        Needs.COUNT,
+        power=1,
+        meaning="The least distance between two parallel planes around the centers of the voxels' "
+        "faces, as scikit-image takes the greatest. On slanted faces that adds about half a voxel.",
+    ),
+    "roundness": Column(
+        Needs.MOMENTS,
+        meaning="``4 π S / M²``, with the integral M of mean curvature, over that of the ellipsoid "
+        "with the same axes: 1 for an ellipsoid, and 0.85 for a cube. It is for convex grains, and "
+        "is not Wadell's. NaN in 2D.",
+    ),
 }
 
 #: Those that scikit-image does not have.

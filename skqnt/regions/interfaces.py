@@ -26,12 +26,14 @@ from ._gaps import bridged, check_for_lines
 from ._masking import masked
 from .properties import check_labels
 
-#: An image of up to so many labels may show phases. More are grains.
+#: At most so many labels are phases. The correction fades in between each two limits below.
 _MOST_PHASES = 8
+#: They hold this share of all labels' surface. With less, the labels are grains.
+_SHARE_OF_PHASES = (0.6, 0.95)
 #: A label is a phase, and no grain, if it has this many times the surface of a ball of its volume.
-_DISPERSED = 4.0
+_DISPERSED = (3.0, 4.0)
 #: Less surface than this, in voxel faces, is too little to tell a phase from a thin grain.
-_LEAST_FACES = 5000
+_LEAST_FACES = (4000.0, 5000.0)
 
 
 def interface_table(
@@ -112,14 +114,39 @@ def interface_table(
         image = bridged(image if mask is None else masked(image, mask), gap, options)
     found = measure_pairs(image, mask, options)
     check_for_lines(image if mask is None else masked(image, mask), found.pairs, options)
-    tensors = _tensors(found, options)
+    tensors = interface_tensors(found, options)
+    return _table(
+        found, _balanced_among_phases(image, mask, found, tensors, options), options, separator
+    )
+
+
+def _balanced_among_phases(
+    image: Image, mask: Image | None, found: Interfaces, tensors: Array, options: Options
+) -> Array:
+    """Correct the pairs as far as a few labels have most of the surface, and are phases."""
     labels, places = np.unique(found.pairs, return_inverse=True)
-    if 2 < len(labels) <= _MOST_PHASES and found.sums[:, AREA].sum() > _LEAST_FACES:
-        each = [_label_as_phase(image, label) for label in labels]
-        volumes, own = _measure_each(each, mask, options)
-        if _is_dispersed(volumes, own).any():
-            tensors = balanced(places.reshape(-1, 2), tensors, own)
-    return _table(found, tensors, options, separator)
+    places, faces = places.reshape(-1, 2), found.sums[:, AREA]
+    if len(labels) <= 2:
+        return tensors
+    own_faces = np.bincount(places.ravel(), faces.repeat(2))
+    largest = np.sort(np.argsort(-own_faces, kind="stable")[:_MOST_PHASES])
+    weight = _ramp(own_faces[largest].sum() / (own_faces.sum() or 1), _SHARE_OF_PHASES)
+    weight *= _ramp(faces.sum(), _LEAST_FACES)
+    if not weight:
+        return tensors
+    volumes, own = _measure_each(
+        [_label_as_phase(image, k) for k in labels[largest]], mask, options
+    )
+    weight *= _ramp(_dispersion(volumes, own).max(), _DISPERSED)
+    # All other labels count as one, which keeps the surface that its pairs give it.
+    places = np.where(np.isin(places, largest), np.searchsorted(largest, places), len(largest))
+    rest = tensors[(places == len(largest)).any(axis=1)].sum(axis=0)
+    own = own if len(labels) == len(largest) else np.concatenate([own, rest[None]])
+    return np.asarray(tensors + weight * (balanced(places, tensors, own) - tensors))
+
+
+def _ramp(value: float, limits: tuple[float, float]) -> float:
+    return float(np.interp(value, limits, (0, 1)))
 
 
 def measure_interfaces(
@@ -128,7 +155,9 @@ def measure_interfaces(
     """Return the table of the interfaces between phases that are given by their fractions."""
     found = measure_pairs(leading_phase(phases), mask, options)
     _, own = _measure_each([phases[0].complement(), *phases[1:]], mask, options)
-    return _table(found, balanced(found.pairs, _tensors(found, options), own), options, separator)
+    return _table(
+        found, balanced(found.pairs, interface_tensors(found, options), own), options, separator
+    )
 
 
 def _label_as_phase(labels: Image, label: int) -> Phase:
@@ -150,13 +179,13 @@ def _measure_each(
     return volumes, options.ndim * tensors
 
 
-def _is_dispersed(volumes: Array, tensors: Array) -> Array:
+def _dispersion(volumes: Array, tensors: Array) -> Array:
     ndim = tensors.shape[-1]
     of_ball = np.sqrt(4 * np.pi * volumes) if ndim == 2 else np.cbrt(36 * np.pi * volumes**2)
-    return np.asarray(np.trace(tensors, axis1=1, axis2=2) > _DISPERSED * of_ball)
+    return np.asarray(np.trace(tensors, axis1=1, axis2=2) / np.where(of_ball > 0, of_ball, np.inf))
 
 
-def _tensors(found: Interfaces, options: Options) -> Array:
+def interface_tensors(found: Interfaces, options: Options) -> Array:
     """Return each pair's tensor, whose trace is its area."""
     ndim, sums = options.ndim, found.sums
     # No surface is smaller than its vector area, though that of a few faces can come out so.

@@ -7,21 +7,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
+from .._engine.labels.pairs import Interfaces, measure_pairs
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
 from .._shared.options import Options, check_connectivity, check_number, with_method
 from .._shared.quantities import Quantity
 from .._shared.results import Result, as_columns, described
+from .._shared.tensors import positive_part
 from ..minkowski.estimators import whole_extent
-from ..morphology.pieces import label_pieces, renumber
+from ..morphology.pieces import count_voxels, label_pieces, renumber
 from ..morphology.sizes import SizeDistribution
-from ..morphology.splitting import check_room, split_phase
+from ..morphology.splitting import check_neck_depth, split_phase
+from ..scans._leveled import Leveled
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
-from ._volumes import sum_fractions
-from .columns import quantity_of_column
-from .properties import equivalent_diameter, measure_in_context
+from ._contacts import Contacts, judge_contacts
+from ._volumes import Bodies, sum_fractions
+from .columns import Needs, needing, quantity_of_column
+from .interfaces import interface_tensors
+from .properties import derive_from_surface, equivalent_diameter, measure_in_context
 
 _COLUMNS = (
     *("label", "volume", "equivalent_diameter_area", "surface_area", "sphericity", "beta"),
@@ -29,6 +35,9 @@ _COLUMNS = (
     *("centroid", "bbox", "qnt", "qnt_eigvals", "qnt_eigvecs"),
 )
 _OF_CONTACTS = ("coordination_number", "surface_area_contact")
+_AXES = {2: ("major", "minor"), 3: ("major", "intermediate", "minor")}
+#: These came with format 4.
+ADDED_COLUMNS = ("axis_intermediate_length", "elongation", "flatness")
 #: An object of lower sphericity is a tangle, by the number of axes.
 _MIN_GRAIN_SPHERICITY = {2: 0.8, 3: 0.5}
 #: Maximum share of the volume in tangles, before the phase is probed for fibers.
@@ -42,9 +51,9 @@ class Objects(Result):
     Attributes
     ----------
     table : dict of ndarray
-        A row per object, with :ref:`columns <columns>` of `regionprops_table`. The ``volume`` is
-        the sum of the fractions. ``touches_border`` flags what the image's edge or the mask cuts,
-        and ``is_resolved`` what is large enough to have a shape.
+        A row per object, with :ref:`columns <columns>` of `regionprops_table`. The volume, the
+        surface and the QNT are those of the fractions. ``touches_border`` flags what the image's
+        edge or the mask cuts, and ``is_resolved`` what is large enough to have a shape.
     labels : ndarray of int32
         Each object's voxels. Those of a large image lie in a temporary file.
     open_fraction, closed_fraction : float
@@ -53,7 +62,21 @@ class Objects(Result):
     percolates : tuple of bool
         For each axis, whether one piece joins the sample's two faces.
     sizes : SizeDistribution
-        The objects' equivalent diameters by volume, with those that are cut.
+        The equivalent diameters by volume, and in ``number_share`` by number. It holds the whole
+        objects, each weighted by how seldom one of its size fits into the sample uncut.
+    sieve_sizes : SizeDistribution
+        The same by the side of the least square hole that passes the object's ellipsoid.
+    percolating_fraction : tuple of float
+        For each axis, the sample's share in the pieces that join its two faces.
+    long_axis_tensor : ndarray, shape (ndim, ndim)
+        The mean of a ⊗ a over the long axes of the whole, resolved objects.
+    contacts : dict of ndarray or None
+        With `split`, a row per pair of grains that touch, by the gray values: ``label_a``,
+        ``label_b``, ``surface_area``, ``normal-i`` and ``centroid-i``.
+    coordination_number : float
+        With `split`, the mean number of contacts of the whole grains.
+    contact_tensor : ndarray or None
+        With `split`, the mean of n ⊗ n over the contacts' normals.
     findings : tuple of Finding
         What was warned of.
     """
@@ -64,6 +87,12 @@ class Objects(Result):
     closed_fraction: float
     percolates: tuple[bool, ...]
     sizes: SizeDistribution
+    sieve_sizes: SizeDistribution | None = None
+    percolating_fraction: tuple[float, ...] | None = None
+    long_axis_tensor: Array | None = None
+    contacts: dict[str, Array] | None = None
+    coordination_number: float = np.nan
+    contact_tensor: Array | None = None
 
     def __repr__(self) -> str:
         return described(self, brief=True)
@@ -83,6 +112,7 @@ def find_objects(
     image: Image,
     *,
     split: bool = False,
+    neck_depth: float | None = None,
     min_size: float = 0,
     connectivity: int | None = 1,
     spacing: ArrayLike | None = None,
@@ -101,6 +131,8 @@ def find_objects(
         `restore` with ``phase='dark'``.
     split : bool, optional
         Whether to split touching grains, as `split_grains` does, and count their contacts.
+    neck_depth : float, optional
+        For `split`, as in `split_grains`. By default it scales with each grain.
     min_size : float, optional
         Leave out the objects that have fewer voxels.
     connectivity : {1, ndim}, optional
@@ -133,49 +165,99 @@ def find_objects(
         phase=phase,
     )
     connectivity = check_connectivity(connectivity, call.image.ndim)
-    if split:
-        check_room(call.image.shape)
-    options = with_method(call.options, "projection")
-    return measure_objects(
-        interpret(call, Wish(IfRaw.JOIN)), options, split, min_size, connectivity
-    )
+    if neck_depth is not None and not split:
+        raise ValueError("neck_depth needs split=True")
+    check_neck_depth(neck_depth)
+    shown, options = interpret(call, Wish(IfRaw.JOIN)), with_method(call.options, "projection")
+    return measure_objects(shown, options, split, min_size, connectivity, neck_depth)
 
 
 def measure_objects(
-    shown: PhaseImage, options: Options, split: bool, min_size: float, connectivity: int = 1
+    shown: PhaseImage,
+    options: Options,
+    split: bool,
+    min_size: float,
+    connectivity: int = 1,
+    neck_depth: float | None = None,
 ) -> Objects:
     """Label and measure the objects of a phase."""
     check_number("min_size", min_size)
     options = replace(options, mode="constant")
+    leveled = Leveled.of(shown, options)
     labels, pieces = label_pieces(shown, options, connectivity)
-    volumes = sum_fractions(labels, len(pieces.voxels), shown, options) * options.voxel_volume
-    extent = whole_extent(shown.shape, shown.mask, options)
-    # What never fills half a voxel is in no piece, and so leads nowhere.
-    open_volume = volumes[1:][pieces.is_cut].sum()
-    closed_volume = volumes[0] + volumes[1:][~pieces.is_cut].sum()
+    has_gray = not leveled.is_binary
+    bodies = sum_fractions(labels, len(pieces.voxels), leveled, has_gray and not split)
+    shares = bodies.volumes / (whole_extent(shown.shape, shown.mask, options) or np.nan)
 
     voxels = pieces.voxels
     if split:
-        labels = split_phase(shown, options)
-        voxels = np.bincount(labels.ravel())[1:]
-        volumes = sum_fractions(labels, len(voxels), shown, options) * options.voxel_volume
+        del labels
+        labels = split_phase(shown, options, neck_depth, connectivity)
+        voxels = count_voxels(labels)[1:]
+        bodies = sum_fractions(labels, len(voxels), leveled, has_gray)
     is_kept = voxels >= max(min_size, 1)
     if not is_kept.all():
         renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
+    bodies = Bodies(*(values[1:][is_kept] for values in bodies))
     with Collector() as findings:
-        table = _table(labels, volumes[1:][is_kept], shown.mask, options, split)
+        values, contacts = _measure_rows(labels, bodies, leveled, split)
         if split:
-            _note_if_fibers(table, shown, options)
-    sizes = SizeDistribution.of(table["equivalent_diameter_area"], table["volume"])
+            _note_if_fibers(values, shown, options)
+
+    names = (*_COLUMNS, *(_OF_CONTACTS if split else ()), *ADDED_COLUMNS)
+    is_whole = ~values["touches_border"]
+    sizes, sieve_sizes = _size_distributions(values, shown, options)
+    long_axes = np.linalg.eigh(values["inertia_tensor"][is_whole & values["is_resolved"]])[1][
+        ..., 0
+    ]
+    # What never fills half a voxel is in no piece, and so leads nowhere.
     objects = Objects(
-        table=table,
+        table=as_columns({name: values[name] for name in names}),
         labels=labels,
-        open_fraction=float(open_volume / (extent or np.nan)),
-        closed_fraction=float(closed_volume / (extent or np.nan)),
+        open_fraction=float(shares[1:][pieces.is_cut].sum()),
+        closed_fraction=float(shares[0] + shares[1:][~pieces.is_cut].sum()),
         percolates=tuple(map(bool, np.any(pieces.spans, axis=0))),
-        sizes=sizes._stamped(options.unit, options.ndim),
+        sizes=sizes,
+        sieve_sizes=sieve_sizes,
+        percolating_fraction=tuple((shares[1:, None] * pieces.spans).sum(axis=0).tolist()),
+        long_axis_tensor=_mean_dyad(long_axes),
     )
+    if contacts is not None:
+        counts = values["coordination_number"][is_whole]
+        objects = replace(
+            objects,
+            contacts=as_columns(contacts),
+            coordination_number=float(counts.sum() / (len(counts) or np.nan)),
+            contact_tensor=_mean_dyad(contacts["normal"]),
+        )
     return objects._stamped(options.unit, options.ndim, shown.findings, findings)
+
+
+def _mean_dyad(vectors: Array) -> Array:
+    return np.asarray(np.einsum("ni,nj", vectors, vectors) / (len(vectors) or np.nan))
+
+
+def _size_distributions(
+    values: dict[str, Array], shown: PhaseImage, options: Options
+) -> tuple[SizeDistribution, SizeDistribution]:
+    """Return those of the whole objects, with the weights of Miles and Lantuéjoul."""
+    ndim, is_whole = options.ndim, ~values["touches_border"]
+    sides = np.array(bounding_box(shown.shape, shown.mask, options).shape)
+    boxes = values["bbox"][is_whole]
+    places = (sides - 1 - (boxes[:, ndim:] - boxes[:, :ndim])).clip(1)
+    counts = np.prod(sides / places, axis=1)
+    diameters = values["equivalent_diameter_area"][is_whole]
+    axes = np.array([values[f"axis_{name}_length"][is_whole] for name in _AXES[ndim]])
+    axes = np.hypot(axes, min(options.spacing))  # A single voxel has a size too.
+    axes *= diameters / axes.prod(axis=0) ** (1 / ndim)
+    sieves = np.sqrt(np.mean(axes[1:] ** 2, axis=0))
+    by_diameter, by_sieve = (
+        SizeDistribution.of(sizes, counts * values["volume"][is_whole], counts)._stamped(
+            options.unit, ndim
+        )
+        for sizes in (diameters, sieves)
+    )
+    return by_diameter, by_sieve
 
 
 def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options) -> None:
@@ -189,11 +271,43 @@ def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options
         note("joined_fibers", message, "use trace_fibers or --fibers", tangled_share=share)
 
 
-def _table(
-    labels: Array, volumes: Array, mask: Image | None, options: Options, with_contacts: bool
-) -> dict[str, Array]:
-    names = (*_COLUMNS, *_OF_CONTACTS) if with_contacts else _COLUMNS
-    values = measure_in_context(labels, options, names, mask)
-    values["volume"] = volumes
-    values["equivalent_diameter_area"] = equivalent_diameter(volumes, options.ndim)
-    return as_columns({name: values[name] for name in names})
+def _measure_rows(
+    labels: Array, bodies: Bodies, leveled: Leveled, with_contacts: bool
+) -> tuple[dict[str, Array], dict[str, Array] | None]:
+    """Return each object's values, and the table of contacts."""
+    options, names = leveled.options, [*_COLUMNS, *ADDED_COLUMNS]
+    of_surface = needing(Needs.SURFACE)
+    # For a binary image the labels are the bodies.
+    of_labels = [name for name in names if leveled.is_binary or name not in of_surface]
+    of_labels += _OF_CONTACTS[1:] if with_contacts and leveled.is_binary else ()
+    values = measure_in_context(labels, options, of_labels, leveled.shown.mask)
+    values["volume"] = bodies.volumes
+    values["equivalent_diameter_area"] = equivalent_diameter(bodies.volumes, options.ndim)
+
+    dyads, table = bodies.dyads, None
+    if with_contacts:
+        found = measure_pairs(labels, None, options)
+        found = Interfaces(*(column[found.pairs[:, 0] > 0] for column in found))
+        tensors, contacts = interface_tensors(found, options), judge_contacts(found, leveled)
+        areas, rows, touch = np.einsum("nii", tensors), found.pairs - 1, contacts.are_touching
+        for own in rows.T:  # Blur hides these faces, whether they touch or not.
+            np.add.at(dyads, own, tensors)
+        values["coordination_number"] = np.bincount(rows[touch].ravel(), minlength=len(dyads))
+        in_contact = np.bincount(rows[touch].ravel(), areas[touch].repeat(2), len(dyads))
+        values.setdefault("surface_area_contact", in_contact.astype(float))
+        table = _table_of_contacts(contacts, areas, options)
+    if not leveled.is_binary:
+        values["w102"] = positive_part(dyads) / options.ndim
+        derive_from_surface(values, names, options.ndim)
+    return values, table
+
+
+def _table_of_contacts(contacts: Contacts, areas: Array, options: Options) -> dict[str, Array]:
+    columns = {
+        "label_a": contacts.pairs[:, 0],
+        "label_b": contacts.pairs[:, 1],
+        "surface_area": areas,
+        "normal": contacts.normals,
+        "centroid": contacts.centers * options.spacing,
+    }
+    return {name: column[contacts.are_touching] for name, column in columns.items()}

@@ -23,6 +23,7 @@ from ._gaps import bridged, check_for_lines
 from ._masking import labels_at_rim
 from ._moments import geometry, intensities, moment_columns, position_moments
 from ._resolution import are_resolved
+from ._shapes import least_widths, roundness
 from .columns import COLUMNS, Needs, needing
 
 _SPECTRAL = ("qnt_eigvals", "qnt_eigvecs", "beta")
@@ -48,6 +49,8 @@ def measure_properties(
 
     One pass counts the voxels, and sums their moments and their surface.
     """
+    if "roundness" in names and options.ndim == 3:
+        names = [*names, "surface_area", "w200"]
     needs = {COLUMNS[name].needs for name in names}
     tasks = _surface_tasks(options, names, needs)
     has_moments = bool(needs & {Needs.MOMENTS, Needs.INTENSITY})
@@ -69,7 +72,11 @@ def measure_properties(
         values |= tasks[0].tensors(found.sums)
         for task in tasks[1:]:
             values |= task.tensors(_scan(labels, options, task).sums)
-        _derive_from_surface(values, names, options.ndim)
+        derive_from_surface(values, names, options.ndim)
+    if "roundness" in names:
+        values["roundness"] = roundness(values, options.ndim)
+    if "feret_diameter_min" in names:
+        values["feret_diameter_min"] = least_widths(labels, found.labels, values["bbox"], options)
     if Needs.CORNERS in needs or "w300" in values:
         values["euler_number"] = euler_numbers(labels, found.labels, options)
     if "w300" in values and options.mode == "constant":
@@ -138,7 +145,8 @@ def _measure_neighbors(labels: Image, present: Array, options: Options) -> dict[
     return {"neighbors": neighbors, "coordination_number": stops - starts}
 
 
-def _derive_from_surface(values: dict[str, Array], names: Collection[str], ndim: int) -> None:
+def derive_from_surface(values: dict[str, Array], names: Collection[str], ndim: int) -> None:
+    """Add what follows from the tensors of the surface."""
     if "w102" in values:
         tensor = values["minkowski_tensor"] = values["w102"]
         values["surface_area"], values["qnt"] = surface_area_of(tensor), normalized(tensor)

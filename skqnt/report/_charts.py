@@ -9,7 +9,7 @@ from .._shared.maps import WindowMap
 from .._shared.text import listed
 from ..minkowski.resolution import ResolutionStudy, verdict
 from ..morphology.sizes import SizeDistribution
-from ..plot import glyph_map, pole_figure, profile, tensor_glyph
+from ..plot import glyph_map, pole_figure, profile, shape_diagram, tensor_glyph
 from ..plot.axes import AS_TEXT, COLORS, Axes
 from ..plot.directions import draw_trends
 from ._declaring import Panel
@@ -18,6 +18,7 @@ from ._slices import PHASE_COLORS, add_unit, length_unit
 
 if TYPE_CHECKING:
     from ..orientation._tracing.traced import TracedFibers
+    from ..regions.objects import Objects
 
 #: The histogram's bins for whole numbers, at most, and for others.
 _WHOLE_BINS, _BINS = 256, 128
@@ -161,6 +162,43 @@ def draw_shapes(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
     ax.set_xlabel(f"equivalent diameter ({length_unit(report)})", **AS_TEXT)
     ax.set(ylabel="sphericity", ylim=(0, 1.05), title="shape against size")
     ax.legend(loc="lower left")
+
+
+def draw_grading(ax: Axes, report: Analysis, objects: "Objects") -> None:
+    """Draw the sieve curve, and the same by equivalent diameter and by number."""
+    for sizes, name, color in zip(
+        (objects.sieve_sizes, objects.sizes), ("sieve", "equivalent"), COLORS, strict=False
+    ):
+        if sizes is not None and sizes.number_share is not None:
+            by_volume, by_number = (
+                100 * np.append(0, s.cumsum()) for s in (sizes.volume_share, sizes.number_share)
+            )
+            ax.plot(
+                sizes.edges, by_volume, color=color, lw=2, label=f"{name}, D50 = {sizes.d50:.3g}"
+            )
+            ax.plot(sizes.edges, by_number, color=color, ls=":", label=f"{name}, by number")
+    ax.set_xlabel(f"size ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="finer (%)", ylim=(0, 102), title="size distribution")
+    if ax.lines:
+        ax.legend(fontsize="small", loc="lower right")
+
+
+def draw_zingg(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
+    """Draw the whole regions by their two ratios of axes."""
+    rows = np.flatnonzero(_is_whole(table))
+    rows = rows[:: len(rows) // _MOST_POINTS + 1]
+    ratios = {name: table[name][rows] for name in ("elongation", "flatness")}
+    shape_diagram(ratios, ax=ax, kind="zingg", s=8).set_title("Zingg's classes")
+
+
+def draw_contacts(ax: Axes, report: Analysis, objects: "Objects") -> None:
+    """Draw where the contacts' normals point."""
+    assert objects.contacts is not None
+    normals = np.column_stack([objects.contacts[f"normal-{axis}"] for axis in range(3)])
+    if len(normals):
+        pole_figure(normals, ax=ax).set_title(f"normals of {len(normals)} contacts")
+    else:
+        ax.set_axis_off()
 
 
 def draw_poles(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:

@@ -41,6 +41,7 @@ def _jobs() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "restore_phases", functools.partial(skqnt.restore_phases, raw, three)
     yield "fiber_orientation", functools.partial(skqnt.fiber_orientation, body)
     yield "trace_fibers", functools.partial(skqnt.trace_fibers, body, diameter=4)
+    yield "find_objects", functools.partial(skqnt.find_objects, raw.clip(0, 1), split=True)
     yield "local_thickness", functools.partial(skqnt.local_thickness, body)
     names = ("qnt", "euler_number", "coordination_number", "surface_area_contact")
     for dtype in (*_LABEL_DTYPES, np.float32, np.float64):

@@ -45,7 +45,8 @@ def test_the_voids_of_a_scan(command):
     assert distances.max() < 1 and len(table) <= 202
     errors = table.volume.to_numpy()[nearest] / (np.pi / 6 * diameters**3) - 1
     assert np.median(np.abs(errors)) < 0.03
-    assert report["closed_fraction"] == pytest.approx(report["volume_fraction"], rel=1e-3)
+    true_share = np.pi / 6 * np.sum(diameters**3) / raw.size
+    assert report["closed_fraction"] == pytest.approx(true_share, rel=0.02)
     assert report["open_fraction"] == 0 and report["percolates"] == [False] * 3
     assert set(table.volume_unit) == {"voxel^3"} and report["units"]["centroid"] == "voxel"
     large = command(raw, *flags, "--min-size", 500)["objects"]

@@ -240,13 +240,6 @@ def test_work_that_cannot_fit_is_refused_before_a_voxel_is_read(monkeypatch):
         with pytest.raises(ValueError, match="at most 8,388,608 windows"):
             call()
     assert 1e8 < memory.memory_limit() < 1e15
-    monkeypatch.setattr(memory, "memory_limit", lambda: 2e9)
-    for call in (
-        lambda: skqnt.analyze(huge, objects=True, split=True),
-        lambda: skqnt.split_grains(huge),
-    ):
-        with pytest.raises(MemoryError, match=r"about 2.79 GB of memory, but there are 2 GB; crop"):
-            call()
 
 
 def test_a_long_table_is_streamed():

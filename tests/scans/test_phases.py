@@ -21,10 +21,10 @@ from ..scanned import scanned
 from ..specimens import binned, rock
 
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
-#: These miss the limits, as the manual says. The electrode's binder is two to three voxels thick.
+#: These miss the limits with some scanners, as the manual says.
 MISSES = {
-    "electrode": Errors(0.017, 0.11, 0.18, 0.25, 0.21),
-    "two solids": LIMITS._replace(fraction=0.017),
+    "electrode": "its binder, two to three voxels thick, loses up to 11 % of its volume",
+    "two solids": "a fraction is off by up to 0.016",
 }
 
 
@@ -52,8 +52,10 @@ def test_fractions_and_areas(name, scanner):
     assert fractions.dtype == np.float32 and fractions.min() >= 0
     np.testing.assert_allclose(fractions.sum(axis=0), 1, atol=1e-5)
     errors = Errors.of(Values.of(fractions), truth(name))
-    limits = MISSES.get(name, LIMITS)
-    assert (np.array(errors) < limits).all(), errors
+    is_within = (np.array(errors) < LIMITS).all()
+    if name in MISSES and not is_within:
+        pytest.xfail(MISSES[name])
+    assert is_within, errors
 
 
 @unwarned

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._engine.inputs import check_call
 from ..._engine.spill import room_for_labels
+from ..._kernels.fiber_tracing import MIN_SEEN, SEEN
 from ..._shared.aliases import Array, Image, InRange
 from ..._shared.findings import Collector, note
 from ..._shared.options import Options
@@ -180,7 +181,8 @@ def measure_traces(fibers: Fibers, options: Options) -> TracedFibers:
         tensor, weights = _orientation(lines, diameters), columns["length"]
         # The image's edge pulls a trace aside, by more than aligned fibers stray.
         of_inside = _orientation(lines, diameters, lines.is_seen_whole)
-        lengths = estimate_lengths(columns["length"], diameters, columns["cut_ends"])
+        at_edge = lines.sums(lines.steps() * (lines.points[:, SEEN] < MIN_SEEN))
+        lengths = estimate_lengths(columns["length"], diameters, columns["cut_ends"], at_edge)
     result = TracedFibers(
         table=as_columns({"label": np.arange(1, len(radii) + 1)} | columns),
         labels=labels,

@@ -48,7 +48,9 @@ def count_of(things: str) -> Field:
     return Field(f"{things}_count", "", count, label, Role.HEADLINE, is_stored=False)
 
 
-def label_pictures(table: Columns, slices: Sequence[Slice]) -> Iterator[Panel]:
+def label_pictures(
+    table: Columns, slices: Sequence[Slice], with_sizes: bool = True
+) -> Iterator[Panel]:
     """Yield the labels in some slices, and the charts that a table has the columns for."""
     from ...morphology.sizes import SizeDistribution
     from .. import _charts, _slices
@@ -56,7 +58,7 @@ def label_pictures(table: Columns, slices: Sequence[Slice]) -> Iterator[Panel]:
     for part in slices:
         yield Panel("Each label in a color of its own.", _slices.draw_labels, (part,))
     diameters = table.get("equivalent_diameter_area")
-    if diameters is not None and "volume" in table:
+    if with_sizes and diameters is not None and "volume" in table:
         sizes = {"diameter": SizeDistribution.of(diameters, table["volume"])}
         yield Panel("The equivalent diameters by volume.", _charts.draw_sizes, (sizes,))
     if diameters is not None and "sphericity" in table:

@@ -54,6 +54,7 @@ def _distribution(name: str, attribute: str, median: Role) -> Iterator[Field]:
         lambda found: getattr(found.result, attribute).to_table(),
         Quantity(f"{words} by volume"),
         Role.HIDDEN,
+        added=lambda _: ("number_share",),
     )
 
 
@@ -140,19 +141,53 @@ MORPHOMETRY = Measure(
 def _object_conflicts(request: Request) -> Iterator[str]:
     if request.estimator.mode == "wrap":
         yield "--objects does not join pieces across the edges; leave out --mode wrap"
+    if request.neck_depth is not None and not request.split:
+        yield "--neck-depth needs --split"
 
 
 def _check_objects(request: Request, shape: tuple[int, ...]) -> None:
-    from ...morphology.splitting import check_room
+    from ..._shared.options import check_connectivity
+    from ...morphology.splitting import check_neck_depth
 
-    if request.split:
-        check_room(shape)
+    check_neck_depth(request.neck_depth)
+    check_connectivity(request.connectivity, len(shape))
 
 
 def _compute_objects(job: Job) -> object:
+    from ..._shared.options import check_connectivity
     from ...regions.objects import measure_objects
 
-    return measure_objects(job.shown, job.options, job.request.split, job.request.min_size)
+    request = job.request
+    connectivity = check_connectivity(request.connectivity, job.options.ndim)
+    return measure_objects(
+        job.shown, job.options, request.split, request.min_size, connectivity, request.neck_depth
+    )
+
+
+def _added_columns(_: Found) -> tuple[str, ...]:
+    from ...regions.objects import ADDED_COLUMNS
+
+    return ADDED_COLUMNS
+
+
+def _is_split(found: Found) -> bool:
+    return found.result.contacts is not None
+
+
+def _object_pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
+    from .. import _charts
+
+    objects = found.result
+    yield from label_pictures(objects.table, slices if _is_split(found) else slices[:1], False)
+    yield Panel(
+        "The sizes of whole objects, which allow for the edge.", _charts.draw_grading, (objects,)
+    )
+    if found.report.options.ndim == 3:
+        yield Panel("The whole objects in Zingg's classes.", _charts.draw_zingg, (objects.table,))
+        if _is_split(found):
+            yield Panel(
+                "A pole figure of the contacts' normals.", _charts.draw_contacts, (objects,)
+            )
 
 
 def _brief_objects(found: Found) -> Columns:
@@ -175,6 +210,20 @@ OBJECTS = Measure(
     options=(
         Option("objects", "a row for each pore, void or particle of the phase"),
         Option("split", "split those objects where grains touch"),
+        Option(
+            "neck_depth",
+            "split necks that are so many voxels narrower than both grains, in radius "
+            "(default: 12 % of the smaller one's)",
+            float,
+            "D",
+        ),
+        Option(
+            "connectivity",
+            "1 joins an object's voxels by faces; the number of axes, by corners too (default: 1)",
+            int,
+            "N",
+            default=1,
+        ),
         _MIN_SIZE,
     ),
     needs=Needs.MEASURED_PHASE,
@@ -196,6 +245,7 @@ OBJECTS = Measure(
             csv_rank=1,
             brief=_brief_objects,
             column_quantity=region_quantity,
+            added=_added_columns,
         ),
         Field(
             "objects_phase",
@@ -205,7 +255,23 @@ OBJECTS = Measure(
             when=lambda found: found.report.phases,
             since=4,
         ),
+        *(
+            dataclasses.replace(field, since=4)
+            for field in (
+                *_distribution("sieve_size", "sieve_sizes", Role.DETAIL),
+                Field("percolating_fraction", "See `skqnt.Objects`."),
+                Field("long_axis_tensor", "See `skqnt.Objects`."),
+                Field(
+                    "coordination_number",
+                    "See `skqnt.Objects`.",
+                    role=Role.HEADLINE,
+                    when=_is_split,
+                ),
+                Field("contact_tensor", "See `skqnt.Objects`.", when=_is_split),
+                Table("contacts", "A row for each contact.", role=Role.HIDDEN, when=_is_split),
+            )
+        ),
     ),
     remarks=_object_remarks,
-    pictures=lambda found, slices: label_pictures(found.result.table, slices[:1]),
+    pictures=_object_pictures,
 )

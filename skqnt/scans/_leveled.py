@@ -1,0 +1,100 @@
+"""Read boxes of a phase from several threads: its fractions, and the gray values behind them."""
+
+import threading
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from .._engine.boxes import Box
+from .._engine.stencils import lifted
+from .._engine.walk import gather_lightly
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
+from ._volumes import Volumes
+from .image import PhaseImage
+
+#: Widths that are given in voxels suit this blur, and grow with a wider one.
+_USUAL_BLUR = 0.9
+_BINARY_RULES = ("binary", "labels", "threshold", "value")
+
+
+@dataclass(frozen=True)
+class Leveled:
+    """A phase. For a raw scan, `around` and `own` are the indices of two of the model's levels."""
+
+    shown: PhaseImage
+    options: Options
+    around: int = 0
+    own: int = 1
+    #: Some file formats cannot be read from two threads at once.
+    _lock: threading.Lock = field(default_factory=threading.Lock, kw_only=True)
+
+    @classmethod
+    def of(cls, shown: PhaseImage, options: Options) -> Self:
+        """Return the measured phase, with the darkest other one around it."""
+        name = shown.phase.name
+        own = {"bright": 1, "dark": 0}[name] if isinstance(name, str) else int(name)
+        return cls(shown, options, int(own == 0), own)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether each voxel is empty or full."""
+        return self.shown.phase.reading.binary or self.shown.phase.rule in _BINARY_RULES
+
+    @property
+    def blur(self) -> float:
+        """That of the gray values, in voxels."""
+        return float(np.mean(self.shown.model.blur)) if self.shown.model else 0.0
+
+    @property
+    def blur_ratio(self) -> float:
+        """How many times the usual blur they have; 1 at least."""
+        return max(self.blur / _USUAL_BLUR, 1.0)
+
+    @property
+    def noise(self) -> float:
+        """That of the gray values, as a share of the contrast."""
+        if (model := self.shown.model) is None:
+            return 0.0
+        return float(model.noise / np.ptp(model.relative_levels[[self.around, self.own]]))
+
+    @property
+    def edges(self) -> Array:
+        """The voxel's three edges, in units of the shortest."""
+        return np.array(lifted(np.divide(self.shown.spacing, self.unit).tolist(), 1.0))
+
+    @property
+    def unit(self) -> float:
+        """The voxel's shortest edge."""
+        return min(self.shown.spacing)
+
+    def volumes(self, box: Box) -> Volumes:
+        """Return what filters a box, on one thread."""
+        return Volumes(box.shape, replace(self.options, mode="nearest", workers=1))
+
+    def inside(self, box: Box) -> Array | None:
+        """Return the mask in a box."""
+        return None if self.shown.mask is None else self._read(self.shown.mask, box)
+
+    def fractions(self, box: Box) -> Array:
+        """Return the phase's share of each voxel of a box; 0 outside the mask."""
+        phase, inside = self.shown.phase, self.inside(box)
+        fractions = phase.reading.apply(self._read(phase.values, box))
+        return fractions if inside is None else np.where(inside, fractions, np.float32(0))
+
+    def leveled(self, box: Box) -> Array:
+        """Return a box with the phase at 1 and that around it at 0; 0 outside the mask."""
+        model, inside = self.shown.model, self.inside(box)
+        if model is None:
+            return self.fractions(box)
+        raw, volumes = self._read(self.shown.image, box), self.volumes(box)
+        raw = raw if inside is None else np.where(inside, raw, raw.dtype.type(0))
+        low, high = model.relative_levels[[self.around, self.own]].tolist()
+        values = volumes.view(volumes.level(raw, model, box.indices)) - np.float32(low)
+        values /= high - low
+        return values if inside is None else np.where(inside, values, np.float32(0))
+
+    def _read(self, image: Image, box: Box) -> Array:
+        with self._lock:
+            return gather_lightly(image, box.indices)
