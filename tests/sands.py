@@ -143,7 +143,8 @@ class Errors(NamedTuple):
 def errors(raw, sand):
     objects = skqnt.analyze(raw, restore=True, objects=True, split=True).objects
     matched, contacts = match(objects.labels, sand), objects.contacts
-    # The cell holds few large grains, so its whole ones are compared. One of size d fits in (s - d)³ places.
+    # The cell holds few large grains, so its whole ones are compared.
+    # One of size d fits in (s - d)³ places.
     whole = sand.diameters[sand.inner]
     true = skqnt.SizeDistribution.of(whole, (whole / (len(raw) - 1 - whole)) ** 3)
     sizes = max(

@@ -86,7 +86,13 @@ def numbers(result):
     if isinstance(result, skqnt.Objects):
         return numbers([result.table["volume"], result.table["surface_area"], result.open_fraction])
     if isinstance(result, skqnt.TracedFibers):
-        return numbers([result.table["length"].sum(), result.mean_diameter, result.tensor])
+        return numbers(
+            [
+                result.table["length"].sum(),
+                np.nan_to_num(result.mean_diameter),
+                np.nan_to_num(result.tensor),
+            ]
+        )
     if isinstance(result, skqnt.Region):
         return [result.qnt]
     if dataclasses.is_dataclass(result):
@@ -256,6 +262,8 @@ def test_a_broken_halo_is_noticed(name, monkeypatch):
 @given(st.sampled_from([(15, 20, 9), (0, 20, 30), (15, 0, 1)]), st.booleans())
 def test_rolling_a_periodic_image_with_its_mask_changes_nothing(name, shift, is_chunked):
     image, keywords = LABELS if name in OF_LABELS else BINARY ^ blobs(SHAPE, 0, 4), {"mode": "wrap"}
+    if name in ("fiber_orientation", "orientation_map"):  # Dense ones are judged by one box.
+        image = BINARY
     if name in OF_RAW_SCANS:
         three = dataclasses.replace(MODEL, levels=(5000, 6000, 7500))
         image, keywords["model"] = RAW, MODEL if name == "restore" else three

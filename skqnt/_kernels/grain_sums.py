@@ -11,15 +11,19 @@ from .contacts import Vector, along, dot
 #: The columns of an object: its volume in voxels, then zz, yy, xx, zy, zx, yx.
 VOLUME, DYADS, COLUMNS = 0, 1, 7
 #: The voxels around a box that are read.
-HALO = 2
+HALO = 3
 
 
 @inlined
-def _slope(image: Array, at: int, strides: tuple[int, int, int], edges: Vector) -> Vector:
+def _slope(
+    image: Array, at: int, strides: tuple[int, int, int], edges: Vector, step: int
+) -> Vector:
+    """Return the central differences over so many voxels to each side."""
+    z, y, x = step * strides[0], step * strides[1], step * strides[2]
     return (
-        (image[at + strides[0]] - image[at - strides[0]]) / (2 * edges[0]),
-        (image[at + strides[1]] - image[at - strides[1]]) / (2 * edges[1]),
-        (image[at + strides[2]] - image[at - strides[2]]) / (2 * edges[2]),
+        (image[at + z] - image[at - z]) / (2 * step * edges[0]),
+        (image[at + y] - image[at - y]) / (2 * step * edges[1]),
+        (image[at + x] - image[at - x]) / (2 * step * edges[2]),
     )
 
 
@@ -54,10 +58,12 @@ def sum_bodies(
                 sums[_owner(labels, at, steps[0]), VOLUME] += fractions[at]
             if not len(steps[1]):
                 continue
-            v = _slope(fractions, at, strides, edges)
+            # To fourth order: plain central differences would round a small body.
+            v = _slope(fractions, at, strides, edges, 1)
+            v = along(v, 1 / 3, along(v, -1.0, _slope(fractions, at, strides, edges, 2)))
             if v[0] == 0 and v[1] == 0 and v[2] == 0:
                 continue
-            n = _slope(smooth, at, strides, edges)
+            n = _slope(smooth, at, strides, edges, 1)
             n = along((0.0, 0.0, 0.0), 1 / math.sqrt(dot(n, n) + 1e-20), n)
             w = along(v, -dot(n, v) / 2, n)  # The element is n ⊗ w + w ⊗ n.
             own = sums[_owner(labels, at, steps[1])]

@@ -8,7 +8,7 @@ import numpy as np
 from .._engine import threads
 from .._engine.blocks import Cover
 from .._engine.boundaries import ZERO
-from .._engine.boxes import Box, slabs
+from .._engine.boxes import Box
 from .._engine.stencils import lifted
 from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
@@ -24,18 +24,19 @@ _FIRST_HALO, _MARGIN = 20, 3
 #: First guesses of the points and the balls per voxel. Too few cost a second pass.
 _POINTS_PER_VOXEL, _BALLS_PER_VOXEL = 0.3, 0.1
 #: What is left of a binary image's stairs keeps a ball's radius this much too small, between
-#: nothing on a plane along the axes and three times as much in a small ball. It is in units of
-#: the longest edge, which makes the highest stairs.
+#: nothing on a plane along the axes and three times as much in a small ball.
 _LOST_TO_STAIRS = 0.18
+#: On long voxels it grows to that share of the long edge, where the radius is so many of those.
+_STAIRS_IN_RADIUS = 3
 #: A usual ball is larger than those in this share of the volume. One at the edge that is so many
 #: times as large lies in the open.
 _USUAL_SHARE, _PLAUSIBLE = 0.5, 2.0
-#: So many pairs of planes are looked at to tell a binary image.
-_SAMPLED_PLANES = 16
-#: If they have fewer faces between the phase and the rest than this, all planes are.
-_MIN_CROSSINGS = 1000
-#: A binary image has at most so many gray voxels for each such face. Fractions have about one.
-_MAX_GRAY_PER_CROSSING = 0.1
+#: A voxel is long from this ratio of its edges on.
+_LONG_VOXEL = 1.9
+#: The Gaussian along its short edges, as a share of the long one.
+_TREAD_SMOOTHING = 0.5
+#: A voxel that is smoothed so stays this far on its own side of ½.
+_TREAD_CLEARANCE = 0.03
 #: Radii are counted in so many classes per voxel.
 _CLASSES = 64
 #: A tile's rows, and the tiles between two looks at Ctrl-C.
@@ -87,10 +88,10 @@ def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
     return cut_box(Box.whole(shape), shape, steps)
 
 
-def find_balls(shown: PhaseImage, options: Options) -> list[Balls]:
+def find_balls(shown: PhaseImage, options: Options, is_binary: bool) -> list[Balls]:
     """Return the balls of each block that has any."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
-    found, halo, is_binary = [], float(_FIRST_HALO), _has_stairs(shown)
+    found, halo = [], float(_FIRST_HALO)
     for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
         while True:
             region, is_whole = _region(box, shown.shape, halo, options)
@@ -110,22 +111,6 @@ def find_balls(shown: PhaseImage, options: Options) -> list[Balls]:
     if options.mode == "wrap":
         found = [_with_periodic_copies(rows, shown.shape, spacing) for rows in found]
     return [Balls.of(rows) for rows in found]
-
-
-def _has_stairs(shown: PhaseImage) -> bool:
-    """Tell whether the surface of the whole image is mostly that of a binary one."""
-    planes = np.unique(np.linspace(0, shown.shape[0] - 2, _SAMPLED_PLANES).astype(int).clip(0))
-    few = [slice(z, z + 2) for z in planes]
-    for parts in few, slabs(shown.shape, _BLOCK_VOXELS):  # The few may all miss a small body.
-        gray = crossings = 0
-        for part in parts:
-            fractions = shown.phase.fractions((part,), shown.mask)
-            gray += np.count_nonzero((fractions > 0) & (fractions < 1))
-            steps = (np.diff(fractions > 0.5, axis=axis) for axis in range(fractions.ndim))
-            crossings += sum(map(np.count_nonzero, steps))
-        if crossings >= _MIN_CROSSINGS:
-            break
-    return gray <= _MAX_GRAY_PER_CROSSING * crossings
 
 
 def _trust_plausible(found: list[Array]) -> None:
@@ -185,7 +170,9 @@ def _distance_field(
     """Turn the fractions into distances, in place."""
     depth, height, _ = shape = fractions.shape
     nearest, tiles = np.empty(shape, np.int32), depth * math.ceil(height / _ROWS)
-    if is_binary:  # The two arrays change their roles.
+    if is_binary and max(spacing) > _LONG_VOXEL:
+        fractions = _softened_across(fractions, spacing)
+    elif is_binary:  # The two arrays change their roles.
         fractions, nearest = nearest.view(np.float32), fractions.view(np.int32)
         threads.run(Soften(nearest.view(np.float32), _ROWS, fractions), tiles, workers, _BATCH)
     room = int(_POINTS_PER_VOXEL * fractions.size)
@@ -216,8 +203,23 @@ def _distance_field(
             hulls=hulls,
         )
         threads.run(spread, shape[axes[0]] * math.ceil(shape[axes[1]] / BUNDLE), workers, _BATCH)
-    shortfall = _LOST_TO_STAIRS * max(spacing) if is_binary else 0.0
+    shortfall = _LOST_TO_STAIRS if is_binary else 0.0
     return _Field(points[: found[0]], nearest, fractions, shortfall)
+
+
+def _softened_across(binary: Array, spacing: tuple[float, float, float]) -> Array:
+    """Take the stairs out of a binary image whose voxels are long, and its treads as wide."""
+    from scipy import ndimage
+
+    is_long = np.array(spacing) > max(spacing) / _LONG_VOXEL
+    sigma = np.where(is_long, 0, _TREAD_SMOOTHING * max(spacing) / np.array(spacing))
+    smooth = ndimage.gaussian_filter(binary.clip(0), sigma, mode="nearest")
+    if (is_unseen := binary < 0).any():
+        smooth /= ndimage.gaussian_filter(np.float32(1) * ~is_unseen, sigma, mode="nearest").clip(
+            1e-6
+        )
+    full, empty = smooth.clip(0.5 + _TREAD_CLEARANCE), smooth.clip(max=0.5 - _TREAD_CLEARANCE)
+    return np.where(is_unseen, binary, np.where(binary > 0.5, full, empty))
 
 
 def _list_balls(
@@ -249,7 +251,10 @@ def _list_balls(
     if job.found[0] > len(job.balls):
         job = run(core, True, int(job.found[0]))
     balls = job.balls[: job.found[0]].copy()
-    balls[:, kernel.RADIUS] += field.shortfall
+    full_radius = _STAIRS_IN_RADIUS * max(spacing)
+    balls[:, kernel.RADIUS] += field.shortfall * np.interp(
+        balls[:, kernel.RADIUS], (0, full_radius), (1, max(spacing))
+    )
     return balls
 
 

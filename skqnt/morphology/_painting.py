@@ -19,6 +19,8 @@ _REACH = 0.25
 #: A ball's value is carried at most so many of its diameters toward the image's edge. That covers
 #: a plate which leaves the image at 20°.
 _FARTHEST_CARRY = 3
+#: Maximum diameter of the ball in a node of walls that are one voxel thick.
+_NODE_DIAMETER = 3.6
 #: The planes and the rows of a tile.
 _TILE = (16, 128)
 
@@ -30,7 +32,9 @@ class Painted(NamedTuple):
     unseen: int
 
 
-def paint(balls: list[Balls], shown: PhaseImage, box: Box, options: Options) -> Painted:
+def paint(
+    balls: list[Balls], shown: PhaseImage, box: Box, options: Options, is_binary: bool
+) -> Painted:
     """Return the local thickness in a box."""
     spacing = relative_spacing(options)
     solid = shown.solid(box.slices).reshape(box.lifted().shape)
@@ -43,11 +47,9 @@ def paint(balls: list[Balls], shown: PhaseImage, box: Box, options: Options) -> 
     steps = np.array(canvas.strides[-options.ndim :]) // canvas.itemsize
     steps = np.concatenate([steps, -steps])
 
-    # Along an axis of one voxel, nothing tells how thick the phase is.
-    edges = [edge for edge, n in zip(spacing[-options.ndim :], shown.shape, strict=True) if n > 1]
-    strides = steps[: options.ndim][np.array(shown.shape) > 1]
-    open_places = _fill_sheets(flat, np.flatnonzero(flat < 0), strides, edges)
-    unseen = _carry(flat, open_places, steps)
+    if is_binary:
+        _fill_sheets(canvas[1:-1, 1:-1, 1 : -1 - WIDTH], shown, box, spacing)
+    unseen = _carry(flat, np.flatnonzero(flat < 0), steps)
     is_bare = np.isinf(flat[unseen])
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
     flat[_carry(flat, unseen[is_bare], steps)] = 1 if balls else np.nan
@@ -82,13 +84,24 @@ def _paint_balls(
     return canvas
 
 
-def _fill_sheets(flat: Array, open_places: Array, steps: Array, edges: list[float]) -> Array:
-    """Give the places that are one voxel thick, and so hold no ball, that size. Return the rest."""
-    for edge, step in sorted(zip(edges, steps.tolist(), strict=True)):
-        is_thin = (flat[open_places + step] == 0) & (flat[open_places - step] == 0)
-        flat[open_places[is_thin]] = edge
-        open_places = open_places[~is_thin]
-    return open_places
+def _fill_sheets(thickness: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...]) -> None:
+    """Give what is one voxel thick that size. It holds no ball, but those of its nodes reach it."""
+    ndim = len(box.shape)
+    around = box.grown((1,) * ndim, Box.whole(shown.shape))
+    is_wall = ~shown.solid(around.slices)
+    if shown.mask is not None:
+        is_wall &= np.asarray(shown.mask[around.slices])
+    padding = np.column_stack(
+        [np.subtract(around.start, box.start), np.subtract(box.stop, around.stop)]
+    )
+    is_wall, inner = np.pad(is_wall, padding + 1), [slice(1, -1)] * ndim
+    thickness = thickness[(0,) * (3 - ndim)]
+    is_candidate = (thickness != 0) & (thickness < _NODE_DIAMETER)
+    for edge, axis in sorted(zip(spacing[-ndim:], range(ndim), strict=True), reverse=True):
+        before, after = (
+            is_wall[*inner[:axis], side, *inner[axis + 1 :]] for side in (np.s_[:-2], np.s_[2:])
+        )
+        thickness[is_candidate & before & after] = edge
 
 
 def _carry(flat: Array, open_places: Array, steps: Array) -> Array:

@@ -12,6 +12,7 @@ from .._engine.walk import in_turn
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import note
 from .._shared.options import Options, check_choice
+from ..scans._leveled import is_binary
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
 from ._balls import cut_blocks, find_balls
@@ -99,13 +100,14 @@ def measure_thickness(
 ) -> Thickness:
     """Measure a phase, which findings call by `name`. Write to `whole_map` instead, if given."""
     check_choice("mode, for a thickness,", options.mode, ("nearest", "constant", "wrap"))
-    balls, shape = find_balls(shown, options), shown.shape
+    has_stairs = is_binary(shown)
+    balls, shape = find_balls(shown, options, has_stairs), shown.shape
     middle, middle_slice = shape[0] // 2, np.zeros(shape[-2:], np.float32)
     width = min(options.spacing) / _CLASSES_PER_VOXEL
     counts: Array = np.zeros(1, np.int64)
     voxels = unseen = 0
     for box in in_turn(cut_blocks(shape), "Painting balls", options):
-        painted = paint(balls, shown, box, options)
+        painted = paint(balls, shown, box, options, has_stairs)
         voxels += int(np.count_nonzero(painted.thickness))
         unseen += painted.unseen
         if whole_map is not None:

@@ -26,7 +26,7 @@ _RIM = 1.5
 _MAX_WIDENING = 5
 #: The places along each line, in those units. The outer ones tell the grains' own gray.
 _STATIONS = np.linspace(-3, 3, 9)
-#: The rounds in which the lines turn to the contact, and those in which they move to its narrowest place.
+#: The rounds in which the lines turn to the contact. In as many they move to its narrowest place.
 _ROUNDS = 3
 #: Maximum step of such a move.
 _MAX_MOVE = 1.0

@@ -14,13 +14,14 @@ _DIRECTIONS = 400
 _ROUNDS = 3
 
 
-def roundness(values: dict[str, Array], ndim: int) -> Array:
+def roundness(values: dict[str, Array], options: Options) -> Array:
     """Return 4π S / M² as a share of that of the ellipsoid with the body's axes."""
     from scipy.special import elliprg
 
-    if ndim == 2:
+    if options.ndim == 2:
         return np.full(len(values["label"]), np.nan)
     axes = np.array([values[f"axis_{name}_length"] for name in ("major", "intermediate", "minor")])
+    axes = np.hypot(axes, min(options.spacing))  # A single plane of voxels has a thickness too.
     with np.errstate(invalid="ignore", divide="ignore"):
         # Carlson's forms of an ellipsoid's area, and of its integral of mean curvature.
         of_ellipsoid = axes.prod(axis=0) * elliprg(*axes**-2.0) / elliprg(*axes**2) ** 2

@@ -35,7 +35,7 @@ def sum_fractions(labels: Array, count: int, leveled: Leveled, with_surface: boo
     """Add up the fractions in each label's voxels and beside them. The edge closes bodies."""
     shape, options = labels.shape, leveled.options
     steps = halve_to_fit(shape, _TILE_VOXELS, (_HALO,) * len(shape), (1,) * len(shape))
-    tiles = cut_box(Box((-1,) * len(shape), tuple(n + 1 for n in shape)), shape, steps)
+    tiles = cut_box(Box((-2,) * len(shape), tuple(n + 2 for n in shape)), shape, steps)
     add_up = functools.partial(_sum_tile, labels, count, leveled, with_surface)
     sums = np.zeros((count + 1, grain_sums.COLUMNS))
     for found, part in in_threads(add_up, tiles, "Adding up", options):

@@ -114,8 +114,8 @@ COLUMNS = {
     "roundness": Column(
         Needs.MOMENTS,
         meaning="``4 π S / M²``, with the integral M of mean curvature, over that of the ellipsoid "
-        "with the same axes: 1 for an ellipsoid, and 0.85 for a cube. It is for convex grains, and "
-        "is not Wadell's. NaN in 2D.",
+        "with the same axes: 1 for an ellipsoid, and 0.85 for a cube, which reads 0.76 at 36 "
+        "voxels. It is for convex grains, and is not Wadell's. NaN in 2D.",
     ),
 }
 

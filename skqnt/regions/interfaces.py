@@ -30,6 +30,8 @@ from .properties import check_labels
 _MOST_PHASES = 8
 #: They hold this share of all labels' surface. With less, the labels are grains.
 _SHARE_OF_PHASES = (0.6, 0.95)
+#: The third has this share. Two labels have no junctions to correct.
+_SHARE_OF_THIRD = (0.0005, 0.005)
 #: A label is a phase, and no grain, if it has this many times the surface of a ball of its volume.
 _DISPERSED = (3.0, 4.0)
 #: Less surface than this, in voxel faces, is too little to tell a phase from a thin grain.
@@ -132,6 +134,7 @@ def _balanced_among_phases(
     largest = np.sort(np.argsort(-own_faces, kind="stable")[:_MOST_PHASES])
     weight = _ramp(own_faces[largest].sum() / (own_faces.sum() or 1), _SHARE_OF_PHASES)
     weight *= _ramp(faces.sum(), _LEAST_FACES)
+    weight *= _ramp(np.sort(own_faces)[-3] / (own_faces.sum() or 1), _SHARE_OF_THIRD)
     if not weight:
         return tensors
     volumes, own = _measure_each(

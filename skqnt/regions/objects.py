@@ -63,7 +63,8 @@ class Objects(Result):
         For each axis, whether one piece joins the sample's two faces.
     sizes : SizeDistribution
         The equivalent diameters by volume, and in ``number_share`` by number. It holds the whole
-        objects, each weighted by how seldom one of its size fits into the sample uncut.
+        objects, each weighted by how seldom one of its size fits into the sample uncut. A cut
+        one counts only if it is larger than all of those.
     sieve_sizes : SizeDistribution
         The same by the side of the least square hole that passes the object's ellipsoid.
     percolating_fraction : tuple of float
@@ -240,19 +241,23 @@ def _mean_dyad(vectors: Array) -> Array:
 def _size_distributions(
     values: dict[str, Array], shown: PhaseImage, options: Options
 ) -> tuple[SizeDistribution, SizeDistribution]:
-    """Return those of the whole objects, with the weights of Miles and Lantuéjoul."""
-    ndim, is_whole = options.ndim, ~values["touches_border"]
+    """Return those of the whole objects, with the weights of Miles and Lantuéjoul.
+
+    A cut one that is larger than all of them has none to stand for it, and counts as it is.
+    """
+    ndim, is_cut, volumes = options.ndim, values["touches_border"], values["volume"]
+    is_counted = ~is_cut | (volumes > volumes[~is_cut].max(initial=0))
     sides = np.array(bounding_box(shown.shape, shown.mask, options).shape)
-    boxes = values["bbox"][is_whole]
+    boxes = values["bbox"][is_counted]
     places = (sides - 1 - (boxes[:, ndim:] - boxes[:, :ndim])).clip(1)
-    counts = np.prod(sides / places, axis=1)
-    diameters = values["equivalent_diameter_area"][is_whole]
-    axes = np.array([values[f"axis_{name}_length"][is_whole] for name in _AXES[ndim]])
+    counts = np.where(is_cut[is_counted], 1, np.prod(sides / places, axis=1))
+    diameters = values["equivalent_diameter_area"][is_counted]
+    axes = np.array([values[f"axis_{name}_length"][is_counted] for name in _AXES[ndim]])
     axes = np.hypot(axes, min(options.spacing))  # A single voxel has a size too.
     axes *= diameters / axes.prod(axis=0) ** (1 / ndim)
     sieves = np.sqrt(np.mean(axes[1:] ** 2, axis=0))
     by_diameter, by_sieve = (
-        SizeDistribution.of(sizes, counts * values["volume"][is_whole], counts)._stamped(
+        SizeDistribution.of(sizes, counts * values["volume"][is_counted], counts)._stamped(
             options.unit, ndim
         )
         for sizes in (diameters, sieves)

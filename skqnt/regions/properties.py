@@ -74,7 +74,7 @@ def measure_properties(
             values |= task.tensors(_scan(labels, options, task).sums)
         derive_from_surface(values, names, options.ndim)
     if "roundness" in names:
-        values["roundness"] = roundness(values, options.ndim)
+        values["roundness"] = roundness(values, options)
     if "feret_diameter_min" in names:
         values["feret_diameter_min"] = least_widths(labels, found.labels, values["bbox"], options)
     if Needs.CORNERS in needs or "w300" in values:

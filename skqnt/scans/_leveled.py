@@ -1,12 +1,13 @@
 """Read boxes of a phase from several threads: its fractions, and the gray values behind them."""
 
+import functools
 import threading
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from .._engine.boxes import Box
+from .._engine.boxes import Box, slabs
 from .._engine.stencils import lifted
 from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image
@@ -17,6 +18,32 @@ from .image import PhaseImage
 #: Widths that are given in voxels suit this blur, and grow with a wider one.
 _USUAL_BLUR = 0.9
 _BINARY_RULES = ("binary", "labels", "threshold", "value")
+#: The voxels that are counted at once.
+_SLAB_VOXELS = 1 << 24
+#: So many pairs of planes are looked at to tell a binary image.
+_SAMPLED_PLANES = 16
+#: If they have fewer faces between the phase and the rest than this, all planes are.
+_MIN_CROSSINGS = 1000
+#: A binary image has at most so many gray voxels for each such face. Fractions have about one.
+_MAX_GRAY_PER_CROSSING = 0.1
+
+
+def is_binary(shown: PhaseImage) -> bool:
+    """Tell whether the surface of the whole image is mostly that of a binary one."""
+    if shown.model or shown.phase.rule in _BINARY_RULES:
+        return not shown.model
+    planes = np.unique(np.linspace(0, shown.shape[0] - 2, _SAMPLED_PLANES).astype(int).clip(0))
+    few = [slice(z, z + 2) for z in planes]
+    for parts in few, slabs(shown.shape, _SLAB_VOXELS):  # The few may all miss a small body.
+        gray = crossings = 0
+        for part in parts:
+            fractions = shown.phase.fractions((part,), shown.mask)
+            gray += np.count_nonzero((fractions > 0) & (fractions < 1))
+            steps = (np.diff(fractions > 0.5, axis=axis) for axis in range(fractions.ndim))
+            crossings += sum(map(np.count_nonzero, steps))
+        if crossings >= _MIN_CROSSINGS:
+            break
+    return gray <= _MAX_GRAY_PER_CROSSING * crossings
 
 
 @dataclass(frozen=True)
@@ -37,10 +64,11 @@ class Leveled:
         own = {"bright": 1, "dark": 0}[name] if isinstance(name, str) else int(name)
         return cls(shown, options, int(own == 0), own)
 
-    @property
+    @functools.cached_property
     def is_binary(self) -> bool:
-        """Whether each voxel is empty or full."""
-        return self.shown.phase.reading.binary or self.shown.phase.rule in _BINARY_RULES
+        """Whether next to all voxels are empty or full."""
+        with self._lock:
+            return is_binary(self.shown)
 
     @property
     def blur(self) -> float:
