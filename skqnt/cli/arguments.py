@@ -92,6 +92,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
     add("--save", metavar="FILE", help="save the measured fractions or labels, as .tif or .zarr")
     add("--save-mask", metavar="FILE", help="save the mask, as .tif or .zarr")
+    add("--save-thickness", metavar="FILE", help="save the local thickness, as .tif or .zarr")
     add("--save-model", metavar="FILE.json", help="save the fitted model of one scan, for --model")
 
 
@@ -112,11 +113,13 @@ def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
 
 def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
     has_several = len(args.files) > 1
-    for flag in "plot", "save", "save_mask", "save_model":
+    for flag in "plot", "save", "save_mask", "save_model", "save_thickness":
         if getattr(args, flag) and has_several:
             yield f"--{flag.replace('_', '-')} takes one scan"
     if args.save_mask and not args.mask:
         yield "--save-mask needs --mask"
+    if args.save_thickness and not args.morphometry:
+        yield "--save-thickness needs --morphometry"
     if args.save_model and not make_request(args).gray.restores:
         yield "--save-model needs --restore, --phases or --levels"
     if args.report and not args.report.lower().endswith((".html", ".htm")):

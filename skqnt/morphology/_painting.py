@@ -101,7 +101,12 @@ def _fill_sheets(thickness: Array, shown: PhaseImage, box: Box, spacing: tuple[f
         before, after = (
             is_wall[*inner[:axis], side, *inner[axis + 1 :]] for side in (np.s_[:-2], np.s_[2:])
         )
-        thickness[is_candidate & before & after] = edge
+        is_thin = (before & after & (thickness != 0)).view(np.uint8)
+        # A bump on a thicker body is no sheet: a sheet goes on to two sides.
+        places = np.nonzero(is_thin & is_candidate)
+        padded, steps = np.pad(is_thin, 1), np.array(list(np.ndindex((3,) * ndim)))
+        neighbors = sum(padded[*(places + step[:, None])] for step in steps) - 1
+        thickness[*np.array(places)[:, neighbors >= 2]] = edge
 
 
 def _carry(flat: Array, open_places: Array, steps: Array) -> Array:

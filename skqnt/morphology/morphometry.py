@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
+from .._engine.spill import room_for_labels
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_number, with_method
@@ -164,11 +165,7 @@ def measure_morphometry(shown: PhaseImage, options: Options, min_size: float = 0
     options, ndim = with_method(options, "projection"), options.ndim
     rest = _complement(shown)
     pieces, spaces = find_pieces(shown, options, ndim), find_pieces(rest, options, 1)
-    solid, space = shown, rest
-    if check_number("min_size", min_size):
-        space = _complement(without_specks(shown, options, ndim, min_size))
-        space = without_specks(space, options, 1, min_size)
-        solid = _complement(space)
+    solid, space = _without_specks(shown, options, min_size)
     with Collector() as findings:
         thickness, thickness_slice = measure_thickness(solid, options, "the phase")
         separation = measure_thickness(space, options, "the space around the phase").sizes
@@ -199,6 +196,25 @@ def measure_morphometry(shown: PhaseImage, options: Options, min_size: float = 0
     return Measured(
         table._stamped(options.unit, options.ndim, shown.findings, findings), thickness_slice
     )
+
+
+def thickness_map(shown: PhaseImage, options: Options, min_size: float) -> Array:
+    """Return the local thickness, which lies in a temporary file if it is large."""
+    thickness = room_for_labels(shown.shape).view(np.float32)
+    with Collector(keep=True):  # The table has warned.
+        measure_thickness(_without_specks(shown, options, min_size)[0], options, "", thickness)
+    return thickness
+
+
+def _without_specks(
+    shown: PhaseImage, options: Options, min_size: float
+) -> tuple[PhaseImage, PhaseImage]:
+    """Return the phase and the space around it."""
+    if not check_number("min_size", min_size):
+        return shown, _complement(shown)
+    space = _complement(without_specks(shown, options, options.ndim, min_size))
+    space = without_specks(space, options, 1, min_size)
+    return _complement(space), space
 
 
 def _complement(shown: PhaseImage) -> PhaseImage:

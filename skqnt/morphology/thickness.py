@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.walk import in_turn
+from .._engine.walk import in_turn, release_pages
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import note
 from .._shared.options import Options, check_choice
@@ -112,6 +112,7 @@ def measure_thickness(
         unseen += painted.unseen
         if whole_map is not None:
             whole_map[box.slices] = painted.thickness
+            release_pages(whole_map)
             continue
         if options.ndim == 2:
             middle_slice[box.slices] = painted.thickness

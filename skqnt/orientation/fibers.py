@@ -143,7 +143,7 @@ def measure_orientation(fibers: Fibers, options: Options, method: Method) -> Fib
     """Measure the orientation of fibers that were found."""
     task, plan, shown = plan_fibers(fibers, options, method)
     # The image's edge turns the fibers at it, by more than aligned fibers stray.
-    rims = np.minimum(task.reach, (np.array(shown.shape) - 1) // 3)
+    rims = np.minimum(task.reach, (np.array(shown.shape) - 1) // 3) * (options.mode != "wrap")
     cuts = [
         np.unique([rim, n - rim])[: 2 * bool(rim)] for rim, n in zip(rims, shown.shape, strict=True)
     ]

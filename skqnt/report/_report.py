@@ -140,6 +140,14 @@ class Report(Analysis):
             raise ValueError("this report has no mask; pass mask to analyze")
         saving.save(Outputs(save_mask=os.fspath(path)), [self], [], "")
 
+    def save_thickness(self, path: str | os.PathLike[str]) -> None:
+        """Write the local thickness as a ``.tif`` or a ``.zarr``."""
+        from . import saving
+
+        if not self.request.morphometry:
+            raise ValueError("this report has no thickness; pass morphometry=True to analyze")
+        saving.save(Outputs(save_thickness=os.fspath(path)), [self], [], "")
+
     def _repr_html_(self) -> str:
         """Return the page in a frame of its own, which keeps its style out of the notebook."""
         from . import figure, page

@@ -153,3 +153,4 @@ class Outputs:
     save: str | None = None
     save_mask: str | None = None
     save_model: str | None = None
+    save_thickness: str | None = None

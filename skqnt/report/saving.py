@@ -35,6 +35,7 @@ _KINDS = {
     "save": _replacing.IMAGE,
     "save_mask": _replacing.IMAGE,
     "save_model": _replacing.MODEL,
+    "save_thickness": _replacing.IMAGE,
 }
 
 
@@ -115,6 +116,7 @@ def save(
         "save": lambda path: write_image(Path(path), _measured_images(last)),
         "save_mask": lambda path: write_image(Path(path), [last.mask]),
         "save_model": lambda path: _save_model(path, last),
+        "save_thickness": lambda path: write_image(Path(path), [_thickness(last)]),
     }
     errors = []
     for flag, path in dataclasses.asdict(outputs).items():
@@ -162,6 +164,14 @@ def _save_geometry(path: str, report: Analysis, inputs: list[str], mesh: str | N
     if traces is not None:
         check_output(path, inputs, kind=_replacing.MESH)
         write(path, traces)
+
+
+def _thickness(report: Analysis) -> Image:
+    """Return the map of the thickness that the report's morphometry averages."""
+    from ..morphology.morphometry import thickness_map
+
+    assert report.shown is not None
+    return thickness_map(report.shown, report.options, report.request.min_size)
 
 
 def _save_model(path: str, report: Analysis) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import multiphase
+from .. import multiphase, sands
 from ..reference import grains
 from .jobs import raw_core, raw_fibers, raw_rock
 from .timing import memory
@@ -43,6 +43,11 @@ def labels():
     return lambda start: slab + 1000 * start
 
 
+def sand():
+    raw = sands.sand(16, 32, 128).scan()
+    return mirrored((20_000 + 10_000 * raw).astype(np.uint16))
+
+
 def three_phases():
     return mirrored(multiphase.scanned_material("wet sand", multiphase.SCANNERS[2]))
 
@@ -57,6 +62,7 @@ JOBS = [
     ),
     (lambda: mirrored(raw_rock(256)[:128] > 25_000), bool, ["--morphometry"]),
     (lambda: mirrored(raw_fibers(128)), np.uint16, ["--fibers"]),
+    (sand, np.uint16, ["--restore --objects --split"]),
     (three_phases, np.uint16, ["--phases 3"]),
     (labels, np.int32, ["--labels --properties label,volume,centroid,surface_area,qnt"]),
 ]

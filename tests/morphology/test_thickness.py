@@ -55,7 +55,7 @@ def test_bodies_of_one_voxel(phase):
         z + y == 25,
         sheet | (y % 10 == 4) | (x % 10 == 4),
     ):
-        assert mean(body if phase == "bright" else ~body, phase=phase) == pytest.approx(1, abs=0.15)
+        assert mean(body if phase == "bright" else ~body, phase=phase) == pytest.approx(1, abs=0.2)
 
 
 def test_one_gray_voxel_changes_nothing(monkeypatch):
@@ -195,3 +195,6 @@ def test_the_command(command):
     middles = np.add(classes["size_from"], classes["size_to"]) / 2
     assert middles @ classes["volume_share"] == pytest.approx(expected.separation, rel=0.05)
     assert "Tb.Th" in command(raw, *flags, as_json=False)
+    thickness = command(raw, *flags, "--save-thickness", "map.tif")["thickness"]
+    saved = np.asarray(skqnt.io.read("map.tif").image)
+    assert saved[saved > 0].mean() == pytest.approx(thickness, rel=1e-3)

@@ -25,7 +25,18 @@ from ..scanned import scanned
 
 IMAGE = blobs((30, 34, 40), sigma=3)
 RAW = scanned(IMAGE, 0.7, 0.04)
-OUTPUTS = {"json", "csv", "vtk", "plot", "report", "save", "save_mask", "save_model"}
+OUTPUTS = {
+    "mesh",
+    "save_thickness",
+    "json",
+    "csv",
+    "vtk",
+    "plot",
+    "report",
+    "save",
+    "save_mask",
+    "save_model",
+}
 JOBS_PAGE = (Path(__file__).parents[2] / "doc/jobs.rst").read_text("utf-8")
 COMMANDS = re.findall(r"^   \$ skqnt (.*)", JOBS_PAGE, re.MULTILINE)
 CALLS = re.findall(r"^   report = (skqnt\.analyze\(.*?\))$", JOBS_PAGE, re.MULTILINE | re.DOTALL)
@@ -99,7 +110,13 @@ def test_a_report_holds_its_images_and_tables(tmp_path):
         np.array_equal(report.mask, mask) and report.unit == report.measured.quantities.unit == "µm"
     )
     tables = {name: pd.DataFrame(table) for name, table in report.tables.items()}
-    assert list(tables) == ["summary", "profile", "object_diameter_distribution", "objects"]
+    assert list(tables) == [
+        "summary",
+        "profile",
+        "object_diameter_distribution",
+        "objects",
+        "sieve_size_distribution",
+    ]
     assert len(tables["objects"]) == report.labels.max()
     assert tables["summary"]["volume"][0] == pytest.approx(8 * report.fractions.sum(), rel=1e-5)
     assert "µm^3" in repr(report) and "data-headline" in report._repr_html_()

@@ -181,7 +181,11 @@ def test_a_missing_temporary_folder_is_named(refusal, monkeypatch):
             "profile",
             "bone separation_distribution summary thickness_distribution",
         ),
-        ("--objects --intervals --window 9", "objects", "map object_diameter_distribution summary"),
+        (
+            "--objects --intervals --window 9",
+            "objects",
+            "map object_diameter_distribution sieve_size_distribution summary",
+        ),
     ],
 )
 def test_each_table_gets_a_file(command, words, main_table, others):

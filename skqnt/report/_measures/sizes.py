@@ -197,7 +197,8 @@ def _brief_objects(found: Found) -> Columns:
 def _object_remarks(found: Found) -> Iterator[Remark]:
     table = found.result.table
     cut, small = table["touches_border"].sum(), (~table["is_resolved"]).sum()
-    axes = ", ".join(str(axis) for axis, joins in enumerate(found.result.percolates) if joins)
+    shares = enumerate(found.result.percolating_fraction)
+    axes = ", ".join(f"{axis} ({share:.3g} of the sample)" for axis, share in shares if share)
     yield Remark("the objects' phase", phase_words(found))
     yield Remark("of the objects", f"{cut} are cut, and {small} too small for a shape")
     yield Remark("joins faces", f"along axis {axes}" if axes else "along no axis")
@@ -259,7 +260,7 @@ OBJECTS = Measure(
             dataclasses.replace(field, since=4)
             for field in (
                 *_distribution("sieve_size", "sieve_sizes", Role.DETAIL),
-                Field("percolating_fraction", "See `skqnt.Objects`."),
+                Field("percolating_fraction", "See `skqnt.Objects`.", role=Role.HIDDEN),
                 Field("long_axis_tensor", "See `skqnt.Objects`."),
                 Field(
                     "coordination_number",
