@@ -14,6 +14,9 @@ MOVED: dict[str, dict[str, str]] = {
     "skqnt.cli.phases": {},
     "skqnt.cli.report": {},
     "skqnt.cli.summary": {},
+    "skqnt.morphology.pieces": dict.fromkeys(
+        ("Pieces", "find_pieces", "label_pieces", "renumber"), "skqnt.scans._pieces"
+    ),
     "skqnt.report.results": {
         "PhaseResults": "skqnt.report._results",
         "Report": "skqnt.report._report",

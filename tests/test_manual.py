@@ -15,7 +15,7 @@ import zarr
 from skqnt._shared.findings import KINDS
 from skqnt.cli import main
 
-from . import multiphase
+from . import multiphase, parts
 from .reference import blobs, grains
 from .scanned import fibers, scanned
 
@@ -36,6 +36,14 @@ def folder(tmp_path_factory):
     images["wet_sand"] = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])
     for name, image in (images | {"plate": scanned(fibers(6, 80).image, 0.8, 0.05)}).items():
         tifffile.imwrite(folder / f"{name}.tif", image)
+    tifffile.imwrite(folder / "casting.tif", parts.part("bracket", 3).raw)
+    tifffile.imwrite(folder / "femur.tif", parts.whole_bone(8).raw)
+    tifffile.imwrite(
+        folder / "series.tif", np.uint8([body, ~body]), imagej=True, metadata={"axes": "TZYX"}
+    )
+    (folder / "masks").mkdir()
+    for name in "rock", "cement":
+        tifffile.imwrite(folder / f"masks/{name}.tif", np.indices(body.shape)[1] < 50)
     (folder / "slices").mkdir()
     for number, plane in enumerate(scanned(body, 0.8, 0.05)):
         tifffile.imwrite(folder / f"slices/{number}.tif", plane)

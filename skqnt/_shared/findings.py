@@ -64,7 +64,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "split_lines",
         "joined_fibers",
     ),
-    SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map"),
+    SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map", "cortex"),
     ResolutionWarning: (
         "thin_bodies",
         "noise",

@@ -14,6 +14,9 @@ from .aliases import InRange
 Choice = TypeVar("Choice")
 
 MAX_SIGMA = 64.0
+#: The outlines that end at a body's own surface, and so have no margin.
+SURFACE_OUTLINES = ("part", "cortical")
+OUTLINES = ("auto", "cylinder", "fill", "part", "trabecular", "cortical")
 MODES = ("nearest", "wrap", "reflect", "mirror", "constant")
 SCHEMES = ("central", "forward", "backward")
 

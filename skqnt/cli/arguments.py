@@ -112,7 +112,7 @@ def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
 
 
 def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
-    has_several = len(args.files) > 1
+    has_several = len(args.files) > 1 or args.time == "all"
     for flag in "plot", "save", "save_mask", "save_model", "save_thickness":
         if getattr(args, flag) and has_several:
             yield f"--{flag.replace('_', '-')} takes one scan"

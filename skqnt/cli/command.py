@@ -11,6 +11,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -64,11 +65,13 @@ def _run(args: Namespace, command: str) -> int:
     from ..report import export, figure, saving, text
     from ..report._analyze import check_raw_options
     from ..report._results import Failure
+    from ..report.opening import with_mask_of
     from ..scans.model import ScanModel
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
     inputs = [*args.files, *filter(None, [args.mask, args.model, args.mesh])]
+    inputs += [with_mask_of(file, request).mask_name or file for file in args.files]
     saving.check_outputs(outputs, inputs, request)
     if args.mesh:  # A bad one would fail only after the work.
         read_mesh(Path(args.mesh))
@@ -76,13 +79,15 @@ def _run(args: Namespace, command: str) -> int:
         ScanModel.load(args.model)
     if args.files:
         check_raw_options(request, args.files)
-    files = args.files or ["demo"]
+    files = [step for file in args.files for step in _time_steps(file, args)] or [("demo", None)]
     outcomes: list[Report | Failure] = []
     pictures = []
-    for file in files:
+    for file, time in files:
         try:
             with _telling_warnings(file):
-                report = _measure(file, args)
+                report = _measure(file, Namespace(**vars(args) | {"time": time}))
+                if args.time == "all" and time is not None:
+                    report = replace(report, file=f"{file}, time {time}")
                 for finding in report.findings:
                     _complain(f"warning: {report.file}: {finding}")
                 if outputs.report:
@@ -105,6 +110,25 @@ def _run(args: Namespace, command: str) -> int:
         with _telling_warnings(reports[-1].file):
             saving.save(outputs, outcomes, pictures, command, args.mesh)
     return 1 if len(reports) < len(files) else 0
+
+
+def _time_steps(file: str, args: Namespace) -> list[tuple[str, int | str | None]]:
+    """Return a file with the time step to read, or with each of its own."""
+    from .._shared.findings import Collector
+    from ..io._axes import ChoiceError
+    from ..report.opening import read_source
+
+    if args.time != "all":
+        return [(file, args.time)]
+    try:
+        with Collector(keep=True):
+            read_source(file, replace(make_request(args).source, time=None))
+    except ChoiceError as error:
+        if "time" in error.counts:
+            return [(file, time) for time in range(error.counts["time"])]
+    except _EXPECTED:  # Measuring it will say so.
+        pass
+    return [(file, None)]
 
 
 def _measure(file: str, args: Namespace) -> Report:

@@ -13,6 +13,12 @@ from .._shared.findings import note
 from .scan import METERS, FileError, Scan, Stored, standard_unit
 
 
+class ChoiceError(FileError):
+    """A file has several channels or time steps. `counts` says of which, and how many."""
+
+    counts: dict[str, int]
+
+
 def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
     """Drop axes of length 1, pick a channel and a time, and attach the voxel size."""
     image, shape = stored.image, tuple(stored.image.shape)
@@ -84,11 +90,13 @@ def _check_choice(path: Path, option: str, choice: Any, lengths: list[int], is_f
         raise FileError(path, f"has only one {option}, but {option}={choice!r} was asked for")
     if count > 1:
         advice = f", or read them as slices with {option}='slices' or --{option} slices"
-        raise FileError(
+        error = ChoiceError(
             path,
             f"has {count} {'time steps' if option == 'time' else 'channels'}; pick one from 0 to "
             f"{count - 1} with {option}= or --{option}{advice * is_flat}",
         )
+        error.counts = {option: count}
+        raise error
 
 
 def _pick(path: Path, stored: Stored, key: Any, kept: list[int], color: int | None) -> Any:

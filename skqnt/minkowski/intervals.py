@@ -28,6 +28,8 @@ from .quantities import derive, note_if_no_surface, surface_area_of
 _LEAST_WAVES = 8
 _LEAST_BODIES = 20
 _MOST_EXCESS = 3.0
+#: Minimum share of a box that lies in the mask, for it to count among those of its size.
+_MIN_BOX_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +45,10 @@ class MinkowskiIntervals(Result):
     isotropy_p : float
         The chance that a sample of an isotropic material has a QNT this far from isotropic.
     confidence : float
+    by_box_size : dict of ndarray or None
+        How large a sample must be. For boxes of each ``box_size``, the side of a cube of their
+        volume, it has the standard deviation ``volume_fraction_std`` from box to box, and
+        ``specific_surface_area_std``. The last row is the whole sample's, from its intervals.
     findings : tuple of Finding
         What was warned of.
     """
@@ -53,6 +59,7 @@ class MinkowskiIntervals(Result):
     beta: tuple[float, float]
     isotropy_p: float
     confidence: float
+    by_box_size: dict[str, Array] | None = None
 
     def _named_values(self) -> dict[str, object]:
         values: dict[str, object] = {}
@@ -159,6 +166,7 @@ def _intervals(shown: PhaseImage, options: Options, confidence: float) -> Minkow
     spreads = special.stdtrit(len(samples), (1 + confidence) / 2) * np.sqrt(
         np.mean(samples**2, axis=0)
     )
+    of_whole = np.sqrt(np.mean(samples[:, :2] ** 2, axis=0)) * [1, specific_area]
     signs, of_qnt = np.array([-1, 1]), spreads[2:].reshape(ndim, ndim)
     chance = _isotropy_p(qnt, samples[:, 2:])
     if chance <= 1 - confidence:
@@ -171,7 +179,31 @@ def _intervals(shown: PhaseImage, options: Options, confidence: float) -> Minkow
         _beta_interval(found["eigvals"], turned, confidence, chance),
         chance,
         float(confidence),
+        _by_box_size(
+            np.stack([extents, volumes, areas]).reshape(3, *map(len, cells.bounds)), of_whole
+        ),
     )
+
+
+def _by_box_size(cells: Array, of_whole: Array) -> dict[str, Array]:
+    """Return the scatter among all boxes of so many cells, from their extent, volume and area."""
+    ndim, totals = cells.ndim - 1, cells.reshape(3, -1).sum(axis=1)
+    rows = []
+    for side in range(1, min(cells.shape[1:]) // 2 + 1):
+        views = np.lib.stride_tricks.sliding_window_view(cells, (side,) * ndim, range(1, ndim + 1))
+        boxes = views.sum(axis=tuple(range(-ndim, 0))).reshape(3, -1)
+        boxes = boxes[:, boxes[0] > _MIN_BOX_SHARE * boxes[0].max()]
+        extent = boxes[0].mean()
+        if extent < totals[0] / 2:
+            deviations = boxes[1:] / boxes[0] - totals[1:, None] / totals[0]
+            # The whole sample's own deviation is not seen from within it.
+            rows.append([extent, *np.sqrt(np.mean(deviations**2, axis=1) + of_whole**2)])
+    extents, fractions, areas = np.transpose([*rows, [totals[0], *of_whole]])
+    return {
+        "box_size": extents ** (1 / ndim),
+        "volume_fraction_std": fractions,
+        "specific_surface_area_std": areas,
+    }
 
 
 def _note_if_no_sample(waves: Waves, amplitudes: Array, found: dict[str, float], ndim: int) -> None:

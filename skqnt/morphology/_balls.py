@@ -88,8 +88,10 @@ def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
     return cut_box(Box.whole(shape), shape, steps)
 
 
-def find_balls(shown: PhaseImage, options: Options, is_binary: bool) -> list[Balls]:
-    """Return the balls of each block that has any."""
+def find_balls(
+    shown: PhaseImage, options: Options, is_binary: bool, is_wall: bool = False
+) -> list[Balls]:
+    """Return the balls of each block that has any. In a smooth wall, stairs take nothing off."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
     found, halo = [], float(_FIRST_HALO)
     for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
@@ -103,6 +105,7 @@ def find_balls(shown: PhaseImage, options: Options, is_binary: bool) -> list[Bal
             halo = min(2 * halo, largest + _MARGIN * max(spacing))
             del field
         if len(field.points) and largest >= 0:
+            field = field._replace(shortfall=0.0) if is_wall else field
             found.append(_list_balls(field, core, region.lifted(), spacing, workers))
         halo = max(min(largest + 2 * _MARGIN * max(spacing), halo), _FIRST_HALO)
         del field

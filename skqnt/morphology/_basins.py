@@ -1,7 +1,6 @@
 """Cut a phase into the basins of its depth, tile by tile, and join those that no neck parts."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,11 @@ from .._engine.spill import room_for_labels
 from .._engine.walk import cut_box, halve_to_fit, in_threads, release_pages
 from .._kernels import grain_basins
 from .._kernels.compiler import entry
-from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
+from ..scans._depth import depth_in
 from ..scans._leveled import Leveled
-from .pieces import renumber
+from ..scans._pieces import renumber
 
-_measure_depth = entry(grain_basins.measure_depth)
 _find_basins = entry(grain_basins.find_basins)
 _find_necks = entry(grain_basins.find_necks)
 _join_basins = entry(grain_basins.join_basins)
@@ -135,7 +133,7 @@ def _depth(leveled: Leveled, box: Box) -> tuple[Array, Array]:
         core = box.seen_from(region.start).slices
         is_solid, is_grain, is_body = _bodies(leveled, region)
         farthest = halo if region != whole else float(np.dot(region.lifted().shape, edges))
-        depth = _distances(is_body, edges, farthest)
+        depth = depth_in(is_body, edges, farthest)
         if region == whole or depth[core].max() < halo - _SMOOTHING_REACH:
             break
         halo *= 2
@@ -145,14 +143,6 @@ def _depth(leveled: Leveled, box: Box) -> tuple[Array, Array]:
     smooth = volumes.view(volumes.blur(loaded, _DEPTH_SMOOTHING / edges[-ndim:]))
     smooth = smooth[box.seen_from(near.start).slices]
     return np.where(is_grain[core], smooth, np.float32(-1)), is_solid[core]
-
-
-def _distances(is_body: Array, edges: Array, farthest: float) -> Array:
-    shape = (*is_body.shape[:-1], math.ceil(is_body.shape[-1] / WIDTH) * WIDTH)
-    depth, scratch = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    volume = np.ascontiguousarray(is_body[(None,) * (3 - is_body.ndim)])
-    _measure_depth(volume, tuple(edges.tolist()), farthest, scratch.ravel(), depth.ravel())
-    return depth[..., : is_body.shape[-1]]
 
 
 def _bodies(leveled: Leveled, box: Box) -> tuple[Array, Array, Array]:

@@ -10,8 +10,8 @@ from .._engine.walk import release_pages
 from .._shared.aliases import Array
 from .._shared.findings import note
 from .._shared.options import Options
+from ..scans._pieces import Pieces, label_pieces
 from ..scans.image import PhaseImage
-from .pieces import Pieces, label_pieces
 
 #: A speck has fewer voxels than this, in a phase of which one piece holds at least this share.
 _SPECK_VOXELS, _MAIN_SHARE = 100, 0.5

@@ -18,11 +18,12 @@ from .._shared.results import Result
 from ..minkowski.fabric import degree_of_anisotropy, measure_fabric
 from ..minkowski.family import measure_tensors
 from ..minkowski.measure import measure_quantities
+from ..scans._pieces import Pieces, find_pieces
+from ..scans._surfaces import as_phase
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
 from ._specks import check_specks, without_specks
 from .euler import sum_corners
-from .pieces import Pieces, find_pieces
 from .sizes import SizeDistribution
 from .thickness import measure_thickness
 
@@ -160,16 +161,31 @@ def morphometry(
     return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options, min_size).table
 
 
-def measure_morphometry(shown: PhaseImage, options: Options, min_size: float = 0) -> Measured:
-    """Measure a phase, and the spaces between it."""
+def measure_morphometry(
+    shown: PhaseImage, options: Options, min_size: float = 0, is_walled: bool = False
+) -> Measured:
+    """Measure a phase, and the spaces between it.
+
+    If the mask `is_walled` by a body's own surface, the solid's thickness is that of the mask.
+    """
     options, ndim = with_method(options, "projection"), options.ndim
     rest = _complement(shown)
     pieces, spaces = find_pieces(shown, options, ndim), find_pieces(rest, options, 1)
     solid, space = _without_specks(shown, options, min_size)
+    if is_walled and shown.mask is not None:
+        body = as_phase(shown.mask, shown.spacing)
+        solid, space = (body, space) if shown.is_brightest else (solid, body)
     with Collector() as findings:
-        thickness, thickness_slice = measure_thickness(solid, options, "the phase")
-        separation = measure_thickness(space, options, "the space around the phase").sizes
-        if not min_size:
+        thickness, thickness_slice = measure_thickness(
+            solid, options, "the phase", is_wall=is_walled and shown.is_brightest
+        )
+        separation = measure_thickness(
+            space,
+            options,
+            "the space around the phase",
+            is_wall=is_walled and not shown.is_brightest,
+        ).sizes
+        if not min_size and not is_walled:
             room = [found.voxels.sum() * options.voxel_volume for found in (pieces, spaces)]
             check_specks(pieces, separation.mean, room[1], "separation", options)
             check_specks(spaces, thickness.mean, room[0], "thickness", options)

@@ -96,12 +96,16 @@ def local_thickness(
 
 
 def measure_thickness(
-    shown: PhaseImage, options: Options, name: str, whole_map: Array | None = None
+    shown: PhaseImage,
+    options: Options,
+    name: str,
+    whole_map: Array | None = None,
+    is_wall: bool = False,
 ) -> Thickness:
     """Measure a phase, which findings call by `name`. Write to `whole_map` instead, if given."""
     check_choice("mode, for a thickness,", options.mode, ("nearest", "constant", "wrap"))
     has_stairs = is_binary(shown)
-    balls, shape = find_balls(shown, options, has_stairs), shown.shape
+    balls, shape = find_balls(shown, options, has_stairs, is_wall), shown.shape
     middle, middle_slice = shape[0] // 2, np.zeros(shape[-2:], np.float32)
     width = min(options.spacing) / _CLASSES_PER_VOXEL
     counts: Array = np.zeros(1, np.int64)

@@ -111,6 +111,11 @@ COLUMNS = {
         meaning="The least distance between two parallel planes around the centers of the voxels' "
         "faces, as scikit-image takes the greatest. On slanted faces that adds about half a voxel.",
     ),
+    "distance_to_surface": Column(
+        Needs.COUNT,
+        power=1,
+        meaning="From the region's surface to that of the mask; without one, to the image's edge.",
+    ),
     "roundness": Column(
         Needs.MOMENTS,
         meaning="``4 π S / M²``, with the integral M of mean curvature, over that of the ellipsoid "

@@ -16,7 +16,13 @@ from .columns import NEW
 from .properties import measure_properties
 from .table import UnknownPropertyError
 
-_NEED_CONTEXT = ("touches_border", "surface_area_contact", "neighbors", "coordination_number")
+_NEED_CONTEXT = (
+    "touches_border",
+    "surface_area_contact",
+    "neighbors",
+    "coordination_number",
+    "distance_to_surface",
+)
 
 
 def extra_properties(

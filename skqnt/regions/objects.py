@@ -17,10 +17,10 @@ from .._shared.quantities import Quantity
 from .._shared.results import Result, as_columns, described
 from .._shared.tensors import positive_part
 from ..minkowski.estimators import whole_extent
-from ..morphology.pieces import count_voxels, label_pieces, renumber
 from ..morphology.sizes import SizeDistribution
 from ..morphology.splitting import check_neck_depth, split_phase
 from ..scans._leveled import Leveled
+from ..scans._pieces import count_voxels, label_pieces, renumber
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret
 from ._contacts import Contacts, judge_contacts
@@ -180,8 +180,9 @@ def measure_objects(
     min_size: float,
     connectivity: int = 1,
     neck_depth: float | None = None,
+    is_part: bool = False,
 ) -> Objects:
-    """Label and measure the objects of a phase."""
+    """Label and measure the objects of a phase. In a part they are ranked, and have a depth."""
     check_number("min_size", min_size)
     options = replace(options, mode="constant")
     leveled = Leveled.of(shown, options)
@@ -196,16 +197,20 @@ def measure_objects(
         labels = split_phase(shown, options, neck_depth, connectivity)
         voxels = count_voxels(labels)[1:]
         bodies = sum_fractions(labels, len(voxels), leveled, has_gray)
-    is_kept = voxels >= max(min_size, 1)
-    if not is_kept.all():
-        renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
-    bodies = Bodies(*(values[1:][is_kept] for values in bodies))
+    kept = np.flatnonzero(voxels >= max(min_size, 1))
+    kept = kept[np.argsort(-bodies.volumes[1:][kept], kind="stable")] if is_part else kept
+    if not np.array_equal(kept, np.arange(len(voxels))):
+        numbers = np.zeros(len(voxels), int)
+        numbers[kept] = np.arange(len(kept)) + 1
+        renumber(labels, numbers)
+    bodies = Bodies(*(values[1:][kept] for values in bodies))
+    added = (*ADDED_COLUMNS, "distance_to_surface") if is_part else ADDED_COLUMNS
     with Collector() as findings:
-        values, contacts = _measure_rows(labels, bodies, leveled, split)
+        values, contacts = _measure_rows(labels, bodies, leveled, added, split)
         if split:
             _note_if_fibers(values, shown, options)
 
-    names = (*_COLUMNS, *(_OF_CONTACTS if split else ()), *ADDED_COLUMNS)
+    names = (*_COLUMNS, *(_OF_CONTACTS if split else ()), *added)
     is_whole = ~values["touches_border"]
     sizes, sieve_sizes = _size_distributions(values, shown, options)
     long_axes = np.linalg.eigh(values["inertia_tensor"][is_whole & values["is_resolved"]])[1][
@@ -277,10 +282,10 @@ def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options
 
 
 def _measure_rows(
-    labels: Array, bodies: Bodies, leveled: Leveled, with_contacts: bool
+    labels: Array, bodies: Bodies, leveled: Leveled, added: tuple[str, ...], with_contacts: bool
 ) -> tuple[dict[str, Array], dict[str, Array] | None]:
     """Return each object's values, and the table of contacts."""
-    options, names = leveled.options, [*_COLUMNS, *ADDED_COLUMNS]
+    options, names = leveled.options, [*_COLUMNS, *added]
     of_surface = needing(Needs.SURFACE)
     # For a binary image the labels are the bodies.
     of_labels = [name for name in names if leveled.is_binary or name not in of_surface]

@@ -19,6 +19,7 @@ from ..minkowski.curvature import check_gaussian_curvature
 from ..minkowski.estimators import make_pass
 from ..minkowski.kinds import CONTACT_SHARE, FamilyTask, family_tasks, objection, with_w300
 from ..minkowski.quantities import spectrum, surface_area_of
+from ._depths import distances_to_edge, distances_to_rim
 from ._gaps import bridged, check_for_lines
 from ._masking import labels_at_rim
 from ._moments import geometry, intensities, moment_columns, position_moments
@@ -75,6 +76,8 @@ def measure_properties(
         derive_from_surface(values, names, options.ndim)
     if "roundness" in names:
         values["roundness"] = roundness(values, options)
+    if "distance_to_surface" in names:
+        values["distance_to_surface"] = distances_to_edge(values["bbox"], labels.shape, options)
     if "feret_diameter_min" in names:
         values["feret_diameter_min"] = least_widths(labels, found.labels, values["bbox"], options)
     if Needs.CORNERS in needs or "w300" in values:
@@ -103,6 +106,9 @@ def measure_in_context(
         values |= {name: joined[name] for name in across_gaps}
     if mask is not None and "touches_border" in names:
         values["touches_border"] |= np.isin(values["label"], labels_at_rim(labels, mask, options))
+    if mask is not None and "distance_to_surface" in names:
+        depths = distances_to_rim(labels, values["label"], mask, options)
+        values["distance_to_surface"] = values["distance_to_surface"] if depths is None else depths
     return values
 
 

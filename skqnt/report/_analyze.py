@@ -54,7 +54,7 @@ def analyze(
         A file or a folder of slices that `skqnt.io.read` opens, or a 2D or 3D image.
     restore : bool, optional
         Whether to undo the scanner's blur, noise and shading. Do so for any raw scan.
-    mask : {'auto', 'cylinder', 'fill'}, path or array_like, optional
+    mask : str, path or array_like, optional
         Measure inside that outline of `sample_mask`, or where the file or array is not 0.
     phase : {'bright', 'dark'} or number, optional
         What to measure: a number is the value of a segmented phase, or the index of a restored
@@ -141,6 +141,8 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
         check_choice("phase, unless it is a number,", values["phase"], ("bright", "dark"))
     elif values["phase"] is not None:
         check_number("phase", values["phase"], -np.inf)
+    if values.get("time") == "all":
+        raise ValueError("a report is of one time step; call analyze for each, with time=0, 1, ...")
     if isinstance(values.get("properties"), str):
         values["properties"] = tuple(values["properties"].split(","))
     return values

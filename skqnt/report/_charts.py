@@ -13,7 +13,7 @@ from ..plot import glyph_map, pole_figure, profile, shape_diagram, tensor_glyph
 from ..plot.axes import AS_TEXT, COLORS, Axes
 from ..plot.directions import draw_trends
 from ._declaring import Panel
-from ._results import Analysis
+from ._results import Analysis, Results
 from ._slices import PHASE_COLORS, add_unit, length_unit
 
 if TYPE_CHECKING:
@@ -209,6 +209,18 @@ def draw_poles(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
         pole_figure(axes, ax=ax).set_title(f"long axes of {len(axes)} whole regions")
     else:
         ax.set_axis_off()
+
+
+def draw_box_sizes(ax: Axes, report: Analysis, results: Results) -> None:
+    """Draw how the scatter of fraction and surface falls with the size of a box."""
+    table = results.intervals.by_box_size
+    for name, color in zip(("volume_fraction", "specific_surface_area"), COLORS, strict=False):
+        shares = 100 * table[f"{name}_std"] / getattr(results.quantities, name)
+        ax.plot(table["box_size"], shares, "o-", color=color, label=name.replace("_", " "))
+    ax.set_xlabel(f"side of the box ({length_unit(report)})", **AS_TEXT)
+    ax.set(ylabel="scatter from box to box (% of the value)", title="size of a sample")
+    ax.set(xlim=(0, None), ylim=(0, None))
+    ax.legend()
 
 
 def draw_resolution(ax: Axes, report: Analysis, study: ResolutionStudy) -> None:

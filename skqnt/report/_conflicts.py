@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from .._shared.options import OUTLINES, SURFACE_OUTLINES
 from ._declaring import Measure, Needs
 from ._measures import measures
 from .request import Request
@@ -12,9 +13,9 @@ def find_conflicts(request: Request) -> Iterator[str]:
     yield from _of_gray_values(request)
     if request.estimator.filter is None and request.estimator.sigma:
         yield "--sigma is the width of a filter; leave out --filter none"
-    is_named = isinstance(request.mask, str) and request.mask in ("auto", "cylinder", "fill")
-    if request.margin is not None and not is_named:
-        yield "--margin needs --mask auto, cylinder or fill"
+    outline = request.mask if isinstance(request.mask, str) else None
+    if request.margin is not None and (outline not in OUTLINES or outline in SURFACE_OUTLINES):
+        yield "--margin needs --mask auto, cylinder, fill or trabecular"
     asked = [measure for measure in measures() if measure.is_asked_for(request)]
     yield from _of_idle_options(request, asked)
     for measure in asked:

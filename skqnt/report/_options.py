@@ -52,9 +52,10 @@ _OF_PLACE = (
     Option(
         "mask",
         "inside the specimen's outline, in the largest cylinder there, "
-        "inside a constant fill, or where FILE is not 0",
+        "inside a constant fill, in a part up to its surface, in a bone's trabecular or cortical "
+        "region, or where FILE is not 0; {name} in FILE stands for each scan's name",
         str,
-        "auto|cylinder|fill|FILE",
+        "auto|cylinder|fill|part|trabecular|cortical|FILE",
     ),
     Option("margin", "voxels to keep from such an outline (default: 3)", _parsing.voxels, "N"),
     Option(
@@ -103,7 +104,12 @@ _OF_MEASUREMENT = (
 _OF_SEVERAL_IMAGES = (
     Option("array", "which array, image or series", str, "NAME"),
     Option("channel", "which channel, or read them as slices", _parsing.index, "N|slices"),
-    Option("time", "which time step, or read them as slices", _parsing.index, "N|slices"),
+    Option(
+        "time",
+        "which time step, or read them as slices, or each as a scan",
+        _parsing.time,
+        "N|slices|all",
+    ),
 )
 OF_RAW_FILES = (
     Option("shape", "slowest axis first", _parsing.shape, "N N N", words=NUMBER),

@@ -92,3 +92,8 @@ def shape(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d+(,\d+){1,2}", text):
         raise ArgumentTypeError(f"expected 2 or 3 whole numbers, got {text!r}")
     return tuple(int(part) for part in text.split(","))
+
+
+def time(text: str) -> int | str:
+    """Read a time step, 'slices' or 'all'."""
+    return text if text == "all" else index(text)

@@ -24,12 +24,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Specimen:
-    """The volume in the mask, its share of the image, and what its `Outline` says."""
+    """The volume in the mask, its share of the image, and what its `Outline` says.
+
+    `ends_at_surface` tells that the mask's rim is a body's own. A cortex has its bone's
+    `total_volume`.
+    """
 
     volume: float
     share: float
     air: float | None
     verdict: Verdict | None = None
+    ends_at_surface: bool = False
+    total_volume: float | None = None
 
 
 class Results(SimpleNamespace):
@@ -79,6 +85,7 @@ class Analysis:
     exact: "Exact | None" = None
     findings: tuple[Finding, ...] = ()
     method_chosen_by: str | None = None
+    specimens: dict[str, Array] | None = None
 
     @property
     def unit(self) -> str | None:

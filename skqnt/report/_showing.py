@@ -116,6 +116,8 @@ def settings(report: Analysis, results: Results) -> list[Remark]:
         lines.append(
             Remark("specimen", f"{volume} in the mask, {report.specimen.share:.1%} of the image")
         )
+    if report.specimen and report.specimen.ends_at_surface:
+        lines.append(Remark("outline", "ends at the body's surface, whose skin counts as solid"))
     if report.specimen and report.specimen.verdict:
         lines.append(Remark("outline", verdict_words(report.specimen.verdict)))
     sigma = _joined(options.sigma if len(set(options.sigma)) > 1 else options.sigma[:1])

@@ -228,6 +228,22 @@ def draw_labels(ax: Axes, report: Analysis, part: Slice) -> None:
     _draw_rings(ax, report, part)
 
 
+def draw_object(ax: Axes, report: Analysis, row: int) -> None:
+    """Draw the slice through an object's centroid, with a ring around it."""
+    assert report.objects is not None
+    table, options = report.objects.table, report.options
+    center = [table[f"centroid-{axis}"][row] for axis in range(options.ndim)]
+    where, axes = choose_slice(report.scan.image.shape, 0, round(center[0] / options.spacing[0]))
+    values = np.asarray(report.scan.image[where or ...], float)
+    inside = np.isfinite(values) & (report.mask is None or np.asarray(report.mask[where or ...]))
+    part = Slice(where, axes, values, inside, Box.whole(values.shape))
+    draw_gray(ax, report, part, values_in([part]))
+    diameter, depth = table["equivalent_diameter_area"][row], table["distance_to_surface"][row]
+    radius = diameter / 2 + 3 * max(options.spacing)
+    ax.add_patch(matplotlib("patches").Circle(center[:-3:-1], radius, fill=False, color=COLORS[0]))
+    ax.set_title(f"{part.title}: {diameter:.3g} across, {depth:.3g} deep")
+
+
 def draw_thickness(ax: Axes, report: Analysis, thickness: Array) -> None:
     """Color the middle slice by the local thickness."""
     where, axes = choose_slice(report.scan.image.shape, 0, None)

@@ -1,6 +1,7 @@
 """Reports as tables: a summary with a row per scan or phase, and each table that a measure has."""
 
 import functools
+import numbers
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._shared.results import count_rows
 from ..io.files import Rows
-from ._declaring import FORMAT, Columns, Table
+from ._declaring import FORMAT, Columns, Measure, Table
 from ._measures.labels import LATER_COLUMNS
 from ._results import Analysis, Failure, Results
 from .fields import Entry, entries_of, stored_entries
@@ -30,9 +31,24 @@ def tables_of(report: Analysis) -> dict[str, Columns]:
     summary = _summary([report], has_top_row=_leading_table(report) != SUMMARY)
     tables = {SUMMARY: {name: _column(summary.parts, name) for name in summary.columns}}
     for name, parts in _own_tables(report).items():
-        names = dict.fromkeys(column for part in parts for column in part)
-        tables[name] = {column: _column(parts, column) for column in names}
+        tables[name] = as_table(parts)
     return tables
+
+
+def numbers_of(report: Analysis, results: Results) -> dict[str, object]:
+    """Return the numbers of some results' measures, under the names of the summary's columns."""
+    entries = (e for e in stored_entries(report, results) if isinstance(e.section, Measure))
+    cells = (
+        cell for e in entries if not isinstance(e.field, Table) for cell in _flat(e.name, e.value)
+    )
+    return {name: value for name, value in cells if isinstance(value, numbers.Real)}
+
+
+def as_table(rows: Sequence[Rows]) -> Columns:
+    """Return rows as columns."""
+    return {
+        name: _column(rows, name) for name in dict.fromkeys(name for row in rows for name in row)
+    }
 
 
 def sheets_of(reports: Sequence[Analysis | Failure]) -> dict[str, Sheet]:

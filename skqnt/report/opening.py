@@ -1,6 +1,8 @@
 """Open a scan, its crop and its mask as a request says."""
 
+import dataclasses
 import functools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +11,19 @@ from .._engine.boxes import Box
 from .._engine.inputs import Call, as_image, check_mask
 from .._engine.lazy import LazyArray, derived
 from .._shared.aliases import Image
-from .._shared.options import check_spacing
+from .._shared.options import OUTLINES, check_spacing
 from ..io import Scan
 from ..io._placement import Placed, laid_over
 from ..io.reading import is_headerless, read_placed
 from ..io.scan import METERS, standard_unit
-from ..scans.masks import MARGIN, OUTLINES, Outline, check_margin, find_outline
+from ..scans.interpretation import Wish
+from ..scans.masks import MARGIN, Outline, check_margin, find_outline
 from .request import Request, Source
 
 #: An outline's mask of up to so many voxels is kept. A larger one is drawn anew in each pass.
 _HELD_VOXELS = 1 << 27
+#: The ending of a file's name, which may have two parts.
+_ENDING = re.compile(r"(\.ome|\.nii)?\.\w+$", re.IGNORECASE)
 
 
 def open_scan(file: str, source: Source) -> Scan:
@@ -82,7 +87,12 @@ def cropped(image: Image, box: Box) -> Image:
 
 
 def open_mask(
-    call: Call, request: Request, shape: tuple[int, ...], box: Box, placed: Placed | None = None
+    call: Call,
+    request: Request,
+    shape: tuple[int, ...],
+    box: Box,
+    placed: Placed | None = None,
+    wish: Wish | None = None,
 ) -> Outline | None:
     """Return where to measure in the `box` that was cropped from an image of `shape`.
 
@@ -92,7 +102,7 @@ def open_mask(
         return None
     if is_outline(request.mask):
         margin = MARGIN if request.margin is None else check_margin(request.margin)
-        return find_outline(call, request.mask, margin, in_memory=box.size <= _HELD_VOXELS)
+        return find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, wish)
     source = request.mask
     if isinstance(source, str):
         mask = read_placed(Path(source), request.source.shape, "uint8")
@@ -100,13 +110,23 @@ def open_mask(
             laid_over(Path(source), mask, placed, _scale(mask, placed)) if placed else mask.scan
         )
     values = as_image("mask", source)
-    if values.dtype != bool:
-        values = derived(functools.partial(_is_set, values), values, bool)
-    return Outline(cropped(check_mask(values, shape), box))
+    if values.dtype == bool:
+        return Outline(cropped(check_mask(values, shape), box))
+    mask = check_mask(derived(functools.partial(_is_set, values), values, bool), shape)
+    labels = values if values.shape == shape else np.broadcast_to(np.asarray(values), shape)
+    return Outline(cropped(mask, box), labels=cropped(labels, box))
+
+
+def with_mask_of(file: str, request: Request) -> Request:
+    """Return a request whose mask is that of one scan, if a pattern names it."""
+    if not isinstance(request.mask, str) or "{name}" not in request.mask:
+        return request
+    name = Path(file).name if Path(file).is_dir() else _ENDING.sub("", Path(file).name)
+    return dataclasses.replace(request, mask=request.mask.replace("{name}", name))
 
 
 def is_outline(mask: object) -> bool:
-    """Tell whether a mask names an outline. A file named cylinder or fill comes first."""
+    """Tell whether a mask names an outline. A file of such a name comes first, but for auto."""
     if not isinstance(mask, str):
         return False
     return mask == "auto" or (mask in OUTLINES and not Path(mask).exists())

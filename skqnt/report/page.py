@@ -21,7 +21,7 @@ from ._results import Analysis, Failure
 from ._showing import View, brief_columns, settings
 from ._slices import length_unit
 from .fields import Entry
-from .figure import Picture
+from .figure import Picture, comparison_chart
 
 #: A long table shows only so many rows.
 _ROWS = 25
@@ -83,6 +83,7 @@ def to_html(
         scans=[_scan(report, drawn) for report, drawn in zip(measured, pictures, strict=True)],
         failures=[(printable(file), printable(cause)) for file, cause in failures],
         comparison=_comparison(measured) if len(measured) > 1 else None,
+        chart=base64.b64encode(comparison_chart(measured)).decode() if len(measured) > 1 else "",
         command=printable(command),
         version=__version__,
     )

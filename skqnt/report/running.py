@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING
 
 from .._engine.inputs import Call, check_image
 from .._shared.aliases import InRange
-from .._shared.findings import Collector
-from .._shared.options import Options, check_options
+from .._shared.findings import Collector, pass_on
+from .._shared.options import SURFACE_OUTLINES, Options, check_options
 from .._shared.scans import Scan, scale_of
 from ..io._placement import Placed
 from ..minkowski.estimators import whole_extent
+from ..scans._surfaces import has_skin, within_surface
 from ..scans.image import PhaseImage
 from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
-from ..scans.masks import Outline
+from ..scans.masks import Outline, read_around
 from ..scans.model import ScanModel
 from ._declaring import Job, Measure, Needs
 from ._measures import measures
 from ._options import completed
 from ._report import Report
 from ._results import PhaseResults, Results, Specimen
-from .opening import crop_box, cropped, open_mask, read_source, with_scale
+from ._specimens import each_specimen, note_if_cortex
+from ._tables import as_table, numbers_of
+from .opening import crop_box, cropped, is_outline, open_mask, read_source, with_mask_of, with_scale
 from .request import Gray, Request
 
 if TYPE_CHECKING:
@@ -32,7 +35,7 @@ DEMO_TITLE = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
 
 def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
-    request = completed(request)
+    request = with_mask_of(file, completed(request))
     with Collector(keep=True) as findings:
         placed = Placed(scan) if scan else read_source(file, request.source)
         whole = with_scale(placed.scan, request.source)
@@ -44,10 +47,11 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         for measure in _asked_for(request):
             measure.check(request, box.shape)
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
-        if outline := open_mask(call, request, image.shape, box, placed):
+        wish = None if request.reads_labels else _wish(request)
+        if outline := open_mask(call, request, image.shape, box, placed, wish):
             call = call._replace(mask=outline.mask)
             report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
-        report = _with_labels(report, call) if request.reads_labels else _with_phases(report, call)
+        report = _with_phases(report, call, wish, outline) if wish else _with_labels(report, call)
     return replace(report, findings=tuple(findings))
 
 
@@ -107,17 +111,22 @@ def _in_range(gray: Gray) -> InRange:
 
 def _specimen(call: Call, outline: Outline) -> Specimen:
     volume = whole_extent(call.image.shape, outline.mask, call.options)
+    voxel, total = call.options.voxel_volume, outline.total_voxels
+    share = volume / (call.image.size * voxel)
     return Specimen(
-        volume, volume / (call.image.size * call.options.voxel_volume), outline.air, outline.verdict
+        volume, share, outline.air, outline.verdict, total_volume=total and total * voxel
     )
 
 
-def _with_phases(report: Report, call: Call) -> Report:
-    request, gray = report.request, report.request.gray
+def _wish(request: Request) -> Wish:
+    """Return how the gray values are to be read."""
+    gray = request.gray
     model = _open_model(gray.model)
     fewest = len(model.levels) if model else 2
-    wish = Wish(
-        if_raw=IfRaw.RESTORE if request.needs_fibers else IfRaw.RAMP,
+    has_surface = is_outline(request.mask) and request.mask in SURFACE_OUTLINES
+    restores = request.needs_fibers or (has_surface and not gray.has_ramp)
+    return Wish(
+        if_raw=IfRaw.RESTORE if restores else IfRaw.RAMP,
         dark=gray.phase == "dark",
         restore=gray.restore,
         threshold=gray.threshold,
@@ -127,7 +136,31 @@ def _with_phases(report: Report, call: Call) -> Report:
         model=model,
         ranges=True,
     )
-    shown = interpret(call, wish)
+
+
+def _read(
+    call: Call, request: Request, wish: Wish, outline: Outline | None
+) -> tuple[PhaseImage, bool]:
+    """Return what a scan shows in its mask, and whether that ends at a body's own surface."""
+    whole = outline.whole if outline else None
+    if whole is None:
+        with Collector(keep=True) as findings:
+            shown = interpret(call, wish)
+        is_drawn = outline is not None and not is_outline(request.mask)
+        if not (is_drawn and shown.model and has_skin(shown)):
+            pass_on(findings)
+            return shown, False
+        whole = read_around(call, wish, call.mask)
+    return within_surface(whole, call.mask, call.options), True
+
+
+def _with_phases(report: Report, call: Call, wish: Wish, outline: Outline | None) -> Report:
+    request, gray = report.request, report.request.gray
+    shown, ends_at_surface = _read(call, request, wish, outline)
+    if report.specimen and ends_at_surface:
+        report = replace(report, specimen=replace(report.specimen, ends_at_surface=True))
+    if request.morphometry and outline and outline.verdict and outline.verdict.specimens:
+        note_if_cortex(call)
     each = shown.phases if gray.phase is None else ()
     fibers = None
     if request.needs_fibers:  # The fibers are then the measured phase.
@@ -145,7 +178,24 @@ def _with_phases(report: Report, call: Call) -> Report:
     labels = [
         measure.labels(getattr(measured, measure.name)) for measure in asked if measure.labels
     ]
-    return replace(report, measured=measured, phases=phases, labels=labels[0] if labels else None)
+    report = replace(report, measured=measured, phases=phases, labels=labels[0] if labels else None)
+    return _with_specimens(report, call, outline) if outline else report
+
+
+def _with_specimens(report: Report, call: Call, outline: Outline) -> Report:
+    """Take every measure of each specimen by itself."""
+    assert report.shown is not None
+    rows = []
+    for label, mask in each_specimen(call, outline):
+        shown, fibers = replace(report.shown, mask=mask), None
+        if report.request.needs_fibers:
+            from ..orientation.finding import find_fibers
+
+            fibers = find_fibers(shown, call.options, is_named=True, fit=False)
+        results = _measure_phase(report, shown, _asked_for(report.request), fibers)
+        volume = whole_extent(shown.shape, mask, call.options)
+        rows.append({"specimen": label, "specimen_volume": volume} | numbers_of(report, results))
+    return replace(report, specimens=as_table(rows)) if rows else report
 
 
 def _open_model(model: str | ScanModel | None) -> ScanModel | None:

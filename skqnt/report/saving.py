@@ -211,4 +211,5 @@ def _tables_beside(request: Request) -> list[str]:
     tables = [field for measure in asked for field in measure.fields if isinstance(field, Table)]
     ranked = sorted((t for t in tables if t.csv_rank is not None), key=lambda t: t.csv_rank or 0)
     others = [table.name for table in tables if table not in ranked[:1]]
+    others += ["specimens"] if request.mask is not None else []
     return [*others, SUMMARY] if ranked else others

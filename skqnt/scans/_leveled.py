@@ -38,7 +38,7 @@ def is_binary(shown: PhaseImage) -> bool:
         gray = crossings = 0
         for part in parts:
             fractions = shown.phase.fractions((part,), shown.mask)
-            gray += np.count_nonzero((fractions > 0) & (fractions < 1))
+            gray += int(np.count_nonzero((fractions > 0) & (fractions < 1)))
             steps = (np.diff(fractions > 0.5, axis=axis) for axis in range(fractions.ndim))
             crossings += sum(map(np.count_nonzero, steps))
         if crossings >= _MIN_CROSSINGS:

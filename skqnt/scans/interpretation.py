@@ -69,6 +69,7 @@ class Wish(NamedTuple):
     levels: tuple[float, ...] | None = None  # Of those phases.
     model: ScanModel | None = None  # To restore with, in place of a fit.
     ranges: bool = False  # Whether to give the phases of a raw scan their spread.
+    has_air: bool = False  # Whether the air around a specimen is meant to be read too.
 
 
 class _Decision(NamedTuple):
@@ -87,7 +88,11 @@ def interpret(call: Call, wish: Wish | None = None) -> PhaseImage:
         phase, phases, model, fit = _decide(call, wish)
     # A caller who states the reading of an array has looked at it.
     is_unseen = wish.if_raw in (IfRaw.RAMP, IfRaw.RESTORE) or isinstance(call.options.in_range, str)
-    if is_unseen and (outside := check_surroundings(call, with_fill=model is not None)):
+    if (
+        is_unseen
+        and not wish.has_air
+        and (outside := check_surroundings(call, with_fill=model is not None))
+    ):
         findings = [outside]  # It explains whatever else looks odd.
     pass_on(findings)
     if wish.dark and phase.name == "bright":

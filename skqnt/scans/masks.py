@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note
-from .._shared.options import check_choice, check_count
+from .._shared.options import OUTLINES, SURFACE_OUTLINES, check_choice, check_count
 from ._outline.binning import Grid, bin_image
 from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
 from ._outline.sighting import Sight, Sighting, segmentation_test, sight_scan
 from ._outline.surface import Shape, Surface
+from ._surfaces import find_part
+from .image import PhaseImage
+from .interpretation import IfRaw, Wish, interpret
 
-OUTLINES = ("auto", "cylinder", "fill")
 #: The default of `margin`: the blur of the outer surface has died away at this depth.
 MARGIN = 3
 #: A dent that is narrower than so many cells is a pore, and does not stop a cylinder.
@@ -27,6 +30,8 @@ _WIDEST_DENT = 9
 _MIN_CONFIDENCE = 0.95
 #: The same for a crop, in which every large pore at a face takes a little from it.
 _MIN_CROP_CONFIDENCE = 0.85
+#: So many planes tell which phase fills a mask.
+_SAMPLED_PLANES = 8
 
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, measure a box with --crop, "
@@ -44,11 +49,19 @@ class Verdict(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """Where a specimen is, the gray value of any air around it, and the verdict of any search."""
+    """Where a specimen is, the gray value of any air around it, and the verdict of any search.
+
+    A mask that ends at a body's own surface has the image as it was read with its air, `whole`.
+    That of a cortex has the `total_voxels` of its bone. `labels` are the values of a mask's file.
+    """
 
     mask: Image
     air: float | None = None
     verdict: Verdict | None = None
+    whole: PhaseImage | None = None
+    total_voxels: float | None = None
+    labels: Image | None = None
+    may_be_several: bool = False
 
 
 def sample_mask(
@@ -71,13 +84,15 @@ def sample_mask(
     image : array_like, 2D or 3D
         A scan of any size. A small network outlines the specimens on a reduced copy, and the
         outline is then moved onto the edge at full resolution.
-    outline : {'auto', 'cylinder', 'fill'}, optional
+    outline : {'auto', 'cylinder', 'fill', 'part', 'trabecular', 'cortical'}, optional
         'auto' follows the specimen. 'cylinder' is the largest cylinder in that, about the axis
         of a core, and otherwise along the first axis. 'fill' leaves out a constant fill only,
         which is the value in most of the image's corners; what it surrounds is taken to be
-        convex in each slice.
+        convex in each slice. 'part' is a solid up to its true surface, with its closed voids.
+        The last two are the compartments of a whole bone, whose ends may be cut.
     margin : int, optional
-        How many voxels to keep from the outside. The image's own faces need none.
+        How many voxels to keep from the outside. The image's own faces need none. 'part' and
+        'cortical' have no margin.
     workers, progress
         As in `minkowski_quantities`.
 
@@ -85,6 +100,11 @@ def sample_mask(
     -------
     mask : array of bool
         Of the image's shape. Lazy, unless the image is a NumPy array in memory.
+
+    Raises
+    ------
+    ValueError
+        If the scan shows no part, or no bone with a cortex, where that was asked for.
 
     Warns
     -----
@@ -118,8 +138,19 @@ def check_margin(margin: int) -> int:
     return 0 if margin == 0 else check_count("margin", margin)
 
 
-def find_outline(call: Call, outline: str, margin: int, in_memory: bool) -> Outline:
-    """Return the outline of a checked call."""
+def find_outline(
+    call: Call, outline: str, margin: int, in_memory: bool, wish: Wish | None = None
+) -> Outline:
+    """Return the outline of a checked call. A `wish` says how to read what a surface holds."""
+    if outline == "part":
+        whole = _read_with_air(call, wish or Wish(IfRaw.RESTORE), in_memory)
+        mask = find_part(whole, call.options)
+        return Outline(np.asarray(mask) if in_memory else mask, whole=whole, may_be_several=True)
+    if outline in ("trabecular", "cortical"):
+        found = _compartment(call, outline, margin, in_memory)
+        if wish is None or outline not in SURFACE_OUTLINES:
+            return found
+        return found._replace(whole=read_around(call, wish, found.mask))
     image, _, options = call
     shape: Shape | None = None
     air = verdict = None
@@ -140,12 +171,57 @@ def find_outline(call: Call, outline: str, margin: int, in_memory: bool) -> Outl
             shape = _largest_cylinder(call, shape, spans)
         verdict = _verdict(sighting, is_cut_out)
         _note_doubts(verdict, is_cut_out)
+    mask = _drawn(call, spans, margin, shape, in_memory)
+    is_several = outline == "auto" and verdict is not None and verdict.specimens > 1
+    return Outline(mask, air, verdict, may_be_several=is_several)
+
+
+def _drawn(
+    call: Call, spans: Array | None, margin: int, shape: Shape | None, in_memory: bool
+) -> Image:
+    image, _, options = call
     function = functools.partial(_mask_box, spans, margin, shape=shape)
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
         image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
-    mask = filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
-    return Outline(mask, air, verdict)
+    return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
+
+
+def _read_with_air(call: Call, wish: Wish | None, in_memory: bool) -> PhaseImage:
+    """Read a specimen with the air around it, which tells the level of its voids."""
+    spans = find_fill_spans(call.image, segmentation_test(call), call.options)
+    if spans is not None or call.image.dtype.kind == "f":
+        call = call._replace(mask=_drawn(call, spans, 0, None, in_memory))
+    return interpret(call, (wish or Wish())._replace(ranges=False, has_air=True))
+
+
+def read_around(call: Call, wish: Wish, mask: Image) -> PhaseImage:
+    """Read a body that a mask outlines together with its surroundings."""
+    whole = _read_with_air(call._replace(mask=None), wish, in_memory=False)
+    if len(whole.phases) <= 2 or wish.phases or wish.levels:
+        return whole
+    # A cortex has air on one side, and marrow on the other and in its pores.
+    planes = (slice(None, None, max(len(mask) // _SAMPLED_PLANES, 1)),)
+    body = whole.phases[-1]._replace(name="bright")
+    if body.fractions(planes, mask).sum() < np.count_nonzero(mask[planes]) / 2:
+        return whole
+    return replace(whole, phase=body.complement() if wish.dark else body, phases=())
+
+
+def _compartment(call: Call, outline: str, margin: int, in_memory: bool) -> Outline:
+    from ._outline.bones import NoCortex, find_bone
+
+    try:
+        bone = find_bone(call)
+    except NoCortex as error:
+        raise ValueError(
+            f"the outline {outline!r} needs a whole bone with its cortex, but {error}; "
+            "for a plug or a crop, take 'auto'"
+        ) from None
+    if outline == "trabecular":
+        return Outline(_drawn(call, None, margin, bone.trabecular, in_memory), may_be_several=True)
+    mask = _drawn(call, None, 0, bone.cortical, in_memory)
+    return Outline(mask, total_voxels=bone.total_voxels)
 
 
 def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) -> Shape:

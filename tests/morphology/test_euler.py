@@ -9,7 +9,7 @@ from skimage import measure
 import skqnt
 from skqnt._engine import walk
 from skqnt._engine.inputs import check_call
-from skqnt.morphology import pieces
+from skqnt.scans import _pieces as pieces
 from skqnt.scans.interpretation import interpret
 
 from .. import shapes

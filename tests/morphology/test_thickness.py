@@ -8,7 +8,7 @@ import skqnt
 from skqnt._engine.inputs import check_call
 from skqnt.morphology import _balls
 from skqnt.morphology.morphometry import _complement, _loops_per_volume
-from skqnt.morphology.pieces import find_pieces
+from skqnt.scans._pieces import find_pieces
 from skqnt.scans.interpretation import interpret
 
 from .. import shapes

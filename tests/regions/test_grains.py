@@ -91,7 +91,7 @@ def test_long_and_flat_grains_stay_whole():
 
 def test_the_depth_is_scipys():
     body = ndimage.binary_dilation(grains((20, 33, 37), 9) % 3 > 0)
-    found = _basins._distances(body, np.array([2.5, 1, 1.2]), 200.0)
+    found = _basins.depth_in(body, np.array([2.5, 1, 1.2]), 200.0)
     np.testing.assert_allclose(
         found, ndimage.distance_transform_edt(body, (2.5, 1, 1.2)), rtol=1e-5
     )

@@ -49,13 +49,13 @@ def estimate_lengths(
 ) -> Lengths:
     """Return the lengths of whole fibers, from each trace's and the number of its cut ends.
 
-    `at_edge` is how much of each runs so near the image's edge that an end would count as cut.
+    `at_edge` is how much of each runs so near the edge that an end facing it counts as cut.
     """
     true_ends = 2 - cut_ends
     # A stub that enters the image is too short to be traced. So that stretch of every trace is
     # left out: an end there would not have been seen.
     stubs = cut_ends * diameters * MIN_ASPECT_RATIO
-    searched = 2 * lengths - stubs - np.maximum(cut_ends * diameters * _CUT_REACH, 2 * at_edge)
+    searched = 2 * lengths - stubs - np.maximum(cut_ends * diameters * _CUT_REACH, at_edge)
     count = int(true_ends.sum())
     mean = float(searched.clip(0).sum() / max(count, 1))
     has_few_ends = count < max(

@@ -10,7 +10,7 @@ from ..._engine.walk import cut_box, halve_to_fit, in_threads, release_pages
 from ..._kernels.compiler import entry
 from ..._kernels.fiber_painting import find_nearest_segments
 from ..._shared.aliases import Array
-from ...morphology.pieces import renumber
+from ...scans._pieces import renumber
 from . import marching
 from .contrast import Contrast
 from .lines import Lines

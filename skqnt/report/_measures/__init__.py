@@ -1,7 +1,7 @@
 """Every part of a report, each declared once."""
 
 from .._declaring import Measure, Section
-from . import directions, fibers, labels, phases, ranges, scan, sizes, trends
+from . import directions, fibers, labels, phases, ranges, scan, sizes, specimens, trends
 
 #: In the order in which they are computed and shown. Fields are stored in that order too, within
 #: each format version.
@@ -26,6 +26,8 @@ SECTIONS: list[Section] = [
     labels.INTERFACES,
     sizes.OBJECTS,
     fibers.TRACES,
+    specimens.CORTEX,
+    specimens.SPECIMENS,
     scan.NOTES,
 ]
 

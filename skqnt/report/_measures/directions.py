@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..._shared.quantities import Quantity
 from ..._shared.tensors import eigensystem
-from .._declaring import Field, Found, Job, Measure, Needs, Option, Panel, Remark, Role
+from .._declaring import Field, Found, Job, Measure, Needs, Option, Panel, Remark, Role, Table
 from .phases import axes_remarks, phase_words
 
 if TYPE_CHECKING:
@@ -36,6 +36,13 @@ def _verdict(found: Found) -> str:
     return "anisotropic" if found.result.isotropy_p < _SIGNIFICANCE else "no sign of anisotropy"
 
 
+def _interval_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
+    from .._charts import draw_box_sizes
+
+    if found.result.by_box_size:
+        yield Panel("How large a sample must be.", draw_box_sizes, (found.results,))
+
+
 INTERVALS = Measure(
     name="intervals",
     title="``--intervals``",
@@ -61,7 +68,14 @@ INTERVALS = Measure(
             role=Role.HEADLINE,
             note=lambda found: f"p = {found.result.isotropy_p:.2g}: {_verdict(found)}",
         ),
+        Table(
+            "by_box_size",
+            "How large a sample must be; see `skqnt.MinkowskiIntervals`.",
+            when=lambda found: found.result.by_box_size,
+            since=4,
+        ),
     ),
+    pictures=_interval_pictures,
     remarks=lambda _: [Remark("", "The 95 % intervals cover sampling only.")],
 )
 

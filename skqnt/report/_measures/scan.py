@@ -135,6 +135,13 @@ SPECIMEN = Section(
             when=lambda found: found.report.specimen and found.report.specimen.verdict,
             since=4,
         ),
+        _setting(
+            "mask_ends_at_surface",
+            "Set if the mask's rim is a body's own surface. Its blurred skin then counts as solid.",
+            lambda _: True,
+            when=lambda found: found.report.specimen and found.report.specimen.ends_at_surface,
+            since=4,
+        ),
     ),
 )
 NOTES = Section(

@@ -30,7 +30,16 @@ from .phases import phase_words
 if TYPE_CHECKING:
     from .._slices import Slice
 
-_BRIEF_COLUMNS = ("label", "volume", "equivalent_diameter_area", "sphericity", "touches_border")
+_BRIEF_COLUMNS = (
+    "label",
+    "volume",
+    "equivalent_diameter_area",
+    "sphericity",
+    "touches_border",
+    "distance_to_surface",
+)
+#: So many of a part's largest voids get a slice.
+_SHOWN_VOIDS = 3
 
 _MIN_SIZE = Option(
     "min_size", "leave out objects and specks of fewer voxels", _parsing.voxels, "N", default=0
@@ -62,8 +71,9 @@ def _compute_morphometry(job: Job) -> object:
     from ...minkowski.fabric import degree_of_anisotropy
     from ...morphology.morphometry import measure_morphometry
 
+    is_walled = job.report.specimen is not None and job.report.specimen.ends_at_surface
     table, job.earlier.thickness_slice = measure_morphometry(
-        job.shown, job.options, job.request.min_size
+        job.shown, job.options, job.request.min_size, is_walled
     )
     # One report has one area and one anisotropy, whatever estimator the user chose for them.
     shared = {"specific_surface_area": job.earlier.quantities.specific_surface_area}
@@ -160,14 +170,20 @@ def _compute_objects(job: Job) -> object:
     request = job.request
     connectivity = check_connectivity(request.connectivity, job.options.ndim)
     return measure_objects(
-        job.shown, job.options, request.split, request.min_size, connectivity, request.neck_depth
+        job.shown,
+        job.options,
+        request.split,
+        request.min_size,
+        connectivity,
+        request.neck_depth,
+        job.report.specimen is not None and job.report.specimen.ends_at_surface,
     )
 
 
 def _added_columns(_: Found) -> tuple[str, ...]:
     from ...regions.objects import ADDED_COLUMNS
 
-    return ADDED_COLUMNS
+    return (*ADDED_COLUMNS, "distance_to_surface")
 
 
 def _is_split(found: Found) -> bool:
@@ -175,9 +191,12 @@ def _is_split(found: Found) -> bool:
 
 
 def _object_pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
-    from .. import _charts
+    from .. import _charts, _slices
 
     objects = found.result
+    if "distance_to_surface" in objects.table:
+        for row in range(min(len(objects.table["label"]), _SHOWN_VOIDS)):
+            yield Panel(f"Object {row + 1} by size, in its ring.", _slices.draw_object, (row,))
     yield from label_pictures(objects.table, slices if _is_split(found) else slices[:1], False)
     yield Panel(
         "The sizes of whole objects, which allow for the edge.", _charts.draw_grading, (objects,)
@@ -191,7 +210,8 @@ def _object_pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
 
 
 def _brief_objects(found: Found) -> Columns:
-    return {name: found.result.table[name] for name in _BRIEF_COLUMNS}
+    table = found.result.table
+    return {name: table[name] for name in _BRIEF_COLUMNS if name in table}
 
 
 def _object_remarks(found: Found) -> Iterator[Remark]:

@@ -10,7 +10,7 @@ from .._engine.spill import room_for_labels
 from .._engine.walk import in_turn, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
-from ..scans.image import PhaseImage
+from .image import PhaseImage
 
 #: A slab's voxels. Labeling it takes some ten bytes for each.
 _SLAB_VOXELS = 1 << 25

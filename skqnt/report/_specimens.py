@@ -1,0 +1,68 @@
+"""Tell several specimens apart, and warn of a bone that is measured with its cortex."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._engine.boxes import slabs
+from .._engine.inputs import Call
+from .._engine.lazy import derived
+from .._shared.aliases import Array, Image
+from .._shared.findings import note
+from ..scans._pieces import label_pieces
+from ..scans._surfaces import MIN_PIECE, as_phase
+from ..scans.masks import Outline
+
+#: A mask with more values than this is no image of labels. Each costs a pass of every measure.
+_MAX_SPECIMENS = 64
+#: The voxels that are searched for labels at once.
+_SLAB_VOXELS = 1 << 24
+
+
+def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]:
+    """Yield the label and the mask of each specimen, if there are several."""
+    labels = outline.labels
+    if labels is not None:
+        values = _values_of(labels)
+    elif outline.may_be_several:
+        labels, pieces = label_pieces(as_phase(outline.mask, call.options.spacing), call.options, 1)
+        values = (
+            np.flatnonzero(pieces.voxels >= MIN_PIECE * pieces.voxels.max(initial=0)) + 1
+        ).tolist()
+    else:
+        return
+    for number, value in enumerate(values if len(values) > 1 else (), 1):
+        mask = derived(functools.partial(_is_label, labels, value), labels, bool)
+        yield (number if outline.labels is None else value), mask
+
+
+def _values_of(labels: Image) -> list[float]:
+    values: set[float] = set()
+    for slab in slabs(labels.shape, _SLAB_VOXELS):
+        flat = np.asarray(labels[slab]).ravel()
+        values.update(np.unique(flat[np.append(True, flat[1:] != flat[:-1])]).tolist())
+        if len(values - {0}) > _MAX_SPECIMENS:
+            message = f"the mask has more than {_MAX_SPECIMENS} values, so they get no rows"
+            note("not_labels", message, "for a row for each of many regions, use --labels")
+            return []
+    return sorted(values - {0})
+
+
+def _is_label(labels: Image, value: float, box: tuple[slice, ...]) -> Array:
+    return np.asarray(np.asarray(labels[box]) == value)
+
+
+def note_if_cortex(call: Call) -> None:
+    """Warn if a scan shows a dense shell around a porous inside."""
+    from ..scans._outline.bones import NoCortex, find_bone
+
+    try:
+        find_bone(call)
+    except NoCortex:
+        return
+    note(
+        "cortex",
+        "a dense shell, such as a bone's cortex, is measured together with its inside",
+        "measure each by itself, with --mask trabecular and --mask cortical",
+    )

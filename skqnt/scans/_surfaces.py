@@ -1,0 +1,129 @@
+"""Masks that end at a body's own surface: a part's, a cortex's, or one that a user drew there."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from .._engine.boxes import Box, slabs
+from .._engine.lazy import derived
+from .._engine.local import LocalFilter
+from .._engine.reading import AS_MASK, Reading
+from .._engine.spill import make_room
+from .._engine.walk import release_pages
+from .._shared.aliases import Array, Image, Indices
+from .._shared.options import Options
+from ._outline.fill import erode
+from ._pieces import label_pieces
+from .image import Phase, PhaseImage
+
+#: Maximum share of a face of the image that a part fills, on the two faces of some axis.
+_MAX_FACE_SHARE = 0.05
+#: Minimum size of a part, as a share of the largest one's. Smaller pieces are debris.
+MIN_PIECE = 0.05
+#: The voxels that are looked up at once.
+_SLAB_VOXELS = 1 << 24
+#: So many slabs of three planes tell whether a mask's rim is a surface.
+_SAMPLED_SLABS = 12
+#: It is if the darkest phase fills so much more of its outer layer than of the rest.
+_MIN_RIM_EXCESS = 0.05
+#: And so many times as much.
+_MIN_RIM_RATIO = 3.0
+
+
+def as_phase(mask: Image, spacing: tuple[float, ...]) -> PhaseImage:
+    """Return a mask as a binary image of its own."""
+    return PhaseImage(mask, None, spacing, Phase("bright", "binary", mask, AS_MASK, (0, 1)))
+
+
+def _darkest(shown: PhaseImage) -> Phase:
+    if shown.phases:
+        return shown.phases[0]
+    return shown.phase if shown.phase.name == "dark" else shown.phase.complement()
+
+
+def find_part(whole: PhaseImage, options: Options) -> Image:
+    """Return the solid bodies of an image, with all that they enclose."""
+    dark = whole.of(_darkest(whole))
+    solid = whole.of(dark.phase.complement())
+    faces = (
+        [(*[slice(None)] * axis, slice(at, at + 1)) for at in (0, length - 1)]
+        for axis, length in enumerate(whole.shape)
+    )
+    if not any(all(solid.solid(face).mean() < _MAX_FACE_SHARE for face in pair) for pair in faces):
+        raise ValueError(
+            "the outline 'part' needs air on two opposite sides, but the solid reaches a face of "
+            "each axis, as in a crop; leave the mask out, or take 'auto'"
+        )
+    labels, spaces = label_pieces(dark, options, 1)
+    filled = _picked(labels, np.append(True, ~spaces.is_cut), whole.mask)
+    del labels
+    labels, bodies = label_pieces(as_phase(filled, whole.spacing), options, 1)
+    if not len(bodies.voxels):
+        raise ValueError("the outline 'part' found no solid")
+    return _picked(labels, np.append(False, bodies.voxels >= MIN_PIECE * bodies.voxels.max()), None)
+
+
+def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
+    """Flag the voxels of some labels in a mask."""
+
+    def read(box: tuple[slice, ...]) -> Array:
+        picked = is_picked[labels[box]]
+        release_pages(labels)
+        return np.asarray(picked if mask is None else picked & mask[box])
+
+    flags = make_room(labels.shape, bool)
+    if flags is None:
+        return derived(read, labels, bool)
+    for slab in slabs(labels.shape, _SLAB_VOXELS):
+        flags[slab] = read((slab,))
+        release_pages(flags)
+    return flags
+
+
+def has_skin(shown: PhaseImage) -> bool:
+    """Tell whether a mask's outer layer is darker than the rest, as a body's blurred skin is."""
+    assert shown.mask is not None
+    dark, totals = _darkest(shown), np.zeros((2, 2))
+    for start in np.unique(np.linspace(0, max(shown.shape[0] - 3, 0), _SAMPLED_SLABS).astype(int)):
+        where = (slice(start, start + 3),) if len(shown.shape) == 3 else (slice(None),)
+        inside, fractions = np.asarray(shown.mask[where]), dark.fractions(where, shown.mask)
+        deeper = _without_skin(inside)
+        totals += [(fractions[part].sum(), part.sum()) for part in (inside & ~deeper, deeper)]
+    if not totals[:, 1].all():
+        return False
+    of_rim, of_rest = totals[:, 0] / totals[:, 1]
+    return bool(of_rim > max(of_rest + _MIN_RIM_EXCESS, _MIN_RIM_RATIO * of_rest))
+
+
+def within_surface(shown: PhaseImage, mask: Image, options: Options) -> PhaseImage:
+    """Return an image in a mask that ends at a surface. Its skin is never of the darkest phase."""
+    dark = _darkest(shown)
+    function = functools.partial(_clear_skin, dark.reading)
+    quiet = replace(options, mode="nearest", progress=False)
+    filter = LocalFilter(function, (1,) * options.ndim, quiet, np.float32, gives_fractions=True)
+    values = filter.later(dark.values, mask)
+    if values.size <= _SLAB_VOXELS:
+        values = values[Box.whole(values.shape).slices]
+    dark = dark._replace(values=values, reading=AS_MASK, spread=None)
+    solid = dark._replace(name="dark").complement()
+    others = (
+        [solid._replace(name=shown.phases[1].name)] if len(shown.phases) == 2 else shown.phases[1:]
+    )
+    phases = (dark, *(phase._replace(spread=None) for phase in others)) if shown.phases else ()
+    named = {"bright": solid, "dark": dark._replace(name="dark")} | {p.name: p for p in phases}
+    phase = named.get(shown.phase.name, shown.phase)._replace(in_range=shown.phase.in_range)
+    return replace(shown, mask=mask, phase=phase, phases=phases, other_readings=(), unassigned=None)
+
+
+def _without_skin(inside: Array) -> Array:
+    deeper = np.array(inside)
+    erode(deeper, 1)
+    return deeper
+
+
+def _clear_skin(
+    reading: Reading, values: Array, mask: Array | None, indices: Indices, workers: int
+) -> Array:
+    assert mask is not None
+    return np.where(_without_skin(mask), reading.apply(values), np.float32(0))

@@ -1,0 +1,88 @@
+"""Scans of parts with voids, and of whole bones, with what is true of them."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqnt import synthetic
+
+from .specimens import binned, rock
+
+SHAPE = (64, 112, 112)
+Z, Y, X = ((axis - n + 0.5) / 2 for axis, n in zip(np.ogrid[:128, :224, :224], SHAPE, strict=True))
+RADIUS = np.hypot(Y - 1.3, X + 0.8) + 0 * Z
+PARTS = {
+    "bracket": lambda: (
+        (np.maximum(abs(Y + X / 9), abs(X - Y / 9)) < 42) & ((Y < -6) | (X < -6)) & (abs(Z) < 26)
+    ),
+    "ring": lambda: (abs(RADIUS - 33) < 14) & (abs(Z + Y / 12) < 24),
+    "cut bar": lambda: np.hypot(Y / 1.4, X + Z / 6) < 32,
+}
+
+
+class Part(NamedTuple):
+    """A scan, the filled body at twice the resolution, and the voids' centers and depths."""
+
+    raw: np.ndarray
+    body: np.ndarray
+    porosity: float
+    centers: np.ndarray
+    depths: np.ndarray
+
+
+@functools.lru_cache(maxsize=2)
+def part(name, count, diameters=(4, 9), seed=0):
+    """The voids lie two voxels or more under the surface. Every second one lies just so deep."""
+    body, random = PARTS[name](), np.random.default_rng(seed)
+    depth = ndimage.distance_transform_edt(np.pad(body, 1))[1:-1, 1:-1, 1:-1] / 2 - 0.25
+    room, voids, centers, depths = depth.copy(), np.zeros(body.shape, bool), [], []
+    for number in range(count):
+        radius = random.uniform(*diameters) / 2
+        is_free = (room > radius + 2) & ((depth < radius + 3) | bool(number % 2)) & (abs(Z) < 22)
+        place = np.unravel_index(random.choice(np.flatnonzero(is_free)), body.shape)
+        distance = np.sqrt(
+            sum((a - a.ravel()[k]) ** 2 for a, k in zip((Z, Y, X), place, strict=True))
+        )
+        voids |= distance < radius
+        np.minimum(room, distance - radius - 1, out=room)
+        centers.append(np.array(place) / 2 - 0.25)
+        depths.append(depth[place] - radius)
+    raw = synthetic.ct_scan(body & ~voids, hardening=0.3, photons=3e4, rng=seed)
+    return Part(raw, body, voids.sum() / body.sum(), np.reshape(centers, (-1, 3)), np.array(depths))
+
+
+class Bone(NamedTuple):
+    """A scan, its true regions, the inner one's share of bone and the other's of pores."""
+
+    raw: np.ndarray
+    trabecular: np.ndarray
+    cortical: np.ndarray
+    fraction: float
+    porosity: float
+
+
+def whole_bone(thickness, trabeculae=None, pores=0, marrow=0.2, seed=0):
+    """A tilted shaft, cut at both ends. Its pores are canals along it."""
+    z, y, x = (
+        (axis - n + 0.5) / 2
+        for axis, n in zip(np.ogrid[:128, :336, :336], (64, 168, 168), strict=True)
+    )
+    y, x = y - z / 15 + 0 * x, x + 1.4 + 0 * y
+    radius, random = np.hypot(y, x), np.random.default_rng(seed)
+    inner, outer = radius < 74 - thickness, radius < 74
+    if trabeculae is None:
+        trabeculae = rock((64, 168, 168), seed, 0.78, 3.5) > 0
+    canals = np.zeros(radius.shape, bool)
+    for angle in random.uniform(0, 2 * np.pi, pores):
+        at = 74 - thickness / 2 + random.uniform(-1, 1) * max(thickness / 2 - 3.5, 0)
+        canals |= np.hypot(y - at * np.sin(angle), x - at * np.cos(angle)) < 1.6
+    bone = outer & np.where(inner, trabeculae, ~canals)
+    raw = synthetic.ct_scan(
+        np.where(bone, 1, marrow * outer), hardening=0.15, photons=3e4, rng=seed
+    )
+    cortex = outer & ~inner
+    return Bone(
+        raw, binned(inner) > 0.5, binned(cortex) > 0.5, bone[inner].mean(), canals[cortex].mean()
+    )

@@ -1,0 +1,199 @@
+"""Parts up to their surface, the compartments of a bone, and a row for each specimen."""
+
+import functools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+import skqnt
+from skqnt import synthetic
+from skqnt.cli import main
+
+from .. import parts
+from ..reference import blobs
+from ..specimens import binned, rock
+
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
+
+
+def kinds(report):
+    return [finding.kind for finding in report.findings]
+
+
+@pytest.mark.parametrize(
+    "recipe", [("bracket", 12), slow(("ring", 50, (4, 10))), slow(("cut bar", 2, (4, 6)))], ids=str
+)
+def test_a_part_has_its_volume_and_each_void(recipe):
+    part = parts.part(*recipe)
+    report = skqnt.analyze(part.raw, mask="part", phase="dark", objects=True)
+    fields, voids = report.to_dict(), pd.DataFrame(report.tables["objects"])
+    assert fields["specimen_volume"] == pytest.approx(part.body.sum() / 8, rel=0.01)
+    assert fields["volume_fraction"] == pytest.approx(part.porosity, rel=0.1)
+    assert fields["open_fraction"] == 0 and not voids.touches_border.any() and not report.findings
+    distances, rows = KDTree(voids.filter(like="centroid")).query(part.centers)
+    assert len(voids) == len(rows) and distances.max() < 1 and voids.volume.is_monotonic_decreasing
+    np.testing.assert_allclose(voids.distance_to_surface[rows], part.depths, atol=1)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.UndefinedWarning")
+def test_a_part_without_voids_has_none(tmp_path):
+    report = skqnt.analyze(parts.part("ring", 0).raw, mask="part", phase="dark", objects=True)
+    assert report.to_dict()["volume_fraction"] == 0 and not len(report.table["label"])
+    report.save(tmp_path / "part.png")
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_the_skin_in_a_true_outline_is_no_void():
+    part = parts.part("bracket", 3, (4, 6))
+    fields = skqnt.analyze(
+        part.raw, mask=binned(part.body) > 0.5, restore=True, phase="dark"
+    ).to_dict()
+    assert fields["volume_fraction"] == pytest.approx(part.porosity, rel=0.1)
+    assert fields["mask_ends_at_surface"]
+
+
+@functools.cache
+def real_trabeculae(data):
+    raw = np.asarray(skqnt.io.read(data / "bone_slices").image)[60:124, 16:184, 16:184]
+    return ndimage.zoom(ndimage.gaussian_filter(1.0 * raw, 1), 2, order=1) > 84
+
+
+@functools.cache
+def bone_of_8():
+    return parts.whole_bone(8, pores=8)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning", "ignore::skqnt.SamplingWarning")
+@pytest.mark.parametrize(("thickness", "pores"), [slow(4, 0), slow(8, 8), slow(15, 40)])
+def test_the_compartments_of_real_trabeculae(data, thickness, pores):
+    bone = parts.whole_bone(thickness, real_trabeculae(data), pores)
+    inner = skqnt.analyze(bone.raw, mask="trabecular", restore=True).to_dict()
+    assert inner["volume_fraction"] == pytest.approx(bone.fraction, abs=0.015)
+    outer = skqnt.analyze(bone.raw, mask="cortical", restore=True, morphometry=True).to_dict()
+    assert outer["cortical_thickness"] == pytest.approx(thickness, rel=0.05)
+    assert outer["cortical_area"] == pytest.approx(np.pi * thickness * (148 - thickness), rel=0.05)
+    assert outer["total_area"] == pytest.approx(np.pi * 74**2, rel=0.02)
+    assert outer["cortical_porosity"] == pytest.approx(bone.porosity, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_a_whole_bone_names_its_compartments():
+    bone = bone_of_8()
+    for name in "trabecular", "cortical":
+        found, true = skqnt.sample_mask(bone.raw, outline=name, margin=0), getattr(bone, name)
+        assert (found & true).sum() > 0.92 * (found | true).sum()
+    assert "cortex" in kinds(skqnt.analyze(bone.raw, mask="auto", restore=True, morphometry=True))
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_a_cortex_as_the_mask():
+    bone = bone_of_8()
+    fields = skqnt.analyze(bone.raw, mask=bone.cortical, restore=True, morphometry=True).to_dict()
+    assert fields["thickness"] == pytest.approx(8, rel=0.05)
+    assert 1 - fields["volume_fraction"] == pytest.approx(bone.porosity, abs=0.005)
+
+
+def cores(porosities, centers=((64, 64),), shape=(64, 128, 128)):
+    """Cores 50 voxels across, and the true porosity of each."""
+    z, y, x = np.ogrid[*(slice(2 * length) for length in shape)]
+    solid, true = np.zeros(np.broadcast(z, y, x).shape, bool), []
+    for number, (porosity, center) in enumerate(zip(porosities, centers, strict=True)):
+        inside = np.hypot(y / 2 - center[0], x / 2 - center[1]) + 0 * z < 25
+        own = rock(shape, number, porosity, 1.8) > 0
+        solid |= inside & own
+        true.append(1 - own[inside].mean())
+    return synthetic.scan(binned(solid), blur=0.7, noise=0.04, rng=0), true
+
+
+@pytest.mark.parametrize(
+    ("outline", "make"),
+    [
+        ("part", lambda: blobs((40, 40, 40))),
+        ("cortical", lambda: rock((40, 60, 60), 0) > 0),
+        ("trabecular", lambda: cores([0.25])[0]),
+        ("trabecular", lambda: cores([0.8])[0]),
+        ("cortical", lambda: np.zeros((20, 20), bool)),
+    ],
+)
+def test_an_outline_that_does_not_apply_is_refused(outline, make):
+    with pytest.raises(ValueError, match=f"the outline '{outline}' needs .*, but "):
+        skqnt.sample_mask(make(), outline=outline)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"centers": [(39, 36), (39, 92), (87.5, 64)]},
+        pytest.param(
+            {"centers": [(32, 34), (32, 90), (32, 146)], "shape": (48, 64, 180)},
+            marks=pytest.mark.xfail(reason="the outline's network takes a close row for one plate"),
+        ),
+    ],
+)
+def test_three_cores_get_a_row_each(layout):
+    raw, true = cores([0.12, 0.2, 0.3], **layout)
+    report = skqnt.analyze(raw, mask="auto", restore=True, phase="dark", fabric=True)
+    rows = pd.DataFrame(report.tables["specimens"])
+    np.testing.assert_allclose(sorted(rows.volume_fraction), true, atol=0.01)
+    assert rows.degree_of_anisotropy.between(0, 0.4).all()
+
+
+def test_each_label_of_a_mask_gets_a_row(command):
+    image, labels = (
+        blobs((30, 40, 40)),
+        np.array([0, 1, 7, 3]).repeat(10)[:, None] * np.ones(40, "u1"),
+    )
+    np.save("mask.npy", labels)
+    fields = command(image, "--mask", "mask.npy", "--csv", "a.csv", "--report", "a.html")
+    assert fields["volume_fraction"] == pytest.approx(image[:, 10:].mean())
+    rows = pd.read_csv("a_specimens.csv")
+    assert rows.specimen.tolist() == [1, 3, 7] == fields["specimens"]["specimen"]
+    np.testing.assert_allclose(
+        rows.volume_fraction, [image[:, labels == k].mean() for k in (1, 3, 7)]
+    )
+    np.save("mask.npy", 255 * (labels > 0))
+    assert "specimens" not in command(image, "--mask", "mask.npy")
+
+
+def test_a_study_has_a_mask_for_each_scan(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "masks").mkdir()
+    image = blobs((20, 20, 20))
+    for name, planes in ("a.1", 5), ("b", None), ("c", 15):
+        np.save(f"{name}.npy", image)
+        if planes:
+            tifffile.imwrite(f"masks/{name}.tif", np.indices(image.shape)[0] < planes)
+    words = ["a.1.npy", "b.npy", "c.npy", "--mask", "masks/{name}.tif", "--csv", "study.csv"]
+    assert main([*words, "--report", "study.html"]) == 1
+    rows = pd.read_csv("study.csv")
+    np.testing.assert_allclose(rows.volume_fraction, [image[:5].mean(), np.nan, image[:15].mean()])
+    assert "masks/b.tif" in rows.error[1] and "by scan" in (tmp_path / "study.html").read_text()
+
+
+def test_each_time_step_is_a_scan(tmp_path, capsys):
+    steps = np.stack([np.indices((8, 9, 10))[0] < planes for planes in (2, 4, 6)]) * np.uint8(255)
+    tifffile.imwrite(tmp_path / "series.tif", steps, imagej=True, metadata={"axes": "TZYX"})
+    assert main([str(tmp_path / "series.tif"), "--time", "all", "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)
+    assert [(row["file"][-6:], row["volume_fraction"]) for row in rows] == [
+        ("time 0", 0.25),
+        ("time 1", 0.5),
+        ("time 2", 0.75),
+    ]
+
+
+def test_the_scatter_by_box_size_is_that_of_other_samples():
+    table = skqnt.minkowski_intervals(blobs((120,) * 3)).by_box_size
+    others = [blobs((120,) * 3, seed) for seed in range(1, 5)]
+    for side, std in zip(
+        table["box_size"][:-1].round().astype(int), table["volume_fraction_std"], strict=False
+    ):
+        means = [ndimage.uniform_filter(1.0 * other, side, mode="wrap") for other in others]
+        assert std == pytest.approx(np.sqrt(np.mean((np.array(means) - 0.5) ** 2)), rel=0.35)
+    assert table["box_size"][-1] == pytest.approx(120) and len(table["box_size"]) > 2
