@@ -164,9 +164,13 @@ def find_outline(
             sighting.sight is Sight.LONE_OBJECT and outline == "cylinder"
         )
         if is_cut_out:
-            from ._outline.sharpening import sharpen  # SciPy is slow to import.
+            from ._outline.parting import parted  # SciPy is slow to import.
+            from ._outline.sharpening import sharpen
 
             shape, air = sharpen(call, sighting, spans), sighting.air
+            if sighting.sight is Sight.SPECIMEN and air is not None:
+                shape, specimens = parted(call, shape, sighting.pieces)
+                sighting = sighting._replace(pieces=specimens)
         if outline == "cylinder":
             shape = _largest_cylinder(call, shape, spans)
         verdict = _verdict(sighting, is_cut_out)

@@ -91,8 +91,21 @@ def test_a_whole_bone_names_its_compartments():
 
 
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
-def test_a_cortex_as_the_mask():
-    bone = bone_of_8()
+@pytest.mark.parametrize(
+    "marrow",
+    [
+        0,
+        pytest.param(
+            0.2,
+            marks=[
+                pytest.mark.slow,
+                pytest.mark.xfail(reason="1.3 % for 1.8: filled, thin pores are faint"),
+            ],
+        ),
+    ],
+)
+def test_a_cortex_as_the_mask(marrow):
+    bone = parts.whole_bone(8, pores=8, marrow=marrow)
     fields = skqnt.analyze(bone.raw, mask=bone.cortical, restore=True, morphometry=True).to_dict()
     assert fields["thickness"] == pytest.approx(8, rel=0.05)
     assert 1 - fields["volume_fraction"] == pytest.approx(bone.porosity, abs=0.005)
@@ -130,10 +143,7 @@ def test_an_outline_that_does_not_apply_is_refused(outline, make):
     "layout",
     [
         {"centers": [(39, 36), (39, 92), (87.5, 64)]},
-        pytest.param(
-            {"centers": [(32, 34), (32, 90), (32, 146)], "shape": (48, 64, 180)},
-            marks=pytest.mark.xfail(reason="the outline's network takes a close row for one plate"),
-        ),
+        {"centers": [(32, 34), (32, 89), (32, 144)], "shape": (96, 64, 180)},
     ],
 )
 def test_three_cores_get_a_row_each(layout):
@@ -142,6 +152,13 @@ def test_three_cores_get_a_row_each(layout):
     rows = pd.DataFrame(report.tables["specimens"])
     np.testing.assert_allclose(sorted(rows.volume_fraction), true, atol=0.01)
     assert rows.degree_of_anisotropy.between(0, 0.4).all()
+
+
+def test_the_sides_of_a_crack_are_one_specimen():
+    raw = cores([0.15])[0]
+    raw[:, 62:65] = raw[:, :3]
+    report = skqnt.analyze(raw, mask="auto", in_range=(0.2, 0.8))
+    assert report.to_dict()["outline"]["specimens"] == 1 and report.mask[:, 63, 64].all()
 
 
 def test_each_label_of_a_mask_gets_a_row(command):

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
-from .._depth import depth_in
+from .._depth import closed, dilated, eroded, signed_depth
 from .binning import Grid, bin_image
 from .surface import Surface
 
@@ -36,8 +36,6 @@ _MIN_CORTEX_DENSITY = 0.75
 _MIN_DENSITY_STEP = 0.42
 #: Minimum share of the bone's outer surface under which there is cortex.
 _MIN_COVERED = 0.7
-#: The Gaussian that takes the cells' stairs out of the outlines.
-_DEPTH_SMOOTHING = 0.7
 #: The rounds in which the threshold settles between marrow and cortex.
 _ROUNDS = 2
 
@@ -79,19 +77,9 @@ def find_bone(call: Call) -> Bone:
     inside = _trabecular_region(whole, is_bone, edges, radius)
     _check(whole, inside, is_bone, edges)
 
-    outer, inner = (
-        _signed_depth(part, edges, radius) * min(grid.sides) for part in (whole, inside)
-    )
+    outer, inner = (signed_depth(part, edges, radius) * min(grid.sides) for part in (whole, inside))
     total = float(whole.mean() * call.image.size)
     return Bone(Surface(grid, inner), Surface(grid, np.minimum(outer, -inner)), total)
-
-
-def _eroded(body: Array, edges: Array, radius: float) -> Array:
-    return np.asarray(depth_in(body, edges, radius + 1) > radius)
-
-
-def _dilated(body: Array, edges: Array, radius: float) -> Array:
-    return ~_eroded(~body, edges, radius)
 
 
 def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
@@ -106,44 +94,33 @@ def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
     # The middle of the three, since a piece of a shaft may be short or long.
     radius = np.median(np.array([part.stop - part.start for part in box]) * edges[-len(box) :]) / 2
     ball = max(_OUTER_BALL * radius, _MIN_OUTER_BALL)
-    spaces = ndimage.label(_eroded(~is_bone, edges, ball))[0]
+    spaces = ndimage.label(eroded(~is_bone, edges, ball))[0]
     corners = spaces[np.ix_(*[[0, -1]] * spaces.ndim)]
     outside = np.isin(spaces, corners[corners > 0])
     if np.count_nonzero(corners) <= corners.size / 2:
         raise NoCortex("the bright phase reaches the image's corners, as in a crop")
-    return ~_dilated(outside, edges, ball) | is_bone, float(radius)
+    return ~dilated(outside, edges, ball) | is_bone, float(radius)
 
 
 def _trabecular_region(whole: Array, is_bone: Array, edges: Array, radius: float) -> Array:
     """Return the marrow, closed over its trabeculae."""
     pore, ball = max(_PORE_BALL * radius, _MIN_PORE_BALL), _INNER_BALL * radius
-    spaces = ndimage.label(_eroded(whole & ~is_bone, edges, pore))[0]
+    spaces = ndimage.label(eroded(whole & ~is_bone, edges, pore))[0]
     sizes = np.bincount(spaces.ravel(), minlength=2)
     sizes[0] = 0
     centers = (sizes > _MIN_SPACE * sizes.sum())[spaces]
     # One voxel more gives back what the erosion's whole steps took.
-    marrow = _dilated(centers, edges, pore + 1) & whole & ~is_bone
-    # Without room around it, the closing would cling to the image's faces.
-    room = np.ceil(ball / edges[-whole.ndim :]).astype(int)
-    grown = _dilated(np.pad(marrow, room[:, None], "edge"), edges, ball)
-    closed = _eroded(grown, edges, ball)[*(slice(n, -n) for n in room)]
-    return np.asarray((closed | marrow) & whole)
+    marrow = dilated(centers, edges, pore + 1) & whole & ~is_bone
+    return np.asarray(closed(marrow, edges, ball) & whole)
 
 
 def _check(whole: Array, inside: Array, is_bone: Array, edges: Array) -> None:
     if inside.sum() < _MIN_INSIDE * whole.sum():
         raise NoCortex("no shell of the bright phase encloses a large space")
-    surface = whole & ~_eroded(whole, edges, 1.5 * edges.max())
+    surface = whole & ~eroded(whole, edges, 1.5 * edges.max())
     cortex = whole & ~inside
     is_closed = surface.any() and (is_bone & cortex)[surface].mean() > _MIN_COVERED
     if not is_closed or is_bone[cortex].mean() < _MIN_CORTEX_DENSITY:
         raise NoCortex("the bright phase has no dense shell around it")
     if is_bone[cortex].mean() - is_bone[inside].mean() < _MIN_DENSITY_STEP:
         raise NoCortex(f"the bright phase fills {is_bone[inside].mean():.0%} of its inside too")
-
-
-def _signed_depth(region: Array, edges: Array, farthest: float) -> Array:
-    """Return how far each cell lies inside a region's surface, which runs between the cells."""
-    within, beyond = depth_in(region, edges, farthest), depth_in(~region, edges, farthest)
-    depth = np.where(region, within - np.float32(0.5), np.float32(0.5) - beyond)
-    return np.asarray(ndimage.gaussian_filter(depth, _DEPTH_SMOOTHING, mode="nearest"))

@@ -1,0 +1,53 @@
+"""Part specimens that stand so close that one outline holds them all. Their solids do not touch."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..._engine.inputs import Call
+from ..._engine.stencils import lifted
+from ..._shared.aliases import Array
+from .._depth import closed, depth_in, signed_depth
+from .binning import bin_image
+from .surface import Surface
+
+#: Minimum share of the solid in a specimen.
+_MIN_SHARE = 0.08
+#: Minimum share of the solid in all specimens together. Grains and fibers are many small pieces.
+_MIN_TOTAL = 0.9
+#: The radius of the ball that closes a specimen's pores, as a share of its own.
+_BALL = 0.5
+#: Minimum distance from the solids to the farther parts of the surface between them, as a share
+#: of their radius. Round specimens part ways, but the two sides of a crack do not.
+_MIN_OPENING = 0.2
+#: The share of that surface which is nearer.
+_NEARER_SHARE = 0.85
+
+
+def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
+    """Return the outline and the number of its specimens, with those apart that it had joined."""
+    from skimage.filters import threshold_otsu
+
+    grid, depth = surface
+    gray = bin_image(call.image, grid, call.options)
+    region = (depth > 0) & np.isfinite(gray)
+    if not region.any():
+        return surface, specimens
+    pieces = ndimage.label(region & (gray > threshold_otsu(gray[region])))[0]
+    sizes = np.bincount(pieces.ravel())[1:]
+    large = np.flatnonzero(sizes > _MIN_SHARE * sizes.sum())
+    if len(large) <= specimens or sizes[large].sum() < _MIN_TOTAL * sizes.sum():
+        return surface, specimens
+
+    edges = np.array(lifted(np.divide(grid.sides, min(grid.sides)).tolist(), 1.0))
+    boxes = ndimage.find_objects(pieces)
+    sides = [[part.stop - part.start for part in boxes[k]] * edges[-gray.ndim :] for k in large]
+    radius = float(np.median(sides, axis=1).min()) / 2
+    farthest = float(max(depth.shape) * edges.max())
+    distances = np.sort([depth_in(pieces != k + 1, edges, farthest) for k in large], axis=0)
+    is_between = closed(region, edges, radius) & (distances[1] - distances[0] < edges.max())
+    between = distances[0][is_between]
+    if not between.size or np.quantile(between, _NEARER_SHARE) < _MIN_OPENING * radius:
+        return surface, specimens
+    bodies: Array = np.any([closed(pieces == k + 1, edges, _BALL * radius) for k in large], axis=0)
+    own = signed_depth(ndimage.binary_fill_holes(bodies), edges, farthest) * min(grid.sides)
+    return Surface(grid, np.minimum(depth, own)), len(large)
