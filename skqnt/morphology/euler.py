@@ -87,23 +87,32 @@ def euler_number(
     return round(sum_corners(shown, call.options, connectivity, closed=True).euler_number)
 
 
-def sum_corners(shown: PhaseImage, options: Options, connectivity: int, closed: bool) -> Corners:
+def sum_corners(
+    shown: PhaseImage, options: Options, connectivity: int, closed: bool, tapered: bool = False
+) -> Corners:
     """Sum all corners; or unless `closed`, those whose voxels all lie in the image and the mask.
 
     The second sum has no bias from the faces that cut a sample. The stairs of a mask's rim would
-    add noise to it, so there its weights rise over some voxels.
+    add noise to a density. If `tapered`, the weights rise over some voxels there.
     """
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
-    halo = 1 if closed or shown.mask is None else 1 + len(_RIM_WEIGHTS)
+    weights = _RIM_WEIGHTS if tapered and not closed and shown.mask is not None else (1.0,)
+    halo = 1 if len(weights) == 1 else 1 + len(weights)
     cover = Cover(shown.shape, (halo,) * ndim, (0,) * ndim, mode, own_edges=True)
-    function = functools.partial(_sum_block, cover, shown.phase.reading, connectivity, closed)
+    reading = shown.phase.reading
+    function = functools.partial(_sum_block, cover, reading, connectivity, closed, weights)
     parts = map_blocks(function, shown.phase.values, shown.mask, cover, options, "Counting")
     shares, counts = zip(*parts, strict=True)
     return Corners(sum(shares), sum(counts))
 
 
 def _sum_block(
-    cover: Cover, reading: Reading, connectivity: int, closed: bool, block: Block
+    cover: Cover,
+    reading: Reading,
+    connectivity: int,
+    closed: bool,
+    weights: tuple[float, ...],
+    block: Block,
 ) -> Corners:
     solid = reading.is_mostly(gather_lightly(*block.image))
     inside = np.broadcast_to(True, solid.shape)
@@ -116,7 +125,7 @@ def _sum_block(
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
 
     total = count = 0.0
-    for depth, weight in enumerate((1,) if block.mask is None else _RIM_WEIGHTS):
+    for depth, weight in enumerate(weights):
         inside = _eroded(inside, by_corners=depth % 3 == 0, mode=cover.mode) if depth else inside
         whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
         count += weight * _count(whole)

@@ -242,7 +242,7 @@ def _loops_per_volume(shown: PhaseImage, pieces: Pieces, spaces: Pieces, options
     if options.ndim == 3:  # In 2D the holes are the loops.
         closed += _count_closed(spaces, options)
     is_whole = options.mode == "constant" and shown.mask is None
-    euler_number, corners = sum_corners(shown, options, options.ndim, closed=is_whole)
+    euler_number, corners = sum_corners(shown, options, options.ndim, is_whole, tapered=True)
     if is_whole:
         closed, corners = closed + int(pieces.is_cut.sum()), math.prod(shown.shape)
     return float(max(closed - euler_number, 0) / ((corners or np.nan) * options.voxel_volume))

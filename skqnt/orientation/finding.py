@@ -73,9 +73,8 @@ class Fibers(NamedTuple):
         radius, share = self.diameter / 2 / contrast.unit, self.volume_fraction
         if not self.is_diameter_given:
             radius *= min(_THICKNESS_PER_GAP * (1 - share) / share, 1)
-            radius *= (
-                2 if options.ndim == 2 else 1
-            )  # A disk is twice as wide as a strip of its V/S.
+            # A disk is twice as wide as a strip of the same volume per surface.
+            radius *= 2 if options.ndim == 2 else 1
         return self._replace(probe=probe_fibers(contrast, radius, self.is_diameter_given))
 
 
@@ -189,13 +188,15 @@ def _choose(candidates: list[Fibers], options: Options) -> Fibers:
         brightest = max([best, *rivals], key=lambda fibers: fibers.levels[1])
         best, is_close = brightest, is_close or brightest is not best
     if not best.are_round:
-        best, is_close = probed[0], bool(others) and options.ndim == 3
+        # A section along the fibers shows strips, and the rarer ones are likely theirs.
+        is_rare = options.ndim == 2 and probed[0].volume_fraction < _DENSE
+        best, is_close = probed[0], bool(others) and not is_rare
     if is_close:
         note(
             "fiber_phase",
             f"took the {best.phase_name} phase, which fills {best.volume_fraction:.0%}, for the "
             "fibers, but the shapes do not tell",
-            "name their phase with phase or --phase",
+            "name their phase with phase, in_range or --phase",
             share=best.volume_fraction,
         )
     return best

@@ -85,7 +85,7 @@ def structure_tensor_orientation(
         tensor's two smallest eigenvalues.
     phase : {None, 'bright', 'dark'}, optional
         Which phase the weights count. By default 'image' counts the bright one, and 'fibers'
-        the convex one.
+        the one that cylinders fit best.
     filter, sigma, gradient, spacing, mode, mask, in_range, workers, progress
         As in `minkowski_quantities`. The first filter is the ball of radius 1.2,
         or with unequal `spacing` a Gaussian that is round in space.

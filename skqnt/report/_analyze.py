@@ -59,7 +59,7 @@ def analyze(
     phase : {'bright', 'dark'} or number, optional
         What to measure: a number is the value of a segmented phase, or the index of a restored
         one. Unless it is given, each of several phases gets a row too, and with `orientation` the
-        fibers are the convex phase.
+        fibers are the phase that cylinders fit best.
     morphometry : bool, optional
         Whether to add the thickness, the separation and the connectivity.
     method : {'learned', 'projection', 'gradient', None}, optional

@@ -239,7 +239,6 @@ def test_the_sandstone_has_its_authors_phases(data, command):
 
 
 def test_dense_fibers(data):
-    with pytest.warns(skqnt.ReadingWarning):
-        found = skqnt.fiber_orientation(skqnt.io.read(data / "dense_fibers.tif").image)
+    found = skqnt.fiber_orientation(skqnt.io.read(data / "dense_fibers.tif").image)
     assert found.phase == "bright" and 0.6 < found.volume_fraction < 0.8
     assert found.tensor[1, 1] < 0.03 and found.eigvals[1] > 0.3  # Crossed plies.

@@ -40,6 +40,8 @@ _MIN_EXPLAINED = 0.5
 _MAX_LOST_RATE = 0.06
 #: Maximum standard deviation of the radii in a section, as a share of their mean. Pores have more.
 _MAX_RADIUS_SPREAD = 0.27
+#: A box's middle stands for it if it holds this share of each phase's due.
+_MIN_INNER_SHARE = 0.5
 #: Cylinders are fitted to the voxels within so many radii of their surface.
 _FITTED_MARGIN = 0.5
 #: Touching fibers are so many times as far apart as their traces, which blur draws together.
@@ -123,7 +125,9 @@ class Probe:
             },
         ).x.tolist()
         line = regression(growth, evening, blur)
-        return Fitted(self.radius * (1 + growth), line.intercept, line.intercept + line.slope)
+        # Blur dims thin fibers, so their true level is never below the one that they show.
+        fiber_level = max(line.intercept + line.slope, 1.0)
+        return Fitted(self.radius * (1 + growth), line.intercept, fiber_level)
 
     def _cylinders(self, growth: float, evening: float, blur: float) -> Array:
         """Return the blurred image of the cylinders.
@@ -183,14 +187,23 @@ def _choose_box(contrast: Contrast, radius: float) -> Box:
 
 
 def _away_from_rim(contrast: Contrast, box: Box, radius: float) -> Array:
-    """Flag the voxels that no fiber outside the box or the mask reaches."""
+    """Flag the voxels that no fiber outside the box or the mask reaches.
+
+    A box of very few fibers counts whole, since its middle may lie within one phase.
+    """
     from scipy import ndimage
 
     inside = contrast.inside(box)
     inside = np.ones(box.shape, bool) if inside is None else inside
     reach = np.ceil(1.5 * radius / contrast.edges[-inside.ndim :]).astype(int)
     reach = np.minimum(reach, np.array(box.shape) // 4)
-    return np.asarray(ndimage.minimum_filter(inside, 2 * reach + 1, mode="constant"))
+    inner = np.asarray(ndimage.minimum_filter(inside, 2 * reach + 1, mode="constant"))
+    is_fiber = contrast.fractions(box) > 0.5
+    for is_phase in is_fiber, ~is_fiber:
+        expected = np.count_nonzero(is_phase & inside) * inner.sum() / max(inside.sum(), 1)
+        if np.count_nonzero(is_phase & inner) < _MIN_INNER_SHARE * expected:
+            return inside
+    return inner
 
 
 class _Line(NamedTuple):

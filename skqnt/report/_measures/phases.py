@@ -83,8 +83,9 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
     report = found.report
+    assert report.shown is not None
     values = _slices.values_in(slices)
-    in_color = report.model is not None and len(report.model.levels) > 2
+    in_color = report.model is not None and len(report.shown.phases) > 2
     outline = "" if report.mask is None else " The mask's outline is blue."
     for part in slices:
         if in_color or not part.is_seen_whole:
