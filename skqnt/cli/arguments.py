@@ -90,9 +90,11 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add("--mesh", metavar="FILE", help="average the map over the elements of this mesh, for --vtk")
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
     add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
-    add("--save", metavar="FILE", help="save the measured fractions or labels, as .tif or .zarr")
-    add("--save-mask", metavar="FILE", help="save the mask, as .tif or .zarr")
-    add("--save-thickness", metavar="FILE", help="save the local thickness, as .tif or .zarr")
+    add(
+        "--save", metavar="FILE", help="save the fractions or labels, as .tif, .zarr, .nrrd or .nii"
+    )
+    add("--save-mask", metavar="FILE", help="save the mask, in the same formats")
+    add("--save-thickness", metavar="FILE", help="save the local thickness, in the same formats")
     add("--save-model", metavar="FILE.json", help="save the fitted model of one scan, for --model")
 
 

@@ -14,12 +14,14 @@ from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, choose_array, d
 #: Lists of materials and histories make some headers this long.
 _HEADER_BYTES = 1 << 22
 _TYPES = {
-    "byte": "u1",
-    "sbyte": "i1",
-    "short": "i2",
-    "ushort": "u2",
-    "int": "i4",
-    "uint": "u4",
+    **dict.fromkeys(["byte", "ubyte", "uchar", "uint8"], "u1"),
+    **dict.fromkeys(["sbyte", "char", "int8"], "i1"),
+    **dict.fromkeys(["short", "int16"], "i2"),
+    **dict.fromkeys(["ushort", "uint16"], "u2"),
+    **dict.fromkeys(["int", "int32"], "i4"),
+    **dict.fromkeys(["uint", "uint32"], "u4"),
+    "int64": "i8",
+    "uint64": "u8",
     "float": "f4",
     "double": "f8",
 }
@@ -54,6 +56,8 @@ def open_amira(path: Path, array: str | int | None = None) -> Stored:
         is_text, order = b"ascii" in title[0].lower(), "<" if b"little" in title[0].lower() else ">"
         start = marker.end()
         for field in sorted(fields.values(), key=lambda field: int(field[4])):
+            if field[1].lower() not in _TYPES:
+                raise FileError(path, f"has values of type {field[1]}, which is not supported")
             dtype, full = np.dtype(order + _TYPES[field[1].lower()]), (*shape, int(field[2] or 1))
             if field is wanted:
                 break

@@ -10,7 +10,11 @@ import numpy as np
 from .._engine.lazy import LazyArray
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
-from .scan import METERS, FileError, Scan, Stored, standard_unit
+from ._placement import turned
+from .scan import METERS, FileError, Scan, Statement, Stored
+
+#: Red, green, blue and opacity.
+_MAX_COLORS = 4
 
 
 class ChoiceError(FileError):
@@ -47,8 +51,11 @@ def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
         raise FileError(path, f"has shape {shape}, but must be 2D or 3D")
     if stored.rows:
         key[axes.index("Y")] = slice(0, stored.rows)
-    picked = _pick(path, stored, tuple(key), kept, color)
-    return _calibrated(path, picked, stored, [axes[k] for k in kept])
+    picked, letters = _pick(path, stored, tuple(key), kept, color), [axes[k] for k in kept]
+    if all(stored.axes[k : k + 1] in ("Z", "Y", "X") for k in kept):
+        order = sorted(range(len(kept)), key=lambda k: "ZYX".index(letters[k]))
+        picked, letters = turned(picked, tuple(order)), [letters[k] for k in order]
+    return _calibrated(path, picked, stored, letters)
 
 
 def _named(
@@ -60,12 +67,16 @@ def _named(
     space = [axis for axis in "ZYX" if axis not in axes]
     choices = {"T": time, "C": channel}
     others = [a for a in "TC" if choices[a] not in (None, "slices") and a not in axes]
-    # An option that picks from an axis may take what would otherwise be z.
+    others.sort(key=lambda letter: choices[letter] == 0)  # A single one is number 0 anyway.
     spare = len(unknown) - len(space)
-    others = others[: max(spare + ("Z" in space), 0)]
+    # An option takes no axis that can be z, or it would pick a slice. Only color is too short.
+    if spare == 0 and "C" in others and "X" in space and shape[unknown[-1]] <= _MAX_COLORS:
+        others = ["C"] * ("Z" in space)
+    else:
+        others = sorted(others[: max(spare, 0)], reverse=True)
     if len(others) < spare:
         others = ["T", "C"][-spare:]
-    if "C" in others and "X" in space and shape[unknown[-1]] <= 4:
+    if "C" in others and "X" in space and shape[unknown[-1]] <= _MAX_COLORS:
         axes[unknown.pop()] = "S"
         others.remove("C")
     for letter in others:
@@ -87,7 +98,10 @@ def _check_choice(path: Path, option: str, choice: Any, lengths: list[int], is_f
     if (is_index and 0 <= choice < count) or (choice == "slices" and (is_flat or count == 1)):
         return
     if count == 1 and choice is not None:
-        raise FileError(path, f"has only one {option}, but {option}={choice!r} was asked for")
+        advice = "" if is_flat else "; to pick a slice, use crop or --crop"
+        raise FileError(
+            path, f"has only one {option}, but {option}={choice!r} was asked for{advice}"
+        )
     if count > 1:
         advice = f", or read them as slices with {option}='slices' or --{option} slices"
         error = ChoiceError(
@@ -131,7 +145,11 @@ def _read_picked(
         planes = np.moveaxis(values, sum(k < color for k in kept), 0)
         values, colors = planes[0], 3 if len(planes) > 2 else 1
         is_opaque = all(alpha.min() == alpha.max() > 0 for alpha in planes[colors:])
-        if len(planes) > 4 or not is_opaque or any((values != p).any() for p in planes[1:colors]):
+        if (
+            len(planes) > _MAX_COLORS
+            or not is_opaque
+            or any((values != p).any() for p in planes[1:colors])
+        ):
             raise FileError(
                 path,
                 f"has color; pick a channel from 0 to {len(planes) - 1} with channel= or --channel"
@@ -143,7 +161,7 @@ def _read_picked(
 def _calibrated(path: Path, image: Image, stored: Stored, axes: list[str]) -> Scan:
     """Return a scan in the unit of its last axis, without spacing unless all is known."""
     units = stored.units
-    names = [standard_unit(units.get(a) if isinstance(units, dict) else units) for a in axes]  # type: ignore[arg-type]
+    names = [Statement("", {}, units).unit(axis) for axis in axes]
     spacing = np.array([stored.sizes.get(axis) for axis in axes], float)
     if len(set(names)) > 1:
         meters = np.array([METERS.get(name or "", np.nan) for name in names])

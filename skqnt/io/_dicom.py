@@ -199,13 +199,20 @@ def _order(path: Path, frames: list[Any]) -> tuple[list[int], Any]:
 
 
 def _decode(parts: list[Any], dtype: DTypeLike | None, indices: Sequence[int]) -> Iterator[Array]:
-    pixel_array = _pydicom().pixels.pixel_array
     for file, number, slope, intercept in map(parts.__getitem__, indices):
         with decoding(file, _KIND):
             try:
-                values = pixel_array(file, index=number)
+                values = _pixels(file, number)
             except RuntimeError as error:
                 if "missing dependencies" not in str(error):
                     raise
                 raise ImportError(f"{file} needs a decoder: pip install python-gdcm") from error
         yield values if (slope, intercept) == (1, 0) else values.astype(dtype) * slope + intercept
+
+
+def _pixels(file: Path, number: int) -> Array:
+    """Decode one frame. pydicom finds it in the file itself, unless all of that is deflated."""
+    pydicom = _pydicom()
+    is_deflated = pydicom.filereader.read_file_meta_info(file).TransferSyntaxUID.is_deflated
+    source = pydicom.dcmread(file) if is_deflated else file
+    return np.asarray(pydicom.pixels.pixel_array(source, index=number))

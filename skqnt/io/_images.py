@@ -1,7 +1,6 @@
 """Write images slab by slab, as TIFF or OME-Zarr."""
 
 import functools
-import json
 import math
 import warnings
 from collections.abc import Iterator
@@ -15,8 +14,10 @@ from .._engine.walk import release_pages
 from .._shared.alerts import require
 from .._shared.aliases import Array, DType, Image
 from .._shared.drafts import replacing, replacing_folder
+from ._marks import RESULT_MARK
+from ._placement import Placement
 from ._zarr import is_zarr
-from .scan import standard_unit
+from .scan import UNITS, standard_unit
 
 #: The voxels that are in memory at a time, and the side of a zarr chunk.
 _SLAB_VOXELS, _CHUNK = 1 << 25, 256
@@ -24,18 +25,8 @@ _SLAB_VOXELS, _CHUNK = 1 << 25, 256
 _IMAGEJ_DTYPES = (np.uint8, np.uint16, np.float32)
 #: A plain TIFF ends at 4 GB, and its tags need some room.
 _PLAIN_BYTES = 2**32 - 2**26
-_LONG_NAMES = {
-    "m": "meter",
-    "cm": "centimeter",
-    "mm": "millimeter",
-    "µm": "micrometer",
-    "nm": "nanometer",
-    "Å": "angstrom",
-}
-
-
-#: An image that holds a report's result says so, and only such a one is replaced by the next.
-RESULT_MARK = "skqnt result"
+#: ImageJ's resolution is a ratio of 32-bit numbers, which holds the voxel sizes in this range.
+_IMAGEJ_SIZES = (1e-6, 1e6)
 
 
 class Layers(NamedTuple):
@@ -45,6 +36,7 @@ class Layers(NamedTuple):
     spacing: tuple[float, ...] | None
     unit: str | None
     is_result: bool = False
+    placement: Placement | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -84,7 +76,7 @@ def write_tiff(path: Path, layers: Layers) -> None:
     metadata: dict[str, object] = {"axes": axes}
     is_big = count * math.prod(shape) * dtype.itemsize > _PLAIN_BYTES
     options: dict[str, object]
-    if dtype in _IMAGEJ_DTYPES and not path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+    if _suits_imagej(layers) and not path.name.lower().endswith((".ome.tif", ".ome.tiff")):
         options = {"imagej": True, "truncate": is_big}
         if sizes:
             options["resolution"] = (1 / sizes["X"], 1 / sizes["Y"])
@@ -95,7 +87,7 @@ def write_tiff(path: Path, layers: Layers) -> None:
         options = {"ome": True, "bigtiff": is_big}
         for axis, size in sizes.items():
             metadata[f"PhysicalSize{axis}"] = size
-            metadata[f"PhysicalSize{axis}Unit"] = standard_unit(layers.unit) or "pixel"
+            metadata[f"PhysicalSize{axis}Unit"] = _ome_unit(layers.unit)
     if layers.is_result:
         options["software"] = RESULT_MARK
     planes = _planes(layers)
@@ -114,8 +106,8 @@ def write_zarr(path: Path, layers: Layers) -> None:
         raise FileExistsError(f"will not replace {path}, which is no zarr store")
     shape, unit = layers.shape, standard_unit(layers.unit)
     axes = [{"name": name, "type": "space"} for name in "zyx"[-len(shape) :]]
-    for axis in axes if unit else ():
-        axis["unit"] = _LONG_NAMES.get(unit or "", unit or "")
+    if unit:
+        axes = [axis | {"unit": UNITS[unit][1] if unit in UNITS else unit} for axis in axes]
     scale = list(layers.spacing or (1.0,) * len(shape))
     chunks = [min(length, _CHUNK) for length in shape]
     chunks[0] = min(chunks[0], layers.slab_planes)
@@ -139,15 +131,16 @@ def write_zarr(path: Path, layers: Layers) -> None:
             group.attrs["software"] = RESULT_MARK
 
 
-def is_result(path: Path) -> bool:
-    """Tell whether an existing TIFF or zarr store has the mark of a report's result."""
-    try:
-        if path.is_dir():
-            return bool(json.loads((path / ".zattrs").read_bytes())["software"] == RESULT_MARK)
-        with tifffile.TiffFile(path) as tiff:
-            return bool(tiff.pages.first.tags.valueof("Software") == RESULT_MARK)
-    except Exception:  # Whatever is wrong with it, it is not ours.
-        return False
+def _suits_imagej(layers: Layers) -> bool:
+    """Tell whether ImageJ's format holds the type and the scale. Inches are a print size there."""
+    low, high = _IMAGEJ_SIZES
+    holds_scale = all(low <= size <= high for size in layers.spacing or ())
+    return layers.dtype in _IMAGEJ_DTYPES and holds_scale and standard_unit(layers.unit) != "inch"
+
+
+def _ome_unit(unit: str | None) -> str:
+    unit = standard_unit(unit) or "pixel"
+    return "in" if unit == "inch" else unit
 
 
 def _planes(layers: Layers) -> Iterator[Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._shared.alerts import require
 from .._shared.findings import note
 from .arrays import mapped
-from .scan import Stored, decoding
+from .scan import Stored, check_fills, decoding
 
 _IMOD = 1146047817  # The stamp that IMOD leaves at byte 152. Its flags follow.
 
@@ -27,7 +27,9 @@ def open_mrc(path: Path) -> Stored:
                     f"{path} does not say whether its bytes are signed; they are read as signed",
                 )
         shape = tuple(map(int, mrcfile.utils.data_shape_from_header(header)))
-        image = mapped(path, shape, dtype, header.nbytes + int(header.nsymbt))
+        offset = header.nbytes + int(header.nsymbt)
+        image = mapped(path, shape, dtype, offset)
+        check_fills(path, shape, image.itemsize, path.stat().st_size - offset)
         cell, counts = header.cella.tolist(), (header.mx, header.my, header.mz)
         along = (header.mapc - 1, header.mapr - 1, header.maps - 1)
         sizes = {

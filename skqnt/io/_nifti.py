@@ -16,6 +16,7 @@ from .scan import (
     DEFLATE_RATIO,
     Statement,
     Stored,
+    check_fills,
     check_holds,
     check_square,
     compare_sizes,
@@ -40,6 +41,7 @@ def open_nifti(path: Path) -> Stored:
             image = np.asarray(data).T
         else:
             image = mapped(path, shape, data.dtype, int(data.offset))
+            check_fills(path, shape, image.itemsize, path.stat().st_size - int(data.offset))
             if (data.slope, data.inter) != (1, 0):
                 dtype = np.result_type(data.dtype, np.float32)
                 read = functools.partial(

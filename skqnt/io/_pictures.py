@@ -11,6 +11,7 @@ from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
 from .._shared.alerts import require
 from .._shared.aliases import Array
 from .._shared.findings import note
+from ._palettes import is_inverted, note_inverted
 from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, decoding
 
 # The class that opens each kind, and the bytes near its end. `PIL.Image.open` would refuse a
@@ -31,6 +32,8 @@ def open_picture(path: Path) -> Stored:
                 "lossy_file",
                 f"{path} is a JPEG, whose compression alters gray values and adds false edges",
             )
+        if picture.mode == "P" and is_inverted(_palette(picture)):
+            note_inverted(path)
         if getattr(picture, "n_frames", 1) > 1:
             raise FileError(path, "is an animation; save its time steps or slices as a TIFF stack")
     return Stored(values, "YXS"[: values.ndim])
@@ -43,7 +46,7 @@ def describe_picture(path: Path) -> str:
 
 
 def decode_picture(path: Path) -> Array:
-    """Return the pixels. A gray palette gives its grays, and any other its indices."""
+    """Return the pixels. A gray palette gives its grays; an inverted or a colored one does not."""
     with _opened(path) as picture:
         if picture.format == "PNG" and picture.tile[0][3] in ("RGB;16B", "RGBA;16B", "LA;16B"):
             # Pillow would drop the low bytes.
@@ -53,10 +56,15 @@ def decode_picture(path: Path) -> Array:
         if picture.mode == "1":
             return np.asarray(values.view(np.uint8) != 0)
         if picture.mode == "P":
-            palette = np.array(picture.getpalette(), np.uint8).reshape(-1, 3)
-            if (palette == palette[:, :1]).all() and values.max() < len(palette):
+            palette = _palette(picture)
+            is_gray = (palette == palette[:, :1]).all() and not is_inverted(palette)
+            if is_gray and values.max() < len(palette):
                 return np.asarray(palette[:, 0][values])
         return values
+
+
+def _palette(picture: Any) -> Array:
+    return np.array(picture.getpalette(), np.uint8).reshape(-1, 3)
 
 
 @contextlib.contextmanager

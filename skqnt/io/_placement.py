@@ -1,5 +1,6 @@
 """Where a file puts its voxels in space, and how to lay one file's image over another's."""
 
+import functools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,10 +21,18 @@ _RESAMPLE = "resample it onto the scan's grid"
 
 
 class Placement(NamedTuple):
-    """The first voxel's center, and as columns the step along each array axis, in ITK's frame."""
+    """The first voxel's center, and as columns the step along each array axis, in ITK's frame.
+
+    `is_unit_ignored` tells that ITK takes the file's lengths for millimeters, whatever it states.
+    """
 
     origin: Array
     steps: Array
+    is_unit_ignored: bool = False
+
+    def moved_to(self, voxel: tuple[int, ...]) -> "Placement":
+        """Return the placement of a crop that starts at a voxel."""
+        return self._replace(origin=self.origin + self.steps @ voxel)
 
     @classmethod
     def of(cls, origin: Array, steps: Array) -> "Placement":
@@ -64,23 +73,23 @@ def laid_over(path: Path, mask: Placed, scan: Placed, scale: float) -> Image:
     # Column k is the step along the mask's axis k, in the scan's voxels.
     to_voxels = np.linalg.pinv(theirs.steps)
     steps, shape = to_voxels @ own.steps * scale, np.array(image.shape)
-    order, turned = np.abs(steps).argmax(axis=1), np.rint(steps)
+    order, rounded = np.abs(steps).argmax(axis=1), np.rint(steps)
     sizes = [np.linalg.norm(p.steps, axis=0) for p in (own, theirs)]
     if np.any(np.abs(sizes[0][order] * scale / sizes[1] - 1) * shape[order] > _MAX_OFFSET):
         found, expected = _listed(sizes[0] * scale), _listed(sizes[1])
         raise ValueError(
             f"the mask {path} has the voxel size {found}, but the scan {expected}; {_RESAMPLE}"
         )
-    if np.any(np.abs(steps - turned) * shape > _MAX_OFFSET):
+    if np.any(np.abs(steps - rounded) * shape > _MAX_OFFSET):
         raise ValueError(f"the mask {path} has another direction than the scan; {_RESAMPLE}")
-    is_reversed = turned.sum(axis=1) < 0
+    is_reversed = rounded.sum(axis=1) < 0
     first = to_voxels @ (own.origin * scale - theirs.origin) - is_reversed * (shape[order] - 1)
     if np.abs(first).max() > _MAX_OFFSET:
         raise ValueError(
             f"the mask {path} has another origin: it lies {_listed(first.round(2) + 0, ', ')} "
             f"voxels from the scan; {_RESAMPLE}"
         )
-    return _turned(image, tuple(order.tolist()), tuple(is_reversed.tolist()))
+    return turned(image, tuple(order.tolist()), tuple(np.flatnonzero(is_reversed).tolist()))
 
 
 def _compare_voxel_sizes(path: Path, mask: Placed, scan: Placed, scale: float) -> None:
@@ -96,21 +105,27 @@ def _compare_voxel_sizes(path: Path, mask: Placed, scan: Placed, scale: float) -
         note("voxel_size", message, "check that it was drawn on this scan")
 
 
-def _turned(image: Image, order: tuple[int, ...], is_reversed: tuple[bool, ...]) -> Image:
-    """Return a lazy transpose of an image, with some axes of the result reversed."""
-    if order == tuple(range(len(order))) and not any(is_reversed):
+def turned(image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...] = ()) -> Image:
+    """Return a transpose of an image without reading it, with some axes of the result reversed."""
+    if order == tuple(range(len(order))) and not reversed_axes:
         return image
-    shape = tuple(image.shape[axis] for axis in order)
+    if isinstance(image, np.ndarray):
+        return np.flip(image.transpose(order), reversed_axes)
+    shape, chunks = tuple(image.shape[axis] for axis in order), getattr(image, "chunks", None)
+    chunks = tuple(chunks[axis] for axis in order) if chunks and not reversed_axes else None
+    read = functools.partial(_read_turned, image, order, reversed_axes)
+    return LazyArray(read, shape, image.dtype, chunks, base=image)
 
-    def read(box: tuple[slice, ...]) -> Array:
-        parts = [
-            slice(length - part.stop, length - part.start) if reverses else part
-            for part, length, reverses in zip(box, shape, is_reversed, strict=True)
-        ]
-        stored = np.asarray(image[tuple(parts[order.index(axis)] for axis in range(len(order)))])
-        return np.flip(stored.transpose(order), tuple(np.flatnonzero(is_reversed).tolist()))
 
-    return LazyArray(read, shape, image.dtype, base=image)
+def _read_turned(
+    image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...], box: tuple[slice, ...]
+) -> Array:
+    parts = list(box)
+    for axis in reversed_axes:
+        length = image.shape[order[axis]]
+        parts[axis] = slice(length - box[axis].stop, length - box[axis].start)
+    stored = np.asarray(image[tuple(parts[order.index(axis)] for axis in range(len(order)))])
+    return np.flip(stored.transpose(order), reversed_axes)
 
 
 def _listed(values: Array | tuple[float, ...], joint: str = " x ") -> str:

@@ -8,13 +8,17 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .._shared.findings import Collector, note
+from ._palettes import is_inverted, note_inverted
 from .scan import Statement, Stored, compare_sizes
 
 _CENTIMETER = 3  # The value of the tag ResolutionUnit.
+_WHITE_IS_ZERO, _PALETTE = 0, 3  # Those of PhotometricInterpretation.
 
 
 def with_metadata(path: Path, tiff: Any, stored: Stored, number: int) -> Stored:
     """Add the voxel size. Resolution tags alone are a print size, and do not count."""
+    if _is_shown_inverted(tiff.pages.first):
+        note_inverted(path)
     if tiff.is_ome and "PhysicalSize" in tiff.ome_metadata:
         pixels = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[number]
         sizes = {axis: pixels.get(f"PhysicalSize{axis}") for axis in "ZYX"}
@@ -30,6 +34,14 @@ def with_metadata(path: Path, tiff: Any, stored: Stored, number: int) -> Stored:
     if tiff.is_fei or tiff.is_sem:
         return _microscope(path, tiff, stored)
     return stored
+
+
+def _is_shown_inverted(page: Any) -> bool:
+    if page.photometric == _PALETTE and page.colormap is not None:
+        return is_inverted(page.colormap.T)
+    # Libraries write bits this way by default, and read them back as they were.
+    is_stated = "PhotometricInterpretation" in page.tags
+    return is_stated and page.photometric == _WHITE_IS_ZERO and page.bitspersample > 1
 
 
 def _imagej(path: Path, tiff: Any, stored: Stored) -> Stored:

@@ -4,7 +4,16 @@ import re
 from pathlib import Path
 
 from .arrays import mapped
-from .scan import FileError, Statement, Stored, decoding, find_beside, read_sections, to_float
+from .scan import (
+    FileError,
+    Statement,
+    Stored,
+    check_fills,
+    decoding,
+    find_beside,
+    read_sections,
+    to_float,
+)
 
 _KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 
@@ -28,8 +37,7 @@ def open_vgi(path: Path) -> Stored:
         dtype = f"{'<>'[is_big]}{_KINDS[kind]}{int(keys['bitsperelement']) / 8:g}"
         x, y, z = map(int, keys["size"].split())
         image = mapped(data, (z, y, x), dtype, offset := int(keys.get("skipheader", 0)))
-        if data.stat().st_size - offset - image.nbytes >= image[0].nbytes:
-            raise FileError(path, f"its size and type cover only a part of {data.name}")
+        check_fills(path, image.shape, image.itemsize, data.stat().st_size - offset)
         _, sizes, units = vgi_geometry(path, sections)
         return Stored(image, "ZYX", sizes, units)
 

@@ -1,69 +1,150 @@
-"""zarr and OME-Zarr."""
+"""zarr and OME-Zarr, as a folder or a zip file."""
 
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from .._shared.alerts import require
-from .scan import ANY_RATIO, Stored, check_holds, choose_array, decoding
+from .._shared.findings import note
+from ._axis_names import Axis, stated_axes
+from .scan import ANY_RATIO, FileError, Stored, check_holds, choose_array, decoding
 
-_LETTERS = {"x": "X", "y": "Y", "z": "Z", "c": "C", "t": "T", "channel": "C", "time": "T"}
+_MARKS = ("zarr.json", ".zarray", ".zgroup")
+#: The versions of OME-Zarr that are read, with their drafts.
+_KNOWN_VERSIONS = re.compile(r"0\.[1-6](\D.*)?")
+#: The transformations that keep all lengths.
+_RIGID = ("identity", "translation", "rotation")
 
 
 def is_zarr(folder: Path) -> bool:
     """Tell whether a folder is a zarr store."""
-    return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
+    return any((folder / name).exists() for name in _MARKS)
 
 
 def open_zarr(path: Path, array: str | int | None = None) -> Stored:
-    """Open an array, or the finest level of an OME-Zarr image."""
-    zarr = require("zarr", "io", "Reading zarr")
+    """Open an array, or a level of an OME-Zarr image: by default the finest."""
     with decoding(path, "a zarr store"):
-        node = zarr.open(str(path), mode="r")
-        if not isinstance(node, zarr.Array) and not _pyramids(node):
-            node = node[choose_array(path, sorted(_images(node)), array)]
-        elif array is not None:
-            node = node[choose_array(path, [] if hasattr(node, "shape") else _images(node), array)]
-        stored = Stored(node) if isinstance(node, zarr.Array) else _finest_level(node)
-        image = stored.image
+        root, name = _locate(path, array)
+        node = root[name] if name else root
+        if _pyramid(node):
+            name = posixpath.join(name, _pyramid(node)["datasets"][0]["path"])
+        image = root[name] if name else root
         if image.nbytes > 1 << 36:  # Chunks may be left out, so only the absurd is refused.
             check_holds(path, image.nbytes, image.nbytes_stored(), ANY_RATIO)
         if image.size:
             image[(-1,) * image.ndim]  # A copy that was cut short ends in a broken chunk.
-        return stored
+        axes = _axes_in_pyramid(path, root, name, image.ndim) or _own_axes(image)
+        return Stored(image, *stated_axes(path, axes, image.shape))
 
 
-def _pyramids(group: Any) -> Any:
-    return group.attrs.get("ome", group.attrs).get("multiscales")
+def _zarr() -> ModuleType:
+    return require("zarr", "io", "Reading zarr")
+
+
+def _locate(path: Path, array: str | int | None) -> tuple[Any, str]:
+    """Return a store's root, and the name there of the array or the image to read."""
+    root = _open_zip(path) if path.is_file() else _zarr().open(str(path), mode="r")
+    if isinstance(root, _zarr().Array):
+        if array is not None:
+            choose_array(path, [], array)
+        outer = path.resolve().parent
+        if path.is_dir() and is_zarr(outer):  # The scale of a level stands in its group.
+            return _zarr().open(str(outer), mode="r"), path.resolve().name
+        return root, ""
+    if _pyramid(root) and array is None:
+        return root, ""
+    if array is not None and isinstance(root.get(str(array).strip("/")), _zarr().Array):
+        return root, str(array).strip("/")
+    return root, choose_array(path, sorted(_images(root)), array)
+
+
+def _open_zip(path: Path) -> Any:
+    """Open the store at the top of an archive, or in its one folder."""
+    with zipfile.ZipFile(path) as archive:
+        marks = [name for name in archive.namelist() if posixpath.basename(name) in _MARKS]
+    if not marks:
+        raise FileError(path, "holds no zarr store; unpack it first")
+    folder = posixpath.dirname(min(marks, key=lambda name: name.count("/")))
+    return _zarr().open(_zarr().storage.ZipStore(path, mode="r"), mode="r", path=folder)
+
+
+def _pyramid(node: Any) -> Any:
+    """Return the description of an OME-Zarr image, or None."""
+    if isinstance(node, _zarr().Array):
+        return None
+    header = node.attrs.get("ome", node.attrs)
+    pyramids = header.get("multiscales")
+    return {"version": header.get("version"), **pyramids[0]} if pyramids else None
 
 
 def _images(group: Any) -> list[str]:
     names = [name for name, member in group.arrays() if member.ndim > 1]
     for name, member in group.groups():
-        names += [name] if _pyramids(member) else [f"{name}/{inner}" for inner in _images(member)]
+        names += [name] if _pyramid(member) else [f"{name}/{inner}" for inner in _images(member)]
     return names
 
 
-def _finest_level(group: Any) -> Stored:
-    pyramid = _pyramids(group)[0]
-    level = pyramid["datasets"][0]
-    image = group[level["path"]]
-    # Before version 0.3 the axes were fixed, and in 0.3 they were only names.
-    axes = pyramid.get("axes", "tczyx"[-image.ndim :])
+def _own_axes(image: Any) -> list[Axis]:
+    """Return the names that zarr 3 or xarray gives the axes."""
+    names = getattr(image.metadata, "dimension_names", None) or image.attrs.get("_ARRAY_DIMENSIONS")
+    return [Axis(name or "") for name in names or [""] * image.ndim]
+
+
+def _axes_in_pyramid(path: Path, root: Any, name: str, ndim: int) -> list[Axis]:
+    """Return the axes of an array that a group above it lists as a level; else none."""
+    parts = name.split("/")
+    for depth in range(len(parts)):
+        pyramid = _pyramid(root["/".join(parts[:depth])] if depth else root)
+        for level in pyramid["datasets"] if pyramid else ():
+            if posixpath.normpath(level["path"]) == posixpath.normpath("/".join(parts[depth:])):
+                return _axes_of_level(path, pyramid, level, ndim)
+    return []
+
+
+def _axes_of_level(path: Path, pyramid: Any, level: Any, ndim: int) -> list[Axis]:
+    version = pyramid["version"]
+    if version is not None and not _KNOWN_VERSIONS.fullmatch(str(version)):
+        raise FileError(path, f"is OME-Zarr {version}, which is not supported; known is up to 0.6")
+    steps = level.get("coordinateTransformations", [])
+    shared = pyramid.get("coordinateTransformations", [])
+    if systems := pyramid.get("coordinateSystems"):  # From 0.6 on, each step names its two.
+        shared = [step for step in shared if _system(step, "input") == _system(steps[0], "output")]
+        shared = shared[:1]
+        final = _system([*steps, *shared][-1], "output")
+        axes = next((each for each in systems if each["name"] == final), systems[0])["axes"]
+    else:  # Before 0.3 the axes were fixed, and in 0.3 they were only names.
+        axes = pyramid.get("axes", "tczyx"[-ndim:])
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
-    letters = [_LETTERS.get(a.get("type")) or _LETTERS.get(a["name"].lower(), "Q") for a in axes]
-    space = [
-        k
-        for k, axis in enumerate(axes)
-        if letters[k] == "Q" and axis.get("type", "space") == "space"
+    scales = list(_scales(path, [*steps, *shared]))
+    sizes = np.prod(scales, axis=0).tolist() if scales else [None] * len(axes)
+    return [
+        Axis(axis["name"], axis.get("type") or _usual_kind(axis), size, axis.get("unit"))
+        for axis, size in zip(axes, sizes, strict=True)
     ]
-    for place, letter in zip(space[::-1], [a for a in "XYZ" if a not in letters], strict=False):
-        letters[place] = letter
-    steps = [
-        step for part in (level, pyramid) for step in part.get("coordinateTransformations", [])
-    ]
-    scales = [step["scale"] for step in steps if step["type"] == "scale"]
-    sizes = dict(zip(letters, np.prod(scales, axis=0), strict=True)) if scales else {}
-    units = {letter: axis.get("unit") for letter, axis in zip(letters, axes, strict=True)}
-    return Stored(image, "".join(letters), sizes, units)
+
+
+def _usual_kind(axis: Any) -> str | None:
+    return "space" if Axis(axis["name"]).letter == "Q" else None
+
+
+def _system(step: Any, end: str) -> str | None:
+    """Return the name of a step's 'input' or 'output', which the drafts of 0.6 give bare."""
+    system = step.get(end)
+    return system.get("name") if isinstance(system, dict) else system
+
+
+def _scales(path: Path, steps: Any) -> Iterator[list[float]]:
+    for step in steps:
+        if step["type"] == "sequence":
+            yield from _scales(path, step["transformations"])
+        elif step["type"] == "scale" and "scale" in step:
+            yield step["scale"]
+        elif step["type"] not in _RIGID:
+            message = f"{path} states a transformation ({step['type']}) that is not applied"
+            note("voxel_size", message, "give the spacing if it changes lengths")

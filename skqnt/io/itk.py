@@ -1,9 +1,11 @@
 """MetaImage and NRRD, through SimpleITK."""
 
+import bz2
 import math
+import os
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +14,20 @@ from .._shared.alerts import require
 from .._shared.aliases import Array, DType
 from ._placement import Placement
 from .arrays import mapped
-from .scan import DEFLATE_RATIO, FileError, Stored, check_holds, check_square, decoding
+from .scan import DEFLATE_RATIO, FileError, Stored, check_fills, check_holds, check_square, decoding
 
 _KIND = "a MetaImage or NRRD file"
 _HEADER_BYTES = 1 << 16
+#: Compressed data are read in parts of this size.
+_PART_BYTES = 1 << 16
+_UNPACKERS: dict[str, Callable[[], "zlib._Decompress | bz2.BZ2Decompressor"]] = {
+    "gzip": lambda: zlib.decompressobj(zlib.MAX_WBITS | 32),  # This also takes zlib's header.
+    "bzip2": bz2.BZ2Decompressor,
+}
 
 
 def open_itk(path: Path) -> Stored:
-    """Read the image; or map it into memory if it is an uncompressed MetaImage."""
+    """Read the image; or map it into memory if it is not compressed."""
     itk = require("SimpleITK", "io", "Reading MetaImage and NRRD")
     with decoding(path, _KIND), path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
@@ -56,7 +64,8 @@ def open_itk(path: Path) -> Stored:
     if axes not in ("XY", "XYZ"):
         return stored
     steps = np.reshape(reader.GetDirection(), (len(shape), -1)) * reader.GetSpacing()
-    return stored._replace(placement=Placement.of(np.array(reader.GetOrigin()), steps))
+    placement = Placement.of(np.array(reader.GetOrigin()), steps)
+    return stored._replace(placement=placement._replace(is_unit_ignored=True))
 
 
 def _field(header: bytes, names: bytes) -> str | None:
@@ -69,7 +78,7 @@ def _is_true(header: bytes, name: bytes) -> bool:
 
 
 def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: DType) -> Array | None:
-    """Check the data's size, and return them if they are a binary MetaImage's.
+    """Check the data's size, and return them if they are binary.
 
     SimpleITK allocates whatever a header claims, and pads a truncated MetaImage.
     """
@@ -82,9 +91,7 @@ def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: DTyp
         raise FileError(path, f"its data file {name} is missing")
     claimed = count * dtype.itemsize
     if header.startswith(b"NRRD"):
-        ratio = 1 if _field(header, rb"encoding") == "raw" else DEFLATE_RATIO
-        check_holds(path, claimed, data.stat().st_size, ratio)
-        return None
+        return _read_nrrd(path, header, data, shape, dtype)
 
     start = max(int(_field(header, rb"HeaderSize") or 0), 0)
     if data == path:
@@ -96,17 +103,64 @@ def _read_payload(path: Path, header: bytes, shape: tuple[int, ...], dtype: DTyp
         return None
     order = rb"(?:BinaryData|Element)ByteOrderMSB"
     dtype = dtype.newbyteorder(">" if _is_true(header, order) else "<")
-    if not _is_true(header, rb"CompressedData"):
-        at_end = _field(header, rb"HeaderSize") == "-1" and stored > claimed
-        return mapped(data, shape, dtype, start + (stored - claimed) * at_end)
-    check_holds(path, claimed, stored, DEFLATE_RATIO)
-    inflater, inflated = zlib.decompressobj(zlib.MAX_WBITS | 32), bytearray()
+    if _is_true(header, rb"CompressedData"):
+        return _unpacked(path, data, start, "gzip", shape, dtype)
+    if _field(header, rb"HeaderSize") == "-1":  # The data are the file's end.
+        return mapped(data, shape, dtype, start + max(stored - claimed, 0))
+    check_fills(path, shape, dtype.itemsize, stored)
+    return mapped(data, shape, dtype, start)
+
+
+def _read_nrrd(
+    path: Path, header: bytes, data: Path, shape: tuple[int, ...], dtype: DType
+) -> Array | None:
+    """Return binary data. Leave text, and data after a part to skip, to SimpleITK."""
+    encoding = (_field(header, rb"encoding") or "").lower()
+    encoding = {"gz": "gzip", "bz2": "bzip2"}.get(encoding, encoding)
+    sizes = tuple(map(int, (_field(header, rb"sizes") or "").split()))[::-1]
+    skips = [_field(header, name) for name in (rb"byte ?skip", rb"line ?skip")]
+    # SimpleITK makes the components the fastest axis, wherever they are stored.
+    is_plain = sizes == shape and _has_components_first(header) and set(skips) <= {None, "0"}
+    if encoding not in ("raw", *_UNPACKERS) or not is_plain:
+        if encoding == "bzip2":
+            raise FileError(path, "bzip2 is not supported with its layout; save it raw or as gzip")
+        ratio = 1 if encoding == "raw" else DEFLATE_RATIO
+        check_holds(path, math.prod(shape) * dtype.itemsize, data.stat().st_size, ratio)
+        return None
+    start = len(header) if data == path else 0
+    dtype = dtype.newbyteorder(">" if _field(header, rb"endian") == "big" else "<")
+    if encoding != "raw":
+        return _unpacked(path, data, start, encoding, shape, dtype)
+    check_fills(path, shape, dtype.itemsize, data.stat().st_size - start)
+    return mapped(data, shape, dtype, start)
+
+
+def _has_components_first(header: bytes) -> bool:
+    kinds = (_field(header, rb"kinds") or "").lower().split()
+    return all(kind in ("domain", "space", "time") for kind in kinds[1:])
+
+
+def _unpacked(
+    path: Path, data: Path, start: int, encoding: str, shape: tuple[int, ...], dtype: DType
+) -> Array:
+    """Load compressed data, which may be several streams in a row."""
+    claimed = math.prod(shape) * dtype.itemsize
+    if encoding == "gzip":
+        check_holds(path, claimed, data.stat().st_size - start, DEFLATE_RATIO)
+    unpacker, values = _UNPACKERS[encoding](), bytearray()
+    limit = 2 * claimed + _PART_BYTES  # Enough to see that there is too much.
     with data.open("rb") as file:
         file.seek(start)
-        while len(inflated) < claimed and (part := file.read(1 << 16)):
-            inflated += inflater.decompress(part)
-    check_holds(path, claimed, len(inflated))
-    return np.frombuffer(inflated, dtype, count).reshape(shape)
+        while len(values) < limit and (part := file.read(_PART_BYTES)):
+            values += unpacker.decompress(part, limit - len(values))
+            if unpacker.eof and len(values) >= claimed:
+                break
+            if unpacker.eof:
+                file.seek(-len(unpacker.unused_data), os.SEEK_CUR)
+                unpacker = _UNPACKERS[encoding]()
+    check_holds(path, claimed, len(values))
+    check_fills(path, shape, dtype.itemsize, len(values))
+    return np.frombuffer(values, dtype, math.prod(shape)).reshape(shape)
 
 
 def _decode(path: Path, shape: tuple[int, ...], indices: Sequence[int]) -> Iterator[Array]:

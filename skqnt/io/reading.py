@@ -13,13 +13,15 @@ from typing import Any
 
 from numpy.typing import DTypeLike
 
+from .._shared.findings import Collector
 from ._axes import arrange
 from ._dicom import is_dicom
 from ._placement import Placed
-from ._scanners import with_scanner_header
+from ._scanners import ProjectionsError, check_reconstructed, read_headers, with_scanner_size
+from ._volumes import VOLUME_HEADERS, header_of, nikon_volume, volume_in
 from ._zarr import is_zarr
 from .arrays import open_raw
-from .scan import PICTURE_SUFFIXES, SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Scan, siblings
+from .scan import PICTURE_SUFFIXES, SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Scan, Stored, siblings
 
 #: Each reader, as ``module.function``, and how the names of its files end. A reader takes
 #: the path, and `array` if its files can hold several, and returns a `Stored`.
@@ -36,11 +38,15 @@ _READERS = {
     "_scanco.open_scanco": (".isq", ".aim"),
     "_mrc.open_mrc": (".mrc", ".rec", ".map"),
     "_vgi.open_vgi": (".vgi",),
-    "_scanners.open_pcr": (".pcr",),
+    "_volumes.open_pcr": (".pcr",),
+    "_volumes.open_xtekct": (".xtekct",),
+    "_xradia.open_xradia": (".txm", ".txrm"),
+    "_imaris.open_imaris": (".ims",),
+    "_zarr.open_zarr": (".zip", ".ozx"),
     "_amira.open_amira": (".am",),
 }
 #: A volume in such a file may have a scanner's header of the same name beside it.
-_BESIDE_HEADERS = (".vgi", ".pcr", ".vol", ".raw", *TIFF_SUFFIXES)
+_BESIDE_HEADERS = (*VOLUME_HEADERS, ".vol", ".raw", *TIFF_SUFFIXES)
 
 
 def read(
@@ -58,7 +64,8 @@ def read(
     Parameters
     ----------
     path : str or path
-        A file, or a folder of slices. The manual's page on the command lists the formats.
+        A file, a folder of slices, or a scanner's header. The manual's page on the command
+        lists the formats.
     shape : sequence of int, optional
         For raw data: the shape in array-axis order, slowest axis first. Files of
         the other formats state their own, and ignore this and the next two.
@@ -107,26 +114,52 @@ def read_placed(
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     is_raw = shape is not None or dtype is not None
     if not is_raw and path.suffix.lower() in (".raw", ".vol"):
-        headers = [file for file in siblings(path) if file.suffix.lower() in (".vgi", ".pcr")]
-        path = max(headers, key=lambda file: file.suffix.lower() == ".vgi", default=path)
+        path = header_of(path) or path
     reader = _find_reader(path, is_raw)
     if reader is None:
-        stored = open_raw(path, shape, dtype, offset)
+        stored = _with_headers(path, open_raw(path, shape, dtype, offset))
     elif "array" in inspect.signature(reader).parameters:
-        stored, array = reader(path, array), None
+        stored, array = _with_headers(path, reader(path, array)), None
     else:
-        stored = reader(path)
+        stored = _with_headers(path, reader(path))
     if array is not None:
         raise FileError(path, f"holds one array only, but array={array!r} was asked for")
-    if path.suffix.lower() in _BESIDE_HEADERS and len(stored.image.shape) == 3:
-        beside = [path, *siblings(path)]
-        stored = with_scanner_header(
-            path, stored, [p for p in beside if p.suffix.lower() != ".log"]
-        )
     scan = arrange(path, stored, channel, time)
     placement = stored.placement
     keeps_axes = placement is not None and placement.steps.shape[1] == len(scan.image.shape)
     return Placed(scan, placement if keeps_axes else None)
+
+
+def _with_headers(path: Path, stored: Stored) -> Stored:
+    """Add what the scanner's headers of the same name say of a volume."""
+    is_volume = path.suffix.lower() in _BESIDE_HEADERS and len(stored.image.shape) == 3
+    if not is_volume or _is_scanner_note(path):
+        return stored
+    beside = [file for file in (path, *siblings(path)) if file.suffix.lower() != ".log"]
+    headers = read_headers(beside)
+    if path.suffix.lower() in TIFF_SUFFIXES:
+        check_reconstructed(path, stored, headers, path.stem)
+    return with_scanner_size(path, stored, headers)
+
+
+def _is_scanner_note(path: Path) -> bool:
+    """Tell a header that describes no file of its own, and so stands for its folder."""
+    suffix = path.suffix.lower()
+    return suffix in (".log", ".pca") or (suffix == ".xtekct" and not nikon_volume(path))
+
+
+def _open_folder(path: Path) -> Stored:
+    """Open the slices in a folder, or in that of a header; or else the raw volume there."""
+    from .slices import NoSlicesError, open_slices, visible_files
+
+    folder = path if path.is_dir() else path.parent
+    try:
+        with Collector():  # What was noted of the projections is dropped with the error.
+            return open_slices(folder, path if path.suffix.lower() == ".log" else None)
+    except (NoSlicesError, ProjectionsError):
+        if (header := volume_in(folder, visible_files(folder))) is None:
+            raise
+    return _with_headers(header, _find_reader(header, is_raw=False)(header))
 
 
 def is_headerless(path: str | os.PathLike[str]) -> bool:
@@ -141,7 +174,7 @@ def _find_reader(path: Path, is_raw: bool) -> Any:
     name = path.name.lower().partition(";")[0]  # Scanco's computers append a version.
     found = [reader for reader, endings in _READERS.items() if name.endswith(endings)]
     if path.is_dir():
-        found = ["_zarr.open_zarr" if is_zarr(path) else "slices.open_slices"]
+        found = ["_zarr.open_zarr" if is_zarr(path) else "reading._open_folder"]
         files = list(path.iterdir())
         others = [file for file in files if file.suffix.lower() not in SLICE_SUFFIXES]
         if 2 * sum(map(is_dicom, others)) > len(files) - len(others):
@@ -151,10 +184,8 @@ def _find_reader(path: Path, is_raw: bool) -> Any:
         return None
     elif not found and is_dicom(path):
         found = ["_dicom.open_dicom"]
-    elif name.endswith((".pca", ".xtekct")):
-        raise FileError(
-            path, "is a scan's header; pass the folder of slices, or the .vol beside it"
-        )
+    elif _is_scanner_note(path):
+        return _open_folder
     elif not found:
         known = " ".join(ending for endings in _READERS.values() for ending in endings)
         raise FileError(

@@ -1,7 +1,9 @@
 """What the readers return and raise, and the checks that they share."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -20,16 +22,32 @@ SLICE_SUFFIXES = TIFF_SUFFIXES + PICTURE_SUFFIXES
 #: The best ratios of deflate, and a bound for any compression.
 DEFLATE_RATIO, ANY_RATIO = 1100, 100_000
 
-METERS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
+#: Some programs end their data with a line break, or pad them to a whole word.
+_PADDING_BYTES = 8
+
+#: Each unit of length: its size in meters, and its name in OME-Zarr.
+UNITS = {
+    "m": (1.0, "meter"),
+    "cm": (1e-2, "centimeter"),
+    "mm": (1e-3, "millimeter"),
+    "µm": (1e-6, "micrometer"),
+    "nm": (1e-9, "nanometer"),
+    "Å": (1e-10, "angstrom"),
+    "pm": (1e-12, "picometer"),
+    "inch": (0.0254, "inch"),
+}
+METERS = {unit: meters for unit, (meters, _) in UNITS.items()}
 
 _SPELLINGS = {
-    **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns", "micrometer"], "µm"),
-    "meter": "m",
-    "centimeter": "cm",
-    "millimeter": "mm",
-    "nanometer": "nm",
-    "angstrom": "Å",
-    **{name: name for name in ("m", "cm", "mm", "nm", "µm")},
+    **{unit.lower(): unit for unit in UNITS},
+    **{
+        spelling + plural: unit
+        for unit, (_, name) in UNITS.items()
+        for spelling in (name, name.replace("meter", "metre"))
+        for plural in ("", "s")
+    },
+    **dict.fromkeys(["um", "μm", "\\u00b5m", "micron", "microns"], "µm"),
+    **dict.fromkeys(["in", "inches"], "inch"),
 }
 
 
@@ -97,6 +115,8 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
         detail = (str(error).strip().splitlines() or [type(error).__name__])[-1]
         if "imagecodecs" in detail:
             raise ImportError(f'{path} needs imagecodecs: pip install "skqnt[io]"') from error
+        if isinstance(error, NotImplementedError):
+            raise FileError(path, f"uses what is not supported ({detail})") from error
         if isinstance(error, MemoryError):
             raise FileError(
                 path, "does not fit in memory, or its header claims too much"
@@ -111,6 +131,17 @@ def check_holds(path: Path, claimed: int, stored: int, compression: int = 1) -> 
             path,
             f"truncated, or its header is wrong: it claims {claimed:,} bytes of image data, "
             f"but the file holds {max(stored, 0):,}",
+        )
+
+
+def check_fills(path: Path, shape: Sequence[int], itemsize: int, stored: int) -> None:
+    """Refuse more data than a header claims. Less than a face of the volume may be padding."""
+    claimed = math.prod(shape) * itemsize
+    if stored - claimed >= max(claimed // max(shape), _PADDING_BYTES):
+        raise FileError(
+            path,
+            f"its size and type cover only a part of its data, {claimed:,} of {stored:,} bytes; "
+            "the header is wrong, or of another file",
         )
 
 
@@ -161,19 +192,27 @@ def read_sections(path: Path) -> list[tuple[str, dict[str, str]]]:
     with path.open("rb") as file:
         content = file.read(1 << 20)
     try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        text = content.decode(_encoding_of(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
     sections: list[tuple[str, dict[str, str]]] = [("", {})]
     for line in map(str.strip, text.splitlines()):
         key, equals, value = line.partition("=")
         if equals:
-            sections[-1][1][key.strip().lower()] = value.strip()
+            sections[-1][1][re.sub("[µμ]", "u", key.strip().lower())] = value.strip()
         elif line.startswith(("[", "{")):
             sections.append((line.strip("[]{} ").lower(), {}))
     return sections
+
+
+def _encoding_of(content: bytes) -> str:
+    """Tell UTF-16 by its mark, or else by the zero in every other byte."""
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    for start, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if 4 * content[start::2].count(0) > len(content):
+            return encoding
+    return "utf-8-sig"
 
 
 def siblings(path: Path) -> list[Path]:

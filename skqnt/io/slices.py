@@ -10,21 +10,54 @@ from pathlib import Path
 from .._shared.aliases import Array
 from .._shared.findings import note
 from . import _pictures, tiff
-from ._scanners import skyscan_step, with_scanner_header
+from ._marks import is_figure
+from ._scanners import (
+    RECONSTRUCTION_LOG,
+    check_reconstructed,
+    read_headers,
+    slices_of_log,
+    with_scanner_size,
+)
 from .scan import SLICE_SUFFIXES, TIFF_SUFFIXES, FileError, Stored
 from .stack import SliceStack
 
 
-def open_slices(folder: Path) -> Stored:
-    """Stack the numbered slices of a folder."""
-    files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
+class NoSlicesError(FileError):
+    """A folder holds no series of slices."""
+
+
+def open_slices(folder: Path, log: Path | None = None) -> Stored:
+    """Stack the numbered slices of a folder: those of a SkyScan `log`, if one is given."""
+    files = visible_files(folder)
     pictures = [path for path in files if path.suffix.lower() in SLICE_SUFFIXES]
     if pictures and _is_tiff(pictures[0]) and tiff.spans_files(pictures[0]):
         return tiff.open_tiff(pictures[0])
-    logs = [path for path in files if re.search(r"_rec.*\.log$", path.name, re.IGNORECASE)]
-    named = [re.compile(re.escape(log.stem) + r"_?\d+", re.IGNORECASE) for log in logs]
-    reconstructed = [p for p in pictures if any(name.fullmatch(p.stem) for name in named)]
+    logs = [log] if log else [path for path in files if path.suffix.lower() == ".log"]
+    of_logs = {p: slices_of_log(p, pictures) for p in logs if RECONSTRUCTION_LOG.search(p.name)}
+    reconstructed = sorted({path for paths in of_logs.values() for path in paths})
     paths, step = _numbered_slices(folder, reconstructed or pictures)
+    stored = _stacked(folder, paths)
+
+    # Slices that were renamed fit no log by their name, and then all are compared.
+    logs = [path for path, named in of_logs.items() if paths[0] in named][:1] or logs
+    headers = read_headers(logs + [path for path in files if path.suffix.lower() != ".log"])
+    if not reconstructed:
+        check_reconstructed(folder, stored, headers, paths[0].stem)
+    if step == 1:  # The slices may have been numbered anew.
+        step = next((header.step for header in headers if header.step), 1)
+    with_header = with_scanner_size(folder, stored, headers, step)
+    if step > 1:
+        taken = "neighbors; check the spacing" if with_header is stored else f"{step} pixels apart"
+        note("voxel_size", f"{folder}: slices numbered in steps of {step} are taken as {taken}")
+    return _with_slice_distance(folder, with_header)
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Return a folder's files, without the hidden ones."""
+    return [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
+
+
+def _stacked(folder: Path, paths: list[Path]) -> Stored:
     is_tiff = _is_tiff(paths[0])
     first = tiff.open_tiff_slice(paths[0], True) if is_tiff else _pictures.open_picture(paths[0])
     _check_alike(folder, paths)
@@ -34,17 +67,7 @@ def open_slices(folder: Path) -> Stored:
         functools.partial(_decode, paths), (len(paths), *first.image.shape), first.image.dtype
     )
     image.files = paths
-    stored = first._replace(image=image, axes="Z" + first.axes)
-
-    logs = [log for log, name in zip(logs, named, strict=True) if name.fullmatch(paths[0].stem)]
-    if logs and step == 1:  # The slices may have been numbered anew.
-        step = skyscan_step(logs[0]) or 1
-    headers = logs[:1] + [path for path in files if path.suffix.lower() != ".log"]
-    with_header = with_scanner_header(folder, stored, headers, step)
-    if step > 1:
-        taken = "neighbors; check the spacing" if with_header is stored else f"{step} pixels apart"
-        note("voxel_size", f"{folder}: slices numbered in steps of {step} are taken as {taken}")
-    return _with_slice_distance(folder, with_header)
+    return first._replace(image=image, axes="Z" + first.axes)
 
 
 def _with_slice_distance(folder: Path, stored: Stored) -> Stored:
@@ -74,8 +97,9 @@ def _numbered_slices(folder: Path, pictures: list[Path]) -> tuple[list[Path], in
         parts = re.split(r"(\d+)", path.stem.casefold())
         series[_is_tiff(path), *parts[::2]].append((tuple(map(int, parts[1::2])), path))
     numbered = sorted((sorted(s) for s in series.values() if s[0][0]), key=len, reverse=True)
+    numbered = [each for each in numbered if not all(is_figure(path) for _, path in each)]
     if not numbered:
-        raise FileError(folder, "holds no numbered TIFF, PNG, BMP or JPEG slices, and no DICOM")
+        raise NoSlicesError(folder, "holds no numbered TIFF, PNG, BMP or JPEG slices, and no DICOM")
     files = numbered[0]
     varying = [n for n in zip(*(numbers for numbers, _ in files), strict=True) if len(set(n)) > 1]
     if len(varying) > 1 or (len(numbered) > 1 and len(numbered[1]) > 1):

@@ -18,11 +18,15 @@ from .._shared.options import check_spacing
 from .._shared.results import Result
 from ._geometry import write_lines, write_map
 from ._images import Layers, write_tiff, write_zarr
+from ._medical import write_nifti, write_nrrd
 from ._meshes import write_on_mesh
+from ._placement import Placement
 from .scan import Scan
 
 if TYPE_CHECKING:
     from ..orientation._tracing.traced import TracedFibers
+
+_IMAGE_ENDINGS = ".tif or .zarr, or .nrrd, .nii or .nii.gz"
 
 
 def write(
@@ -33,17 +37,18 @@ def write(
     unit: str | None = None,
     mesh: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write an image as TIFF or OME-Zarr, a map as VTK or CSV, or traced fibers as VTK.
+    """Write an image for viewers, a map as VTK or CSV, or traced fibers as VTK.
 
     An existing file is replaced only once the new one is complete.
 
     Parameters
     ----------
     path : str or path
-        For an image, a ``.tif`` that Fiji opens at the right scale, or a ``.zarr``. For a map, a
+        For an image, a ``.tif`` that Fiji opens at the right scale, a ``.zarr``, or for ITK and
+        3D Slicer a ``.nrrd``, ``.nii`` or ``.nii.gz``. For a map, a
         ``.vtu`` with a cell per window, in which windows that overlap share the space between
         their centers; or a ``.csv`` with a row per window, and columns named as ``qnt_xy``.
-        ``.zarr`` and ``.vtu`` need the ``io`` extra.
+        ``.zarr``, NIfTI and ``.vtu`` need the ``io`` extra.
     map : array_like, Scan, MinkowskiMap, OrientationMap or TracedFibers
         An image is 2D or 3D, of any size, and is read slab by slab. The phases that
         `restore_phases` finds in a volume become channels, and bool becomes 0 and 255.
@@ -84,7 +89,7 @@ def write(
     if path.suffix.lower() in (".vtu", ".csv"):
         raise TypeError(
             f"map must come from minkowski_map or orientation_map, got {type(map).__name__}; "
-            "an image is written as .tif or .zarr"
+            f"an image is written as {_IMAGE_ENDINGS}"
         )
     if isinstance(map, Scan):
         if spacing is None:
@@ -105,6 +110,7 @@ def write_layers(
     spacing: ArrayLike | None,
     unit: str | None,
     is_result: bool = False,
+    placement: Placement | None = None,
 ) -> None:
     """Write an image, or several as channels."""
     writer = image_writer(path)
@@ -114,7 +120,7 @@ def write_layers(
     if path.exists() and any(map(path.samefile, files_behind(images[0]))):
         raise ValueError(f"will not overwrite {path}, from which the image is read")
     lengths = None if spacing is None else check_spacing(spacing, images[0].ndim)
-    writer(path, Layers(images, lengths, unit, is_result))
+    writer(path, Layers(images, lengths, unit, is_result, placement))
 
 
 def image_writer(path: Path) -> Callable[[Path, Layers], None]:
@@ -122,8 +128,13 @@ def image_writer(path: Path) -> Callable[[Path, Layers], None]:
     if path.suffix.lower() == ".zarr":
         require("zarr", "io", "Writing OME-Zarr")
         return write_zarr
+    if path.name.lower().endswith((".nii", ".nii.gz")):
+        require("nibabel", "io", "Writing NIfTI")
+        return write_nifti
+    if path.suffix.lower() == ".nrrd":
+        return write_nrrd
     if path.suffix.lower() not in (".tif", ".tiff"):
-        raise ValueError(f"an image's path must end in .tif or .zarr, got {path.name!r}")
+        raise ValueError(f"an image's path must end in {_IMAGE_ENDINGS}, got {path.name!r}")
     return write_tiff
 
 
@@ -134,7 +145,8 @@ def files_behind(image: Image) -> Iterator[Path]:
         reader = getattr(image, "_decode", None) or getattr(image, "_read", None)
         for source in (image, *getattr(reader, "args", ())):
             name = source if isinstance(source, Path) else getattr(source, "filename", None)
-            name = name or getattr(getattr(source, "store", None), "root", None)
+            store = getattr(source, "store", None)  # zarr's, as a folder or a zip file.
+            name = name or getattr(store, "root", None) or getattr(store, "path", None)
             if name and os.path.exists(name):
                 yield Path(name)
         image = getattr(image, "base", None)

@@ -38,8 +38,8 @@ _OF_CONTACTS = ("coordination_number", "surface_area_contact")
 _AXES = {2: ("major", "minor"), 3: ("major", "intermediate", "minor")}
 #: These came with format 4.
 ADDED_COLUMNS = ("axis_intermediate_length", "elongation", "flatness")
-#: An object of lower sphericity is a tangle, by the number of axes.
-_MIN_GRAIN_SPHERICITY = {2: 0.8, 3: 0.5}
+#: An object of lower sphericity may be a tangle or a piece of a fiber, by the number of axes.
+_MIN_GRAIN_SPHERICITY = {2: 0.8, 3: 0.7}
 #: Maximum share of the volume in tangles, before the phase is probed for fibers.
 _MAX_TANGLED_SHARE = 0.3
 
@@ -277,7 +277,7 @@ def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options
     is_tangle = table["sphericity"] < _MIN_GRAIN_SPHERICITY[options.ndim]
     share = table["volume"][is_tangle].sum() / (table["volume"].sum() or 1)
     if share > _MAX_TANGLED_SHARE and are_fibers(shown, replace(options, mode="nearest")):
-        message = "this phase is made of fibers, and splitting does not part those that touch"
+        message = "this phase is made of fibers, which splitting cuts up or leaves joined"
         note("joined_fibers", message, "use trace_fibers or --fibers", tangled_share=share)
 
 

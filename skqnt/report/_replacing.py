@@ -9,15 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io._images import is_result
+from ..io._marks import ends_of, is_figure, is_result
 from ..io.scan import SLICE_SUFFIXES
 from ..scans.model import FILE_MARK
-from .figure import FIGURE_MARK
-
-#: A file's kind shows within so many bytes of its start, or of its end.
-_LOOK_BYTES = 1 << 16
-#: The figures of format versions 1 to 3 have no mark, but name their library and have 120 dpi.
-_EARLIER_FIGURE = (b"Matplotlib version", b"pHYs" + 2 * (4724).to_bytes(4, "big"))
 
 
 class Kind(NamedTuple):
@@ -40,21 +34,14 @@ def check_kind(path: Path, kind: Kind) -> None:
         )
 
 
-def _ends(path: Path) -> bytes:
-    with path.open("rb") as file:
-        start = file.read(_LOOK_BYTES)
-        file.seek(max(path.stat().st_size - _LOOK_BYTES, len(start)))
-        return start + file.read()
-
-
 def _is_text(path: Path) -> bool:
-    content = _ends(path)
+    content = ends_of(path)
     is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))  # As spreadsheets may save it.
     return is_utf16 or b"\0" not in content
 
 
 def _is_our_table(path: Path) -> bool:
-    header = _ends(path).partition(b"\n")[0].decode("utf-8-sig", "replace")
+    header = ends_of(path).partition(b"\n")[0].decode("utf-8-sig", "replace")
     return _is_text(path) and {"file", "unit"} <= set(next(csv.reader([header.strip()]), ()))
 
 
@@ -63,17 +50,14 @@ def _is_table(path: Path) -> bool:
 
 
 def _is_figure(path: Path) -> bool:
-    if path.suffix.lower() not in (*SLICE_SUFFIXES, ".raw"):
-        return True
-    content = _ends(path)
-    return FIGURE_MARK.encode() in content or all(sign in content for sign in _EARLIER_FIGURE)
+    return path.suffix.lower() not in (*SLICE_SUFFIXES, ".raw") or is_figure(path)
 
 
 TABLE = Kind("a table", _is_table)
 #: The user has not named this file, so its ending is not enough.
 TABLE_BESIDE = Kind("a table of skqnt's", _is_our_table)
 TEXT = Kind("text", _is_text)
-MESH = Kind("a mesh", lambda path: b"<VTKFile" in _ends(path) or _is_text(path))
+MESH = Kind("a mesh", lambda path: b"<VTKFile" in ends_of(path) or _is_text(path))
 FIGURE = Kind("a figure of skqnt's", _is_figure)
 IMAGE = Kind("a result of skqnt's", is_result)
-MODEL = Kind("a scan model", lambda path: FILE_MARK.encode() in _ends(path))
+MODEL = Kind("a scan model", lambda path: FILE_MARK.encode() in ends_of(path))

@@ -30,7 +30,7 @@ _OUTPUTS = {
     ".vtu": "vtk",
     ".tif": "save",
     ".tiff": "save",
-    ".zarr": "save",
+    **dict.fromkeys([".zarr", ".nrrd", ".nii", ".nii.gz"], "save"),
 }
 
 
@@ -113,13 +113,14 @@ class Report(Analysis):
         ----------
         path : str or path
             ``.html`` is the page, and ``.json`` all fields. ``.csv`` is the main table; any others
-            go to files beside it, as ``rock_summary.csv`` does for ``rock.csv``. ``.tif`` and
-            ``.zarr`` are the labels, or else the fractions. ``.vtu`` is the map or the center
-            lines, and ``.png``, ``.pdf`` or ``.svg`` a figure of all pictures.
+            go to files beside it, as ``rock_summary.csv`` does for ``rock.csv``. ``.tif``,
+            ``.zarr``, ``.nrrd`` and ``.nii`` are the labels, or else the fractions. ``.vtu`` is the
+            map or the center lines, and ``.png``, ``.pdf`` or ``.svg`` a figure of all pictures.
         """
         from . import figure, saving
 
         path, ending = os.fspath(path), Path(path).suffix.lower()
+        ending = ".nii.gz" if path.lower().endswith(".nii.gz") else ending
         if ending == ".json":
             return saving.save_json(path, self)
         if ending not in _OUTPUTS and ending[1:] not in figure.figure_formats():
@@ -133,7 +134,7 @@ class Report(Analysis):
         saving.save(outputs, [self], pictures, self._call())
 
     def save_mask(self, path: str | os.PathLike[str]) -> None:
-        """Write the mask as a ``.tif`` or a ``.zarr``."""
+        """Write the mask in one of the formats that `save` has for images."""
         from . import saving
 
         if self.mask is None:
@@ -141,7 +142,7 @@ class Report(Analysis):
         saving.save(Outputs(save_mask=os.fspath(path)), [self], [], "")
 
     def save_thickness(self, path: str | os.PathLike[str]) -> None:
-        """Write the local thickness as a ``.tif`` or a ``.zarr``."""
+        """Write the local thickness in one of the formats that `save` has for images."""
         from . import saving
 
         if not self.request.morphometry:

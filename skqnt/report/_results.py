@@ -12,6 +12,7 @@ from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
 from .._shared.options import Options
 from .._shared.scans import Scan
+from ..io._placement import Placement
 from ..scans.image import PhaseImage, Rule
 from ..scans.masks import Verdict
 from ..scans.model import ScanModel
@@ -66,7 +67,7 @@ class Analysis:
     `scan` is the `box` of the file that was measured. `measured` is the phase that was asked for,
     and `phases` each one of several. `labels` are those of the regions or the objects. `exact` are
     the true values of a generated body. `method_chosen_by` is the flag that chose the estimator,
-    unless that was ``--method``.
+    unless that was ``--method``. `placement` is where the file puts the box in space.
     """
 
     file: str
@@ -86,6 +87,7 @@ class Analysis:
     findings: tuple[Finding, ...] = ()
     method_chosen_by: str | None = None
     specimens: dict[str, Array] | None = None
+    placement: Placement | None = None
 
     @property
     def unit(self) -> str | None:

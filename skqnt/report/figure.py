@@ -11,14 +11,12 @@ from typing import IO, Any, NamedTuple
 
 from .._shared.drafts import replacing
 from .._shared.text import printable
+from ..io._marks import FIGURE_MARK
 from ..plot.axes import AS_TEXT, COLORS, Axes, matplotlib
 from . import _slices
 from ._declaring import Panel as Panel
 from ._results import Analysis
 from .fields import sections_of
-
-#: A saved figure says this of itself, where its format is one that scans come in too.
-FIGURE_MARK = "skqnt summary figure"
 
 #: A panel's side in inches.
 _INCHES = 4.2
@@ -31,7 +29,7 @@ _MOST_NAMED_SCANS = 40
 _COLUMNS = 3
 #: So many letters of the title fit above one panel, even wide ones.
 _LETTERS_PER_PANEL = 36
-#: How each such format takes the mark.
+#: How each format that scans come in too takes the mark of a figure.
 _MARKS: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Comment": FIGURE_MARK}},
     **{ending: {"pil_kwargs": {"comment": FIGURE_MARK}} for ending in ("jpg", "jpeg")},

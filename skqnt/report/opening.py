@@ -11,6 +11,7 @@ from .._engine.boxes import Box
 from .._engine.inputs import Call, as_image, check_mask
 from .._engine.lazy import LazyArray, derived
 from .._shared.aliases import Image
+from .._shared.findings import Collector, pass_on
 from .._shared.options import OUTLINES, check_spacing
 from ..io import Scan
 from ..io._placement import Placed, laid_over
@@ -32,9 +33,12 @@ def open_scan(file: str, source: Source) -> Scan:
 
 
 def read_source(file: str, source: Source) -> Placed:
-    """Read a scan as its file states it."""
+    """Read a scan as its file states it. A voxel size that is given ends all doubt of that."""
     layout = (source.shape, source.dtype, source.offset)
-    return read_placed(Path(file), *layout, source.array, source.channel, source.time)
+    with Collector(keep=True) as findings:
+        placed = read_placed(Path(file), *layout, source.array, source.channel, source.time)
+    pass_on(f for f in findings if f.kind != "voxel_size" or source.spacing is None)
+    return placed
 
 
 def with_scale(scan: Scan, source: Source) -> Scan:

@@ -47,6 +47,8 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         for measure in _asked_for(request):
             measure.check(request, box.shape)
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
+        if placed.placement:
+            report = replace(report, placement=placed.placement.moved_to(box.start))
         wish = None if request.reads_labels else _wish(request)
         if outline := open_mask(call, request, image.shape, box, placed, wish):
             call = call._replace(mask=outline.mask)

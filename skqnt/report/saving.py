@@ -106,7 +106,11 @@ def save(
     check_outputs(outputs, inputs)
     _, spacing, unit = last.scan
     write_image = functools.partial(
-        write_layers, spacing=spacing, unit=unit if spacing else None, is_result=True
+        write_layers,
+        spacing=spacing,
+        unit=unit if spacing else None,
+        is_result=True,
+        placement=last.placement,
     )
     writers = {
         "csv": lambda path: _save_tables(path, reports, inputs),

@@ -31,7 +31,7 @@ def test_round_trip(tmp_path_factory, name, data):
     dtype = data.draw(st.sampled_from("<>")) + data.draw(st.sampled_from(dtypes))
     shape = data.draw(st.tuples(*[st.integers(2, 9)] * 3))
     spacing = data.draw(st.tuples(*[st.sampled_from([0.02, 0.5, 1.25, 3.0])] * 3))
-    spacing = spacing[:1] * 3 if name == "skyscan" else spacing
+    spacing = spacing[:1] * 3 if name in ("skyscan", "scan.txm") else spacing
     volume = (VOLUME[: shape[0], : shape[1], : shape[2]] - 999.0).astype(int).astype(dtype)
     write(path := tmp_path_factory.mktemp("scan") / name, volume, spacing, data.draw(st.booleans()))
     scan = pickle.loads(pickle.dumps(read(path)))
@@ -149,6 +149,22 @@ def test_mutated_headers_give_a_result_or_a_file_error(tmp_path, name):
             assert np.asarray(image).ndim in (2, 3) and (spacing is None or min(spacing) > 0)
 
 
+@pytest.mark.parametrize("name", ["scan.vgi", "scan.xtekct", "scan.mhd", "ours.nrrd", "cells.vtk"])
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_header_that_is_cut_or_miscounts_gives_the_volume_or_an_error(tmp_path, name, packed):
+    volume, path = VOLUME[:5, :6, :7], tmp_path / name
+    WRITERS[name][0](path, volume, SPACING, packed)
+    content = path.read_bytes()
+    mutants = [content[:length] for length in range(0, min(len(content), 400), 3)]
+    if name != "cells.vtk":  # Its further arrays may follow, so a surplus tells nothing.
+        counts = [found.start() for found in re.finditer(rb"(?<=[ =])[567]\s", content[:400])]
+        mutants += [content[:k] + b"%d" % n + content[k + 1 :] for k in counts for n in (4, 9)]
+    for mutant in mutants:
+        path.write_bytes(mutant)
+        with contextlib.suppress(FileError), warnings.catch_warnings(action="ignore"):
+            np.testing.assert_array_equal(read(path).image, volume)
+
+
 def test_dicom_series(tmp_path):
     writers.dicom(tmp_path, VOLUME, SPACING, False, RescaleSlope=0.5, RescaleIntercept=-1024)
     np.testing.assert_array_equal(read(tmp_path).image, VOLUME / 2 - 1024)
@@ -170,7 +186,8 @@ def test_several_arrays(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [("h5py", "a.h5"), ("itk", "a.isq"), ("pydicom", "a.dcm")]
+    ("module", "name"),
+    [("olefile", "a.txm"), ("h5py", "a.h5"), ("itk", "a.isq"), ("pydicom", "a.dcm")],
 )
 def test_a_missing_library_gets_the_install_line(tmp_path, monkeypatch, module, name):
     (tmp_path / name).write_bytes(b"")

@@ -1,6 +1,7 @@
 """The headers of scanners, and files that state their geometry twice."""
 
 import re
+import shutil
 import zlib
 
 import nibabel
@@ -39,6 +40,8 @@ VARIANTS = {
     "CRLF": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "CR": lambda text: text.replace("\n", "\r").encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "micro sign": lambda text: text.replace("(um)", "(µm)").encode("cp1252"),
     "upper case": lambda text: text.upper().encode(),
     "decimal commas": lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text).encode(),
 }
@@ -96,6 +99,64 @@ def test_projections_and_skipped_sections(tmp_path):
     )
     with pytest.warns(skqnt.FileWarning, match="3 pixels apart"):
         assert_scale(read(tmp_path), (37.5, 12.5, 12.5))
+
+
+DETECTORS = {
+    "bone.log": "Filename Prefix=bone\nNumber Of Files=5\nNumber Of Rows=6\nNumber Of Columns=7\n",
+    "bone.pca": "[Geometry]\nVoxelSizeX=0.1\n[CT]\nNumberImages=4\n[Image]\nDimX=7\nDimY=6\n",
+    "bone.xtekct": (
+        "[XTekCT]\nName=bone\nVoxelsX=9\nVoxelSizeX=0.1\nProjections=900\n"
+        "DetectorPixelsX=7\nDetectorPixelsY=6\n"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DETECTORS)
+def test_a_folder_of_projections(tmp_path, name):
+    for number, plane in enumerate(VOLUME):
+        tifffile.imwrite(tmp_path / f"bone_{number:04}.tif", plane)
+    (tmp_path / name).write_text(DETECTORS[name])
+    (tmp_path / "bone.pcr").write_text(HEADERS["bone.pcr"].replace("Y=6", "Y=7"), "utf-8")
+    for path in tmp_path, tmp_path / name:
+        with pytest.raises(ValueError, match="holds projections"):
+            read(path)
+
+
+@pytest.mark.parametrize("name", ["bone_rec (1).log", "bone_rec - Copy.log", "femur_rec.log"])
+def test_a_log_of_another_name(tmp_path, name):
+    write_slices(tmp_path)
+    (tmp_path / name).write_text(HEADERS["bone_rec.log"], "utf-8")
+    (tmp_path / "notes.log").write_text("Nothing of use.")
+    assert_scale(read(tmp_path))
+    assert_scale(read(tmp_path / name))
+
+
+def test_a_folder_with_a_volume(tmp_path):
+    (tmp_path / "bone.pcr").write_text(HEADERS["bone.pcr"], "utf-8")
+    VOLUME.tofile(tmp_path / "bone.vol")
+    assert_scale(read(tmp_path))
+
+
+def test_nikons_volume_by_its_own_name(tmp_path):
+    writers.nikon(tmp_path / "a.xtekct", VOLUME, (0.0125,) * 3, False)
+    assert_scale(read(tmp_path / "a.vol"))
+
+
+@pytest.mark.parametrize("size", ["12.5.3", "", "0"])
+def test_a_damaged_header_is_named_and_passed_over(tmp_path, size):
+    write_slices(tmp_path)
+    (tmp_path / "bone_rec.log").write_text(HEADERS["bone_rec.log"].replace("12.5", size), "utf-8")
+    with pytest.warns(skqnt.FileWarning, match=r"header .*bone_rec\.log"):
+        assert read(tmp_path).spacing is None
+    assert not skqnt.analyze(tmp_path, spacing=2, threshold=10).findings
+
+
+def test_our_figures_among_the_slices(tmp_path):
+    write_slices(tmp_path)
+    report = skqnt.analyze(VOLUME > 10)
+    report.save(tmp_path / "plot1.png")
+    shutil.copy(tmp_path / "plot1.png", tmp_path / "plot2.png")
+    np.testing.assert_array_equal(read(tmp_path).image, VOLUME)
 
 
 def test_slices_of_unequal_pixel_size(tmp_path):

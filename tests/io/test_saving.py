@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import SimpleITK
 import tifffile
 import zarr
 
@@ -12,6 +13,7 @@ import skqnt
 from skqnt._engine.lazy import LazyArray
 from skqnt.cli import main
 from skqnt.io import _images, read, write
+from skqnt.io.scan import METERS
 
 from .. import multiphase, shapes
 from ..scanned import scanned
@@ -88,10 +90,55 @@ def test_what_is_saved_measures_the_same(command, suffix):
     assert np.bincount(labels.ravel())[1:].tolist() == objects["num_pixels"]
 
 
-@pytest.mark.parametrize("name", ["phases.tif", "phases.zarr"])
+@pytest.mark.parametrize("name", ["phases.tif", "phases.zarr", "phases.nrrd", "phases.nii"])
 def test_phases_become_channels(command, name):
     raw = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])
     phases = command(raw, "--phases", 3, "--save", name)["phases"]
     assert command(name, "--channel", 1)["volume"] == pytest.approx(phases[1]["volume"], rel=1e-4)
     write(name, fractions := skqnt.restore_phases(raw))
     np.testing.assert_array_equal(read(name, channel=2).image, fractions[2])
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.zarr", "a.nrrd", "a.nii"])
+@pytest.mark.parametrize(
+    ("size", "unit", "meters"),
+    [(250, "pm", 2.5e-10), (0.01, "inch", 2.54e-4), (1e-10, "m", 1e-10), (3, "um", 3e-6)],
+)
+def test_every_unit_comes_back(tmp_path, name, size, unit, meters):
+    write(tmp_path / name, VOLUME.astype("u1"), spacing=size, unit=unit)
+    scan = read(tmp_path / name)
+    np.testing.assert_allclose(np.multiply(scan.spacing, METERS[scan.unit]), meters, rtol=1e-6)
+
+
+def test_units_are_spelled_as_ome_defines_them(tmp_path):
+    write(tmp_path / "a.zarr", VOLUME, spacing=1, unit="pm")
+    assert zarr.open(tmp_path / "a.zarr").attrs["multiscales"][0]["axes"][0]["unit"] == "picometer"
+    write(tmp_path / "a.tif", VOLUME, spacing=1, unit="inch")
+    assert b'PhysicalSizeXUnit="in"' in (tmp_path / "a.tif").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nii", "a.nii.gz"])
+def test_itk_finds_the_scale(tmp_path, name):
+    for image in VOLUME, VOLUME[0]:
+        write(tmp_path / name, image, spacing=(30, 20, 5)[-image.ndim :], unit="µm")
+        saved = SimpleITK.ReadImage(tmp_path / name)
+        np.testing.assert_array_equal(SimpleITK.GetArrayFromImage(saved), image)
+        assert saved.GetSpacing() == pytest.approx((0.005, 0.02, 0.03)[: image.ndim])
+
+
+@pytest.mark.parametrize("source", ["scan.mha", "scan.nii"])
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nii.gz"])
+def test_a_saved_crop_lies_where_it_does_in_the_scan(command, source, name):
+    scan = SimpleITK.GetImageFromArray((VOLUME > 50).astype("u1"))
+    scan.SetSpacing((0.5, 2, 3))
+    scan.SetOrigin((10, -20, 30))
+    scan.SetDirection(SimpleITK.Euler3DTransform((0, 0, 0), 0.3, -0.2, 1).GetMatrix())
+    SimpleITK.WriteImage(scan, source)
+    for _ in range(2):  # The second run replaces the first one's file.
+        command(source, "--crop", "1:", "2:", ":", "--save", name)
+    saved, expected = SimpleITK.ReadImage(name), scan[:, 2:, 1:]
+    np.testing.assert_array_equal(*map(SimpleITK.GetArrayFromImage, (saved, expected)))
+    for get in "GetOrigin", "GetSpacing", "GetDirection":
+        assert getattr(saved, get)() == pytest.approx(getattr(expected, get)(), abs=1e-4)
+    SimpleITK.WriteImage(scan, name)
+    assert main([source, "--save", name]) != 0

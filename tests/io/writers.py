@@ -1,6 +1,10 @@
-"""One volume in every format that a library can write, and two that we write by hand."""
+"""One volume in every format that a library can write, and some that we write by hand."""
+
+import json
+import shutil
 
 import h5py
+import hdf5plugin
 import imageio.v3 as imageio
 import mrcfile
 import nibabel
@@ -11,6 +15,10 @@ import tifffile
 import zarr
 from vtkmodules import vtkCommonDataModel, vtkIOLegacy, vtkIOXML
 from vtkmodules.util.numpy_support import numpy_to_vtk
+
+import skqnt
+
+from .compound_files import write_compound_file
 
 ALL = ("u1", "i2", "u2", "i4", "f4", "f8")
 
@@ -127,6 +135,161 @@ def skyscan(path, volume, spacing, packed):
     )
 
 
+def zipped_zarr(path, volume, spacing, packed):
+    ome_zarr(folder := path.with_name("unpacked.zarr"), volume, spacing, packed)
+    inside = (folder.parent, folder.name) if packed else (folder,)
+    shutil.make_archive(path.with_suffix(""), "zip", *inside)
+    shutil.rmtree(folder)
+
+
+def ours(path, volume, spacing, packed):
+    skqnt.io.write(path, volume, spacing=spacing, unit="mm")
+
+
+def blosc(path, volume, spacing, packed):
+    with h5py.File(path, "w") as file:
+        options = hdf5plugin.Blosc() if packed else hdf5plugin.Zstd()
+        file.create_dataset("data", data=volume, **options).attrs["element_size_um"] = spacing
+
+
+def xradia(path, volume, spacing, packed, **header):
+    volume = volume.astype(volume.dtype.newbyteorder("<"))
+    keys = ["NoOfImages", "ImageHeight", "ImageWidth", "DataType", "AcquisitionMode"]
+    numbers = [*volume.shape, {"uint8": 3, "uint16": 5, "float32": 10}[volume.dtype.name], 2]
+    header = dict(zip(keys, numbers, strict=True)) | header
+    streams = {f"ImageInfo/{key}": np.uint32(value).tobytes() for key, value in header.items()}
+    streams["ImageInfo/PixelSize"] = np.float32(spacing[0]).tobytes()
+    for k, plane in enumerate(volume):
+        streams[f"ImageData{k // 100 + 1}/Image{k + 1}"] = plane.tobytes()
+    write_compound_file(path, streams)
+
+
+def nikon(path, volume, spacing, packed):
+    data = path.with_suffix(".vol")
+    if packed:  # CT Pro writes into a folder of its own.
+        data = path.with_name("scan_01") / data.name
+        data.parent.mkdir()
+    volume.astype("<f4").tofile(data)
+    sizes = zip("ZYX", volume.shape, spacing, strict=True)
+    lines = [f"Voxels{axis}={count}\nVoxelSize{axis}={size}" for axis, count, size in sizes]
+    path.write_text("\n".join(["[XTekCT]", "OutputFolderName=scan_01", *lines, "OutputType=0", ""]))
+
+
+def imaris(path, volume, spacing, packed):
+    """Write (t, c, z, y, x), or a volume. Attributes are arrays of letters, and data are padded."""
+
+    def state(node, **values):
+        node.attrs.update({key: np.array(list(str(v)), "S1") for key, v in values.items()})
+
+    series = volume.reshape((1,) * (5 - volume.ndim) + volume.shape)
+    with h5py.File(path, "w") as file:
+        for time, channel in np.ndindex(series.shape[:2]):
+            group = file.create_group(
+                f"DataSet/ResolutionLevel 0/TimePoint {time}/Channel {channel}"
+            )
+            padded = np.pad(series[time, channel], [(0, -n % 4) for n in series.shape[2:]])
+            options = {"chunks": (4, 4, 4), "compression": "gzip" if packed else None}
+            group.create_dataset("Data", data=padded, **options)
+            state(
+                group, **{f"ImageSize{a}": n for a, n in zip("ZYX", series.shape[2:], strict=True)}
+            )
+        header = file.create_group("DataSetInfo/Image")
+        for k, (count, size) in enumerate(zip(series.shape[:1:-1], spacing[::-1], strict=True)):
+            state(header, **{f"ExtMin{k}": -3, f"ExtMax{k}": count * size - 3, "XYZ"[k]: count})
+        state(header, Unit="um")
+
+
+def ilastik(path, array, order, sizes):
+    tags = [{"key": a, "typeFlags": 2, "resolution": sizes.get(a, 0)} for a in order]
+    with h5py.File(path, "w") as file:
+        file["exported_data"] = array
+        file["exported_data"].attrs["axistags"] = json.dumps({"axes": tags})
+
+
+def nexus(path, array, order, sizes):
+    with h5py.File(path, "w") as file:
+        group = file.create_group("entry/data")
+        group["volume"], file["entry/instrument/flats"] = array, np.ones((2, 3, 4))
+        group.attrs.update(NX_class="NXdata", signal="volume", axes=list(order))
+        for axis, size in sizes.items():
+            group[axis] = 7 + size * np.arange(array.shape[order.index(axis)])
+            group[axis].attrs["units"] = "mm"
+
+
+def cil(path, array, order, sizes):
+    names = {"z": "vertical", "y": "horizontal_y", "x": "horizontal_x", "c": "channel", "t": "time"}
+    with h5py.File(path, "w") as file:
+        data = file.create_dataset("entry1/tomo_entry/data/data", data=array)
+        data.attrs.update({f"dim{k}": names[axis] for k, axis in enumerate(order)})
+        data.attrs.update({f"voxel_size_{axis}": size for axis, size in sizes.items()})
+
+
+def labeled_hdf5(path, array, order, sizes):
+    with h5py.File(path, "w") as file:
+        file["data"] = array
+        for dimension, axis in zip(file["data"].dims, order, strict=True):
+            dimension.label = axis
+        file["data"].attrs["element_size_um"] = [sizes[axis] for axis in "zyx"]
+
+
+def netcdf(path, array, order, sizes):
+    import xarray
+
+    coordinates = {a: size * np.arange(array.shape[order.index(a)]) for a, size in sizes.items()}
+    xarray.DataArray(array, coordinates, list(order), "scan").to_netcdf(path)
+
+
+def ome_zarr_04(path, array, order, sizes):
+    group = zarr.open_group(path, zarr_format=2)
+    group["0"] = array
+    scale = {"type": "scale", "scale": [sizes.get(axis, 1) for axis in order]}
+    level = {"path": "0", "coordinateTransformations": [scale]}
+    axes = [{"name": axis} for axis in order]
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+
+
+def ome_zarr_06(path, array, order, sizes, version="0.6"):
+    group, levels = zarr.open_group(path), []
+    kinds = {"c": "channel", "t": "time"}
+    for name, step in ("s0", 1), ("s1", 2):
+        group[name] = array[tuple(np.s_[:: step if axis in sizes else 1] for axis in order)]
+        scale = {"type": "scale", "scale": [step * sizes.get(axis, 1) for axis in order]}
+        shift = {"type": "translation", "translation": [0.5] * len(order)}
+        ends = {"input": {"path": name}, "output": {"name": "physical"}}
+        sequence = {"type": "sequence", "transformations": [scale, shift], **ends}
+        levels.append({"path": name, "coordinateTransformations": [sequence]})
+    axes = [{"name": a, "type": kinds.get(a, "space"), "unit": "millimeter"} for a in order]
+    pyramid = {"coordinateSystems": [{"name": "physical", "axes": axes}], "datasets": levels}
+    group.attrs["ome"] = {"version": version, "multiscales": [pyramid]}
+
+
+def ome_tiff(path, array, order, sizes):
+    """OME-TIFF ends in y and x, so only the other axes keep their order."""
+    stored = [axis for axis in order if axis not in "yx"] + ["y", "x"]
+    header = {f"PhysicalSize{axis.upper()}": size for axis, size in sizes.items()}
+    header["axes"] = "".join(stored).upper()
+    array = array.transpose([order.index(axis) for axis in stored])
+    tifffile.imwrite(path, array, ome=True, metadata=header, photometric="minisblack")
+
+
+def imaris_series(path, array, order, sizes):
+    order = "".join(axis for axis in "tc" if axis not in order) + order
+    array = array.reshape((1,) * (5 - array.ndim) + array.shape)
+    imaris(path, array.transpose([*map(order.index, "tczyx")]), [sizes[a] for a in "zyx"], False)
+
+
+#: The writers of files that name their axes. Each takes an array, its axes, and the voxel size.
+WITH_AXES = {
+    "ilastik.h5": ilastik,
+    "scan.nxs": nexus,
+    "cil.nxs": cil,
+    "labeled.h5": labeled_hdf5,
+    "netcdf.h5": netcdf,
+    "04.zarr": ome_zarr_04,
+    "06.zarr": ome_zarr_06,
+    "scan.ome.tif": ome_tiff,
+    "scan.ims": imaris_series,
+}
 #: The writer of each name, and the dtypes that it takes.
 WRITERS = {
     "imagej.tif": (imagej, ("u1", "u2", "f4")),
@@ -140,4 +303,10 @@ WRITERS = {
     "dicom": (dicom, ("u1", "i2", "u2")),
     "scan.vgi": (vgi, ALL),
     "skyscan": (skyscan, ("u1", "u2")),
+    **dict.fromkeys(["ours.nrrd", "ours.nii", "ours.nii.gz"], (ours, ALL)),
+    "blosc.h5": (blosc, ALL),
+    "scan.zarr.zip": (zipped_zarr, ALL),
+    "scan.txm": (xradia, ("u1", "u2", "f4")),
+    "scan.xtekct": (nikon, ("u1", "u2", "f4")),
+    "scan.ims": (imaris, ("u1", "u2", "f4")),
 }
