@@ -307,9 +307,17 @@ def _measure_rows(
         values.setdefault("surface_area_contact", in_contact.astype(float))
         table = _table_of_contacts(contacts, areas, options)
     if not leveled.is_binary:
-        values["w102"] = positive_part(dyads) / options.ndim
+        values["w102"] = _or_of_balls(positive_part(dyads), values) / options.ndim
         derive_from_surface(values, names, options.ndim)
     return values, table
+
+
+def _or_of_balls(dyads: Array, values: dict[str, Array]) -> Array:
+    """Give the specks whose surface a neighbor's hides that of a ball of their volume."""
+    ndim, is_hidden = dyads.shape[-1], ~dyads.any(axis=(1, 2)) & (values["volume"] > 0)
+    per_axis = 2 * values["volume"][is_hidden] / values["equivalent_diameter_area"][is_hidden]
+    dyads[is_hidden] = per_axis[:, None, None] * np.eye(ndim)
+    return dyads
 
 
 def _table_of_contacts(contacts: Contacts, areas: Array, options: Options) -> dict[str, Array]:

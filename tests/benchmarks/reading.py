@@ -8,6 +8,7 @@ import imageio.v3 as imageio
 import mrcfile
 import nibabel
 import numpy as np
+import olefile
 import pydicom
 import SimpleITK
 import tifffile
@@ -19,6 +20,10 @@ import skqnt
 from ..io.writers import WRITERS
 from ..scanned import scanned
 from .timing import noise, race
+
+IMARIS = "DataSet/ResolutionLevel 0/TimePoint 0/Channel 0/Data"
+#: These have no second, compressed kind.
+PLAIN = ("scan.nii", "scan.mrc", "dicom", "scan.txm", "scan.xtekct", "scan.zarr.zip")
 
 
 def by_itk(path):
@@ -40,6 +45,12 @@ def slices(path):
     return np.stack([imageio.imread(file) for file in sorted(path.glob("*_rec0*"))])
 
 
+def by_olefile(path):
+    with olefile.OleFileIO(path) as file:
+        names = [name for name in file.listdir() if name[0].startswith("ImageData")]
+        return np.stack([np.frombuffer(file.openstream(name).read(), "<u2") for name in names])
+
+
 PEERS = {
     "imagej.tif": tifffile.imread,
     "skyscan": slices,
@@ -50,13 +61,18 @@ PEERS = {
     "scan.h5": lambda path: h5py.File(path)["scan/data"][:],
     "scan.mrc": mrcfile.read,
     "scan.zarr": lambda path: zarr.open(path)["0"][:],
+    "scan.txm": by_olefile,
+    "scan.xtekct": lambda path: np.fromfile(path.with_suffix(".vol"), "<f4"),
+    "scan.ims": lambda path: h5py.File(path)[IMARIS][:],
+    "blosc.h5": lambda path: h5py.File(path)["data"][:],
+    "scan.zarr.zip": lambda path: zarr.open(zarr.storage.ZipStore(path), mode="r")["0"][:],
     "dicom": lambda path: np.stack([pydicom.dcmread(file).pixel_array for file in path.iterdir()]),
 }
 
 if __name__ == "__main__":
     volume = np.tile(scanned(noise(256)[:128] > 0, 0.8, 0.05), (1, 2, 2))
     for name, peer in PEERS.items():
-        for packed in (False, True)[: 1 if name in ("scan.nii", "scan.mrc", "dicom") else 2]:
+        for packed in (False, True)[: 1 if name in PLAIN else 2]:
             with tempfile.TemporaryDirectory() as folder:
                 WRITERS[name][0](path := Path(folder, name), volume, (1, 1, 1), packed)
                 contenders = {

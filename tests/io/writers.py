@@ -188,7 +188,8 @@ def imaris(path, volume, spacing, packed):
                 f"DataSet/ResolutionLevel 0/TimePoint {time}/Channel {channel}"
             )
             padded = np.pad(series[time, channel], [(0, -n % 4) for n in series.shape[2:]])
-            options = {"chunks": (4, 4, 4), "compression": "gzip" if packed else None}
+            chunks = tuple(np.minimum(padded.shape, (16, 128, 128)).tolist())
+            options = {"chunks": chunks, "compression": "gzip" if packed else None}
             group.create_dataset("Data", data=padded, **options)
             state(
                 group, **{f"ImageSize{a}": n for a, n in zip("ZYX", series.shape[2:], strict=True)}
