@@ -9,7 +9,7 @@ from .._kernels import extremes as kernel
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from . import threads
-from .blocks import Block, Cover, flat_rows, gather
+from .blocks import Block, Cover, FlatRows, flat_rows, gather
 from .boxes import Box
 from .walk import map_blocks
 
@@ -35,43 +35,52 @@ def bounding_box(shape: tuple[int, ...], mask: Image | None, options: Options) -
 
 def _bounds(block: Block) -> Box | None:
     mask = gather(*block.image)
-    shadow = np.asarray(mask.any(axis=0))
+    is_same = mask.strides[0] == 0  # One slice stands for all.
+    shadow = np.asarray(mask[0] if is_same else mask.any(axis=0))
     if not shadow.any():
         return None
-    hits = [mask.any(axis=tuple(range(1, mask.ndim)))]
+    hits = [np.ones(len(mask), bool) if is_same else mask.any(axis=tuple(range(1, mask.ndim)))]
     hits += [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
     ends = (np.flatnonzero(axis)[[0, -1]] for axis in hits)
     pairs = zip(block.box.start, ends, strict=True)
     return Box.of_stretches((at + first, at + last + 1) for at, (first, last) in pairs)
 
 
-def find_extremes(data: Array, workers: int) -> Extremes:
-    """Return the extremes of an array's tiles. NaN counts as beyond infinity."""
+def find_extremes(data: Array, workers: int, mask: Array | None = None) -> Extremes:
+    """Return the extremes of an array's tiles in a mask. NaN counts as beyond infinity."""
+    data = data.view(np.uint8 if data.dtype == bool else data.dtype)
+    if mask is not None and not (_has_rows(data) and _has_rows(mask)):
+        data, mask = data[mask], None
     if not data.size:
         return Extremes(data.ravel(), varied=False)
-    data = data.view(np.uint8 if data.dtype == bool else data.dtype)
-    data = data[(None,) * (3 - data.ndim)]
-    itemsize = data.itemsize
-    has_rows = data.strides[2] == itemsize and min(data.strides) > 0 and data.flags.aligned
-    if has_rows and not data.flags.forc:  # A box of a larger array is read in place.
+    data, itemsize = data[(None,) * (3 - data.ndim)], data.itemsize
+    inside = FlatRows(np.zeros(0, np.uint8), (0, 0))
+    if mask is not None:
+        inside = flat_rows(mask.view(np.uint8))
+    if _has_rows(data) and (mask is not None or not data.flags.forc):  # It is read in place.
         values, strides = flat_rows(data)
         shape = (data.shape[0] * data.shape[1], data.shape[1], data.shape[2])
     else:
         values = np.require(data.ravel("K"), requirements="A").view()
         row = kernel.TILE_BYTES // itemsize
         shape, strides = (math.ceil(values.size / row), 1, row), (row, 0)
-    values.flags.writeable = False  # One compiled variant serves both.
+    values.flags.writeable = inside.data.flags.writeable = False  # One compiled variant serves all.
 
     tile_rows = max(kernel.TILE_BYTES // itemsize // shape[2], 1)
     tiles = math.ceil(shape[0] / tile_rows)
     is_float = values.dtype.kind == "f"
-    ranks = np.empty((tiles, 2), f"i{itemsize}" if is_float else values.dtype)
-    job = kernel.Extremes(values, shape, strides, tile_rows, ranks, np.zeros(1, bool))
+    limits = np.iinfo(f"i{itemsize}" if is_float else values.dtype)
+    ranks = np.tile(np.array([limits.max, limits.min], limits.dtype), (tiles, 1))
+    job = kernel.Extremes(values, shape, strides, *inside, tile_rows, ranks, np.zeros(1, bool))
     threads.run(job, tiles, workers)
-    extremes = np.unique(ranks)
+    extremes = np.unique(ranks[ranks[:, 0] <= ranks[:, 1]])
     if is_float:
         extremes = np.copysign(np.abs(extremes).view(values.dtype), extremes)
     return Extremes(extremes, bool(job.varied[0]))
+
+
+def _has_rows(data: Array) -> bool:
+    return bool(data.strides[-1] == data.itemsize and min(data.strides) >= 0 and data.flags.aligned)
 
 
 def refuse_gaps(values: Array, mask: Array | None = None) -> None:

@@ -17,8 +17,12 @@ from .boxes import Box
 from .gaps import bridged
 from .reading import AS_IT_IS
 from .stencils import lifted
-from .tiles import Pass
+from .tiles import DIVISIBLE, Pass
 from .walk import map_blocks, map_blocks_here
+
+#: Up to so many layers, each tile continues the image beyond the mask by itself. More would
+#: multiply what a tile reads, so whole blocks are then continued beforehand.
+_MAX_STREAMED_LAYERS = 7
 
 
 def sum_cells(
@@ -28,8 +32,8 @@ def sum_cells(
 
     Voxels beyond the edge, which `Pass.cover` explains, count toward the nearest cell.
     """
-    options, cover = plan.options, plan.cover(image.shape, closed)
     plan, image = _inside_only(plan, image, mask)
+    options, cover = plan.options, plan.cover(image.shape, closed)
     sums = np.zeros([len(axis) + 1 for axis in cuts] + [plan.task.width])
     function = functools.partial(_sum_block, plan, cuts)
     for cells, part in map_blocks(function, image, mask, cover, options, "Measuring"):
@@ -45,8 +49,8 @@ def sum_image(plan: Pass, image: Image, mask: Image | None, closed: bool) -> Arr
 
 def fill_field(plan: Pass, image: Image, mask: Image | None) -> None:
     """Run a task that writes to an array. That is in this process, so no block leaves it."""
-    cover = plan.cover(image.shape, closed=False)
     plan, image = _inside_only(plan, image, mask)
+    cover = plan.cover(image.shape, closed=False)
     function = functools.partial(_sum_block, plan, [np.zeros(0, np.int64)] * plan.options.ndim)
     for _ in map_blocks_here(function, image, mask, cover, plan.options, "Computing"):
         pass
@@ -56,17 +60,20 @@ def _inside_only(plan: Pass, image: Image, mask: Image | None) -> tuple[Pass, Im
     """Return the pass and the image with which no value outside the mask is read."""
     if mask is None:
         return plan, image
-    depth = math.ceil(math.hypot(*plan.halo))
-    fractions = bridged(image, mask, plan.reading, depth, plan.options)
+    layers = plan.needed_layers or math.ceil(math.hypot(*plan.halo))
     dtype = np.float32 if plan.dtype is np.int16 else plan.dtype
-    return replace(plan, reading=AS_IT_IS, dtype=dtype), fractions
+    if layers > _MAX_STREAMED_LAYERS:
+        fractions = bridged(image, mask, plan.reading, layers, plan.options)
+        return replace(plan, reading=AS_IT_IS, dtype=dtype), fractions
+    fits_integers = plan.reading.binary and len(plan.stencil.table) * DIVISIBLE < 2**15
+    return replace(plan, rim_layers=layers, dtype=plan.dtype if fits_integers else dtype), image
 
 
 def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[slice, ...], Array]:
     """Return the cells that a block touches, and its share of their sums."""
     grid = _lay_out(
         block.box.lifted(),
-        lifted(plan.halo, 0),
+        lifted(plan.margin, 0),
         plan.largest_tile,
         lifted([axis.astype(np.int64).tobytes() for axis in cuts], b""),
         plan.reading.label or 0,

@@ -14,6 +14,7 @@ from .._kernels.filters import RUNS, SEPARABLE, Filter
 from .._kernels.lanes import WIDTH
 from .._kernels.loading import OUTSIDE, Source
 from .._kernels.planes import NO_LIMIT, Triple, layout
+from .._kernels.rim import Rim
 from .._shared.aliases import Array, DType
 from .._shared.options import Options
 from . import threads
@@ -26,7 +27,9 @@ _WIDE_RADIUS = {RUNS: 11, SEPARABLE: 40}
 _WIDE_TILE = (256, 256, 256)  # Its Fourier transform stays under a gigabyte.
 _BATCH_TERMS = 1 << 34  # About a tenth of a second of work between two looks at Ctrl-C.
 _BUFFER_BYTES = 1 << 31  # For all workers together. Only the widest filters come near it.
-
+#: A full voxel of a binary image in a mask, as an integer. Its means at the rim are whole numbers,
+#: and a row of a tile still adds up in 16 bits.
+DIVISIBLE = 720
 
 #: A named tuple of `_kernels` that has a registered reduction.
 KernelTask: TypeAlias = tuple[object, ...]
@@ -70,6 +73,10 @@ class Pass:
     reading: Reading
     dtype: type
     own_filter: Stencil | None = None  # In place of the options'.
+    #: If the sweep continues the image beyond a mask: by so many layers.
+    rim_layers: int = 0
+    #: How many such layers the task needs, if that is fewer than its halo suggests.
+    needed_layers: int | None = None
 
     @functools.cached_property
     def stencil(self) -> Stencil:
@@ -81,6 +88,11 @@ class Pass:
         """How far from a voxel the image is read, on each image axis."""
         radius = self.stencil.radius[-self.options.ndim :]
         return tuple(r + reach for r, reach in zip(radius, self.task.reach, strict=True))
+
+    @property
+    def margin(self) -> tuple[int, ...]:
+        """The halo, and the voxels that its continuation beyond a mask reads."""
+        return tuple(halo + self.rim_layers for halo in self.halo)
 
     @functools.cached_property
     def is_wide(self) -> bool:
@@ -112,7 +124,7 @@ class Pass:
         """
         overhangs = closed and self.options.mode == "constant"
         overhang = self.halo if overhangs else (0,) * len(shape)
-        return Cover(tuple(shape), self.halo, overhang, self.options.mode)
+        return Cover(tuple(shape), self.margin, overhang, self.options.mode)
 
     def run(
         self,
@@ -157,22 +169,26 @@ class Pass:
         halo = lifted([r + more for r, more in zip(stencil.radius, reach, strict=True)], 0)
         rings = Rings()
         # The raw planes are kept from the lead to one behind the plane that is reduced.
-        filter = stencil.place(rings, reach, halo[0] + 2, min(2 * reach[0] + 1, 5), self.dtype)
+        history, kept = halo[0] + 2, min(2 * reach[0] + 1, 5)
+        if self.rim_layers:  # The loading then runs so many planes ahead.
+            history = max(history, kept, 2 * stencil.radius[0] + 1) + self.rim_layers
+        filter = stencil.place(rings, reach, history, kept, self.dtype)
         corner = block.box.lifted().start
-        origin = lifted([a - h for a, h in zip(corner, lifted(self.halo, 0), strict=True)], 0)
-        image = make_source(block.image, self.reading, self.dtype is np.int16)
+        origin = lifted([a - h for a, h in zip(corner, lifted(self.margin, 0), strict=True)], 0)
+        image = make_source(block.image, self.reading, self._integer_unit)
         task = self.task.place(Site(rings, filter, image, origin))
         mask_ring = rings.take(0 if block.mask is None else 1)
 
         depth, height, width = tiles[:, sweep.SHAPE : sweep.SHAPE + 3].max(axis=0).tolist()
-        plane_size = layout(height, width + 2 * halo[2], halo[1], halo[2])[1]
+        halo_y, halo_x = halo[1] + self.rim_layers, halo[2] + self.rim_layers
+        pitch, plane_size, _ = layout(height, width + 2 * halo_x, halo_y, halo_x)
         size = rings.vectors * WIDTH + rings.count * plane_size
         fitting = _BUFFER_BYTES // (size * np.dtype(self.dtype).itemsize)
         workers = max(min(block.workers, fitting, len(tiles)), 1)
         job = sweep.Sweep(
             task=task,
             image=image,
-            mask=image if block.mask is None else make_source(block.mask),
+            rim=self._rim(block, image, halo[0], plane_size + pitch, workers),
             masked=block.mask is not None,
             smoothed=make_source(smoothed, AS_IT_IS) if smoothed else image,
             filter=filter,
@@ -191,19 +207,43 @@ class Pass:
         threads.run(job, len(tiles), workers, _BATCH_TERMS // terms + 1)
         return job.sums
 
+    @property
+    def _integer_unit(self) -> int:
+        """What a step of one in the bytes reads as; 0 if the planes hold floats."""
+        if self.dtype is not np.int16:
+            return 0
+        return DIVISIBLE if self.rim_layers else 1
 
-def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, as_integers: bool = False) -> Source:
+    def _rim(self, block: Block, image: Source, lag: int, plane_size: int, workers: int) -> Rim:
+        """Return the mask of a block, whose planes are reduced `lag` after they are complete."""
+        layers, thickness = self.rim_layers, self.options.ndim - 2
+        depth = lag + layers + 2
+        sheet = 2 * (plane_size // WIDTH + 2 * WIDTH) // WIDTH * WIDTH
+        sheets = 0 if block.mask is None else 2 + depth * (layers + 1)
+        return Rim(
+            mask=image if block.mask is None else make_source(block.mask),
+            layers=layers,
+            thickness=thickness,
+            sets_far=layers > 0 and not self._integer_unit,
+            rounding=0.5 if self._integer_unit else 0.0,
+            depth=depth,
+            sheet=sheet,
+            words=np.empty((workers, sheets * sheet), np.uint16),
+        )
+
+
+def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, integer_unit: int = 0) -> Source:
     """Describe an excerpt to the kernels. It must outlive the description.
 
-    With `as_integers`, a full voxel of a gray image reads as the ramp's length instead of 1.
+    With an `integer_unit`, a full voxel reads as that; in a gray image, times the ramp's length.
     """
     data = excerpt.data
     packed = tuple(axis.astype(np.int64, copy=False).tobytes() for axis in excerpt.indices)
     kind, offsets, start, stop = _addressing(packed, data.strides, data.dtype)
     ramp = (float(reading.low), reading.scale, *reading.limits)
-    if as_integers:
-        full = 1.0 if reading.binary else abs(reading.high - reading.low)
-        ramp = (reading.low, math.copysign(1, reading.scale), 0.0, full)
+    if integer_unit:
+        rise = math.copysign(1, reading.scale) if reading.binary else reading.high - reading.low
+        ramp = (reading.low, math.copysign(integer_unit, rise), min(rise, 0.0), max(rise, 0.0))
     return Source(
         data.ctypes.data,
         kind,

@@ -91,14 +91,15 @@ def value_at(typing: Typing, kind: types.Type, address: types.Type) -> Typed:
 def _reader(is_single: bool, is_label: bool) -> Any:
     """Make a function that returns the fractions at an address, in the dtype of `buffer`.
 
-    Its `rule` is a label, or a ramp's low, scale, floor and ceiling. Integer buffers take bytes.
+    Its `rule` is a label, or a ramp's low, scale, floor and ceiling. Integer buffers take bytes,
+    and are scaled after the clipping, which keeps them from overflowing.
     """
 
     @intrinsic
     def read(
         typing: Typing, kind: types.Type, address: types.Type, rule: types.Type, buffer: types.Type
     ) -> Typed:
-        lanes = LanesType(buffer.dtype)
+        lanes, is_integer = LanesType(buffer.dtype), isinstance(buffer.dtype, types.Integer)
 
         def generate(
             context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
@@ -126,16 +127,18 @@ def _reader(is_single: bool, is_label: bool) -> Any:
                     context, builder, cgutils.unpack_tuple(builder, args[2]), rule, real
                 )
                 values = converted(builder, values, scalar, low.type)
-                values = arithmetic("fmul")(
-                    builder, arithmetic("fsub")(builder, values, low), scale
-                )
+                values = arithmetic("fsub")(builder, values, low)
+                if not is_integer:
+                    values = arithmetic("fmul")(builder, values, scale)
                 for symbol, limit in zip("><", limits, strict=True):
                     values = builder.select(
                         comparison(symbol)(builder, values, limit), values, limit
                     )
+                if is_integer:
+                    values = arithmetic("fmul")(builder, values, scale)
                 return converted(builder, values, real.scalar, result)
 
-            count = 1 if isinstance(buffer.dtype, types.Integer) else len(DTYPES)
+            count = 1 if is_integer else len(DTYPES)
             return _by_kind(builder, args[0], result, count, emit)
 
         return lanes(types.intp, types.intp, rule, buffer), generate

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._shared.aliases import Array
 from .compiler import inlined
-from .lanes import WIDTH, Lanes, broadcast, load, multiply_add, store
+from .lanes import REGISTERS, WIDTH, Lanes, broadcast, load, multiply_add, store
 
 #: So many cells share each load of the weights. Their sums stay in registers.
-CELLS_AT_ONCE = 8
+CELLS_AT_ONCE = 8 if REGISTERS > 8 else 6
 
 
 def convolve(
@@ -35,12 +35,13 @@ def convolve(
                     s3 = multiply_add(row, _spread(inputs, at + 3 * channels), s3)
                     s4 = multiply_add(row, _spread(inputs, at + 4 * channels), s4)
                     s5 = multiply_add(row, _spread(inputs, at + 5 * channels), s5)
-                    s6 = multiply_add(row, _spread(inputs, at + 6 * channels), s6)
-                    s7 = multiply_add(row, _spread(inputs, at + 7 * channels), s7)
+                    if CELLS_AT_ONCE > 6:
+                        s6 = multiply_add(row, _spread(inputs, at + 6 * channels), s6)
+                        s7 = multiply_add(row, _spread(inputs, at + 7 * channels), s7)
             place = cell * width + group
-            for sums in s0, s1, s2, s3, s4, s5, s6, s7:
-                store(outputs, place, sums)
-                place += width
+            for k, sums in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+                if k < CELLS_AT_ONCE:
+                    store(outputs, place + k * width, sums)
 
 
 @inlined

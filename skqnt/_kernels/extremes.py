@@ -23,11 +23,15 @@ class Extremes(NamedTuple):
     `shape` has the rows in all, the rows per plane and their length, and `strides`
     the steps from plane to plane and from row to row. Each tile's row of `ranks` gets
     its extremes, as by `_rank`. ``varied[0]`` is set once a tile has three values.
+    Unless the flat `mask` is empty, only its voxels count. `ranks` come filled with the highest
+    integer and the lowest, and a tile without any voxel leaves them so.
     """
 
     values: Array
     shape: tuple[int, int, int]
     strides: tuple[int, int]
+    mask: Array
+    mask_strides: tuple[int, int]
     tile_rows: int
     ranks: Array
     varied: Array
@@ -56,23 +60,31 @@ def _rank(typing: Typing, value: types.Type) -> Typed:
 
 
 @inlined
-def _row_start(job: Extremes, row: int) -> int:
-    return row // job.shape[1] * job.strides[0] + row % job.shape[1] * job.strides[1]
+def _row_start(job: Extremes, strides: tuple[int, int], row: int) -> int:
+    return row // job.shape[1] * strides[0] + row % job.shape[1] * strides[1]
 
 
 @register_job(Extremes)
 def _find_extremes(job: Extremes, worker: int, number: int) -> None:
     first, last = number * job.tile_rows, min((number + 1) * job.tile_rows, job.shape[0])
-    low = high = _rank(job.values[_row_start(job, first)])
+    low, high = highest, lowest = job.ranks[number, 0], job.ranks[number, 1]
     for row in range(first, last):
-        values = job.values[_row_start(job, row) :][: job.shape[2]]
-        for i in range(len(values)):
+        values = job.values[_row_start(job, job.strides, row) :][: job.shape[2]]
+        inside = job.mask[_row_start(job, job.mask_strides, row) :][: job.shape[2]]
+        for i in range(0 if len(inside) else len(values)):
             low, high = min(low, _rank(values[i])), max(high, _rank(values[i]))
+        for i in range(min(len(inside), len(values))):
+            rank = _rank(values[i])
+            low = min(low, rank if inside[i] else highest)
+            high = max(high, rank if inside[i] else lowest)
     job.ranks[number, 0], job.ranks[number, 1] = low, high
     between = False
     for row in range(first, first if job.varied[0] else last):
-        values = job.values[_row_start(job, row) :][: job.shape[2]]
-        for i in range(len(values)):
+        values = job.values[_row_start(job, job.strides, row) :][: job.shape[2]]
+        inside = job.mask[_row_start(job, job.mask_strides, row) :][: job.shape[2]]
+        for i in range(0 if len(inside) else len(values)):
             between |= (_rank(values[i]) != low) & (_rank(values[i]) != high)
+        for i in range(min(len(inside), len(values))):
+            between |= (_rank(values[i]) != low) & (_rank(values[i]) != high) & (inside[i] != 0)
     if between:
         job.varied[0] = True

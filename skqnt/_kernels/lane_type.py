@@ -152,5 +152,7 @@ for _name in ("add", "sub", "mul"):
 _define(operator.truediv, arithmetic("fdiv"))
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
+_define(operator.lshift, lambda builder, a, b: builder.shl(a, b))
+_define(operator.rshift, lambda builder, a, b: builder.lshr(a, b))
 for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
     _define(getattr(operator, _name), comparison(_symbol), FLAGS)

@@ -5,6 +5,7 @@ without relying on the loop vectorizer. The order of every sum is therefore fixe
 and a kernel can skip a whole vector that holds no surface.
 
 Vectors support ``+ - * /``, comparisons, and ``& |`` on the results of those.
+Integers also have ``& | << >>``, as if they had no sign.
 A scalar operand is broadcast in the vector's own precision.
 """
 

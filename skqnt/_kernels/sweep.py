@@ -13,6 +13,7 @@ from .hints import keep_compact
 from .lanes import WIDTH, Lanes, broadcast, first_lanes, load, store, total
 from .loading import Source, load_plane
 from .planes import Ring, Tile, Triple, compiled_layout, plane
+from .rim import Rim, begin_tile, continue_planes, load_mask, unpack_mask
 from .workers import register_job
 
 #: The columns of `Sweep.tiles`: start, shape, label, first row of `Sweep.sums`,
@@ -32,7 +33,7 @@ class Sweep(NamedTuple):
 
     task: object
     image: Source
-    mask: Source
+    rim: Rim
     masked: bool
     smoothed: Source  # For a filter that is `GIVEN`.
     filter: Filter
@@ -93,11 +94,21 @@ def drain(buffer: Array, first: int, k: int) -> float:
     return total(lanes)  # type: ignore[no-any-return]
 
 
+@inlined
+def _in_mask(job: Sweep, tile: Tile, words: Array, buffer: Array, patch: Patch) -> Patch:
+    """Return a patch without the columns that the mask misses, and with the mask if it needs it."""
+    mask, area = plane(tile, job.mask_ring, 0), (patch.top, patch.bottom, patch.left, patch.right)
+    left, right, is_full = unpack_mask(job.rim, tile, words, buffer, mask, patch.z, area)
+    return Patch(patch.z, patch.top, patch.bottom, left, right, -1 if is_full else mask)
+
+
 @register_job(Sweep)
 def _sweep(job: Sweep, worker: int, number: int) -> None:
     keep_compact()
     buffer, taps = job.buffers[worker], job.taps[worker]
-    halo_z, halo_y, halo_x = job.halo
+    rim, words = job.rim, job.rim.words[worker]
+    halo_z, halo_y, halo_x = job.halo[0], job.halo[1] + rim.layers, job.halo[2] + rim.layers
+    halo, delay = (halo_y, halo_x), rim.layers * rim.thickness
     spec = job.tiles[number]
     depth, height, width = spec[SHAPE], spec[SHAPE + 1], spec[SHAPE + 2]
     z0, y0, x0 = spec[START], spec[START + 1], spec[START + 2]
@@ -110,15 +121,21 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
     tile = Tile(
         z0, y0, x0, depth, height, width, content, pitch, plane_size, origin + job.first_plane
     )
-    mask = plane(tile, job.mask_ring, 0) if job.masked else -1
+    if job.masked:
+        begin_tile(rim, tile, words, halo)
     cell_z = 0
-    for lead in range(-halo_z, depth + halo_z):
-        raw = plane(tile, job.filter.source, lead)
-        filled = (depth, depth)
+    for lead in range(-halo_z - 2 * delay, depth + halo_z):
+        ahead, filled = lead + delay, (depth, depth)
         # A separable filter skips planes without content, and tasks read raw ones nearby.
-        if job.filter.kind != SEPARABLE or low[0] <= lead < high[0] or -2 <= lead < depth + 2:
-            halo = (halo_y, halo_x)
-            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, lead, halo)
+        if job.filter.kind != SEPARABLE or low[0] <= ahead < high[0] or -2 <= ahead < depth + 2:
+            raw = plane(tile, job.filter.source, ahead)
+            filled = load_plane(job.image, spec[LABEL], tile, buffer, raw, ahead, halo)
+        if job.masked:
+            loaded = ahead + halo_z + delay + 1
+            load_mask(rim, tile, words, ahead, halo)
+            continue_planes(rim, tile, words, buffer, job.filter.source, ahead, loaded, halo)
+        if lead < -halo_z:
+            continue
         filter_plane(job.filter, tile, buffer, taps, lead, filled)
         none = lead - lead  # Not the literal 0, for which numba would compile anew.
         if job.filter.kind == GIVEN and lead > 1 - halo_z:
@@ -128,8 +145,6 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
         z = lead - halo_z
         if z < 0:
             continue
-        if job.masked:
-            load_plane(job.mask, none, tile, buffer, mask, z, (none, none))
         if z0 + z >= job.cuts[0, spec[CUT] + cell_z]:
             cell_z += 1
         left, cell_x = 0, 0
@@ -141,8 +156,11 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
                 cut = job.cuts[1, spec[CUT + 1] + cell_y] - y0
                 bottom = min(cut, height, top + most_rows)
                 row = cell_z * job.row_strides[0] + cell_y * job.row_strides[1] + cell_x
-                patch = Patch(z, top, bottom, left, right, mask)
-                reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])
+                patch = Patch(z, top, bottom, left, right, none - 1)
+                if job.masked:
+                    patch = _in_mask(job, tile, words, buffer, patch)
+                if patch.left < patch.right:
+                    reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])
                 top = bottom
                 cell_y += bottom == cut
             left = right

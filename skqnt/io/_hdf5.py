@@ -141,17 +141,26 @@ def _load_filters(path: Path, filters: set[int]) -> bool:
     """Make sure that HDF5 has some filters, and tell whether they are a plugin's."""
     h5z = _h5py().h5z
     foreign = [code for code in filters if code > h5z.FILTER_RESERVED and code != h5z.FILTER_LZF]
-    for code in foreign:
-        if not h5z.filter_avail(code):
-            require("hdf5plugin", "io", f"{path}, which is compressed with HDF5's filter {code},")
-        if not h5z.filter_avail(code):
-            raise FileError(path, f"needs HDF5's filter {code}, which is not supported")
+    if foreign and not _register_plugins() and not all(map(h5z.filter_avail, foreign)):
+        require("hdf5plugin", "io", f"{path}, which is compressed with a filter of HDF5's,")
+    if missing := [code for code in foreign if not h5z.filter_avail(code)]:
+        raise FileError(path, f"needs HDF5's filter {missing[0]}, which is not supported")
     return bool(foreign)
+
+
+@functools.cache
+def _register_plugins() -> bool:
+    """Give HDF5 the filters of hdf5plugin, if that is installed. netCDF4's do not suit h5py."""
+    try:
+        import hdf5plugin
+    except ImportError:
+        return False
+    hdf5plugin.register(force=True)
+    return True
 
 
 def _read(path: Path, name: str, box: tuple[slice, ...], needs_plugin: bool = False) -> Array:
     if needs_plugin:  # This may be another process than the one that opened the file.
-        with contextlib.suppress(ImportError):
-            require("hdf5plugin", "io", "Reading HDF5")
+        _register_plugins()
     with opened(path) as file:
         return np.asarray(file[name][box])

@@ -35,6 +35,9 @@ _EVEN_SHARE = 0.51
 # staircase errors have opposite signs.
 _MOST_TRUST = 30.0
 _MOST_LEARNED = 0.25  # Few bodies that it was fitted on needed more.
+#: The projection reads the wide filter for a direction only, so it needs the image continued beyond
+#: a mask by just so many times that filter's sigma. Its small filters need the second number.
+_LAYERS_PER_SIGMA, _LEAST_LAYERS = 3.3, 4
 #: In a large volume the learned correction, which is a few percent of the area, is found on at
 #: least so many rows, and on at least one in so many.
 _SAMPLED_ROWS, _WIDEST_STRIDE = 1 << 13, 16
@@ -85,10 +88,9 @@ class NormalTensorTask:
             )
         if self.options.method == "projection":
             return self._projection(site)
-        filter, full = (
-            site.filter,
-            site.source.ceiling if site.filter.weights.dtype == np.int16 else 1.0,
-        )
+        filter, source, full = site.filter, site.source, 1.0
+        if filter.weights.dtype == np.int16:
+            full = (source.ceiling - source.floor) * abs(source.scale)
         is_sum = filter.kind == TAPS and filter.weights[0, 0] == 1
         units = (full, full * (len(filter.table) if is_sum else 1))
         return GradientSums(make_differences(self.options), filter.source, filter.target, units)
@@ -181,19 +183,20 @@ def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
 def _make_pass(task: NormalTensorTask, reading: Reading, dtype: type, has_bytes: bool) -> Pass:
     options = task.options
     stencil = make_stencil(options.filter, options.sigma)
-    if (
-        type(task) is not NormalTensorTask
-        or options.method != "gradient"
-        or stencil.kind not in (IDENTITY, TAPS)
-    ):
+    if type(task) is not NormalTensorTask:
+        return Pass(task, options, reading, dtype)
+    if options.method != "gradient":
+        layers = max(math.ceil(_LAYERS_PER_SIGMA * max(options.sigma)), _LEAST_LAYERS)
+        return Pass(task, options, reading, dtype, needed_layers=layers)
+    if stencil.kind not in (IDENTITY, TAPS):
         return Pass(task, options, reading, dtype)
     # A small ball is added up and divided last. That is exact in integers, and for a binary
     # image gives the same bits in floats.
     if has_bytes and reading.suits_bytes and dtype is np.float32:
         dtype = np.int16
-    return Pass(
-        task, options, reading, dtype, replace(stencil, weights=np.ones_like(stencil.weights))
-    )
+    summing = replace(stencil, weights=np.ones_like(stencil.weights))
+    steps = int(np.abs(stencil.table).sum(axis=1).max(initial=0)) + 1
+    return Pass(task, options, reading, dtype, summing, needed_layers=steps)
 
 
 def measured_extent(windows: Windows, mask: Image | None, options: Options) -> Array:

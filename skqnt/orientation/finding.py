@@ -25,6 +25,11 @@ _CLOSE_CHOICE = 0.97
 _BRIGHTER_WINS = 0.9
 #: A phase that fills less than this counts for less as the fibers, since voids can be needles.
 _RARE = 0.1
+#: A row of disks fits a strip too. But true disks have the area per outline of strips that are one
+#: radius wide: at most this many radii.
+_MAX_DISK_WIDTH = 1.15
+#: Disks that touch seem wider by this many radii, times the square of the share that they fill.
+_WIDTH_BY_TOUCHING = 3.0
 #: Minimum diameter in voxels. Along the longest edge, half of that will do.
 _THINNEST = 3.0
 
@@ -44,6 +49,7 @@ class Fibers(NamedTuple):
     levels: tuple[int, int] = (0, 1)
     probe: Probe | None = None
     is_diameter_given: bool = False
+    are_strips: bool = False
 
     @property
     def phase_name(self) -> str:
@@ -59,7 +65,7 @@ class Fibers(NamedTuple):
     @property
     def are_round(self) -> bool:
         """Whether a probe has found round sections."""
-        return self.probe is not None and self.probe.is_fibrous
+        return self.probe is not None and self.probe.is_fibrous and not self.are_strips
 
     def contrast(self, options: Options) -> Contrast:
         """Return the gray values to trace them in."""
@@ -75,7 +81,11 @@ class Fibers(NamedTuple):
             radius *= min(_THICKNESS_PER_GAP * (1 - share) / share, 1)
             # A disk is twice as wide as a strip of the same volume per surface.
             radius *= 2 if options.ndim == 2 else 1
-        return self._replace(probe=probe_fibers(contrast, radius, self.is_diameter_given))
+        probe = probe_fibers(contrast, radius, self.is_diameter_given)
+        widest = (_MAX_DISK_WIDTH + _WIDTH_BY_TOUCHING * share**2) * probe.radius * contrast.unit
+        is_too_wide = self.diameter > widest
+        are_strips = options.ndim == 2 and not self.is_diameter_given and is_too_wide
+        return self._replace(probe=probe, are_strips=are_strips)
 
 
 def are_fibers(shown: PhaseImage, options: Options) -> bool:

@@ -174,7 +174,8 @@ def test_intervals_and_fabric(run):
         json.loads(run("big.npy", *flags, "--json").out)
         for flags in ([], ["--intervals", "--fabric"])
     )
-    assert list(more)[: len(plain) - 1] == list(plain)[:-1] and list(more)[-1] == "warnings"
+    assert list(more)[: len(plain) - 1] == list(plain)[:-1]
+    assert list(more)[-2:] == ["warnings", "by_box_size"]
     assert more["beta_low"] == skqnt.minkowski_intervals(image).beta[0]
     assert more["fabric"] == skqnt.fabric_tensor(image).tolist()
     assert all(

@@ -147,6 +147,7 @@ def ours(path, volume, spacing, packed):
 
 
 def blosc(path, volume, spacing, packed):
+    hdf5plugin.register(force=True)  # In place of those that netCDF4 may have brought.
     with h5py.File(path, "w") as file:
         options = hdf5plugin.Blosc() if packed else hdf5plugin.Zstd()
         file.create_dataset("data", data=volume, **options).attrs["element_size_um"] = spacing

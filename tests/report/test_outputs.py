@@ -184,7 +184,7 @@ def test_a_missing_temporary_folder_is_named(refusal, monkeypatch):
         (
             "--objects --intervals --window 9",
             "objects",
-            "map object_diameter_distribution sieve_size_distribution summary",
+            "by_box_size map object_diameter_distribution sieve_size_distribution summary",
         ),
     ],
 )

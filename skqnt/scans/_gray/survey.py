@@ -193,7 +193,7 @@ def _read(call: Call, box: Box, corners: list[Array]) -> tuple[list[Rows], list[
 def _read_block(box: Box, corners: list[Array], block: Block) -> tuple[Extremes, list[_Share]]:
     values = gather(*block.image)
     mask = None if block.mask is None else gather(*block.mask)
-    extremes = find_extremes(values if mask is None else values[mask], block.workers)
+    extremes = find_extremes(values, block.workers, mask)
     refuse_gaps(extremes.values)
 
     start, stop = np.array(block.box)

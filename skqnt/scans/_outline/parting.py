@@ -1,7 +1,7 @@
 """Part specimens that stand so close that one outline holds them all. Their solids do not touch."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
@@ -21,6 +21,8 @@ _BALL = 0.5
 _MIN_OPENING = 0.2
 #: The share of that surface which is nearer.
 _NEARER_SHARE = 0.85
+#: Minimum share of its convex hull that a specimen fills. The wall of a cavity fills less.
+_MIN_SOLIDITY = 0.85
 
 
 def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
@@ -48,6 +50,18 @@ def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
     between = distances[0][is_between]
     if not between.size or np.quantile(between, _NEARER_SHARE) < _MIN_OPENING * radius:
         return surface, specimens
-    bodies: Array = np.any([closed(pieces == k + 1, edges, _BALL * radius) for k in large], axis=0)
-    own = signed_depth(ndimage.binary_fill_holes(bodies), edges, farthest) * min(grid.sides)
+    bodies = [closed(pieces == k + 1, edges, _BALL * radius) for k in large]
+    bodies = [ndimage.binary_fill_holes(body) for body in bodies]
+    if min(map(_solidity, bodies)) < _MIN_SOLIDITY:
+        return surface, specimens
+    own = signed_depth(np.any(bodies, axis=0), edges, farthest) * min(grid.sides)
     return Surface(grid, np.minimum(depth, own)), len(large)
+
+
+def _solidity(body: Array) -> float:
+    """Return the share of its convex hull that a body fills."""
+    try:
+        hull = spatial.ConvexHull(np.argwhere(body & ~ndimage.binary_erosion(body)))
+    except spatial.QhullError:  # It is flat.
+        return 0.0
+    return float(np.count_nonzero(body) / hull.volume)
