@@ -85,6 +85,11 @@ class Box(NamedTuple):
         stop = np.minimum(np.add(self.stop, margin), limits.stop)
         return Box.of_stretches(zip(start, stop, strict=True))
 
+    def shared_with(self, other: Box) -> Box | None:
+        """Return the part that lies in another box too, if there is any."""
+        shared = self.grown((0,) * len(self.start), other)
+        return shared if min(shared.shape) > 0 else None
+
     def lifted(self) -> Box:
         """Return the box on three axes: a 2D image is a volume of one plane."""
         missing = 3 - len(self.start)

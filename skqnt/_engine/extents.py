@@ -11,6 +11,7 @@ from .._shared.options import Options
 from . import threads
 from .blocks import Block, Cover, FlatRows, flat_rows, gather
 from .boxes import Box
+from .lazy import LazyArray
 from .walk import map_blocks
 
 
@@ -21,20 +22,38 @@ class Extremes(NamedTuple):
     varied: bool
 
 
+class MaskExtent(NamedTuple):
+    """The box around a mask, or None if it is empty; and the number of its voxels."""
+
+    box: Box | None
+    voxels: int
+
+
+def mask_extent(mask: Image, options: Options) -> MaskExtent:
+    """Measure a mask. A lazy one that cannot change is read only once."""
+    is_constant = isinstance(mask, LazyArray) and mask.is_constant
+    if is_constant and mask.extent is not None:
+        return mask.extent
+    parts = list(map_blocks(_extent, mask, None, Cover.plain(mask.shape), options, "Reading"))
+    boxes = [part.box for part in parts if part.box is not None]
+    box = None
+    if boxes:
+        starts, stops = zip(*boxes, strict=True)
+        box = Box(tuple(np.min(starts, axis=0).tolist()), tuple(np.max(stops, axis=0).tolist()))
+    extent = MaskExtent(box, sum(part.voxels for part in parts))
+    if is_constant:
+        mask.extent = extent
+    return extent
+
+
 def bounding_box(shape: tuple[int, ...], mask: Image | None, options: Options) -> Box:
     """Return the box around a mask. Without one, or for an empty one, it is the whole image."""
-    if mask is None:
-        return Box.whole(shape)
-    parts = map_blocks(_bounds, mask, None, Cover.plain(shape), options, "Reading")
-    boxes = [box for box in parts if box is not None]
-    if not boxes:
-        return Box.whole(shape)
-    starts, stops = zip(*boxes, strict=True)
-    return Box(tuple(np.min(starts, axis=0).tolist()), tuple(np.max(stops, axis=0).tolist()))
+    box = None if mask is None else mask_extent(mask, options).box
+    return box or Box.whole(shape)
 
 
-def _bounds(block: Block) -> Box | None:
-    mask = gather(*block.image)
+def box_around(mask: Array) -> Box | None:
+    """Return the box around a mask in memory, or None if it is empty."""
     is_same = mask.strides[0] == 0  # One slice stands for all.
     shadow = np.asarray(mask[0] if is_same else mask.any(axis=0))
     if not shadow.any():
@@ -42,8 +61,15 @@ def _bounds(block: Block) -> Box | None:
     hits = [np.ones(len(mask), bool) if is_same else mask.any(axis=tuple(range(1, mask.ndim)))]
     hits += [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
     ends = (np.flatnonzero(axis)[[0, -1]] for axis in hits)
-    pairs = zip(block.box.start, ends, strict=True)
-    return Box.of_stretches((at + first, at + last + 1) for at, (first, last) in pairs)
+    return Box.of_stretches((first, last + 1) for first, last in ends)
+
+
+def _extent(block: Block) -> MaskExtent:
+    mask = gather(*block.image)
+    box = box_around(mask)
+    is_same = mask.strides[0] == 0
+    voxels = len(mask) * np.count_nonzero(mask[0]) if is_same else np.count_nonzero(mask)
+    return MaskExtent(box and box.seen_from([-at for at in block.box.start]), int(voxels))
 
 
 def find_extremes(data: Array, workers: int, mask: Array | None = None) -> Extremes:

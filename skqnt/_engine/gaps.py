@@ -10,7 +10,7 @@ from .._kernels import bridging as kernel
 from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
-from . import threads
+from . import reuse, threads
 from .blocks import flat_rows
 from .local import LocalFilter
 from .reading import Reading
@@ -63,10 +63,14 @@ def bridge(
     if is_periodic:
         padded = np.pad(values, depth, "wrap")
         bridge(padded, np.pad(known, depth, "wrap"), depth, workers, far=far)
-        return padded[(slice(depth, -depth),) * values.ndim]
+        values[...] = padded[(slice(depth, -depth),) * values.ndim]
+        return values
 
     planes, rows, width = shape = lifted(values.shape, 1)
-    states = np.full((planes + 2, rows + 2, width + WIDTH), kernel.BEYOND, np.uint8)
+    padded_shape = (planes + 2, rows + 2, width + WIDTH)
+    states = reuse.empty(math.prod(padded_shape), np.uint8).reshape(padded_shape)
+    states[[0, -1]] = states[:, [0, -1]] = states[..., width:] = kernel.BEYOND
+    # Unlike a copy, this turns every set byte into 1.
     np.not_equal(known, False, out=states[1:-1, 1:-1, :width].view(bool))
     flat_values, flat_states = flat_rows(values), flat_rows(states)
     tile_rows = max(_TILE_VOXELS // width, 1)

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -12,6 +12,9 @@ from numpy.typing import DTypeLike
 
 from .._shared.aliases import Array, DType, Image
 from .boxes import slabs
+
+if TYPE_CHECKING:
+    from .extents import MaskExtent
 
 MASKED = "is a masked array; pass its data, and the region as mask"
 
@@ -69,6 +72,8 @@ class LazyArray(NDArrayOperatorsMixin):
     base: Image = None
     files: Sequence[Path] = ()  # Those that it is read from, if they are several.
     holds_fractions = False  # If so, nobody need read it all to find out.
+    is_constant = False  # If so, a mask keeps its `extent` once that is known.
+    extent: "MaskExtent | None" = None
 
     def __init__(
         self,

@@ -12,10 +12,12 @@ from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from .blocks import Block, Cover
 from .boxes import Box
+from .extents import box_around
 from .inputs import is_dask
 from .lazy import LazyArray, LazyStack
 from .reuse import Arena
-from .walk import cut_box, gather_lightly, halve_to_fit, map_blocks_here
+from .threads import count_workers
+from .walk import copy_into, cut_box, gather_lightly, halve_to_fit, map_blocks_here
 
 _BOX_VOXELS = 1 << 24  # A filter may hold several copies of a block.
 
@@ -38,6 +40,8 @@ class LocalFilter:
     dtype: DTypeLike
     gives_fractions: bool = False
     layers: int = 0
+    #: If the fractions are constant from so many voxels beyond the mask on, no work is done there.
+    beyond_mask: int | None = None
 
     def now(self, image: Image, mask: Image | None, title: str) -> Array:
         """Return the filtered image."""
@@ -69,33 +73,61 @@ class LocalFilter:
         self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
     ) -> Array:
         """Return one box of the result."""
-        result = np.empty((self.layers or 1, *box.shape), self.dtype)
+        result = np.zeros((self.layers or 1, *box.shape), self.dtype)
+        if self.fills_first_layer:
+            result[0] = 1
+        workers = count_workers(options.workers)
         for place, parts in self.blocks(image, mask, box, options, title):
             for layer, part in zip(result, parts, strict=True):
-                layer[place.seen_from(box.start).slices] = part
+                copy_into(layer[place.seen_from(box.start).slices], part, workers)
         return result if self.layers else result[0]
+
+    @property
+    def fills_first_layer(self) -> bool:
+        """Whether that is 1 far from the mask, as the fractions of several phases add up to 1."""
+        return self.beyond_mask is not None and self.layers > 0
 
     def blocks(
         self, image: Image, mask: Image | None, box: Box, options: Options, title: str = ""
     ) -> Iterator[tuple[Box, list[Array]]]:
         """Yield the place of each block of a box, and each layer of the result there.
 
-        The next block overwrites those layers.
+        The next block overwrites those layers. What lies far from the mask may be left out.
         """
         cover = self.cover(image.shape)
         steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim)
         boxes = cut_box(box, image.shape, steps)
         function = functools.partial(self._filter_block, cover, Arena())
-        return map_blocks_here(function, image, mask, cover, options, title, boxes)
+        return filter(None, map_blocks_here(function, image, mask, cover, options, title, boxes))
 
-    def _filter_block(self, cover: Cover, arena: Arena, block: Block) -> tuple[Box, list[Array]]:
-        values = gather_lightly(*block.image)
-        mask = None if block.mask is None else gather_lightly(*block.mask)
-        filtered = arena.run(self.function, values, mask, cover.indices(block.box), block.workers)
-        corner = [cover.with_halo(*pair)[0] for pair in enumerate(block.box.stretches)]
-        core = block.box.seen_from(corner).slices
+    def _filter_block(
+        self, cover: Cover, arena: Arena, block: Block
+    ) -> tuple[Box, list[Array]] | None:
+        read = Box.of_stretches(cover.with_halo(*pair) for pair in enumerate(block.box.stretches))
+        mask = None if block.mask is None else gather_lightly(*block.mask, block.workers)
+        needed = self._near_mask(read.shape, mask)
+        place = needed and block.box.shared_with(needed.seen_from([-at for at in read.start]))
+        if needed is None or place is None:
+            return None
+
+        def cut(indices: Indices) -> Indices:
+            return tuple(axis[part] for axis, part in zip(indices, needed.slices, strict=True))
+
+        values = gather_lightly(block.image.data, cut(block.image.indices), block.workers)
+        mask = None if mask is None else mask[needed.slices]
+        indices = cut(cover.indices(block.box))
+        filtered = arena.run(self.function, values, mask, indices, block.workers)
+        core = place.seen_from(read.start).seen_from(needed.start).slices
         layers = [filtered] if isinstance(filtered, np.ndarray) else filtered
-        return block.box, [layer[core] for layer in layers]
+        return place, [layer[core] for layer in layers]
+
+    def _near_mask(self, shape: tuple[int, ...], mask: Array | None) -> Box | None:
+        """Return the part of a block that needs work."""
+        whole = Box.whole(shape)
+        if mask is None or self.beyond_mask is None or self.options.mode == "wrap":
+            return whole
+        box = box_around(mask)
+        return box and box.grown((self.beyond_mask,) * len(shape), whole)
 
 
 def _read_box(

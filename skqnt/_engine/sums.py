@@ -12,7 +12,7 @@ from .._kernels import sweep
 from .._kernels.lanes import WIDTH
 from .._kernels.planes import NO_LIMIT, Triple
 from .._shared.aliases import Array, Image
-from .blocks import Block
+from .blocks import Block, Excerpt
 from .boxes import Box
 from .gaps import bridged
 from .reading import AS_IT_IS
@@ -79,12 +79,39 @@ def _sum_block(plan: Pass, cuts: Sequence[Array], block: Block) -> tuple[tuple[s
         plan.reading.label or 0,
     )
     strides = (grid.counts[1] * grid.counts[2], grid.counts[2])
-    sums = plan.run(block, grid.tiles, math.prod(grid.counts), grid.cuts, strides)
+    tiles = grid.tiles
+    if block.mask is not None and plan.dtype is not np.int16:  # That pass is as fast as the search.
+        tiles = _within_mask(tiles, block.mask)
+    sums = np.zeros((math.prod(grid.counts), plan.task.width))
+    if len(tiles):
+        sums = plan.run(block, tiles, len(sums), grid.cuts, strides)
     sums, ndim = sums.reshape(*grid.counts, plan.task.width), plan.options.ndim
     for axis, starts in enumerate(grid.starts):
         if len(starts) < grid.counts[axis]:
             sums = np.add.reduceat(sums, starts, axis=axis)
     return grid.cells[-ndim:], sums.reshape(sums.shape[-ndim - 1 :])
+
+
+def _within_mask(tiles: Array, mask: Excerpt) -> Array:
+    """Return the tiles that the mask reaches, each with only the columns that it does."""
+    volume = mask.data[(None,) * (3 - mask.data.ndim)]
+    planes, rows, columns = lifted(mask.indices, np.zeros(1, np.int64))
+
+    @functools.lru_cache(maxsize=1)
+    def shadow(z: int, depth: int) -> Array:
+        own = planes[z : z + depth]
+        return np.asarray(volume[own.min() : own.max() + 1].any(axis=0))
+
+    kept = []
+    for tile in tiles.copy():
+        (z, y, x), (depth, height, width) = tile[sweep.START : sweep.LABEL].reshape(2, 3)
+        hits = shadow(z, depth)[rows[y : y + height]].any(axis=0)[columns[x : x + width]]
+        if hits.any():
+            first, last = np.flatnonzero(hits)[[0, -1]]
+            first -= first % WIDTH
+            tile[sweep.START + 2], tile[sweep.SHAPE + 2] = x + first, last + 1 - first
+            kept.append(tile)
+    return np.array(kept)
 
 
 class _Grid(NamedTuple):

@@ -5,6 +5,7 @@ import math
 import mmap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from .boxes import Box, slabs
 from .inputs import is_dask
 from .threads import count_workers
 
+Item = TypeVar("Item")
+
 _VIEW_VOXELS = 1 << 27  # Of a block that is read in place.
 _PADDED_VOXELS = 1 << 24  # Of one whose work handles the edges itself, and so copies it.
 _COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
 _READ_BYTES = 1 << 27  # Of a block that comes from storage.
 _LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
+_SHARED_VOXELS = 1 << 21  # Of a slab that is worth handing to a thread.
 _MOST_BOXES_AT_ONCE = 8  # Each takes a few hundred megabytes.
 
 
@@ -91,6 +95,20 @@ def in_threads(
             yield running.popleft().result()
 
 
+def for_each(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    """Return the result for each item. NumPy's loops release the GIL, so threads share them."""
+    if min(workers, len(items)) <= 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(min(workers, len(items))) as pool:
+        return list(pool.map(function, items))
+
+
+def copy_into(target: Array, values: Array, workers: int) -> None:
+    """Assign an array to another of its shape, on several threads."""
+    parts = slabs(target.shape, _SHARED_VOXELS)
+    for_each(lambda slab: np.copyto(target[slab], values[slab], "unsafe"), parts, workers)
+
+
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:
     """Cut a box into blocks. What it has beyond an image of `shape` joins the outer ones."""
     edges = []
@@ -115,14 +133,17 @@ def halve_to_fit(
     return shape
 
 
-def gather_lightly(image: Image, indices: Indices) -> Array:
+def gather_lightly(image: Image, indices: Indices, workers: int = 1) -> Array:
     """Do as `gather`, but keep few pages of a mapped file: a box touches whole planes of it."""
     if not isinstance(image, np.ndarray) or _memory_map(image) is None:
         return gather(image, indices)
     values = np.empty([len(axis) for axis in indices], image.dtype)
-    for slab in slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize):
+
+    def read(slab: slice) -> None:
         values[slab] = gather(image, (indices[0][slab], *indices[1:]))
         release_pages(image)
+
+    for_each(read, slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize), workers)
     return values
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._shared.aliases import Array
 from .addresses import prefetch, trailing_zeros
 from .compiler import inlined
-from .lanes import WIDTH, any_lane, bits_of_lanes, load
+from .lanes import WIDTH, any_lane, bits_of_lanes, broadcast, load, store
 from .planes import Triple
 from .workers import register_job
 
@@ -63,6 +63,9 @@ def _fill_vector(job: Layer, value_at: int, state_at: int) -> bool:
     if not any_lane(is_unknown):
         return False
     unset = bits_of_lanes(is_unknown) if job.is_first else 0
+    if unset == (1 << WIDTH) - 1:
+        store(job.values, value_at, broadcast(job.values, job.far))
+        unset = 0
     while unset:
         job.values[np.uintp(value_at + trailing_zeros(unset))] = job.far
         unset &= unset - 1

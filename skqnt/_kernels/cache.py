@@ -16,15 +16,19 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.ccallback import CFunc
+
+from .._shared.garbage import without_garbage_collection
+from .shortcuts import QuickCache
 
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _OURS = re.compile(r"\w+\.\w+_[0-9a-f]{12,}-.*\.(nbi|nbc|sum)")
 
 
 def cached(
-    decorator: Any, function: Callable[..., Any], signature: Any, flags: dict[str, Any]
+    function: Callable[..., Any], signature: Any, flags: dict[str, Any], for_c: bool = False
 ) -> Any:
-    """Compile a function with one of numba's decorators, through the cache if there is one."""
+    """Compile a function for Python or `for_c` to call, through the cache if there is one."""
     if numba.config.DISABLE_JIT:
         return function
     # Processes that add to one index at the same time can corrupt it, so none is shared.
@@ -33,19 +37,43 @@ def cached(
     named.__qualname__ = f"{function.__name__}_{_sources()}{variant}"
     stem = f"{Path(function.__code__.co_filename).stem}.{named.__qualname__}"
     try:
-        folder = Path(numba.njit(cache=True)(named).stats.cache_path)
+        cache = QuickCache(named)
+        folder = Path(cache.cache_path)
         seal = folder / f"{stem}-files.sum"
         if not (seal.exists() and seal.read_bytes() == _checksum(folder, stem)):
             _clear(folder, stem)
             _announce()
-        compiled = decorator(signature, cache=True, **flags)(named)
+        compiled = _compile(named, signature, flags, for_c, cache)
     except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
         _announce()
-        return decorator(signature, **flags)(named)
+        return _compile(named, signature, flags, for_c, None)
     with contextlib.suppress(OSError):
         checksum = _checksum(folder, stem)
         if not seal.exists() or seal.read_bytes() != checksum:
             seal.write_bytes(checksum)
+    return compiled
+
+
+def _compile(
+    function: Callable[..., Any],
+    signature: Any,
+    flags: dict[str, Any],
+    for_c: bool,
+    cache: QuickCache | None,
+) -> Any:
+    if for_c:
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, flags)
+    else:
+        compiled = numba.njit(**flags)(function)
+    if cache:
+        compiled.enable_caching()
+        compiled._cache = cache
+    with without_garbage_collection():
+        if for_c:
+            compiled.compile()
+        else:
+            compiled.compile(signature)
+            compiled.disable_compile()
     return compiled
 
 

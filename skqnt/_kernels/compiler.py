@@ -8,6 +8,7 @@ import numba
 from numba.extending import overload
 
 from .cache import cached
+from .shortcuts import HelperCompiler
 
 Function = Callable[..., Any]
 
@@ -21,16 +22,17 @@ _FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_HELPER_FLAGS = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)  # type: ignore[no-any-return]
+    return numba.njit(**_HELPER_FLAGS)(function)  # type: ignore[no-any-return]
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that vectors stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS | {"forceinline": True})(function)  # type: ignore[no-any-return]
+    return numba.njit(**_HELPER_FLAGS | {"forceinline": True})(function)  # type: ignore[no-any-return]
 
 
 def entry(function: Function) -> Function:
@@ -41,12 +43,12 @@ def entry(function: Function) -> Function:
 
 def compile_for(function: Function, signature: Any) -> Function:
     """Compile and cache a function that Python calls with these types."""
-    return cached(numba.njit, function, signature, _FLAGS | {"nogil": True})  # type: ignore[no-any-return]
+    return cached(function, signature, _FLAGS | {"nogil": True})  # type: ignore[no-any-return]
 
 
 def callback(function: Function, signature: Any) -> Any:
     """Compile and cache a C function. The result has its `address`."""
-    return cached(numba.cfunc, function, signature, _FLAGS | {"no_cfunc_wrapper": False})
+    return cached(function, signature, _FLAGS | {"no_cfunc_wrapper": False}, for_c=True)
 
 
 class Dispatch:
@@ -61,7 +63,7 @@ class Dispatch:
         def select(first: Any, *others: Any) -> Function:
             return self._bodies.get(first.instance_class, stub)
 
-        overload(stub, jit_options=_FLAGS, strict=False)(select)
+        overload(stub, jit_options=_HELPER_FLAGS, strict=False)(select)
 
     def register(self, cls: type) -> Callable[[Function], Function]:
         """Use the decorated function for instances of `cls`."""

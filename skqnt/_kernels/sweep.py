@@ -149,7 +149,8 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
             cell_z += 1
         left, cell_x = 0, 0
         while left < width:
-            right = min(job.cuts[2, spec[CUT + 2] + cell_x] - x0, width)
+            # A tile that was narrowed to the mask may start beyond its first cuts.
+            right = min(max(job.cuts[2, spec[CUT + 2] + cell_x] - x0, left), width)
             most_rows = max(_PATCH_VECTORS * WIDTH // (right - left + WIDTH - 1), 1)
             top, cell_y = 0, 0
             while top < height:
@@ -157,7 +158,7 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
                 bottom = min(cut, height, top + most_rows)
                 row = cell_z * job.row_strides[0] + cell_y * job.row_strides[1] + cell_x
                 patch = Patch(z, top, bottom, left, right, none - 1)
-                if job.masked:
+                if job.masked and left < right:
                     patch = _in_mask(job, tile, words, buffer, patch)
                 if patch.left < patch.right:
                     reduce_patch(job.task, tile, buffer, patch, job.sums[spec[ROW] + row])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -15,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._shared.garbage import without_garbage_collection
 from .._shared.text import printable
 from .arguments import parse
 from .measuring import make_keywords, make_outputs, make_request
@@ -32,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``skqnt`` and return its exit status: 0, 1 if a scan failed, 2 for bad flags."""
     words = list(sys.argv[1:] if argv is None else argv)
     args = parse(words)
+    if argv is None:  # The process then ends with this call, and need not search for garbage.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -60,13 +65,13 @@ def _compile() -> int:
 
 
 def _run(args: Namespace, command: str) -> int:
-    # Imported here, so that --help need not wait for numba.
-    from ..io._meshes import read_mesh
-    from ..report import export, figure, saving, text
-    from ..report._analyze import check_raw_options
-    from ..report._results import Failure
-    from ..report.opening import with_mask_of
-    from ..scans.model import ScanModel
+    with without_garbage_collection():  # Imported here, so that --help need not wait for numba.
+        from ..io._meshes import read_mesh
+        from ..report import export, figure, saving, text
+        from ..report._analyze import check_raw_options
+        from ..report._results import Failure
+        from ..report.opening import with_mask_of
+        from ..scans.model import ScanModel
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)

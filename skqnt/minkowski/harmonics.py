@@ -5,7 +5,6 @@ import itertools
 import math
 
 import numpy as np
-from scipy.special import sph_harm_y
 
 from .._shared.aliases import Array
 from .._shared.tensors import exponents
@@ -33,6 +32,8 @@ def invariants(even: Array, odd: Array, ndim: int) -> tuple[Array, Array]:
 @functools.cache
 def _expansion(degree: int, ndim: int) -> Array:
     """Return the coefficients of the monomials in each harmonic of one degree."""
+    from scipy.special import sph_harm_y  # SciPy is slow to import.
+
     normals = np.random.default_rng(0).standard_normal((400, 3))
     normals[:, : 3 - ndim] = 0
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)

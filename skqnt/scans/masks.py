@@ -188,7 +188,12 @@ def _drawn(
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
         image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
-    return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
+    if in_memory:
+        return filter.now(image, None, "Masking")
+    mask = filter.later(image, None)
+    if image.dtype == bool:
+        mask.is_constant = True
+    return mask
 
 
 def _read_with_air(call: Call, wish: Wish | None, in_memory: bool) -> PhaseImage:
@@ -293,13 +298,10 @@ def _mask_box(
     workers: int,
     shape: Shape | None = None,
 ) -> Array:
-    if spans is None and shape is not None and values.dtype.kind != "f":
-        return shape.holds(indices, margin)
-    inside = np.isfinite(values)
+    parts = [] if shape is None else [shape.holds(indices, margin)]
     if spans is not None:
-        inside &= within_spans(spans, indices)
-    if not inside.all():
-        erode(inside, margin)
-    if shape is not None:
-        inside &= shape.holds(indices, margin)
-    return np.asarray(inside)
+        parts.append(within_spans(spans, indices, margin))
+    if values.dtype.kind == "f" and not (is_finite := np.isfinite(values)).all():
+        erode(is_finite, margin)
+        parts.append(is_finite)
+    return functools.reduce(np.logical_and, parts) if parts else np.ones(values.shape, bool)

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.boxes import Box
+from .._engine.boxes import Box, slabs
 from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
 from .._engine.inputs import Call, check_call, is_dask, is_mapped
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room
-from .._engine.walk import release_pages
+from .._engine.threads import count_workers
+from .._engine.turning import TURNED, TURNED_BACK, has_short_rows, turned_axes, turned_copy
+from .._engine.walk import for_each, release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note, pass_on
 from .._shared.options import Options, check_per_axis
@@ -29,6 +31,8 @@ from .model import ScanModel, check_phases
 
 #: The scan is continued so many voxels beyond the mask, where the solver no longer feels its end.
 _OVERHANG = 10
+#: So many voxels further out, the result is all dark.
+_FADED = 3
 #: A voxel's influence fades to a thousandth within so many voxels, and so many more per voxel of
 #: blur. That is long before the formal reach of all the steps.
 _LEAST_REACH, _REACH_PER_BLUR = 6, 10
@@ -37,6 +41,8 @@ _POOLING_REACH = 6
 #: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
 #: moves an area by a hundredth of a percent.
 _EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
+#: So many are rounded at a time, within the cache.
+_ROUNDED_VOXELS = 1 << 18
 
 
 def restore(
@@ -181,11 +187,20 @@ def restore_box(call: Call, model: ScanModel, box: Box) -> Array:
 
 def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
     image, mask, options = call
+    for slab in slabs(image.shape, _ROUNDED_VOXELS) if filter.fills_first_layer else ():
+        room[0, slab] = _FULL_BYTE
+        release_pages(room)
     for box, parts in filter.blocks(image, mask, Box.whole(image.shape), options, "Restoring"):
         for layer, part in zip(room, parts, strict=True):
-            part *= _FULL_BYTE
-            np.add(part, 0.5, out=layer[box.slices], casting="unsafe")
+            store = functools.partial(_store_bytes, layer[box.slices], part)
+            for_each(store, slabs(part.shape, _ROUNDED_VOXELS), count_workers(options.workers))
             release_pages(room)
+
+
+def _store_bytes(target: Array, fractions: Array, slab: slice) -> None:
+    scaled = fractions[slab] * np.float32(_FULL_BYTE)
+    scaled += np.float32(0.5)
+    target[slab] = scaled
 
 
 def for_image(model: ScanModel, call: Call) -> ScanModel:
@@ -233,7 +248,8 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     halo = _reach(model, has_mask=call.mask is not None)
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
-    return LocalFilter(function, halo, call.options, np.float32, True, layers)
+    beyond_mask = None if call.mask is None else _OVERHANG + _FADED
+    return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask)
 
 
 def _reach(model: ScanModel, has_mask: bool) -> tuple[int, ...]:
@@ -268,12 +284,27 @@ def _restore_box(
     unblurred: bool = False,
 ) -> list[Array]:
     """Return the fractions of the bright phase of two, or of each of more."""
+    if has_short_rows(values.shape):
+        mask = None if mask is None else turned_copy(mask)
+        arguments = (turned_copy(values), mask, turned_axes(indices), workers, unblurred)
+        phases = _restore_box(_turned_model(model), options, *arguments)
+        return [phase.transpose(TURNED_BACK) for phase in phases]
     refuse_gaps(values, mask)
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
     scan = volumes.level(values, model, indices)
-    if mask is not None and not mask.all():
-        is_periodic = options.mode == "wrap"
-        scan = volumes.load(bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic))
+    if mask is not None:  # This leaves the rows' padding stale, but only filters read the scan.
+        bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic=options.mode == "wrap")
     if unblurred:
         scan = volumes.blur(scan, model.blur)
     return [volumes.view(phase) for phase in thresholding.read_phases(volumes, scan, model)]
+
+
+def _turned_model(model: ScanModel) -> ScanModel:
+    terms = model.shading_terms
+    return dataclasses.replace(
+        model,
+        blur=turned_axes(model.blur),
+        shading_terms=None if terms is None else terms.transpose(0, *np.add(TURNED, 1)),
+        shape=model.shape and turned_axes(model.shape),
+        frame=model.frame and (turned_axes(model.frame[0]), turned_axes(model.frame[1])),
+    )

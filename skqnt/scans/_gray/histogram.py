@@ -104,7 +104,7 @@ class Histogram(NamedTuple):
         bin_width = np.ptp(self.centers) / (len(self.centers) - 1)
         candidates = []
         for power in _POWERS:
-            split = _first_above_otsu(self.counts**power)
+            split = first_above_otsu(self.counts**power)
             dark = _lowest_level(self.centers[:split], self.counts[:split])
             negated = _lowest_level(-self.centers[split:][::-1], self.counts[split:][::-1])
             bright = Level(-negated.value, negated.noise)
@@ -131,10 +131,14 @@ def _distinct(sample: Array) -> tuple[Array, Array | None]:
     return values.astype(np.float64), None
 
 
-def _first_above_otsu(weights: Array) -> int:
-    from skimage.filters import threshold_otsu
-
-    return int(threshold_otsu(hist=(weights, np.arange(len(weights))))) + 1
+def first_above_otsu(weights: Array) -> int:
+    """Return the first bin above Otsu's threshold. scikit-image's takes long to import."""
+    counts = np.cumsum(weights, dtype=float)
+    moments = np.cumsum(weights * np.arange(len(weights)), dtype=float)
+    below, above = counts[:-1], counts[-1] - counts[:-1]
+    separation = np.square(moments[:-1] * counts[-1] - moments[-1] * below)
+    sizes = below * above
+    return int(np.argmax(separation / np.where(sizes > 0, sizes, np.inf))) + 1
 
 
 def _lowest_level(centers: Array, counts: Array) -> Level:

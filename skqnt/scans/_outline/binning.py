@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.blocks import Block, Cover, gather
 from ..._engine.boxes import Box
-from ..._engine.walk import map_blocks
+from ..._engine.walk import for_each, map_blocks
 from ..._shared.aliases import Array, Image, Indices
 from ..._shared.options import Options
 
@@ -50,12 +50,16 @@ class Grid(NamedTuple):
         """Return the coordinates in voxels of points, given as rows of coordinates in cells."""
         return np.asarray((cells + 0.5) * self.sides - 0.5)
 
+    def to_cells(self, indices: Indices) -> list[Array]:
+        """Return the coordinates in cells of the voxels on each axis, within the outer centers."""
+        return [
+            ((voxels + 0.5) / side - 0.5).clip(0, count - 1)
+            for voxels, side, count in zip(indices, self.sides, self.counts, strict=True)
+        ]
+
     def interpolate(self, values: Array, indices: Indices) -> Array:
         """Return the cells' values at some voxels, interpolated linearly."""
-        places = [
-            ((voxels + 0.5) / side - 0.5).clip(0, count - 1)
-            for voxels, side, count in zip(indices, self.sides, values.shape, strict=True)
-        ]
+        places = self.to_cells(indices)
         near = Box.of_stretches((int(axis.min()), int(axis.max()) + 2) for axis in places)
         values = values[near.slices]
         # The last step is the largest, and along the first axis it takes whole planes.
@@ -100,10 +104,14 @@ def _sum_cells(sides: tuple[int, ...], block: Block) -> tuple[tuple[slice, ...],
     for axis, ((start, stop), side) in enumerate(zip(block.box.stretches, sides, strict=True)):
         cells.append(slice(start // side, (stop - 1) // side + 1))
         cuts = np.arange(cells[-1].start + 1, cells[-1].stop) * side - start
-        # Short integers add up exactly, and much faster, as integers.
-        total = np.int32 if values.dtype.kind != "f" and values.itemsize <= 2 else np.float64
         # Whole planes add up far faster than `reduceat` does on a leading axis.
-        with np.errstate(invalid="ignore", over="ignore"):
-            parts = [part.sum(axis, dtype=total) for part in np.split(values, cuts, axis)]
-        values = np.stack(parts, axis)
+        parts, workers = np.split(values, cuts, axis), block.workers if axis == 0 else 1
+        values = np.stack(for_each(functools.partial(_sum_along, axis), parts, workers), axis)
     return tuple(cells), values
+
+
+def _sum_along(axis: int, values: Array) -> Array:
+    # Short integers add up exactly, and much faster, as integers.
+    total = np.int32 if values.dtype.kind != "f" and values.itemsize <= 2 else np.float64
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(values.sum(axis, dtype=total))

@@ -40,10 +40,20 @@ def find_spans(image: Image, options: Options) -> Array | None:
     return np.stack([_lower_hull(spans[0]), -_lower_hull(-spans[1])])
 
 
-def within_spans(spans: Array, indices: Indices) -> Array:
-    """Return which voxels lie between the ends of their rows."""
-    first, last = (ends[np.ix_(*indices[:-1])][..., None] for ends in spans)
-    return np.asarray((first <= indices[-1]) & (indices[-1] <= last))
+def within_spans(spans: Array, indices: Indices, margin: int = 0) -> Array:
+    """Return which voxels lie between the ends of their rows. A `margin` is that of `erode`."""
+    columns = indices[-1].astype(np.int32)
+    # Rows without ends have infinite ones.
+    first, last = (ends[np.ix_(*indices[:-1])].clip(-1, columns.max() + 1) for ends in spans)
+    first, last = np.ceil(first).astype(np.int32), np.floor(last).astype(np.int32)
+    if margin:
+        from scipy import ndimage
+
+        first = ndimage.maximum_filter(first, 2 * margin + 1, mode="nearest")
+        last = ndimage.minimum_filter(last, 2 * margin + 1, mode="nearest")
+        first += margin * (first > columns.min())
+        last -= margin * (last < columns.max())
+    return np.asarray((first[..., None] <= columns) & (columns <= last[..., None]))
 
 
 def are_within_spans(spans: Array, points: Indices) -> Array:

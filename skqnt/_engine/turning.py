@@ -1,0 +1,67 @@
+"""Turn a volume whose rows are short. Kernels compute along rows, and pay for each one."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from .._shared.aliases import Array, Image
+from .._shared.options import Options
+from .boxes import slabs
+from .inputs import is_dask
+from .lazy import LazyArray
+
+Item = TypeVar("Item")
+
+#: The order of a turned volume's axes, and the order that turns it back.
+TURNED, TURNED_BACK = (2, 0, 1), (1, 2, 0)
+#: Rows of up to this length cost more than a turned copy does.
+_SHORT_ROW = 48
+#: The new rows must be so many times as long.
+_MIN_GAIN = 4
+#: A smaller volume takes no time as it is.
+_MIN_VOXELS = 1 << 16
+#: A slab of this size is turned within the cache.
+_SLAB_VOXELS = 1 << 15
+
+
+def has_short_rows(shape: Sequence[int]) -> bool:
+    """Tell whether a volume is worth turning."""
+    if len(shape) < 3 or math.prod(shape) < _MIN_VOXELS:
+        return False
+    return shape[2] <= _SHORT_ROW and shape[1] >= _MIN_GAIN * shape[2]
+
+
+def turned_axes(values: Sequence[Item]) -> tuple[Item, ...]:
+    """Return a value for each axis in the turned order."""
+    return tuple(values[axis] for axis in TURNED)
+
+
+def turned_options(options: Options) -> Options:
+    """Return the options for a turned volume."""
+    return replace(options, sigma=turned_axes(options.sigma), spacing=turned_axes(options.spacing))
+
+
+def turned_copy(values: Array) -> Array:
+    """Return a turned volume with contiguous rows."""
+    copy = np.empty(turned_axes(values.shape), values.dtype)
+    for slab in slabs(values.shape, _SLAB_VOXELS):
+        copy[:, slab] = values[slab].transpose(TURNED)
+    return copy
+
+
+def turned_image(image: Image) -> Image:
+    """Return an image that is turned as it is read."""
+    if is_dask(image):
+        return image.transpose(TURNED)
+    shape = turned_axes(image.shape)
+    chunks = getattr(image, "chunks", None)
+    chunks = turned_axes(chunks or (1, *image.shape[1:]))
+    return LazyArray(functools.partial(_read_turned, image), shape, image.dtype, chunks, base=image)
+
+
+def _read_turned(image: Image, box: tuple[slice, ...]) -> Array:
+    return turned_copy(np.asarray(image[tuple(box[axis] for axis in TURNED_BACK)]))
