@@ -79,6 +79,10 @@ class Box(NamedTuple):
         pairs = zip(self.stretches, corner, strict=True)
         return Box.of_stretches((start - at, stop - at) for (start, stop), at in pairs)
 
+    def moved_by(self, steps: Sequence[int]) -> Box:
+        """Undo `seen_from`."""
+        return self.seen_from([-step for step in steps])
+
     def grown(self, margin: Sequence[int], limits: Box) -> Box:
         """Return the box with a margin on each axis, as far as `limits` reach."""
         start = np.maximum(np.subtract(self.start, margin), limits.start)

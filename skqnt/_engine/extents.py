@@ -30,20 +30,21 @@ class MaskExtent(NamedTuple):
 
 
 def mask_extent(mask: Image, options: Options) -> MaskExtent:
-    """Measure a mask. A lazy one that cannot change is read only once."""
-    is_constant = isinstance(mask, LazyArray) and mask.is_constant
-    if is_constant and mask.extent is not None:
+    """Measure a mask, unless it knows its extent."""
+    if isinstance(mask, LazyArray) and mask.extent is not None:
         return mask.extent
-    parts = list(map_blocks(_extent, mask, None, Cover.plain(mask.shape), options, "Reading"))
+    cover = Cover.plain(mask.shape)
+    return joined_extent(list(map_blocks(_of_block, mask, None, cover, options, "Reading")))
+
+
+def joined_extent(parts: list[MaskExtent]) -> MaskExtent:
+    """Return the extent of a mask from those of its parts."""
     boxes = [part.box for part in parts if part.box is not None]
-    box = None
-    if boxes:
-        starts, stops = zip(*boxes, strict=True)
-        box = Box(tuple(np.min(starts, axis=0).tolist()), tuple(np.max(stops, axis=0).tolist()))
-    extent = MaskExtent(box, sum(part.voxels for part in parts))
-    if is_constant:
-        mask.extent = extent
-    return extent
+    if not boxes:
+        return MaskExtent(None, 0)
+    starts, stops = zip(*boxes, strict=True)
+    box = Box.of_stretches(zip(np.min(starts, axis=0), np.max(stops, axis=0), strict=True))
+    return MaskExtent(box, sum(part.voxels for part in parts))
 
 
 def bounding_box(shape: tuple[int, ...], mask: Image | None, options: Options) -> Box:
@@ -58,18 +59,22 @@ def box_around(mask: Array) -> Box | None:
     shadow = np.asarray(mask[0] if is_same else mask.any(axis=0))
     if not shadow.any():
         return None
-    hits = [np.ones(len(mask), bool) if is_same else mask.any(axis=tuple(range(1, mask.ndim)))]
-    hits += [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
-    ends = (np.flatnonzero(axis)[[0, -1]] for axis in hits)
+    front = next(z for z in range(len(mask)) if mask[z].any())
+    back = next(z for z in reversed(range(len(mask))) if mask[z].any())
+    hits = [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
+    ends = [(front, back), *(np.flatnonzero(axis)[[0, -1]] for axis in hits)]
     return Box.of_stretches((first, last + 1) for first, last in ends)
 
 
-def _extent(block: Block) -> MaskExtent:
-    mask = gather(*block.image)
-    box = box_around(mask)
-    is_same = mask.strides[0] == 0
+def extent_in(mask: Array, place: Box) -> MaskExtent:
+    """Return the extent of the part of a mask that lies at a `place` of the whole."""
+    box, is_same = box_around(mask), mask.strides[0] == 0
     voxels = len(mask) * np.count_nonzero(mask[0]) if is_same else np.count_nonzero(mask)
-    return MaskExtent(box and box.seen_from([-at for at in block.box.start]), int(voxels))
+    return MaskExtent(box and box.moved_by(place.start), int(voxels))
+
+
+def _of_block(block: Block) -> MaskExtent:
+    return extent_in(gather(*block.image), block.box)
 
 
 def find_extremes(data: Array, workers: int, mask: Array | None = None) -> Extremes:

@@ -72,8 +72,7 @@ class LazyArray(NDArrayOperatorsMixin):
     base: Image = None
     files: Sequence[Path] = ()  # Those that it is read from, if they are several.
     holds_fractions = False  # If so, nobody need read it all to find out.
-    is_constant = False  # If so, a mask keeps its `extent` once that is known.
-    extent: "MaskExtent | None" = None
+    extent: "MaskExtent | None" = None  # Of a mask, if it is known without reading it.
 
     def __init__(
         self,

@@ -106,7 +106,7 @@ class LocalFilter:
         read = Box.of_stretches(cover.with_halo(*pair) for pair in enumerate(block.box.stretches))
         mask = None if block.mask is None else gather_lightly(*block.mask, block.workers)
         needed = self._near_mask(read.shape, mask)
-        place = needed and block.box.shared_with(needed.seen_from([-at for at in read.start]))
+        place = needed and block.box.shared_with(needed.moved_by(read.start))
         if needed is None or place is None:
             return None
 

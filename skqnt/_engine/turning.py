@@ -20,7 +20,7 @@ Item = TypeVar("Item")
 TURNED, TURNED_BACK = (2, 0, 1), (1, 2, 0)
 #: Rows of up to this length cost more than a turned copy does.
 _SHORT_ROW = 48
-#: The new rows must be so many times as long.
+#: Another axis must be so many times as long.
 _MIN_GAIN = 4
 #: A smaller volume takes no time as it is.
 _MIN_VOXELS = 1 << 16
@@ -29,15 +29,20 @@ _SLAB_VOXELS = 1 << 15
 
 
 def has_short_rows(shape: Sequence[int]) -> bool:
-    """Tell whether a volume is worth turning."""
+    """Tell whether a volume is worth turning. It may take two turns to get long rows."""
     if len(shape) < 3 or math.prod(shape) < _MIN_VOXELS:
         return False
-    return shape[2] <= _SHORT_ROW and shape[1] >= _MIN_GAIN * shape[2]
+    return shape[2] <= _SHORT_ROW and max(shape) >= _MIN_GAIN * shape[2]
 
 
 def turned_axes(values: Sequence[Item]) -> tuple[Item, ...]:
     """Return a value for each axis in the turned order."""
     return tuple(values[axis] for axis in TURNED)
+
+
+def turned_back(tensor: Array) -> Array:
+    """Return a tensor of any rank that was measured in a turned volume, for the volume itself."""
+    return tensor[np.ix_(*[TURNED_BACK] * tensor.ndim)] if tensor.ndim else tensor
 
 
 def turned_options(options: Options) -> Options:

@@ -24,7 +24,7 @@ _PADDED_VOXELS = 1 << 24  # Of one whose work handles the edges itself, and so c
 _COPY_BYTES = 1 << 24  # Of a block that is converted from an array in memory.
 _READ_BYTES = 1 << 27  # Of a block that comes from storage.
 _LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
-_SHARED_VOXELS = 1 << 21  # Of a slab that is worth handing to a thread.
+_SHARED_VOXELS = 1 << 19  # Of a slab that is worth handing to a thread.
 _MOST_BOXES_AT_ONCE = 8  # Each takes a few hundred megabytes.
 
 
@@ -95,7 +95,9 @@ def in_threads(
             yield running.popleft().result()
 
 
-def for_each(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+def for_each(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> list[Result]:
     """Return the result for each item. NumPy's loops release the GIL, so threads share them."""
     if min(workers, len(items)) <= 1:
         return list(map(function, items))
@@ -103,10 +105,16 @@ def for_each(function: Callable[[Item], Result], items: Sequence[Item], workers:
         return list(pool.map(function, items))
 
 
+def for_slabs(
+    function: Callable[[slice], Result], shape: Sequence[int], workers: int
+) -> list[Result]:
+    """Do as `for_each` for slabs of an array, whose temporary copies then stay in the cache."""
+    return for_each(function, slabs(shape, _SHARED_VOXELS), workers)
+
+
 def copy_into(target: Array, values: Array, workers: int) -> None:
     """Assign an array to another of its shape, on several threads."""
-    parts = slabs(target.shape, _SHARED_VOXELS)
-    for_each(lambda slab: np.copyto(target[slab], values[slab], "unsafe"), parts, workers)
+    for_slabs(lambda slab: np.copyto(target[slab], values[slab], "unsafe"), target.shape, workers)
 
 
 def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:

@@ -24,6 +24,9 @@ from .shortcuts import QuickCache
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _OURS = re.compile(r"\w+\.\w+_[0-9a-f]{12,}-.*\.(nbi|nbc|sum)")
 
+#: Each is called with a signature that is not in the cache, and may put it there.
+miss_listeners: list[Callable[[Any], None]] = []
+
 
 def cached(
     function: Callable[..., Any], signature: Any, flags: dict[str, Any], for_c: bool = False
@@ -40,7 +43,10 @@ def cached(
         cache = QuickCache(named)
         folder = Path(cache.cache_path)
         seal = folder / f"{stem}-files.sum"
-        if not (seal.exists() and seal.read_bytes() == _checksum(folder, stem)):
+        if not _is_sealed(seal, stem):
+            for listener in miss_listeners:
+                listener(signature)
+        if not _is_sealed(seal, stem):
             _clear(folder, stem)
             _announce()
         compiled = _compile(named, signature, flags, for_c, cache)
@@ -83,6 +89,10 @@ def _announce() -> None:
     if sys.stderr is not None and sys.stderr.isatty():
         message = "compiling for this processor, which takes some seconds at first use"
         print(f"skqnt: {message}; `skqnt --compile` does it all ahead", file=sys.stderr, flush=True)
+
+
+def _is_sealed(seal: Path, stem: str) -> bool:
+    return seal.exists() and seal.read_bytes() == _checksum(seal.parent, stem)
 
 
 def _checksum(folder: Path, stem: str) -> bytes:

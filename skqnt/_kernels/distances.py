@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.aliases import Array
+from .addresses import prefetch
 from .compiler import inlined
 from .planes import Triple
 from .workers import claim, register_job
@@ -23,6 +24,8 @@ UNKNOWN, NOT_NEEDED = -1, -2
 AT_RIM, NORMAL, POINT_COLUMNS = 3, 4, 8
 #: So many neighboring lines are copied together, which is a cache line of each plane.
 BUNDLE = 16
+#: They are fetched so many places ahead.
+_AHEAD = 6
 
 #: A voxel's own weight on each axis, beside 1 for each neighbor, when a binary image is smoothed.
 #: More leaves stairs, and less shrinks thin bodies.
@@ -40,6 +43,7 @@ class Soften(NamedTuple):
     binary: Array
     rows: int
     fractions: Array
+    lines: Array  # For each worker, room for a row and its two neighbors.
 
 
 class Points(NamedTuple):
@@ -55,25 +59,28 @@ class Points(NamedTuple):
     points: Array
     found: Array
     nearest: Array
+    lines: Array  # As in `Soften`.
 
 
 class Spread(NamedTuple):
     """Gives each voxel the nearest of the points that the voxels of its line have.
 
     `axes` are the one across the tiles, that across a tile's `BUNDLE` of lines, and that along
-    them; `shape`, `strides` and `spacing` are in this order. `is_last`, it also replaces the
-    flat `fractions` with the distances.
+    them. The `start` and `shape` of the box of lines, `strides` and `spacing` are in this order.
+    `is_last`, it also replaces the flat `fractions` with the distances.
     """
 
     nearest: Array
     points: Array
     axes: Triple
+    start: Triple
     shape: Triple
     strides: Triple
     spacing: tuple[float, float, float]
     is_last: bool
     fractions: Array
     lines: Array
+    squares: Array
     hulls: Array
 
 
@@ -81,27 +88,28 @@ class Spread(NamedTuple):
 def _soften(job: Soften, worker: int, number: int) -> None:
     depth, height, width = job.binary.shape
     z, tile = divmod(number, (height + job.rows - 1) // job.rows)
-    own, zero = np.float32(_OWN_WEIGHT), np.float32(0)
+    own, zero, sums = np.float32(_OWN_WEIGHT), np.float32(0), job.lines[worker]
+    full, empty = np.float32(0.5 + _CLEARANCE), np.float32(0.5 - _CLEARANCE)
+    # LLVM turns each of these loops into vectors.
     for y in range(tile * job.rows, min((tile + 1) * job.rows, height)):
-        row, sums = job.binary[z, y], job.fractions[z, y]
+        row, fractions, inner = job.binary[z, y], job.fractions[z, y], sums[1:]
         for x in range(width):
-            sums[x] = 0
+            inner[x] = 0
         for k in range(-1, 2):
             for j in range(-1, 2):
                 other = job.binary[min(max(z + k, 0), depth - 1), min(max(y + j, 0), height - 1)]
                 weight = np.float32((1 if k else own) * (1 if j else own) / (own + 2) ** 3)
                 for x in range(width):  # An unseen voxel counts as the one in the middle.
-                    sums[x] += weight * (row[x] if other[x] < zero else other[x])
-        before = sums[0]
+                    here, there = row[x], other[x]
+                    inner[x] += weight * (here if there < zero else there)
+        sums[0] = inner[width] = -1
+        behind = sums[2:]
         for x in range(width):
-            here, after = sums[x], sums[np.uintp(min(x + 1, width - 1))]
-            smooth = (
-                own * here + (before if before >= 0 else here) + (after if after >= 0 else here)
-            )
-            is_full = row[x] > 0.5
-            smooth = max(smooth, 0.5 + _CLEARANCE) if is_full else min(smooth, 0.5 - _CLEARANCE)
-            sums[x] = UNSEEN if row[x] < 0 else max(smooth, 0)
-            before = -1 if row[x] < 0 else here
+            before, here, after, value = sums[x], inner[x], behind[x], row[x]
+            smooth = own * here + (here if before < zero else before)
+            smooth += here if after < zero else after
+            smooth = max(smooth, full) if value > 0.5 else max(min(smooth, empty), zero)
+            fractions[x] = np.float32(UNSEEN) if value < zero else smooth
 
 
 @inlined
@@ -142,8 +150,9 @@ def _add_point(job: Points, voxel: Triple, here: float, around: tuple[float, ...
         point[NORMAL + axis] = slope / job.spacing[axis]
         square += point[NORMAL + axis] ** 2
         at_rim |= length > 1 and not 0 < voxel[axis] < length - 1
+    scale = 1 / math.sqrt(square)
     for axis in range(3):
-        point[NORMAL + axis] /= math.sqrt(square)
+        point[NORMAL + axis] *= scale
     point[AT_RIM] = at_rim
     return number  # type: ignore[no-any-return]
 
@@ -157,17 +166,21 @@ def _list_points(job: Points, worker: int, number: int) -> None:
         row, marks = fractions[z, y], job.nearest[z, y]
         front, back = fractions[max(z - 1, 0), y], fractions[min(z + 1, depth - 1), y]
         above, below = fractions[z, max(y - 1, 0)], fractions[z, min(y + 1, height - 1)]
+        line = job.lines[worker]
+        inner, right = line[1:], line[2:]
         for x in range(width):
-            is_full = row[x] > 0.5
-            differs = ((front[x] > 0.5) != is_full) | ((back[x] > 0.5) != is_full)
-            differs |= ((above[x] > 0.5) != is_full) | ((below[x] > 0.5) != is_full)
-            marks[x] = 0 if differs else UNKNOWN if is_full | (row[x] < 0) else NOT_NEEDED
+            inner[x] = row[x]
+        line[0], inner[width] = row[0], row[width - 1]
+        for x in range(width):  # LLVM turns this into vectors.
+            here, is_full = row[x], row[x] > 0.5
+            lowest = min(front[x], back[x], above[x], below[x], line[x], right[x])
+            highest = max(front[x], back[x], above[x], below[x], line[x], right[x])
+            is_at_surface = (here >= 0) & (lowest <= 0.5 if is_full else highest > 0.5)
+            marks[x] = 0 if is_at_surface else UNKNOWN if is_full | (here < 0) else NOT_NEEDED
         for x in range(width):
-            left, right = row[np.uintp(max(x - 1, 0))], row[np.uintp(min(x + 1, width - 1))]
-            is_full = row[x] > 0.5
-            if (marks[x] == 0) | ((left > 0.5) != is_full) | ((right > 0.5) != is_full):
-                around = (front[x], back[x], above[x], below[x], left, right)
-                marks[x] = UNKNOWN if row[x] < 0 else _add_point(job, (z, y, x), row[x], around)
+            if marks[x] == 0:
+                around = (front[x], back[x], above[x], below[x], line[x], right[x])
+                marks[x] = _add_point(job, (z, y, x), row[x], around)
 
 
 @inlined
@@ -201,39 +214,45 @@ def _spread(job: Spread, worker: int, number: int) -> None:
     lines, hull, length = job.lines[worker], job.hulls[worker], job.shape[2]
     outer, bundle = divmod(number, (job.shape[1] + BUNDLE - 1) // BUNDLE)
     count = min(BUNDLE, job.shape[1] - bundle * BUNDLE)
-    corner = outer * job.strides[0] + bundle * BUNDLE * job.strides[1]
+    outer, first_line = job.start[0] + outer, job.start[1] + bundle * BUNDLE
+    corner = outer * job.strides[0] + first_line * job.strides[1]
     for place in range(length):
+        first_at = corner + place * job.strides[2]
+        ahead = 4 * (first_at + _AHEAD * job.strides[2])
+        prefetch(job.nearest.ctypes.data + ahead)
         for k in range(count):
-            lines[k, place] = job.nearest[
-                np.uintp(corner + place * job.strides[2] + k * job.strides[1])
-            ]
+            lines[k, place] = job.nearest[np.uintp(first_at + k * job.strides[1])]
 
     for k in range(count):
-        line, first, second = (
-            lines[k],
-            outer * job.spacing[0],
-            (bundle * BUNDLE + k) * job.spacing[1],
-        )
+        line, squares = lines[k], job.squares[worker, k]
+        first, second = outer * job.spacing[0], (first_line + k) * job.spacing[1]
         if not _lower_hull(job, line, hull, first, second):
             continue
         lowest = np.uintp(0)
         for place in range(length):
             if line[place] == NOT_NEEDED:  # Beyond another phase, no point is the nearest.
                 continue
-            while hull[lowest + np.uintp(1), 0] < place * job.spacing[2]:
+            along = place * job.spacing[2]
+            # Most steps pass one parabola or none, which needs no branch.
+            lowest += np.uintp(hull[lowest + np.uintp(1), 0] < along)
+            while hull[lowest + np.uintp(1), 0] < along:
                 lowest += np.uintp(1)
             line[place] = hull[lowest, 3]
+            squares[place] = hull[lowest, 2] + along * (along - 2 * hull[lowest, 1])
 
     for place in range(length):
+        first_at = corner + place * job.strides[2]
+        ahead = 4 * (first_at + _AHEAD * job.strides[2])
+        prefetch(job.nearest.ctypes.data + ahead)
         for k in range(count):
-            at = np.uintp(corner + place * job.strides[2] + k * job.strides[1])
-            job.nearest[at] = lines[k, place]
-            if not job.is_last or job.fractions[at] < 0:
-                continue
-            if job.fractions[at] <= 0.5:
-                job.fractions[at] = OTHER_PHASE
-                continue
-            point, square = job.points[np.uintp(lines[k, place])], 0.0
-            for axis, index in enumerate((outer, bundle * BUNDLE + k, place)):
-                square += (point[np.uintp(job.axes[axis])] - index * job.spacing[axis]) ** 2
-            job.fractions[at] = math.sqrt(square)
+            job.nearest[np.uintp(first_at + k * job.strides[1])] = lines[k, place]
+        if not job.is_last:
+            continue
+        prefetch(job.fractions.ctypes.data + ahead)
+        for k in range(count):
+            at = np.uintp(first_at + k * job.strides[1])
+            fraction, square = job.fractions[at], job.squares[worker, k, place]
+            outside = fraction if fraction < 0 else np.float32(OTHER_PHASE)
+            distance = np.sqrt(max(square, np.float32(0)))
+            # A mask may hide all of the surface from a voxel.
+            job.fractions[at] = distance if (fraction > 0.5) & (lines[k, place] >= 0) else outside

@@ -1,4 +1,4 @@
-"""Spare numba the work that these kernels do not need, when it compiles them and when it loads them.
+"""Spare numba the work that these kernels do not need, as it compiles them and loads them.
 
 Each shortcut overrides a private method. A numba that no longer calls it is only slower.
 """
@@ -8,7 +8,7 @@ from numba.core.base import BaseContext
 
 
 class _LinkedOnly(codegen.JITCodeLibrary):
-    """A helper's code. It is optimized and emitted with each kernel that calls it, not by itself."""
+    """A helper's code. It is optimized and emitted only with each kernel that calls it."""
 
     def _optimize_functions(self, module: object) -> None:
         pass

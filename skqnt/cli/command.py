@@ -24,6 +24,7 @@ from .measuring import make_keywords, make_outputs, make_request
 
 if TYPE_CHECKING:
     from ..report._report import Report
+    from ..report.request import Request
 
 #: Errors whose message is meant for the user.
 _EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
@@ -56,11 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _compile() -> int:
     from ..report.compiling import compile_kernels
 
-    last = None
     for name in compile_kernels():
-        if name != last:
-            print(f"compiling: {name}", flush=True)
-        last = name
+        print(f"compiling: {name}", flush=True)
     return 0
 
 
@@ -151,8 +149,18 @@ def _measure(file: str, args: Namespace) -> Report:
     if not is_headerless(file):  # Those options are for other files of the batch.
         keywords |= {option.name: option.unset for option in OF_RAW_FILES}
         keywords["shape"] = args.shape if has_raw_mask(request) else None
-    with Collector(keep=True):
+    with Collector(keep=True), _compiling_ahead(request):
         return analyze(file, **keywords)
+
+
+def _compiling_ahead(request: Request) -> contextlib.AbstractContextManager[None]:
+    from ..report.compiling import compiling_beside
+    from ..report.running import choose_method
+
+    gray = request.gray
+    if not (gray.restore or gray.restores_phases) or request.estimator.workers == 1:
+        return contextlib.nullcontext()
+    return compiling_beside(choose_method(request)[0])
 
 
 @contextlib.contextmanager

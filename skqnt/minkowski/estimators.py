@@ -14,7 +14,7 @@ from .._engine.reading import AS_MASK, Reading
 from .._engine.stencils import lifted, make_differences, make_stencil, precision
 from .._engine.sums import sum_cells
 from .._engine.tiles import KernelTask, Pass, Site
-from .._engine.turning import TURNED_BACK, has_short_rows, turned_axes, turned_image, turned_options
+from .._engine.turning import TURNED_BACK, has_short_rows, turned_axes, turned_back, turned_options
 from .._engine.windows import Windows
 from .._kernels.filters import IDENTITY, TAPS
 from .._kernels.gradient_sums import GradientSums
@@ -158,24 +158,20 @@ def learned_weights() -> tuple[Array, Array, Array]:
 
 def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | None = None) -> Array:
     """Return a task's sums over the measured phase: of each cell between `cuts`, or in all."""
-    values, reading, mask = shown.phase.values, shown.phase.reading, shown.mask
     each_cuts = [np.zeros(0, np.int64)] * len(shown.shape) if cuts is None else cuts
     if type(task) is NormalTensorTask and has_short_rows(shown.shape):
-        sums = _sum_turned(task, values, reading, mask, each_cuts)
+        sums = _sum_turned(task, shown, each_cuts)
     else:
-        sums = sum_cells(make_pass(task, values, reading), values, mask, each_cuts, closed=True)
+        plan = make_pass(task, shown.phase.values, shown.phase.reading)
+        sums = sum_cells(plan, shown.phase.values, shown.mask, each_cuts, closed=True)
     return sums.reshape(task.width) if cuts is None else sums
 
 
-def _sum_turned(
-    task: NormalTensorTask, values: Image, reading: Reading, mask: Image | None, cuts: list[Array]
-) -> Array:
+def _sum_turned(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array]) -> Array:
     task = replace(task, options=turned_options(task.options))
-    values, mask = turned_image(values), None if mask is None else turned_image(mask)
-    plan = make_pass(task, values, reading)
-    sums = sum_cells(plan, values, mask, turned_axes(cuts), closed=True).transpose(*TURNED_BACK, 3)
+    sums = sum_phase(task, shown.turned(), list(turned_axes(cuts))).transpose(*TURNED_BACK, 3)
     places = unpack(np.arange(1, 7), 3)
-    sums[..., places] = sums[..., places[np.ix_(TURNED_BACK, TURNED_BACK)]]
+    sums[..., places] = sums[..., turned_back(places)]
     return sums
 
 
@@ -183,7 +179,7 @@ def sum_whole(options: Options, shown: PhaseImage) -> tuple[Array, Array]:
     """Return the volume and W₁⁰² of the measured phase as a whole."""
     task = NormalTensorTask(options)
     shape = turned_axes(shown.shape) if has_short_rows(shown.shape) else shown.shape
-    rows = math.prod(shape[:-1]) * max(shape[-1] // _SAMPLED_WIDTH, 1)
+    rows = math.prod(shape[:-1]) * max(shape[-1] / _SAMPLED_WIDTH, 1)
     if options.method == "learned" and options.ndim == 3 and rows >= _LEAST_STRIDE * _SAMPLED_ROWS:
         stride = min(1 << int(math.log2(rows / _SAMPLED_ROWS)), _WIDEST_STRIDE)
         sums = sum_phase(replace(task, stride=stride), shown)

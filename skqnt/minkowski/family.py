@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
+from .._engine.turning import TURNED, has_short_rows, turned_back, turned_options
 from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_choice, check_per_axis
@@ -100,6 +101,14 @@ def measure_tensors(
     shown: PhaseImage, options: Options, kinds: Sequence[str], origin: Array | None = None
 ) -> dict[str, Scalars]:
     """Measure checked keys of a phase, about `origin` or its centroid."""
+    if has_short_rows(shown.shape):
+        origin = None if origin is None else origin[list(TURNED)]
+        turned = measure_tensors(shown.turned(), turned_options(options), kinds, origin)
+        # The turn is a rotation, which leaves the invariants as they are.
+        return {
+            kind: turned_back(value) if kind[0] == "w" and isinstance(value, np.ndarray) else value
+            for kind, value in turned.items()
+        }
     is_gaussian = any(kind.startswith("w3") for kind in kinds)
     tensors: dict[str, Array] = {}
     for task in family_tasks(options, with_w300(kinds)):

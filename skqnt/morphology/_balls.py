@@ -12,7 +12,9 @@ from .._engine.boxes import Box
 from .._engine.stencils import lifted
 from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
+from .._kernels.ball_fitting import BATCH_SIZE
 from .._kernels.distances import BUNDLE, POINT_COLUMNS, UNSEEN, Points, Soften, Spread
+from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
 from .._shared.options import Options
 from ..scans.image import PhaseImage
@@ -44,11 +46,12 @@ _ROWS, _BATCH = 64, 1 << 11
 
 
 class _Field(NamedTuple):
-    """The surface's points, and each voxel's nearest one and its distance; what radii lack."""
+    """The surface's points, and each `needed` voxel's nearest one and distance; what radii lack."""
 
     points: Array
     nearest: Array
     distances: Array
+    needed: Box
     shortfall: float
 
 
@@ -98,7 +101,11 @@ def find_balls(
         while True:
             region, is_whole = _region(box, shown.shape, halo, options)
             core = box.seen_from(region.start).lifted()
-            field = _distance_field(_read(shown, region, options), is_binary, spacing, workers)
+            farthest = math.hypot(*region.shape) * max(spacing) if is_whole else halo
+            needed = _around_core(core, region.lifted(), farthest)
+            fractions = _read(shown, region, options)
+            field = _distance_field(fractions, needed, is_binary, spacing, workers)
+            del fractions
             largest = float(field.distances[core.slices].max())
             if is_whole or largest + _MARGIN * max(spacing) <= halo:
                 break
@@ -154,6 +161,12 @@ def _region(box: Box, shape: tuple[int, ...], halo: float, options: Options) -> 
     return Box.of_stretches(stretches), is_whole
 
 
+def _around_core(core: Box, region: Box, largest_radius: float) -> Box:
+    """Return the voxels of a region whose distances decide on the balls of its core."""
+    margin = math.ceil(math.sqrt(kernel.THINNING * largest_radius)) + 2
+    return core.grown((margin,) * 3, Box.whole(region.shape))
+
+
 def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
     """Return the fractions of a region, which may reach beyond the image, on three axes."""
     none = (0,) * options.ndim
@@ -168,46 +181,58 @@ def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
 
 
 def _distance_field(
-    fractions: Array, is_binary: bool, spacing: tuple[float, float, float], workers: int
+    fractions: Array,
+    needed: Box,
+    is_binary: bool,
+    spacing: tuple[float, float, float],
+    workers: int,
 ) -> _Field:
-    """Turn the fractions into distances, in place."""
+    """Turn the fractions into distances, in place. They hold in the `needed` box."""
     depth, height, _ = shape = fractions.shape
     nearest, tiles = np.empty(shape, np.int32), depth * math.ceil(height / _ROWS)
+    rows = np.empty((workers, shape[2] + 2 * BUNDLE), np.float32)
     if is_binary and max(spacing) > _LONG_VOXEL:
         fractions = _softened_across(fractions, spacing)
     elif is_binary:  # The two arrays change their roles.
         fractions, nearest = nearest.view(np.float32), fractions.view(np.int32)
-        threads.run(Soften(nearest.view(np.float32), _ROWS, fractions), tiles, workers, _BATCH)
+        soften = Soften(nearest.view(np.float32), _ROWS, fractions, rows)
+        threads.run(soften, tiles, workers, _BATCH)
     room = int(_POINTS_PER_VOXEL * fractions.size)
     while True:
         points, found = np.empty((room, POINT_COLUMNS), np.float32), np.zeros(1, np.int64)
-        job = Points(fractions, spacing, _ROWS, points, found, nearest)
+        job = Points(fractions, spacing, _ROWS, points, found, nearest, rows)
         threads.run(job, tiles, workers, _BATCH)
         if found[0] <= room:
             break
         room = int(found[0])
     if not found[0]:
-        return _Field(points[:0], nearest, np.where(fractions > 0.5, np.float32(np.inf), -1), 0.0)
+        distances = np.where(fractions > 0.5, np.float32(np.inf), -1)
+        return _Field(points[:0], nearest, distances, needed, 0.0)
 
     lines = np.empty((workers, BUNDLE, max(shape) + BUNDLE), np.int32)
     hulls = np.empty((workers, max(shape) + BUNDLE, 4))
     strides = [stride // nearest.itemsize for stride in nearest.strides]
     for axes in (0, 1, 2), (0, 2, 1), (1, 2, 0):
+        # Along the axes that are done, only the needed lines go on.
+        whole = Box.whole(shape).stretches
+        box = Box.of_stretches(needed.stretches[a] if a > axes[2] else whole[a] for a in axes)
         spread = Spread(
             nearest=nearest.ravel(),
             points=points,
             axes=axes,
-            shape=lifted([shape[axis] for axis in axes], 0),
+            start=lifted(box.start, 0),
+            shape=lifted(box.shape, 0),
             strides=lifted([strides[axis] for axis in axes], 0),
             spacing=lifted([spacing[axis] for axis in axes], 0.0),
             is_last=axes[2] == 0,
             fractions=fractions.ravel(),
             lines=lines,
+            squares=np.zeros(lines.shape, np.float32),
             hulls=hulls,
         )
-        threads.run(spread, shape[axes[0]] * math.ceil(shape[axes[1]] / BUNDLE), workers, _BATCH)
+        threads.run(spread, box.shape[0] * math.ceil(box.shape[1] / BUNDLE), workers, _BATCH)
     shortfall = _LOST_TO_STAIRS if is_binary else 0.0
-    return _Field(points[: found[0]], nearest, fractions, shortfall)
+    return _Field(points[: found[0]], nearest, fractions, needed, shortfall)
 
 
 def _softened_across(binary: Array, spacing: tuple[float, float, float]) -> Array:
@@ -228,7 +253,7 @@ def _softened_across(binary: Array, spacing: tuple[float, float, float]) -> Arra
 def _list_balls(
     field: _Field, core: Box, region: Box, spacing: tuple[float, float, float], workers: int
 ) -> Array:
-    on_ridge = np.zeros(region.shape, bool)
+    on_ridge = np.zeros(region.shape, np.uint8)
 
     def run(box: Box, is_last: bool, room: int) -> kernel.Ridge:
         job = kernel.Ridge(
@@ -237,6 +262,7 @@ def _list_balls(
             nearest=field.nearest,
             points=field.points,
             spacing=spacing,
+            weights=lifted(np.float32(1) / np.square(spacing, dtype=np.float32), np.float32(1)),
             origin=lifted(region.start, 0),
             start=lifted(box.start, 0),
             stop=lifted(box.stop, 0),
@@ -244,12 +270,14 @@ def _list_balls(
             on_ridge=on_ridge,
             balls=np.empty((room, kernel.BALL_COLUMNS), np.float32),
             found=np.zeros(1, np.int64),
-            around=np.empty((workers, 32, POINT_COLUMNS)),
+            lines=np.empty((workers, region.shape[2] + 2 * BUNDLE), np.float32),
+            batches=np.zeros((workers, BATCH_SIZE), np.float32),
+            voxels=np.empty((workers, WIDTH + 2, 4), np.int64),
         )
         threads.run(job, box.shape[0] * math.ceil(box.shape[1] / _ROWS), workers, _BATCH)
         return job
 
-    run(Box.whole(region.shape), False, 0)
+    run(field.needed, False, 0)
     job = run(core, True, int(_BALLS_PER_VOXEL * core.size))
     if job.found[0] > len(job.balls):
         job = run(core, True, int(job.found[0]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._engine import threads
 from .._engine.boxes import Box, Boxes
+from .._engine.walk import for_slabs
 from .._kernels import balls as kernel
 from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
@@ -21,14 +22,17 @@ _REACH = 0.25
 _FARTHEST_CARRY = 3
 #: Maximum diameter of the ball in a node of walls that are one voxel thick.
 _NODE_DIAMETER = 3.6
+#: What the canvas holds where no ball is. It ranks below all of them.
+_BARE = -2.0
 #: The planes and the rows of a tile.
 _TILE = (16, 128)
 
 
 class Painted(NamedTuple):
-    """The thickness in a box, 0 outside the phase; and the voxels far from any seen ball."""
+    """The thickness in a box, 0 outside the phase; its voxels; those far from any seen ball."""
 
     thickness: Array
+    voxels: int
     unseen: int
 
 
@@ -39,27 +43,36 @@ def paint(
     spacing = relative_spacing(options)
     solid = shown.solid(box.slices).reshape(box.lifted().shape)
     if not solid.any():
-        return Painted(np.zeros(box.shape, np.float32), 0)
-    # The canvas has a voxel around the box. It holds 0 outside the phase and -inf where no ball is.
-    canvas = _paint_balls(balls, box.lifted(), spacing, threads.count_workers(options.workers))
-    np.copyto(canvas, 0, where=~np.pad(solid, [(1, 1), (1, 1), (1, 1 + WIDTH)]))
-    flat = canvas.ravel()
-    steps = np.array(canvas.strides[-options.ndim :]) // canvas.itemsize
+        return Painted(np.zeros(box.shape, np.float32), 0, 0)
+    # The canvas has a voxel around the box. It holds 0 outside the phase.
+    canvas = np.zeros(np.add(solid.shape, (2, 2, 2 + WIDTH)), np.float32)
+    inner, workers = canvas[1:-1, 1:-1, 1 : -1 - WIDTH], threads.count_workers(options.workers)
+    _multiply(solid, _BARE, inner, workers)
+    _paint_balls(balls, box.lifted(), spacing, canvas, workers)
+    flat, steps = canvas.ravel(), _steps(canvas, options.ndim)
     steps = np.concatenate([steps, -steps])
 
     if is_binary:
-        _fill_sheets(canvas[1:-1, 1:-1, 1 : -1 - WIDTH], shown, box, spacing)
+        _fill_sheets(canvas, shown, box, spacing)
     unseen = _carry(flat, np.flatnonzero(flat < 0), steps)
-    is_bare = np.isinf(flat[unseen])
+    is_bare = flat[unseen] == _BARE
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
     flat[_carry(flat, unseen[is_bare], steps)] = 1 if balls else np.nan
-    thickness = canvas[1:-1, 1:-1, 1 : -1 - WIDTH] * np.float32(min(options.spacing))
-    return Painted(thickness.reshape(box.shape), len(unseen))
+    if min(options.spacing) != 1:
+        _multiply(inner, min(options.spacing), inner, workers)
+    return Painted(inner[(0,) * (3 - options.ndim)], int(np.count_nonzero(solid)), len(unseen))
+
+
+def _multiply(values: Array, factor: float, target: Array, workers: int) -> None:
+    def multiply(slab: slice) -> None:
+        np.multiply(values[slab], np.float32(factor), out=target[slab])
+
+    for_slabs(multiply, values.shape, workers)
 
 
 def _paint_balls(
-    groups: list[Balls], box: Box, spacing: tuple[float, float, float], workers: int
-) -> Array:
+    groups: list[Balls], box: Box, spacing: tuple[float, float, float], canvas: Array, workers: int
+) -> None:
     """Paint seen balls by their diameter d, and others by -1 / d, so that they rank below."""
     reach = _REACH * float(np.mean(spacing))
     low, high = np.multiply(box.start, spacing), np.multiply(box.stop, spacing)
@@ -73,40 +86,43 @@ def _paint_balls(
         -1 / np.where(trust < 0, -trust * diameters, diameters),
     )
 
-    canvas = np.full(np.add(box.shape, (2, 2, 2 + WIDTH)), -np.inf, np.float32)
     edges = [
         np.append(np.arange(1, n + 1, step), n + 1)
         for n, step in zip(box.shape, _TILE, strict=False)
     ]
     start, stop = Boxes.between([*edges, np.arange(2)])
     tiles = np.column_stack([start[:, 0], stop[:, 0], start[:, 1], stop[:, 1]])
-    threads.run(kernel.Paint(balls, values, reach, spacing, tiles, canvas), len(tiles), workers, 8)
-    return canvas
+    job = kernel.Paint(balls, values, reach, spacing, tiles, canvas.ravel(), canvas.shape[1:])
+    threads.run(job, len(tiles), workers, 8)
 
 
-def _fill_sheets(thickness: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...]) -> None:
+def _fill_sheets(canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...]) -> None:
     """Give what is one voxel thick that size. It holds no ball, but those of its nodes reach it."""
     ndim = len(box.shape)
     around = box.grown((1,) * ndim, Box.whole(shown.shape))
-    is_wall = ~shown.solid(around.slices)
+    walls = ~shown.solid(around.slices)
     if shown.mask is not None:
-        is_wall &= np.asarray(shown.mask[around.slices])
-    padding = np.column_stack(
-        [np.subtract(around.start, box.start), np.subtract(box.stop, around.stop)]
-    )
-    is_wall, inner = np.pad(is_wall, padding + 1), [slice(1, -1)] * ndim
-    thickness = thickness[(0,) * (3 - ndim)]
-    is_candidate = (thickness != 0) & (thickness < _NODE_DIAMETER)
-    for edge, axis in sorted(zip(spacing[-ndim:], range(ndim), strict=True), reverse=True):
-        before, after = (
-            is_wall[*inner[:axis], side, *inner[axis + 1 :]] for side in (np.s_[:-2], np.s_[2:])
+        walls &= np.asarray(shown.mask[around.slices])
+    is_wall = np.zeros(canvas.shape, bool)
+    is_wall[around.lifted().seen_from(np.subtract(box.lifted().start, 1)).slices] = walls
+
+    is_wall, flat, steps = is_wall.ravel(), canvas.ravel(), _steps(canvas, ndim)
+    candidates = np.flatnonzero((flat != 0) & (flat < _NODE_DIAMETER))
+    neighborhood = (np.array(list(np.ndindex((3,) * ndim))) - 1) @ steps
+    for edge, step in sorted(zip(spacing[-ndim:], steps, strict=True), reverse=True):
+        thin = candidates[is_wall[candidates - step] & is_wall[candidates + step]]
+        beside = thin[:, None] + neighborhood
+        is_thin = flat[beside] != 0
+        is_thin &= is_wall.take(beside - step, mode="clip") & is_wall.take(
+            beside + step, mode="clip"
         )
-        is_thin = (before & after & (thickness != 0)).view(np.uint8)
         # A bump on a thicker body is no sheet: a sheet goes on to two sides.
-        places = np.nonzero(is_thin & is_candidate)
-        padded, steps = np.pad(is_thin, 1), np.array(list(np.ndindex((3,) * ndim)))
-        neighbors = sum(padded[*(places + step[:, None])] for step in steps) - 1
-        thickness[*np.array(places)[:, neighbors >= 2]] = edge
+        flat[thin[is_thin.sum(axis=1) > 2]] = edge
+
+
+def _steps(canvas: Array, ndim: int) -> Array:
+    """Return how far apart neighbors lie on each image axis."""
+    return np.array(canvas.strides[-ndim:]) // canvas.itemsize
 
 
 def _carry(flat: Array, open_places: Array, steps: Array) -> Array:

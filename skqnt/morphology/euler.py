@@ -13,6 +13,7 @@ from .._engine.boxes import slabs
 from .._engine.corners import cells_of_corner
 from .._engine.inputs import check_call
 from .._engine.reading import Reading
+from .._engine.turning import has_short_rows
 from .._engine.walk import gather_lightly, map_blocks
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import Options, check_connectivity
@@ -95,6 +96,8 @@ def sum_corners(
     The second sum has no bias from the faces that cut a sample. The stairs of a mask's rim would
     add noise to a density. If `tapered`, the weights rise over some voxels there.
     """
+    if has_short_rows(shown.shape):
+        shown = shown.turned()
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
     weights = _RIM_WEIGHTS if tapered and not closed and shown.mask is not None else (1.0,)
     halo = 1 if len(weights) == 1 else 1 + len(weights)

@@ -18,6 +18,7 @@ from .._shared.results import Result
 from ..minkowski.fabric import degree_of_anisotropy, measure_fabric
 from ..minkowski.family import measure_tensors
 from ..minkowski.measure import measure_quantities
+from ..minkowski.quantities import MinkowskiQuantities
 from ..scans._pieces import Pieces, find_pieces
 from ..scans._surfaces import as_phase
 from ..scans.image import PhaseImage
@@ -162,11 +163,16 @@ def morphometry(
 
 
 def measure_morphometry(
-    shown: PhaseImage, options: Options, min_size: float = 0, is_walled: bool = False
+    shown: PhaseImage,
+    options: Options,
+    min_size: float = 0,
+    is_walled: bool = False,
+    quantities: MinkowskiQuantities | None = None,
 ) -> Measured:
     """Measure a phase, and the spaces between it.
 
     If the mask `is_walled` by a body's own surface, the solid's thickness is that of the mask.
+    `quantities` are those of the projection, if they are known.
     """
     options, ndim = with_method(options, "projection"), options.ndim
     rest = _complement(shown)
@@ -189,7 +195,7 @@ def measure_morphometry(
             room = [found.voxels.sum() * options.voxel_volume for found in (pieces, spaces)]
             check_specks(pieces, separation.mean, room[1], "separation", options)
             check_specks(spaces, thickness.mean, room[0], "thickness", options)
-        quantities = measure_quantities(shown, options)
+        quantities = quantities or measure_quantities(shown, options)
         with Collector(keep=bool(quantities.surface_area == 0)):  # One finding says so.
             fabric = measure_fabric(shown, options)
         mean_curvature = measure_tensors(shown, options, ["w200"])["w200"] if ndim == 3 else np.nan

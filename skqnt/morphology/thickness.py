@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
-from .._engine.walk import in_turn, release_pages
+from .._engine.threads import count_workers
+from .._engine.walk import copy_into, for_slabs, in_turn, release_pages
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import note
 from .._shared.options import Options, check_choice
@@ -23,8 +25,6 @@ from .sizes import SizeDistribution
 _CLASSES_PER_VOXEL = 256
 #: The pieces that a crop's edges cut off make up less than this share of a fair sample.
 _MOST_UNSEEN = 0.2
-#: A block is counted in so many parts, to keep the copies of its values small.
-_PARTS = 8
 
 
 class Thickness(NamedTuple):
@@ -110,23 +110,23 @@ def measure_thickness(
     width = min(options.spacing) / _CLASSES_PER_VOXEL
     counts: Array = np.zeros(1, np.int64)
     voxels = unseen = 0
+    workers = count_workers(options.workers)
     for box in in_turn(cut_blocks(shape), "Painting balls", options):
         painted = paint(balls, shown, box, options, has_stairs)
-        voxels += int(np.count_nonzero(painted.thickness))
+        voxels += painted.voxels
         unseen += painted.unseen
         if whole_map is not None:
-            whole_map[box.slices] = painted.thickness
+            copy_into(whole_map[box.slices], painted.thickness, workers)
             release_pages(whole_map)
             continue
         if options.ndim == 2:
             middle_slice[box.slices] = painted.thickness
         elif box.start[0] <= middle < box.stop[0]:
             middle_slice[box.slices[1:]] = painted.thickness[middle - box.start[0]]
-        for part in np.array_split(painted.thickness, _PARTS):
-            more = np.bincount(
-                np.rint(part[part > 0] / width).astype(np.intp), minlength=len(counts)
-            )
-            counts = more + np.pad(counts, (0, len(more) - len(counts)))
+        count = functools.partial(_count_classes, painted.thickness, width)
+        for more in for_slabs(count, box.shape, workers):
+            counts = np.pad(counts, (0, max(len(more) - len(counts), 0)))
+            counts[: len(more)] += more
 
     if unseen > _MOST_UNSEEN * voxels:
         note(
@@ -137,3 +137,8 @@ def measure_thickness(
         )
     sizes = SizeDistribution.of(np.arange(len(counts)) * width, counts)
     return Thickness(sizes._stamped(options.unit, options.ndim), middle_slice)
+
+
+def _count_classes(thickness: Array, width: float, slab: slice) -> Array:
+    part = thickness[slab]
+    return np.bincount(np.rint(part[part > 0] / width).astype(np.intp))

@@ -1,12 +1,21 @@
 """Compile every kernel ahead of its first use, by running it on a small image."""
 
-import functools
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 import skqnt
 
+from .._engine.threads import count_workers
+from .._kernels.cache import miss_listeners
+from .._kernels.sweep import Sweep
+from .._shared.aliases import Array
 from .._shared.findings import Collector
 
 _LABEL_DTYPES = (np.uint8, np.uint16, np.int32, np.uint32, np.int64)
@@ -15,37 +24,146 @@ _WIDE_SIGMA = 12
 
 
 def compile_kernels() -> Iterator[str]:
-    """Compile the kernels in turn, and yield the name of each job before it starts."""
-    for name, job in _jobs():
+    """Compile the kernels, and yield the name of each job before this process starts it.
+
+    numba compiles on one thread at a time, so each further core gets a process that takes jobs too.
+    """
+    helpers = min(count_workers(None), len(_JOBS)) - 1
+    with tempfile.TemporaryDirectory() as claims, contextlib.ExitStack() as stack:
+        started = [stack.enter_context(_helper("_take_jobs", claims)) for _ in range(helpers)]
+        done = []
+        for name in _unclaimed(claims):
+            yield name
+            _run(name)
+            done.append(name)
+        for process in filter(None, started):
+            process.wait()
+    for name in [name for name in _JOBS if name not in done]:
         yield name
-        with Collector(keep=True):
-            job()
+        _run(name)  # This only loads the kernels, unless the helper failed.
 
 
-def _jobs() -> Iterator[tuple[str, Callable[[], object]]]:
-    body = np.indices((32, 32, 32)).sum(axis=0) % 16 < 8
-    raw = body + np.random.default_rng(0).normal(0, 0.05, body.shape)
-    three = skqnt.ScanModel(0, 1, 0.7, 0.05, levels=(0, 0.5, 1))
+@contextlib.contextmanager
+def compiling_beside(method: str) -> Iterator[None]:
+    """If the kernels that restore must be compiled, have a second core compile a method's too."""
+    helpers: list[subprocess.Popen[bytes] | None] = []
+
+    def on_miss(signature: object) -> None:
+        first = signature[0] if isinstance(signature, tuple) else None
+        if getattr(first, "instance_class", None) is Sweep:
+            for helper in filter(None, helpers):
+                helper.wait()
+        elif first is not None and not helpers:
+            helpers.append(stack.enter_context(_helper("_measure_fractions", method)))
+
+    with contextlib.ExitStack() as stack:
+        if count_workers(None) > 1:
+            miss_listeners.append(on_miss)
+            stack.callback(miss_listeners.remove, on_miss)
+        yield
+
+
+def _measure_fractions(method: str) -> None:
+    skqnt.surface_area(_body().astype(np.float32), method=method, in_range=(0, 1))
+
+
+@contextlib.contextmanager
+def _helper(function: str, argument: str) -> Iterator[subprocess.Popen[bytes] | None]:
+    """Call a function of this module in a process that ends with the context, if one can start."""
+    code = f"import sys; from {__name__} import {function}; {function}(sys.argv[1])"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code, argument],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    except OSError:
+        yield None
+        return
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _take_jobs(claims: str) -> None:
+    for name in _unclaimed(claims):
+        _run(name)
+
+
+def _unclaimed(claims: str) -> Iterator[str]:
+    """Yield the jobs that no other process has taken. Only one can make a job's folder."""
+    for name in _JOBS:
+        try:
+            Path(claims, name).mkdir()
+        except FileExistsError:
+            continue
+        yield name
+
+
+def _run(name: str) -> None:
+    with Collector(keep=True):
+        _JOBS[name](_body())
+
+
+def _body() -> Array:
+    return np.asarray(np.indices((32, 32, 32)).sum(axis=0) % 16 < 8)
+
+
+def _noisy(body: Array) -> Array:
+    return np.asarray(body + np.random.default_rng(0).normal(0, 0.05, body.shape))
+
+
+def _surfaces(body: Array) -> None:
     for method in "gradient", "projection", "learned":
         for image in body, body.astype(np.float32), body.astype(np.float64):
-            yield f"method {method}", functools.partial(skqnt.surface_area, image, method=method)
-    for method in "gradient", "projection":
-        yield (
-            "wide filters",
-            functools.partial(skqnt.surface_area, body, method=method, sigma=_WIDE_SIGMA),
-        )
+            skqnt.surface_area(image, method=method)
     for function in skqnt.minkowski_tensors, skqnt.fabric_tensor, skqnt.smooth, skqnt.gradient:
-        yield function.__name__, functools.partial(function, body)
-    yield "sample_mask", functools.partial(skqnt.sample_mask, raw)
-    yield "restore", functools.partial(skqnt.restore, raw, mask=np.indices(body.shape)[0] > 2)
-    yield "restore_phases", functools.partial(skqnt.restore_phases, raw, three)
-    yield "fiber_orientation", functools.partial(skqnt.fiber_orientation, body)
-    yield "trace_fibers", functools.partial(skqnt.trace_fibers, body, diameter=4)
-    yield "find_objects", functools.partial(skqnt.find_objects, raw.clip(0, 1), split=True)
-    yield "local_thickness", functools.partial(skqnt.local_thickness, body)
+        function(body)
+    skqnt.structure_tensor_orientation(body)
+
+
+def _wide_filters(body: Array) -> None:
+    for method in "gradient", "projection":
+        skqnt.surface_area(body, method=method, sigma=_WIDE_SIGMA)
+
+
+def _raw_scans(body: Array) -> None:
+    raw = _noisy(body)
+    skqnt.sample_mask(raw)
+    skqnt.restore(raw, mask=np.indices(body.shape)[0] > 2)
+    skqnt.restore_phases(raw, skqnt.ScanModel(0, 1, 0.7, 0.05, levels=(0, 0.5, 1)))
+
+
+def _fibers(body: Array) -> None:
+    skqnt.fiber_orientation(body)
+    skqnt.trace_fibers(body, diameter=4)
+
+
+def _labels(body: Array) -> None:
     names = ("qnt", "euler_number", "coordination_number", "surface_area_contact")
-    for dtype in (*_LABEL_DTYPES, np.float32, np.float64):
-        yield "reading", functools.partial(skqnt.euler_number, body.astype(dtype).repeat(8, axis=0))
     for dtype in _LABEL_DTYPES:
-        yield "labels", functools.partial(skqnt.regionprops_table, body.astype(dtype), None, names)
-    yield "labels", functools.partial(skqnt.regionprops_table, body.astype(int), None, ["qnt"])
+        skqnt.regionprops_table(body.astype(dtype), None, names)
+    skqnt.regionprops_table(body.astype(int), None, ["qnt"])
+
+
+def _reading(body: Array) -> None:
+    for dtype in (*_LABEL_DTYPES, np.float32, np.float64):
+        skqnt.euler_number(body.astype(dtype).repeat(8, axis=0))
+
+
+#: Jobs that share kernels lie far apart, so that two processes do not compile the same one.
+_JOBS: dict[str, Callable[[Array], object]] = {
+    "surfaces": _surfaces,
+    "raw scans": _raw_scans,
+    "thickness": lambda body: skqnt.local_thickness(body),
+    "reading": _reading,
+    "wide filters": _wide_filters,
+    "labels": _labels,
+    "fibers": _fibers,
+    "grains": lambda body: skqnt.find_objects(_noisy(body).clip(0, 1), split=True),
+}

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from .._engine.boxes import Box
-from .._engine.inputs import Call, as_image, check_mask
+from .._engine.inputs import Call, as_image, check_mask, is_dask
 from .._engine.lazy import LazyArray, derived
+from .._engine.packing import packed
 from .._shared.aliases import Image
 from .._shared.findings import Collector, pass_on
 from .._shared.options import OUTLINES, check_spacing
@@ -21,7 +22,7 @@ from ..scans.interpretation import Wish
 from ..scans.masks import MARGIN, Outline, check_margin, find_outline
 from .request import Request, Source
 
-#: An outline's mask of up to so many voxels is kept. A larger one is drawn anew in each pass.
+#: An outline's mask of up to so many voxels is kept as it is, and a larger one as bits.
 _HELD_VOXELS = 1 << 27
 #: The ending of a file's name, which may have two parts.
 _ENDING = re.compile(r"(\.ome|\.nii)?\.\w+$", re.IGNORECASE)
@@ -106,7 +107,10 @@ def open_mask(
         return None
     if is_outline(request.mask):
         margin = MARGIN if request.margin is None else check_margin(request.margin)
-        return find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, wish)
+        outline = find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, wish)
+        if isinstance(outline.mask, LazyArray) and not is_dask(call.image):
+            return outline._replace(mask=packed(outline.mask, call.options))
+        return outline
     source = request.mask
     if isinstance(source, str):
         mask = read_placed(Path(source), request.source.shape, "uint8")

@@ -42,7 +42,7 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         image = check_image(whole.image)
         box = crop_box(image.shape, request.source.crop)
         scan = whole._replace(image=cropped(image, box))
-        method, chooser = _choose_method(request)
+        method, chooser = choose_method(request)
         call = Call(scan.image, None, _options(scan, request, method))
         for measure in _asked_for(request):
             measure.check(request, box.shape)
@@ -71,7 +71,7 @@ def _asked_for(request: Request) -> list[Measure]:
     return [measure for measure in measures() if measure.is_asked_for(request)]
 
 
-def _choose_method(request: Request) -> tuple[str, str | None]:
+def choose_method(request: Request) -> tuple[str, str | None]:
     """Return the one estimator of a report's areas, and the flag that chose it, if another did."""
     asked, method = _asked_for(request), request.estimator.method
     unable = [measure for measure in asked if not measure.can_use_learned(request)]

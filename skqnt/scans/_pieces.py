@@ -1,5 +1,7 @@
 """Find the connected pieces of a phase, slab by slab, so that the image may be of any size."""
 
+import threading
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +9,13 @@ import numpy as np
 from .._engine.boxes import Box, slabs
 from .._engine.extents import bounding_box
 from .._engine.spill import room_for_labels
-from .._engine.walk import in_turn, release_pages
+from .._engine.walk import in_threads, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
 from .image import PhaseImage
 
 #: A slab's voxels. Labeling it takes some ten bytes for each.
-_SLAB_VOXELS = 1 << 25
+_SLAB_VOXELS = 1 << 24
 #: A specimen's faces are rough or round, so its rim counts as a face this far from its extreme,
 #: as a share of its length.
 _FACE_DEPTH = 0.05
@@ -40,17 +42,10 @@ def find_pieces(
     shown: PhaseImage, options: Options, connectivity: int, labels: Array | None = None
 ) -> Pieces:
     """Find the pieces of the measured phase. Write their numbers, from 1, to `labels` if given."""
-    from scipy import ndimage
-
     shape, is_periodic = shown.shape, options.mode == "wrap"
-    structure = ndimage.generate_binary_structure(len(shape), connectivity)
-    sample, corner = bounding_box(shape, shown.mask, options), [0] * (len(shape) - 1)
     parts, links, total = [], [], 0
     first_plane = last_plane = np.zeros(0, np.int64)
-    for slab in in_turn(slabs(shape, _SLAB_VOXELS), "Labeling", options):
-        start, stop = slab.start, slab.stop
-        solid, inside = _read_slab(shown, start, stop, is_periodic)
-        found, count = ndimage.label(solid, structure)
+    for (start, stop), found, pieces in _label_slabs(shown, options, connectivity):
         # A slab ends with the first plane of the next, and a periodic axis with its own first.
         if start:
             links.append(_links(last_plane, _numbered(found[0], total)))
@@ -60,16 +55,11 @@ def find_pieces(
         for axis in range(1, len(shape)) if is_periodic else ():
             links.append(_links(*(_numbered(found.take(end, axis), total) for end in (0, -1))))
 
-        own = found[: stop - start, *(slice(length) for length in shape[1:])]
-        parts.append(
-            _describe(
-                own, count, inside, sample.seen_from([start, *corner]), shown.mask is not None
-            )
-        )
+        parts.append(pieces)
+        count = len(pieces.voxels)
         if labels is not None:
-            labels[start:stop] = np.append(0, total + np.arange(1, count + 1)).astype(labels.dtype)[
-                own
-            ]
+            numbers = np.append(0, total + np.arange(1, count + 1)).astype(labels.dtype)
+            labels[start:stop] = numbers[found[: stop - start, *map(slice, shape[1:])]]
             release_pages(labels)
         total += count
     if is_periodic:
@@ -79,6 +69,37 @@ def find_pieces(
     if labels is not None and links:
         renumber(labels, owners + 1)
     return _merged(Pieces(*map(np.concatenate, zip(*parts, strict=True))), owners)
+
+
+class _Slab(NamedTuple):
+    """Some planes, their labels with the voxels after them, and the pieces of those."""
+
+    planes: tuple[int, int]
+    labels: Array
+    pieces: Pieces
+
+
+def _label_slabs(shown: PhaseImage, options: Options, connectivity: int) -> Iterator[_Slab]:
+    """Label each slab by itself, one to a thread."""
+    from scipy import ndimage
+
+    shape, is_masked = shown.shape, shown.mask is not None
+    structure = ndimage.generate_binary_structure(len(shape), connectivity)
+    sample = bounding_box(shape, shown.mask, options)
+    reading = threading.Lock()  # Some file formats cannot be read from two threads at once.
+
+    def label(box: Box) -> _Slab:
+        start, stop = box.stretches[0]
+        with reading:
+            solid, inside = _read_slab(shown, start, stop, options.mode == "wrap")
+        found, count = ndimage.label(solid, structure)
+        own = found[Box.whole(box.shape).slices]
+        pieces = _describe(own, count, inside, sample.seen_from(box.start), is_masked)
+        return _Slab((start, stop), found, pieces)
+
+    across = Box.whole(shape).slices[1:]
+    boxes = [Box.of_slices((slab, *across)) for slab in slabs(shape, _SLAB_VOXELS)]
+    return in_threads(label, boxes, "Labeling", options)
 
 
 def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tuple[Array, Pieces]:
@@ -131,13 +152,14 @@ def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: 
     core = (slice(1, -1),) * ndim
     for axis in range(ndim):
         for end, beside in enumerate((slice(None, -2), slice(2, None))):
-            is_outside = ~inside[(*core[:axis], beside, *core[axis + 1 :])]
-            is_cut[labels[is_outside]] = True
+            is_inside = inside[(*core[:axis], beside, *core[axis + 1 :])]
+            outermost = () if is_masked else (*[slice(None)] * axis, -end)
+            is_cut[labels[outermost][~is_inside[outermost]]] = True
             face = (sample.start[axis], sample.stop[axis] - 1)[end]
             depth = int(_FACE_DEPTH * sample.shape[axis]) if is_masked else 0
             near = np.flatnonzero(np.abs(np.arange(labels.shape[axis]) - face) <= depth)
             at_face = labels.take(near, axis)
-            reaches[at_face[is_outside.take(near, axis)] if depth else at_face, axis, end] = True
+            reaches[at_face[~is_inside.take(near, axis)] if depth else at_face, axis, end] = True
     return Pieces(np.asarray(voxels)[1:], is_cut[1:], reaches[1:])
 
 

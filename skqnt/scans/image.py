@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._engine.reading import Reading
+from .._engine.turning import turned_axes, turned_image
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
@@ -108,6 +109,12 @@ class PhaseImage:
         solid = self.phase.reading.is_mostly(np.asarray(self.phase.values[where]))
         release_pages(self.phase.values)
         return solid if self.mask is None else solid & np.asarray(self.mask[where])
+
+    def turned(self) -> "PhaseImage":
+        """Return the measured phase alone, with its axes in the order of `_engine.turning`."""
+        phase = self.phase._replace(values=turned_image(self.phase.values))
+        mask = None if self.mask is None else turned_image(self.mask)
+        return PhaseImage(phase.values, mask, turned_axes(self.spacing), phase)
 
     def of(self, phase: Phase) -> "PhaseImage":
         """Return the same image, with another phase to measure."""

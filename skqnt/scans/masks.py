@@ -188,12 +188,7 @@ def _drawn(
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
         image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
-    if in_memory:
-        return filter.now(image, None, "Masking")
-    mask = filter.later(image, None)
-    if image.dtype == bool:
-        mask.is_constant = True
-    return mask
+    return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
 
 
 def _read_with_air(call: Call, wish: Wish | None, in_memory: bool) -> PhaseImage:

@@ -18,7 +18,7 @@ from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room
 from .._engine.threads import count_workers
 from .._engine.turning import TURNED, TURNED_BACK, has_short_rows, turned_axes, turned_copy
-from .._engine.walk import for_each, release_pages
+from .._engine.walk import for_slabs, release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note, pass_on
 from .._shared.options import Options, check_per_axis
@@ -41,8 +41,6 @@ _POOLING_REACH = 6
 #: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
 #: moves an area by a hundredth of a percent.
 _EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
-#: So many are rounded at a time, within the cache.
-_ROUNDED_VOXELS = 1 << 18
 
 
 def restore(
@@ -187,14 +185,19 @@ def restore_box(call: Call, model: ScanModel, box: Box) -> Array:
 
 def _fill_with_bytes(room: Array, filter: LocalFilter, call: Call) -> None:
     image, mask, options = call
-    for slab in slabs(image.shape, _ROUNDED_VOXELS) if filter.fills_first_layer else ():
+    for slab in slabs(image.shape, _EXACT_VOXELS) if filter.fills_first_layer else ():
         room[0, slab] = _FULL_BYTE
         release_pages(room)
+    last_start = 0
     for box, parts in filter.blocks(image, mask, Box.whole(image.shape), options, "Restoring"):
+        # The blocks along a row share their pages, and mapping those anew is slow.
+        if box.start[-1] <= last_start:
+            release_pages(room)
+        last_start = box.start[-1]
         for layer, part in zip(room, parts, strict=True):
             store = functools.partial(_store_bytes, layer[box.slices], part)
-            for_each(store, slabs(part.shape, _ROUNDED_VOXELS), count_workers(options.workers))
-            release_pages(room)
+            for_slabs(store, part.shape, count_workers(options.workers))
+    release_pages(room)
 
 
 def _store_bytes(target: Array, fractions: Array, slab: slice) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._shared.options import with_method
 from ..._shared.quantities import Quantity
 from .. import _parsing
 from .._declaring import (
@@ -72,8 +73,10 @@ def _compute_morphometry(job: Job) -> object:
     from ...morphology.morphometry import measure_morphometry
 
     is_walled = job.report.specimen is not None and job.report.specimen.ends_at_surface
+    is_projection = job.options == with_method(job.options, "projection")
+    known = job.earlier.quantities if is_projection else None
     table, job.earlier.thickness_slice = measure_morphometry(
-        job.shown, job.options, job.request.min_size, is_walled
+        job.shown, job.options, job.request.min_size, is_walled, known
     )
     # One report has one area and one anisotropy, whatever estimator the user chose for them.
     shared = {"specific_surface_area": job.earlier.quantities.specific_surface_area}

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse, spatial
 
 from ..._engine.inputs import Call
+from ..._engine.threads import count_workers
 from ..._shared.aliases import Array
 from .binning import Grid, resampled
 from .dents import without_dents
@@ -49,7 +50,7 @@ def sharpen(call: Call, sighting: Sighting, spans: Array | None) -> Surface:
     errors = _USUAL_ERROR * np.maximum(np.linalg.norm(rays.normals * cell, axis=1), 1)
     reach = max(round(_REACH_IN_ERRORS * float(np.median(errors))), _MIN_REACH)
     profiles = _read_profiles(call, rays, reach, spans, sighting.overview.gray_range)
-    shifts = _find_shifts(rays, profiles, errors)
+    shifts = _find_shifts(rays, profiles, errors, count_workers(call.options.workers))
     moved = rays._replace(points=rays.points + shifts[:, None] * rays.normals)
     return Surface(grid, _depths(moved, rim, region, grid, reach))
 
@@ -77,14 +78,14 @@ def _read_profiles(
     return np.where(is_data, scaled, np.nan).astype(np.float32).reshape(-1, len(distances))
 
 
-def _find_shifts(rays: Rays, profiles: Array, errors: Array) -> Array:
+def _find_shifts(rays: Rays, profiles: Array, errors: Array, workers: int) -> Array:
     """Return how far outward each ray's edge lies. Without a clear one it stays where it is."""
     reach = profiles.shape[1] // 2
     distances = np.arange(-reach, reach) + 0.5
     steps = np.nan_to_num(np.diff(profiles, axis=1))
     steps = ndimage.gaussian_filter1d(steps, max(_STEP_WIDTH * reach, 1), axis=1, mode="constant")
 
-    pooling = _pooling(rays)
+    pooling = _pooling(rays, workers)
     mean = pooling @ steps
     variance = (pooling @ np.square(steps) - np.square(mean)).mean(axis=1).clip(0)
     noise = np.sqrt(variance * pooling.power(2).sum(axis=1))[:, None]
@@ -95,11 +96,12 @@ def _find_shifts(rays: Rays, profiles: Array, errors: Array) -> Array:
     return np.asarray(pooling @ (weights @ distances) / (pooling @ weights.sum(axis=1) + 1))
 
 
-def _pooling(rays: Rays) -> sparse.csr_array:
+def _pooling(rays: Rays, workers: int) -> sparse.csr_array:
     """Return the matrix that averages each ray with its nearest ones that face the same way."""
     count = len(rays.points)
     pooled = min(_POOLED_RAYS, count)
-    neighbors = spatial.KDTree(rays.points).query(rays.points, pooled)[1].reshape(count, pooled)
+    tree = spatial.KDTree(rays.points)
+    neighbors = tree.query(rays.points, pooled, workers=workers)[1].reshape(count, pooled)
     normals = rays.normals.astype(np.float32)
     alignment = np.einsum("nkd,nd->nk", normals.take(neighbors, axis=0), normals)
     weights = np.square(alignment.clip(1e-3))
