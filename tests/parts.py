@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+import skqnt
 from skqnt import synthetic
 
 from .specimens import binned, rock
@@ -61,6 +62,12 @@ class Bone(NamedTuple):
     cortical: np.ndarray
     fraction: float
     porosity: float
+
+
+@functools.cache
+def real_trabeculae(data):
+    raw = np.asarray(skqnt.io.read(data / "bone_slices").image)[60:124, 16:184, 16:184]
+    return ndimage.zoom(ndimage.gaussian_filter(1.0 * raw, 1), 2, order=1) > 84
 
 
 def whole_bone(thickness, trabeculae=None, pores=0, marrow=0.2, seed=0):

@@ -29,9 +29,15 @@ class MaskExtent(NamedTuple):
     voxels: int
 
 
+class MeasuredMask(LazyArray):
+    """A lazy mask whose extent is known without reading it."""
+
+    extent: MaskExtent
+
+
 def mask_extent(mask: Image, options: Options) -> MaskExtent:
     """Measure a mask, unless it knows its extent."""
-    if isinstance(mask, LazyArray) and mask.extent is not None:
+    if isinstance(mask, MeasuredMask):
         return mask.extent
     cover = Cover.plain(mask.shape)
     return joined_extent(list(map_blocks(_of_block, mask, None, cover, options, "Reading")))
@@ -62,7 +68,7 @@ def box_around(mask: Array) -> Box | None:
     front = next(z for z in range(len(mask)) if mask[z].any())
     back = next(z for z in reversed(range(len(mask))) if mask[z].any())
     hits = [shadow] if mask.ndim == 2 else [shadow.any(axis=1), shadow.any(axis=0)]
-    ends = [(front, back), *(np.flatnonzero(axis)[[0, -1]] for axis in hits)]
+    ends = [[front, back], *(np.flatnonzero(axis)[[0, -1]].tolist() for axis in hits)]
     return Box.of_stretches((first, last + 1) for first, last in ends)
 
 

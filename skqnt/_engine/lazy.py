@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -12,9 +12,6 @@ from numpy.typing import DTypeLike
 
 from .._shared.aliases import Array, DType, Image
 from .boxes import slabs
-
-if TYPE_CHECKING:
-    from .extents import MaskExtent
 
 MASKED = "is a masked array; pass its data, and the region as mask"
 
@@ -72,7 +69,6 @@ class LazyArray(NDArrayOperatorsMixin):
     base: Image = None
     files: Sequence[Path] = ()  # Those that it is read from, if they are several.
     holds_fractions = False  # If so, nobody need read it all to find out.
-    extent: "MaskExtent | None" = None  # Of a mask, if it is known without reading it.
 
     def __init__(
         self,

@@ -7,8 +7,7 @@ import numpy as np
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from .boxes import Box, slabs
-from .extents import MaskExtent, extent_in, joined_extent
-from .lazy import LazyArray
+from .extents import MaskExtent, MeasuredMask, extent_in, joined_extent
 from .spill import make_room
 from .walk import in_turn, release_pages
 
@@ -28,7 +27,7 @@ def packed(mask: Image, options: Options) -> Image:
         bits[slab] = np.packbits(flags, axis=-1)
         extents.append(extent_in(flags, Box.of_slices((slab, *across))))
         release_pages(bits)
-    lazy = LazyArray(functools.partial(_unpack, bits), mask.shape, bool, base=bits)
+    lazy = MeasuredMask(functools.partial(_unpack, bits), mask.shape, bool, base=bits)
     lazy.extent = joined_extent(extents)
     return lazy
 

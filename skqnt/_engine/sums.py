@@ -22,7 +22,9 @@ from .walk import map_blocks, map_blocks_here
 
 #: Up to so many layers, each tile continues the image beyond the mask by itself. More would
 #: multiply what a tile reads, so whole blocks are then continued beforehand.
-_MAX_STREAMED_LAYERS = 7
+_MAX_STREAMED_LAYERS = 13
+#: With the other modes, the voxels beyond the image's edge would enter the means at the mask's rim.
+_STREAMED_MODES = ("nearest", "reflect", "wrap")
 
 
 def sum_cells(
@@ -62,7 +64,7 @@ def _inside_only(plan: Pass, image: Image, mask: Image | None) -> tuple[Pass, Im
         return plan, image
     layers = plan.needed_layers or math.ceil(math.hypot(*plan.halo))
     dtype = np.float32 if plan.dtype is np.int16 else plan.dtype
-    if layers > _MAX_STREAMED_LAYERS:
+    if layers > _MAX_STREAMED_LAYERS or plan.options.mode not in _STREAMED_MODES:
         fractions = bridged(image, mask, plan.reading, layers, plan.options)
         return replace(plan, reading=AS_IT_IS, dtype=dtype), fractions
     fits_integers = plan.reading.binary and len(plan.stencil.table) * DIVISIBLE < 2**15

@@ -227,9 +227,22 @@ class Pass:
             sets_far=layers > 0 and not self._integer_unit,
             rounding=0.5 if self._integer_unit else 0.0,
             depth=depth,
+            edges=self._edges(block),
             sheet=sheet,
             words=np.empty((workers, sheets * sheet), np.uint16),
         )
+
+    def _edges(self, block: Block) -> tuple[Triple, Triple]:
+        """Return where the image starts and stops in a block, if the sweep repeats its edges."""
+        if not self.rim_layers or self.options.mode != "nearest":
+            return (-NO_LIMIT,) * 3, (NO_LIMIT,) * 3
+        starts, stops = [], []
+        for indices, at, margin in zip(
+            block.image.indices, block.box.start, self.margin, strict=True
+        ):
+            starts.append(margin - at)
+            stops.append(max(int(np.argmax(indices)), starts[-1]) + 1)
+        return lifted(starts, 0), lifted(stops, 1)
 
 
 def make_source(excerpt: Excerpt, reading: Reading = AS_MASK, integer_unit: int = 0) -> Source:

@@ -1,4 +1,4 @@
-"""Turn a volume whose rows are short. Kernels compute along rows, and pay for each one."""
+"""Reorder axes, and turn a volume whose rows are short: kernels pay for each row."""
 
 import functools
 import math
@@ -62,11 +62,33 @@ def turned_image(image: Image) -> Image:
     """Return an image that is turned as it is read."""
     if is_dask(image):
         return image.transpose(TURNED)
-    shape = turned_axes(image.shape)
-    chunks = getattr(image, "chunks", None)
-    chunks = turned_axes(chunks or (1, *image.shape[1:]))
-    return LazyArray(functools.partial(_read_turned, image), shape, image.dtype, chunks, base=image)
+    view = transposed(image, TURNED)
+    chunks = getattr(view, "chunks", None) or turned_axes((1, *image.shape[1:]))
+    return LazyArray(functools.partial(_read_in_rows, view), view.shape, view.dtype, chunks, image)
 
 
-def _read_turned(image: Image, box: tuple[slice, ...]) -> Array:
-    return turned_copy(np.asarray(image[tuple(box[axis] for axis in TURNED_BACK)]))
+def _read_in_rows(view: Image, box: tuple[slice, ...]) -> Array:
+    return turned_copy(np.asarray(view[box]).transpose(TURNED_BACK))
+
+
+def transposed(image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...] = ()) -> Image:
+    """Return a transpose of an image without reading it, with some axes of the result reversed."""
+    if order == tuple(range(len(order))) and not reversed_axes:
+        return image
+    if isinstance(image, np.ndarray):
+        return np.flip(image.transpose(order), reversed_axes)
+    shape, chunks = tuple(image.shape[axis] for axis in order), getattr(image, "chunks", None)
+    chunks = tuple(chunks[axis] for axis in order) if chunks and not reversed_axes else None
+    read = functools.partial(_read_transposed, image, order, reversed_axes)
+    return LazyArray(read, shape, image.dtype, chunks, base=image)
+
+
+def _read_transposed(
+    image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...], box: tuple[slice, ...]
+) -> Array:
+    parts = list(box)
+    for axis in reversed_axes:
+        length = image.shape[order[axis]]
+        parts[axis] = slice(length - box[axis].stop, length - box[axis].start)
+    stored = np.asarray(image[tuple(parts[order.index(axis)] for axis in range(len(order)))])
+    return np.flip(stored.transpose(order), reversed_axes)

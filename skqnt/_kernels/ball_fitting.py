@@ -1,6 +1,6 @@
 """Fit the balls of `WIDTH` voxels at once, a lane to each, among the surface's points around them.
 
-A batch is flat float32. For each of a voxel's 27 neighbors it has the columns of the point that is
+A batch is flat float64. For each of a voxel's 27 neighbors it has the columns of the point that is
 nearest to that, with a vector for each column. Coordinates count from the voxel.
 """
 

@@ -89,7 +89,7 @@ def _soften(job: Soften, worker: int, number: int) -> None:
     depth, height, width = job.binary.shape
     z, tile = divmod(number, (height + job.rows - 1) // job.rows)
     own, zero, sums = np.float32(_OWN_WEIGHT), np.float32(0), job.lines[worker]
-    full, empty = np.float32(0.5 + _CLEARANCE), np.float32(0.5 - _CLEARANCE)
+    full, empty = 0.5 + _CLEARANCE, 0.5 - _CLEARANCE
     # LLVM turns each of these loops into vectors.
     for y in range(tile * job.rows, min((tile + 1) * job.rows, height)):
         row, fractions, inner = job.binary[z, y], job.fractions[z, y], sums[1:]
@@ -106,7 +106,8 @@ def _soften(job: Soften, worker: int, number: int) -> None:
         behind = sums[2:]
         for x in range(width):
             before, here, after, value = sums[x], inner[x], behind[x], row[x]
-            smooth = own * here + (here if before < zero else before)
+            # In double precision, mirrored voxels get equal values, and so equal balls.
+            smooth = np.float64(own * here) + (here if before < zero else before)
             smooth += here if after < zero else after
             smooth = max(smooth, full) if value > 0.5 else max(min(smooth, empty), zero)
             fractions[x] = np.float32(UNSEEN) if value < zero else smooth
@@ -150,9 +151,8 @@ def _add_point(job: Points, voxel: Triple, here: float, around: tuple[float, ...
         point[NORMAL + axis] = slope / job.spacing[axis]
         square += point[NORMAL + axis] ** 2
         at_rim |= length > 1 and not 0 < voxel[axis] < length - 1
-    scale = 1 / math.sqrt(square)
     for axis in range(3):
-        point[NORMAL + axis] *= scale
+        point[NORMAL + axis] /= math.sqrt(square)
     point[AT_RIM] = at_rim
     return number  # type: ignore[no-any-return]
 
@@ -253,6 +253,6 @@ def _spread(job: Spread, worker: int, number: int) -> None:
             at = np.uintp(first_at + k * job.strides[1])
             fraction, square = job.fractions[at], job.squares[worker, k, place]
             outside = fraction if fraction < 0 else np.float32(OTHER_PHASE)
-            distance = np.sqrt(max(square, np.float32(0)))
+            distance = np.float32(math.sqrt(max(square, 0.0)))
             # A mask may hide all of the surface from a voxel.
             job.fractions[at] = distance if (fraction > 0.5) & (lines[k, place] >= 0) else outside

@@ -14,7 +14,7 @@ from .compiler import helper, inlined
 from .hints import keep_compact
 from .lanes import WIDTH, bits_of_lanes, broadcast, first_lanes, lanes_of_bits, load, store, where
 from .loading import Source
-from .planes import Ring, Tile, plane, span
+from .planes import Ring, Tile, Triple, plane, span
 
 #: A word whose lanes all lie in the mask.
 _FULL = (1 << WIDTH) - 1
@@ -26,7 +26,8 @@ class Rim(NamedTuple):
     In 2D `thickness` is 0. With `sets_far`, the voxels further out become ½. `rounding` is added to
     a mean that is stored as an integer. `words` has a row for each worker, with sheets of `sheet`
     words: which voxels the tile holds, the newest layer, and then for each of `depth` planes the
-    voxels that are known after 0, 1, 2, ... layers.
+    voxels that are known after 0, 1, 2, ... layers. `edges` are the corners of the image, if it
+    goes on as its nearest voxels.
     """
 
     mask: Source
@@ -35,6 +36,7 @@ class Rim(NamedTuple):
     sets_far: bool
     rounding: float
     depth: int
+    edges: tuple[Triple, Triple]
     sheet: int
     words: Array
 
@@ -63,7 +65,7 @@ def _set_bit(words: Array, origin: int, i: int, bit: int) -> None:
 
 @inlined
 def _bit(words: Array, origin: int, i: int) -> int:
-    return np.int64(words[np.uintp(origin + i // WIDTH)]) >> (i & (WIDTH - 1)) & 1  # type: ignore[no-any-return]
+    return np.int64(words[np.uintp(origin + i // WIDTH)]) >> (i & (WIDTH - 1)) & 1  # type: ignore[return-value]
 
 
 @helper
@@ -95,10 +97,10 @@ def load_mask(rim: Rim, tile: Tile, words: Array, z: int, halo: tuple[int, int])
     address = mask.address + mask.offsets[0, tile.z + z]
     for y in range(-halo[0], tile.height + halo[0]):
         start, row = address + mask.offsets[1, np.uintp(tile.y + y)], y * tile.pitch
-        word = np.uintp(known + (row + left) // WIDTH)
+        at = np.uintp(known + (row + left) // WIDTH)
         for x in range(left, right, WIDTH):
-            words[word] = label_bits(0, start + run + x, 0) ^ _FULL
-            word += np.uintp(1)
+            words[at] = label_bits(0, start + run + x, 0) ^ _FULL
+            at += np.uintp(1)
         x = -halo[1] if left > -halo[1] else right
         while x < tile.width + halo[1]:
             is_outside = label_bit(0, start + mask.offsets[2, np.uintp(tile.x + x)], 0)
@@ -180,6 +182,38 @@ def continue_planes(
                     )
                     lanes &= lanes - 1
                 hits &= hits - 1
+
+
+@inlined
+def _copy_plane(tile: Tile, buffer: Array, source: int, target: int, halo: tuple[int, int]) -> None:
+    start, stop = span(tile, *halo)
+    for i in range(start, stop, WIDTH):
+        store(buffer, target + i, load(buffer, source + i))
+
+
+@helper
+def repeat_edges(
+    rim: Rim, tile: Tile, buffer: Array, ring: Ring, z: int, first: int, halo: tuple[int, int]
+) -> None:
+    """Give the voxels beyond the image the values of a complete plane, back to plane `first`."""
+    keep_compact()
+    (front, top, left), (back, bottom, right) = rim.edges
+    raw, pitch = plane(tile, ring, z), tile.pitch
+    if tile.z + z >= back:
+        _copy_plane(tile, buffer, plane(tile, ring, z - 1), raw, halo)
+        return
+    top, bottom = max(top - tile.y, -halo[0]), min(bottom - tile.y, tile.height + halo[0])
+    left, right = max(left - tile.x, -halo[1]), min(right - tile.x, tile.width + halo[1])
+    for y in range(-halo[0], tile.height + halo[0]):
+        row, source = raw + y * pitch, raw + min(max(y, top), bottom - 1) * pitch
+        for x in range(left, left if row == source else right):
+            buffer[np.uintp(row + x)] = buffer[np.uintp(source + x)]
+        for x in range(-halo[1], left):
+            buffer[np.uintp(row + x)] = buffer[np.uintp(source + left)]
+        for x in range(right, tile.width + halo[1]):
+            buffer[np.uintp(row + x)] = buffer[np.uintp(source + right - 1)]
+    for before in range(first, z if tile.z + z == front else first):
+        _copy_plane(tile, buffer, raw, plane(tile, ring, before), halo)
 
 
 @inlined

@@ -40,4 +40,6 @@ class QuickCache(caching.FunctionCache):
 
     def load_overload(self, signature: object, context: BaseContext) -> object:
         """Return the compiled function, or None."""
-        return getattr(self, "_load_overload", super().load_overload)(signature, context)
+        if hasattr(self, "_load_overload"):
+            return self._load_overload(signature, context)
+        return super().load_overload(signature, context)

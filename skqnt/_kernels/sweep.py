@@ -13,7 +13,7 @@ from .hints import keep_compact
 from .lanes import WIDTH, Lanes, broadcast, first_lanes, load, store, total
 from .loading import Source, load_plane
 from .planes import Ring, Tile, Triple, compiled_layout, plane
-from .rim import Rim, begin_tile, continue_planes, load_mask, unpack_mask
+from .rim import Rim, begin_tile, continue_planes, load_mask, repeat_edges, unpack_mask
 from .workers import register_job
 
 #: The columns of `Sweep.tiles`: start, shape, label, first row of `Sweep.sums`,
@@ -123,7 +123,8 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
     )
     if job.masked:
         begin_tile(rim, tile, words, halo)
-    cell_z = 0
+    # The planes before the image wait until its first one is complete.
+    cell_z, first = 0, max(rim.edges[0][0] - z0, -halo_z)
     for lead in range(-halo_z - 2 * delay, depth + halo_z):
         ahead, filled = lead + delay, (depth, depth)
         # A separable filter skips planes without content, and tasks read raw ones nearby.
@@ -134,14 +135,17 @@ def _sweep(job: Sweep, worker: int, number: int) -> None:
             loaded = ahead + halo_z + delay + 1
             load_mask(rim, tile, words, ahead, halo)
             continue_planes(rim, tile, words, buffer, job.filter.source, ahead, loaded, halo)
-        if lead < -halo_z:
+        if lead < first:
             continue
-        filter_plane(job.filter, tile, buffer, taps, lead, filled)
+        if rim.layers:
+            repeat_edges(rim, tile, buffer, job.filter.source, lead, -halo_z, job.halo[1:])
         none = lead - lead  # Not the literal 0, for which numba would compile anew.
-        if job.filter.kind == GIVEN and lead > 1 - halo_z:
-            target = plane(tile, job.filter.target, lead - 1)
-            load_plane(job.smoothed, none, tile, buffer, target, lead - 1, job.filter.margin[1:])
-        prepare_plane(job.task, tile, buffer, taps, lead - job.filter.radius[0])
+        for ready in range(-halo_z if lead == first else lead, lead + 1):
+            filter_plane(job.filter, tile, buffer, taps, ready, filled)
+            if job.filter.kind == GIVEN and ready > 1 - halo_z:
+                target, margin = plane(tile, job.filter.target, ready - 1), job.filter.margin[1:]
+                load_plane(job.smoothed, none, tile, buffer, target, ready - 1, margin)
+            prepare_plane(job.task, tile, buffer, taps, ready - job.filter.radius[0])
         z = lead - halo_z
         if z < 0:
             continue

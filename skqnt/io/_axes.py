@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._engine.lazy import LazyArray
+from .._engine.turning import transposed
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
-from ._placement import turned
 from .scan import METERS, FileError, Scan, Statement, Stored
 
 #: Red, green, blue and opacity.
@@ -51,11 +51,11 @@ def arrange(path: Path, stored: Stored, channel: Any, time: Any) -> Scan:
         raise FileError(path, f"has shape {shape}, but must be 2D or 3D")
     if stored.rows:
         key[axes.index("Y")] = slice(0, stored.rows)
-    picked, letters = _pick(path, stored, tuple(key), kept, color), [axes[k] for k in kept]
+    picked, names = _pick(path, stored, tuple(key), kept, color), [axes[k] for k in kept]
     if all(stored.axes[k : k + 1] in ("Z", "Y", "X") for k in kept):
-        order = sorted(range(len(kept)), key=lambda k: "ZYX".index(letters[k]))
-        picked, letters = turned(picked, tuple(order)), [letters[k] for k in order]
-    return _calibrated(path, picked, stored, letters)
+        order = sorted(range(len(kept)), key=lambda k: "ZYX".index(names[k]))
+        picked, names = transposed(picked, tuple(order)), [names[k] for k in order]
+    return _calibrated(path, picked, stored, names)
 
 
 def _named(

@@ -141,7 +141,7 @@ def _load_filters(path: Path, filters: set[int]) -> bool:
     """Make sure that HDF5 has some filters, and tell whether they are a plugin's."""
     h5z = _h5py().h5z
     foreign = [code for code in filters if code > h5z.FILTER_RESERVED and code != h5z.FILTER_LZF]
-    if foreign and not _register_plugins() and not all(map(h5z.filter_avail, foreign)):
+    if not all(map(h5z.filter_avail, foreign)):
         require("hdf5plugin", "io", f"{path}, which is compressed with a filter of HDF5's,")
     if missing := [code for code in foreign if not h5z.filter_avail(code)]:
         raise FileError(path, f"needs HDF5's filter {missing[0]}, which is not supported")
@@ -149,14 +149,15 @@ def _load_filters(path: Path, filters: set[int]) -> bool:
 
 
 @functools.cache
-def _register_plugins() -> bool:
-    """Give HDF5 the filters of hdf5plugin, if that is installed. netCDF4's do not suit h5py."""
-    try:
+def _register_plugins() -> None:
+    """Put the filters of hdf5plugin in place of any that netCDF4 brought, which do not suit h5py.
+
+    HDF5 refuses that while a data set that uses one is open.
+    """
+    with contextlib.suppress(ImportError, RuntimeError):
         import hdf5plugin
-    except ImportError:
-        return False
-    hdf5plugin.register(force=True)
-    return True
+
+        hdf5plugin.register(force=True)
 
 
 def _read(path: Path, name: str, box: tuple[slice, ...], needs_plugin: bool = False) -> Array:

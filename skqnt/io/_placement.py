@@ -1,12 +1,11 @@
 """Where a file puts its voxels in space, and how to lay one file's image over another's."""
 
-import functools
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.lazy import LazyArray
+from .._engine.turning import transposed
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
 from .._shared.scans import Scan
@@ -89,7 +88,7 @@ def laid_over(path: Path, mask: Placed, scan: Placed, scale: float) -> Image:
             f"the mask {path} has another origin: it lies {_listed(first.round(2) + 0, ', ')} "
             f"voxels from the scan; {_RESAMPLE}"
         )
-    return turned(image, tuple(order.tolist()), tuple(np.flatnonzero(is_reversed).tolist()))
+    return transposed(image, tuple(order.tolist()), tuple(np.flatnonzero(is_reversed).tolist()))
 
 
 def _compare_voxel_sizes(path: Path, mask: Placed, scan: Placed, scale: float) -> None:
@@ -103,29 +102,6 @@ def _compare_voxel_sizes(path: Path, mask: Placed, scan: Placed, scale: float) -
             f"the mask {path} has the voxel size {_listed(sizes)}, but the scan {_listed(theirs)}"
         )
         note("voxel_size", message, "check that it was drawn on this scan")
-
-
-def turned(image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...] = ()) -> Image:
-    """Return a transpose of an image without reading it, with some axes of the result reversed."""
-    if order == tuple(range(len(order))) and not reversed_axes:
-        return image
-    if isinstance(image, np.ndarray):
-        return np.flip(image.transpose(order), reversed_axes)
-    shape, chunks = tuple(image.shape[axis] for axis in order), getattr(image, "chunks", None)
-    chunks = tuple(chunks[axis] for axis in order) if chunks and not reversed_axes else None
-    read = functools.partial(_read_turned, image, order, reversed_axes)
-    return LazyArray(read, shape, image.dtype, chunks, base=image)
-
-
-def _read_turned(
-    image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...], box: tuple[slice, ...]
-) -> Array:
-    parts = list(box)
-    for axis in reversed_axes:
-        length = image.shape[order[axis]]
-        parts[axis] = slice(length - box[axis].stop, length - box[axis].start)
-    stored = np.asarray(image[tuple(parts[order.index(axis)] for axis in range(len(order)))])
-    return np.flip(stored.transpose(order), reversed_axes)
 
 
 def _listed(values: Array | tuple[float, ...], joint: str = " x ") -> str:

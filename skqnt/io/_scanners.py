@@ -26,7 +26,7 @@ class ProjectionsError(FileError):
 class Extent(NamedTuple):
     """The number of images and their size, as far as a header states them."""
 
-    count: int | None = None
+    images: int | None = None
     height: int | None = None
     width: int | None = None
 

@@ -37,9 +37,6 @@ _EVEN_SHARE = 0.51
 # staircase errors have opposite signs.
 _MOST_TRUST = 30.0
 _MOST_LEARNED = 0.25  # Few bodies that it was fitted on needed more.
-#: The projection reads the wide filter for a direction only, so it needs the image continued beyond
-#: a mask by just so many times that filter's sigma. Its small filters need the second number.
-_LAYERS_PER_SIGMA, _LEAST_LAYERS = 3.3, 4
 #: In a large volume the learned correction, which is a few percent of the area, is found on at
 #: least so many rows, and on at least one in so many.
 _SAMPLED_ROWS, _WIDEST_STRIDE = 1 << 13, 16
@@ -200,12 +197,8 @@ def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:
 def _make_pass(task: NormalTensorTask, reading: Reading, dtype: type, has_bytes: bool) -> Pass:
     options = task.options
     stencil = make_stencil(options.filter, options.sigma)
-    if type(task) is not NormalTensorTask:
-        return Pass(task, options, reading, dtype)
-    if options.method != "gradient":
-        layers = max(math.ceil(_LAYERS_PER_SIGMA * max(options.sigma)), _LEAST_LAYERS)
-        return Pass(task, options, reading, dtype, needed_layers=layers)
-    if stencil.kind not in (IDENTITY, TAPS):
+    is_gradient = type(task) is NormalTensorTask and options.method == "gradient"
+    if not is_gradient or stencil.kind not in (IDENTITY, TAPS):
         return Pass(task, options, reading, dtype)
     # A small ball is added up and divided last. That is exact in integers, and for a binary
     # image gives the same bits in floats.

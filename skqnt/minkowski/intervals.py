@@ -190,7 +190,8 @@ def _by_box_size(cells: Array, of_whole: Array) -> dict[str, Array]:
     ndim, totals = cells.ndim - 1, cells.reshape(3, -1).sum(axis=1)
     rows = []
     for side in range(1, min(cells.shape[1:]) // 2 + 1):
-        views = np.lib.stride_tricks.sliding_window_view(cells, (side,) * ndim, range(1, ndim + 1))
+        axes = tuple(range(1, ndim + 1))
+        views = np.lib.stride_tricks.sliding_window_view(cells, (side,) * ndim, axes)
         boxes = views.sum(axis=tuple(range(-ndim, 0))).reshape(3, -1)
         boxes = boxes[:, boxes[0] > _MIN_BOX_SHARE * boxes[0].max()]
         extent = boxes[0].mean()

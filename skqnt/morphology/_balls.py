@@ -227,7 +227,7 @@ def _distance_field(
             is_last=axes[2] == 0,
             fractions=fractions.ravel(),
             lines=lines,
-            squares=np.zeros(lines.shape, np.float32),
+            squares=np.zeros(lines.shape),
             hulls=hulls,
         )
         threads.run(spread, box.shape[0] * math.ceil(box.shape[1] / BUNDLE), workers, _BATCH)
@@ -262,7 +262,7 @@ def _list_balls(
             nearest=field.nearest,
             points=field.points,
             spacing=spacing,
-            weights=lifted(np.float32(1) / np.square(spacing, dtype=np.float32), np.float32(1)),
+            weights=lifted(1 / np.square(spacing, dtype=np.float32), 1.0),
             origin=lifted(region.start, 0),
             start=lifted(box.start, 0),
             stop=lifted(box.stop, 0),
@@ -271,7 +271,7 @@ def _list_balls(
             balls=np.empty((room, kernel.BALL_COLUMNS), np.float32),
             found=np.zeros(1, np.int64),
             lines=np.empty((workers, region.shape[2] + 2 * BUNDLE), np.float32),
-            batches=np.zeros((workers, BATCH_SIZE), np.float32),
+            batches=np.zeros((workers, BATCH_SIZE)),
             voxels=np.empty((workers, WIDTH + 2, 4), np.int64),
         )
         threads.run(job, box.shape[0] * math.ceil(box.shape[1] / _ROWS), workers, _BATCH)

@@ -103,8 +103,8 @@ def _fill_sheets(canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[floa
     walls = ~shown.solid(around.slices)
     if shown.mask is not None:
         walls &= np.asarray(shown.mask[around.slices])
-    is_wall = np.zeros(canvas.shape, bool)
-    is_wall[around.lifted().seen_from(np.subtract(box.lifted().start, 1)).slices] = walls
+    is_wall: Array = np.zeros(canvas.shape, bool)
+    is_wall[around.lifted().seen_from(box.lifted().start).moved_by((1, 1, 1)).slices] = walls
 
     is_wall, flat, steps = is_wall.ravel(), canvas.ravel(), _steps(canvas, ndim)
     candidates = np.flatnonzero((flat != 0) & (flat < _NODE_DIAMETER))

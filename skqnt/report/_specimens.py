@@ -27,9 +27,8 @@ def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]
         values = _values_of(labels)
     elif outline.may_be_several:
         labels, pieces = label_pieces(as_phase(outline.mask, call.options.spacing), call.options, 1)
-        values = (
-            np.flatnonzero(pieces.voxels >= MIN_PIECE * pieces.voxels.max(initial=0)) + 1
-        ).tolist()
+        is_large = pieces.voxels >= MIN_PIECE * pieces.voxels.max(initial=0)
+        values = list(np.flatnonzero(is_large) + 1)
     else:
         return
     for number, value in enumerate(values if len(values) > 1 else (), 1):

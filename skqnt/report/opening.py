@@ -113,10 +113,9 @@ def open_mask(
         return outline
     source = request.mask
     if isinstance(source, str):
-        mask = read_placed(Path(source), request.source.shape, "uint8")
-        source = (
-            laid_over(Path(source), mask, placed, _scale(mask, placed)) if placed else mask.scan
-        )
+        path = Path(source)
+        stored = read_placed(path, request.source.shape, "uint8")
+        source = laid_over(path, stored, placed, _scale(stored, placed)) if placed else stored.scan
     values = as_image("mask", source)
     if values.dtype == bool:
         return Outline(cropped(check_mask(values, shape), box))

@@ -153,7 +153,7 @@ def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: 
     for axis in range(ndim):
         for end, beside in enumerate((slice(None, -2), slice(2, None))):
             is_inside = inside[(*core[:axis], beside, *core[axis + 1 :])]
-            outermost = () if is_masked else (*[slice(None)] * axis, -end)
+            outermost: tuple[slice | int, ...] = () if is_masked else (*[slice(None)] * axis, -end)
             is_cut[labels[outermost][~is_inside[outermost]]] = True
             face = (sample.start[axis], sample.stop[axis] - 1)[end]
             depth = int(_FACE_DEPTH * sample.shape[axis]) if is_masked else 0

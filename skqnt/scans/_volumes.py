@@ -99,6 +99,14 @@ class Volumes:
         rows = volume[self.layout.pitch :].reshape(*self.shape[:-1], self.layout.pitch)
         return rows[..., WIDTH : WIDTH + self.layout.width]
 
+    def close(self, volume: Array) -> None:
+        """Renew the two neighbors of each row, after its voxels were changed through `view`."""
+        layout = self.layout
+        rows = volume[layout.pitch :].reshape(-1, layout.pitch)
+        for place in -1, layout.width:
+            column = layout.columns[layout.reach + place]
+            rows[:, WIDTH + place] = 0 if column == ZERO else rows[:, WIDTH + column]
+
     def offsets(self, places: Indices) -> Array:
         """Return where in a volume the voxels with these coordinates lie."""
         rows = np.ravel_multi_index(places[:-1], self.shape[:-1])

@@ -295,8 +295,9 @@ def _restore_box(
     refuse_gaps(values, mask)
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
     scan = volumes.level(values, model, indices)
-    if mask is not None:  # This leaves the rows' padding stale, but only filters read the scan.
+    if mask is not None:
         bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic=options.mode == "wrap")
+        volumes.close(scan)
     if unblurred:
         scan = volumes.blur(scan, model.blur)
     return [volumes.view(phase) for phase in thresholding.read_phases(volumes, scan, model)]

@@ -46,8 +46,10 @@ RESTORED = "--mask auto --restore --method learned"
 
 
 def python(*words, **environment):
+    """Run a process as in an installation, which keeps its bytecode."""
+    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, *map(str, words)]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(command, check=True, capture_output=True, env=environment)
 
 
 def compare(title, raw, flags, peer, rounds=3):

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+import skqnt
+
 from .. import multiphase, sands
 from ..reference import grains
 from .jobs import raw_core, raw_fibers, raw_rock
@@ -37,6 +39,16 @@ def core():
     return lambda start: np.where(np.hypot(y, x) < 0.42 * SIDE, slab(start), air)
 
 
+def casting():
+    """A round bar with a void in each box of 128³."""
+    y, x = np.indices((SIDE // 2,) * 2)
+    body = np.tile(1 - skqnt.synthetic.ball(128, diameter=16).image, (1, 4, 4))
+    body *= np.hypot(y, x) < 0.42 * SIDE
+    quarter = 20_000 + 10_000 * skqnt.synthetic.scan(body, blur=0.8, noise=0.05, rng=0)
+    slab = np.pad(quarter.astype(np.uint16), [(0, 0), *[(SIDE // 2, 0)] * 2], "symmetric")
+    return lambda start: slab
+
+
 def labels():
     cell, numbers = grains((128,) * 3, 2000), np.arange(64, dtype=np.int32).reshape(8, 8)
     slab = np.tile(cell, (1, 8, 8)) + 2000 * numbers.repeat(128, 0).repeat(128, 1)
@@ -55,6 +67,7 @@ def three_phases():
 #: Each file, and the flags of the jobs on it.
 JOBS = [
     (core, np.uint16, ["--restore --mask auto"]),
+    (casting, np.uint16, ["--mask part --phase dark --objects"]),
     (
         lambda: mirrored(raw_rock(256)[:128]),
         np.uint16,

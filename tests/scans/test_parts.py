@@ -58,12 +58,6 @@ def test_the_skin_in_a_true_outline_is_no_void():
 
 
 @functools.cache
-def real_trabeculae(data):
-    raw = np.asarray(skqnt.io.read(data / "bone_slices").image)[60:124, 16:184, 16:184]
-    return ndimage.zoom(ndimage.gaussian_filter(1.0 * raw, 1), 2, order=1) > 84
-
-
-@functools.cache
 def bone_of_8():
     return parts.whole_bone(8, pores=8)
 
@@ -71,7 +65,7 @@ def bone_of_8():
 @pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning", "ignore::skqnt.SamplingWarning")
 @pytest.mark.parametrize(("thickness", "pores"), [slow(4, 0), slow(8, 8), slow(15, 40)])
 def test_the_compartments_of_real_trabeculae(data, thickness, pores):
-    bone = parts.whole_bone(thickness, real_trabeculae(data), pores)
+    bone = parts.whole_bone(thickness, parts.real_trabeculae(data), pores)
     inner = skqnt.analyze(bone.raw, mask="trabecular", restore=True).to_dict()
     assert inner["volume_fraction"] == pytest.approx(bone.fraction, abs=0.015)
     outer = skqnt.analyze(bone.raw, mask="cortical", restore=True, morphometry=True).to_dict()
