@@ -20,6 +20,8 @@ Item = TypeVar("Item")
 TURNED, TURNED_BACK = (2, 0, 1), (1, 2, 0)
 #: Rows of up to this length cost more than a turned copy does.
 _SHORT_ROW = 48
+#: The same for a pass that takes less time than the copy.
+_SHORT_ROW_IF_QUICK = 16
 #: Another axis must be so many times as long.
 _MIN_GAIN = 4
 #: A smaller volume takes no time as it is.
@@ -28,11 +30,12 @@ _MIN_VOXELS = 1 << 16
 _SLAB_VOXELS = 1 << 15
 
 
-def has_short_rows(shape: Sequence[int]) -> bool:
+def has_short_rows(shape: Sequence[int], is_quick: bool = False) -> bool:
     """Tell whether a volume is worth turning. It may take two turns to get long rows."""
     if len(shape) < 3 or math.prod(shape) < _MIN_VOXELS:
         return False
-    return shape[2] <= _SHORT_ROW and max(shape) >= _MIN_GAIN * shape[2]
+    short = _SHORT_ROW_IF_QUICK if is_quick else _SHORT_ROW
+    return shape[2] <= short and max(shape) >= _MIN_GAIN * shape[2]
 
 
 def turned_axes(values: Sequence[Item]) -> tuple[Item, ...]:

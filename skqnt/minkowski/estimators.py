@@ -156,7 +156,8 @@ def learned_weights() -> tuple[Array, Array, Array]:
 def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | None = None) -> Array:
     """Return a task's sums over the measured phase: of each cell between `cuts`, or in all."""
     each_cuts = [np.zeros(0, np.int64)] * len(shown.shape) if cuts is None else cuts
-    if type(task) is NormalTensorTask and has_short_rows(shown.shape):
+    is_quick = task.options.method == "gradient"
+    if type(task) is NormalTensorTask and has_short_rows(shown.shape, is_quick):
         sums = _sum_turned(task, shown, each_cuts)
     else:
         plan = make_pass(task, shown.phase.values, shown.phase.reading)

@@ -96,7 +96,7 @@ def sum_corners(
     The second sum has no bias from the faces that cut a sample. The stairs of a mask's rim would
     add noise to a density. If `tapered`, the weights rise over some voxels there.
     """
-    if has_short_rows(shown.shape):
+    if has_short_rows(shown.shape, is_quick=True):
         shown = shown.turned()
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
     weights = _RIM_WEIGHTS if tapered and not closed and shown.mask is not None else (1.0,)

@@ -17,6 +17,9 @@ from .._kernels.cache import miss_listeners
 from .._kernels.sweep import Sweep
 from .._shared.aliases import Array
 from .._shared.findings import Collector
+from .._shared.options import check_options
+from ..minkowski.estimators import sum_whole
+from ..scans._surfaces import as_phase
 
 _LABEL_DTYPES = (np.uint8, np.uint16, np.int32, np.uint32, np.int64)
 #: A filter this wide is computed in double precision, by kernels of their own.
@@ -64,7 +67,9 @@ def compiling_beside(method: str) -> Iterator[None]:
 
 
 def _measure_fractions(method: str) -> None:
-    skqnt.surface_area(_body().astype(np.float32), method=method, in_range=(0, 1))
+    """Run a method's kernel and no other, as on a restored scan."""
+    options = check_options(3, method=method)
+    sum_whole(options, as_phase(_body().astype(np.float32), options.spacing))
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 import skqnt
@@ -62,8 +63,8 @@ def bones():
 
 def enlarged(raw, factor):
     """A scan with smaller voxels, as uint16."""
-    for axis in range(3):
-        raw = raw.repeat(factor, axis)
+    raw = ndimage.zoom(raw, factor, order=1)
+    raw += 0.04 * np.random.default_rng(0).standard_normal(raw.shape, np.float32)
     return (20_000 + 10_000 * raw).astype(np.uint16)
 
 
@@ -78,6 +79,11 @@ def outlines():
             for name in ("auto", outline)
         }
         race(f"The outline of {raw.shape}", contenders, 1)
+        contenders = {
+            f"skqnt, {name}": functools.partial(skqnt.analyze, raw, mask=name, restore=True)
+            for name in ("auto", outline)
+        }
+        race("The same, restored and measured", contenders, 1)
 
 
 if __name__ == "__main__":

@@ -83,8 +83,45 @@ def calls():
     race("Raw uint16, 512³", contenders, 5)
     crop = noise(256)[:32, :32, :32].copy()
     race("A crop of 32³", {"skqnt": ours(crop), "DIPlib SurfaceArea": dip_area(crop > 0)}, 10)
-    image, disk = noise(256), np.hypot(*np.indices((256, 256)) - 127.5) < 120
-    race("A core, 256³", {"skqnt": ours(image), "skqnt, in a mask": ours(image, mask=disk)}, 5)
+
+
+def masks():
+    image, disk = noise(512), np.hypot(*np.indices((512, 512)) - 255.5) < 240
+    mask = np.broadcast_to(disk, image.shape).copy()
+    for method in "gradient", "learned":
+        contenders = {
+            f"skqnt, {method}": ours(image, method=method),
+            "skqnt, in a cylinder": ours(image, method=method, mask=mask),
+        }
+        race("A core, 512³", contenders, 5)
+
+
+def shapes():
+    """As many voxels in a cube, and in plates and a rod."""
+    body, model = noise(256) > 0, skqnt.ScanModel(0, 1, 0.8, 0.05)
+    raw = body + np.random.default_rng(0).standard_normal(body.shape, np.float32) / 20
+    calls = {
+        "restore": (functools.partial(skqnt.restore, model=model), raw),
+        "minkowski_tensor": (skqnt.minkowski_tensor, body),
+        "'learned'": (functools.partial(skqnt.minkowski_tensor, method="learned"), body),
+        "minkowski_tensors": (skqnt.minkowski_tensors, body),
+        "euler_number": (skqnt.euler_number, body),
+        "fabric_tensor": (skqnt.fabric_tensor, body),
+        "structure_tensor_orientation": (skqnt.structure_tensor_orientation, body),
+    }
+    sides = [(256,) * 3, (8, 2048, 1024), (2048, 8, 1024), (2048, 1024, 8), (16384, 32, 32)]
+    for title, (function, image) in calls.items():
+        contenders = {
+            f"skqnt, {s}": functools.partial(function, rearranged(image, s)) for s in sides
+        }
+        race(title, contenders, 1)
+
+
+def rearranged(cube, shape):
+    """Cut a cube into boxes as thin as a shape, and lay those side by side."""
+    box = np.minimum(cube.shape, shape)
+    boxes = cube.reshape(np.ravel([cube.shape // box, box], "F")).transpose(0, 2, 4, 1, 3, 5)
+    return boxes.reshape(*(shape // box), *box).transpose(0, 3, 1, 4, 2, 5).reshape(shape)
 
 
 def filters():
@@ -240,4 +277,4 @@ def packing():
 
 if __name__ == "__main__":
     sections = [tensor, calls, filters, family, orientation, regions, tables, restoring, statistics]
-    run_sections([*sections, chunks, startup, packing])
+    run_sections([*sections, masks, shapes, chunks, startup, packing])

@@ -45,6 +45,6 @@ CALLS = {
 def test_turning_changes_no_result(call, mask, monkeypatch):
     assert turning.has_short_rows(SHAPE)
     turned = CALLS[call](mask)
-    monkeypatch.setattr(turning, "_SHORT_ROW", 0)
+    monkeypatch.setattr(turning, "_MIN_VOXELS", np.inf)
     plain = CALLS[call](mask)
     np.testing.assert_allclose(turned, plain, atol=2e-4 * np.abs(plain).max())
