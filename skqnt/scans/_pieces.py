@@ -9,7 +9,8 @@ import numpy as np
 from .._engine.boxes import Box, slabs
 from .._engine.extents import bounding_box
 from .._engine.spill import room_for_labels
-from .._engine.walk import in_threads, release_pages
+from .._engine.threads import count_workers
+from .._engine.walk import for_slabs, in_threads, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
 from .image import PhaseImage
@@ -59,7 +60,8 @@ def find_pieces(
         count = len(pieces.voxels)
         if labels is not None:
             numbers = np.append(0, total + np.arange(1, count + 1)).astype(labels.dtype)
-            labels[start:stop] = numbers[found[: stop - start, *map(slice, shape[1:])]]
+            own = found[: stop - start, *map(slice, shape[1:])]
+            _look_up(numbers, own, labels[start:stop], count_workers(options.workers))
             release_pages(labels)
         total += count
     if is_periodic:
@@ -67,7 +69,7 @@ def find_pieces(
 
     owners = _join(links, total)
     if labels is not None and links:
-        renumber(labels, owners + 1)
+        renumber(labels, owners + 1, count_workers(options.workers))
     return _merged(Pieces(*map(np.concatenate, zip(*parts, strict=True))), owners)
 
 
@@ -118,12 +120,19 @@ def count_voxels(labels: Array) -> Array:
     return counts
 
 
-def renumber(labels: Array, numbers: Array) -> None:
+def renumber(labels: Array, numbers: Array, workers: int = 1) -> None:
     """Give the labels from 1 on new `numbers`, in place and slab by slab."""
     numbers = np.append(0, numbers).astype(labels.dtype)
     for slab in slabs(labels.shape, _SLAB_VOXELS):
-        labels[slab] = numbers[labels[slab]]
+        _look_up(numbers, labels[slab], labels[slab], workers)
         release_pages(labels)
+
+
+def _look_up(numbers: Array, labels: Array, target: Array, workers: int) -> None:
+    def look_up(slab: slice) -> None:
+        target[slab] = numbers.take(labels[slab])
+
+    for_slabs(look_up, labels.shape, workers)
 
 
 def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:

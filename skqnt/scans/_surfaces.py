@@ -42,8 +42,8 @@ def _darkest(shown: PhaseImage) -> Phase:
     return shown.phase if shown.phase.name == "dark" else shown.phase.complement()
 
 
-def find_part(whole: PhaseImage, options: Options) -> Image:
-    """Return the solid bodies of an image, with all that they enclose."""
+def find_part(whole: PhaseImage, options: Options) -> tuple[Image, int]:
+    """Return the solid bodies of an image, with all that they enclose, and their number."""
     dark = whole.of(_darkest(whole))
     solid = whole.of(dark.phase.complement())
     faces = (
@@ -61,14 +61,15 @@ def find_part(whole: PhaseImage, options: Options) -> Image:
     labels, bodies = label_pieces(as_phase(filled, whole.spacing), options, 1)
     if not len(bodies.voxels):
         raise ValueError("the outline 'part' found no solid")
-    return _picked(labels, np.append(False, bodies.voxels >= MIN_PIECE * bodies.voxels.max()), None)
+    is_large = bodies.voxels >= MIN_PIECE * bodies.voxels.max()
+    return _picked(labels, np.append(False, is_large), None), int(is_large.sum())
 
 
 def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
     """Flag the voxels of some labels in a mask."""
 
     def read(box: tuple[slice, ...]) -> Array:
-        picked = is_picked[labels[box]]
+        picked = is_picked.take(labels[box])
         release_pages(labels)
         return np.asarray(picked if mask is None else picked & mask[box])
 

@@ -144,8 +144,9 @@ def find_outline(
     """Return the outline of a checked call. A `wish` says how to read what a surface holds."""
     if outline == "part":
         whole = _read_with_air(call, wish or Wish(IfRaw.RESTORE), in_memory)
-        mask = find_part(whole, call.options)
-        return Outline(np.asarray(mask) if in_memory else mask, whole=whole, may_be_several=True)
+        mask, bodies = find_part(whole, call.options)
+        mask = np.asarray(mask) if in_memory else mask
+        return Outline(mask, whole=whole, may_be_several=bodies > 1)
     if outline in ("trabecular", "cortical"):
         found = _compartment(call, outline, margin, in_memory)
         if wish is None or outline not in SURFACE_OUTLINES:
