@@ -1,10 +1,7 @@
 """Whole jobs, from raw gray values to the result, beside what a user would run instead."""
 
-import contextlib
 import functools
-import io
 import os
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -15,7 +12,6 @@ import structure_tensor
 from skimage import filters, measure
 
 import skqnt
-from skqnt.cli import main
 
 from .. import multiphase, packings, specimens
 from ..reference import grains
@@ -145,26 +141,6 @@ def raw_core(size):
     return np.where(np.hypot(y, x) < 0.42 * size, raw_rock(size), np.tile(air, (size // 8, 1, 1)))
 
 
-def run_quietly(words):
-    with contextlib.redirect_stdout(io.StringIO()):
-        assert main(words) == 0
-
-
-def specimen():
-    raw = raw_core(512)
-    mask = np.asarray(skqnt.sample_mask(raw))
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := os.path.join(folder, "core.npy"), raw)
-        contenders = {
-            "skqnt, restore in the mask": lambda: skqnt.restore(raw, mask=mask),
-            "skqnt, sample_mask, loaded": lambda: np.asarray(skqnt.sample_mask(raw)),
-            "skqnt, the command, from the file": functools.partial(
-                run_quietly, [path, "--mask", "auto", "--restore", "--method", "learned"]
-            ),
-        }
-        race("A core in air, 512³", contenders, 2)
-
-
 def sizes():
     solid = rough_rock(128, fine=2, porosity=0.2, seed=1) > 0.5
     if "SKQNT_TEST_DATA" in os.environ:
@@ -210,4 +186,4 @@ def resolution():
 
 
 if __name__ == "__main__":
-    run_sections([rock, ranges, phases, fibers, tracing, specimen, sizes, objects, resolution])
+    run_sections([rock, ranges, phases, fibers, tracing, sizes, objects, resolution])
