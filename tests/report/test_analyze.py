@@ -18,7 +18,7 @@ import skqnt
 from skqnt.cli.arguments import parse
 from skqnt.cli.measuring import make_keywords
 
-from .. import multiphase, shapes
+from .. import multiphase, parts, shapes
 from ..reference import blobs, grains
 from ..released.record import flags
 from ..scanned import scanned
@@ -51,6 +51,8 @@ REAL = {
     "wet_sand.tif": "real/soil_3d.tif",
     "electrode.tif": "electrode.tiff",
 }
+#: There is no real scan of these.
+GENERATED = {"casting.tif": lambda: parts.part("ring", 9), "femur.tif": lambda: parts.whole_bone(8)}
 
 
 def test_every_flag_is_a_keyword_with_its_default():
@@ -70,7 +72,9 @@ def test_each_job_has_a_command_that_names_its_method_and_a_call():
 @pytest.mark.parametrize(("line", "call"), list(zip(COMMANDS, CALLS, strict=False)))
 def test_a_job_on_its_real_scan(data, command, line, call):
     name, *words = shlex.split(line)
-    path = str(data / REAL[name])
+    path = name if name in GENERATED else str(data / REAL[name])
+    if name in GENERATED:
+        tifffile.imwrite(path, GENERATED[name]().raw, photometric="minisblack")
     printed = command(path, *words)
     report = eval(call.replace(f'"{name}"', repr(path)))
     assert report.to_dict() == printed and len(pd.DataFrame(report.to_table()))
