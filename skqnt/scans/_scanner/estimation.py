@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._shared.aliases import Array
 from ..model import MOST_BLUR, MOST_GROWTH, RIMS, ScanModel
-from .regression import Columns, Regression, gram_matrix
+from .regression import MAX_STEP, Columns, Regression, gram_matrix
 from .sample import Sample
 from .solver import RIM_WIDTH, record, solve
 
@@ -22,10 +22,6 @@ from .solver import RIM_WIDTH, record, solve
 _LEAST_BLUR = 0.3
 #: Blurs closer than this ratio are one: aligned bodies feign as much.
 _SAME_BLUR = 1.12
-#: While the contrast changes by more than this, the regression's bias does not matter yet.
-_FAR_STEP = 0.15
-#: A level moves by at most this share of the contrast in a round. Larger steps overshoot.
-_MOST_LEVEL_STEP = 0.3
 #: A narrow blur and its rim overshoot in turns. Their steps shrink by this at each turn.
 _TURN_DAMPING = 0.6
 #: A relative change of the blur counts as this much of one of the contrast, for the volume.
@@ -100,20 +96,16 @@ class Estimation:
         self.blur_damping = 1.0
         self.last_blur_step = np.zeros(self.volumes.ndim)
 
-    def improve(self, is_last: bool) -> None:
+    def improve(self) -> None:
         """Run one round."""
         self.rounds += 1
         self.real = real = self._round(self.sample.leveled(self.model))
+        self.simulated = simulated = self._round(self._simulate())
+        lost_depth = (real.volumes - simulated.volumes).sum() / (real.areas.sum() + 1)
         regression = Regression(self.columns, self.fixed, self.shading, self.model.rim)
-        gram, moments = gram_matrix(real.design_matrix), real.moments()
-        step = regression.solve(gram, moments, with_rim=False)
-        if abs(step[self.columns.gain.start]) > _FAR_STEP and not is_last:
-            self._move(step, lost_depth=0.0, noise=self.model.noise)
-            return
-        self.simulated = self._round(self._simulate())
-        lost_depth = (real.volumes - self.simulated.volumes).sum() / (real.areas.sum() + 1)
+        moments = real.moments() - simulated.moments()
         # Until the blur is near, a long tail would stand in for it.
-        step = regression.solve(gram, moments - self.simulated.moments(), with_rim=self.rounds > 1)
+        step = regression.solve(gram_matrix(real.design_matrix), moments, with_rim=self.rounds > 1)
         self._move(step, 0.0 if self.columns.middle_phases else lost_depth, self._match_noise())
 
     def misfit(self) -> float:
@@ -205,7 +197,7 @@ class Estimation:
         step[columns.rim] *= self.blur_damping
         self.last_blur_step = step[columns.blur]
         level_step = max(abs(step[columns.shift.start]), abs(step[columns.gain.start]))
-        return np.asarray(step / max(1, level_step / _MOST_LEVEL_STEP))
+        return np.asarray(step / max(1, level_step / MAX_STEP))
 
     def _shading_terms(self) -> Array:
         return np.array([self.sample.terms.polynomial(row) for row in self.shading])

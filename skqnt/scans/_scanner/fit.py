@@ -97,7 +97,7 @@ def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:
     )
     estimation = Estimation(sample, first, given.names, guess.shading)
     while estimation.rounds < _MAX_ROUNDS:
-        estimation.improve(is_last=estimation.rounds >= _MAX_ROUNDS - 2)
+        estimation.improve()
         if estimation.moved < _SETTLED and estimation.rounds >= _MIN_ROUNDS:
             break
     return estimation

@@ -17,12 +17,8 @@ SHIFT_PRIOR = 1e-4
 GAIN_PRIOR = 3e-2
 #: The same for the rim, relative to the weight of the growth, which looks much like it.
 _RIM_PRIOR = 1e-3
-#: Keeps the equations solvable, relative to each column's weight and to the number of points.
-_DAMPING, _LEAST_DAMPING = 1e-5, 1e-9
-#: Holds a given value in place, relative to the number of points.
-_STIFFNESS = 1e6
-#: The rim changes by at most this much in a round. Larger steps overshoot.
-_MOST_RIM_STEP = 0.3
+#: Maximum change of a level or of the rim in a round, as a share of the contrast. More overshoots.
+MAX_STEP = 0.3
 #: A larger product wakes the threads of BLAS, which then spin and keep ours from the cores.
 _BATCH_POINTS = 256
 
@@ -121,15 +117,19 @@ class Regression(NamedTuple):
         current[columns.shift], current[columns.gain] = self.shading
         current[columns.rim] = self.rim
         prior = self._prior(gram)
-        matrix = gram + np.diag(prior) + self._damping(gram)
-        step = np.linalg.solve(matrix, moments - prior * current)
+        matrix, right = gram + np.diag(prior), moments - prior * current
+        is_free = self._free_columns()
 
+        rim_step = 0.0
+        if with_rim and "rim" not in self.fixed:
+            wanted = _solved(matrix, right, self._directions(is_free))[columns.rim]
+            rim_step = np.clip(self.rim + np.clip(wanted, -MAX_STEP, MAX_STEP), *RIMS) - self.rim
         # Where the rim may not move as far as it wants, the others make up for it.
-        most = _MOST_RIM_STEP if with_rim and "rim" not in self.fixed else 0.0
-        rim = np.clip(self.rim + np.clip(step[columns.rim], -most, most), *RIMS)
-        denied = rim - self.rim - step[columns.rim]
-        response = np.linalg.solve(matrix, np.eye(columns.total)[columns.rim])
-        return np.asarray(step + response * denied / response[columns.rim])
+        is_free[columns.rim] = False
+        right = right - rim_step * matrix[columns.rim]
+        step = _solved(matrix, right, self._directions(is_free))
+        step[columns.rim] = rim_step
+        return step
 
     def _prior(self, gram: Array) -> Array:
         """Return how strongly each coefficient is pulled toward zero."""
@@ -142,26 +142,31 @@ class Regression(NamedTuple):
         prior[columns.rim] = _RIM_PRIOR * weights[columns.growth]
         return prior
 
-    def _damping(self, gram: Array) -> Array:
-        """Return what keeps given values, and those that the image cannot tell, where they are."""
-        columns, identity = self.columns, np.eye(self.columns.total)
+    def _free_columns(self) -> Array:
+        """Flag the coefficients that no given value holds."""
+        columns = self.columns
         shift, gain = columns.shift.start, columns.gain.start
-        points = gram[shift, shift]
-        constraints = []
-        if "low" in self.fixed:
-            constraints.append(identity[shift])
-        if "high" in self.fixed:
-            constraints.append(identity[shift] + identity[gain])
-        if "levels" in self.fixed:
-            constraints.extend(identity[columns.middles])
-        if "shading" in self.fixed:
-            constraints.extend([*identity[columns.shift][1:], *identity[columns.gain][1:]])
-        if "blur" in self.fixed:
-            constraints.extend(identity[columns.blur])
-        damping = np.diag(_DAMPING * gram.diagonal() + _LEAST_DAMPING * points)
-        for constraint in constraints:
-            damping += _STIFFNESS * points * np.outer(constraint, constraint)
-        return damping
+        is_free = np.ones(columns.total, bool)
+        is_free[columns.shift] = is_free[columns.gain] = "shading" not in self.fixed
+        is_free[shift] = "low" not in self.fixed
+        is_free[gain] = "high" not in self.fixed
+        is_free[columns.middles] = "levels" not in self.fixed
+        is_free[columns.blur] = "blur" not in self.fixed
+        return is_free
+
+    def _directions(self, is_free: Array) -> Array:
+        """Return a row for each way in which the coefficients may change."""
+        directions = np.eye(self.columns.total)
+        if "high" in self.fixed:  # The contrast then loses what the dark level gains.
+            directions[self.columns.shift.start, self.columns.gain.start] = -1
+        return np.asarray(directions[is_free])
+
+
+def _solved(matrix: Array, right: Array, directions: Array) -> Array:
+    """Solve normal equations along some directions. What the image cannot tell does not change."""
+    reduced = directions @ matrix @ directions.T
+    rounding = np.finfo(np.float32).eps  # That of the design matrix.
+    return np.asarray(np.linalg.lstsq(reduced, directions @ right, rounding)[0] @ directions)
 
 
 def gram_matrix(design_matrix: Array) -> Array:
