@@ -13,12 +13,22 @@ from .._shared.aliases import Array
 
 #: Beyond any image.
 _FAR = np.iinfo(np.int32).max
+#: The voxels of a slab, unless its user says otherwise. Work on one takes some ten bytes for each.
+SLAB_VOXELS = 1 << 24
+#: So many thin slabs stand for a whole image.
+_SAMPLED_SLABS = 12
 
 
-def slabs(shape: Sequence[int], most_voxels: int) -> list[slice]:
+def slabs(shape: Sequence[int], most_voxels: int | None = None) -> list[slice]:
     """Cut the first axis into slabs of at most so many voxels, or else of one plane."""
-    step = max(most_voxels // math.prod(shape[1:]), 1)
+    step = max((most_voxels or SLAB_VOXELS) // math.prod(shape[1:]), 1)
     return [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]
+
+
+def sampled_slabs(length: int, planes: int = 1) -> list[slice]:
+    """Return a few slabs of so many planes, spread evenly from one end of an axis to the other."""
+    starts = np.linspace(0, max(length - planes, 0), _SAMPLED_SLABS).astype(int)
+    return [slice(start, start + planes) for start in np.unique(starts).tolist()]
 
 
 class Box(NamedTuple):

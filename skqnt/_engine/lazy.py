@@ -15,8 +15,6 @@ from .boxes import slabs
 
 MASKED = "is a masked array; pass its data, and the region as mask"
 
-_SLAB_VOXELS = 1 << 24
-
 
 def checked(values: Image, shape: tuple[int, ...], dtype: DType) -> Array:
     """Return what a lazy array handed back, if it is what the array declared.
@@ -148,7 +146,7 @@ class LazyArray(NDArrayOperatorsMixin):
         return pick(self[:], axis, **keywords)
 
     def _slabs(self) -> Iterator[Array]:
-        return (self[slab] for slab in slabs(self.shape, _SLAB_VOXELS))
+        return (self[slab] for slab in slabs(self.shape))
 
 
 class LazyStack(LazyArray):

@@ -7,8 +7,6 @@ from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 
-#: The voxels that are looked at at once.
-_SLAB_VOXELS = 1 << 24
 #: Up to this depth in voxels, each face of a region is compared with each of the mask's.
 _SHALLOW = 32
 #: Deeper down, one face first stands for all in a cell of this side.
@@ -26,7 +24,7 @@ def distances_to_edge(boxes: Array, shape: tuple[int, ...], options: Options) ->
 def distances_to_rim(labels: Image, numbers: Array, mask: Image, options: Options) -> Array | None:
     """Return the distance from each region's surface to the mask's; None if that has none."""
     spacing = np.array(options.spacing, np.float32)
-    parts = slabs(labels.shape, _SLAB_VOXELS)
+    parts = slabs(labels.shape)
     points = np.concatenate([_faces(mask, part)[0] * spacing for part in parts])
     if not len(points):
         return None

@@ -10,14 +10,12 @@ from .._engine.inputs import Call
 from .._engine.lazy import derived
 from .._shared.aliases import Array, Image
 from .._shared.findings import note
-from ..scans._pieces import label_pieces
-from ..scans._surfaces import MIN_PIECE, as_phase
+from ..scans._pieces import are_bodies, label_pieces
+from ..scans._surfaces import as_phase
 from ..scans.masks import Outline
 
 #: A mask with more values than this is no image of labels. Each costs a pass of every measure.
 _MAX_SPECIMENS = 64
-#: The voxels that are searched for labels at once.
-_SLAB_VOXELS = 1 << 24
 
 
 def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]:
@@ -27,7 +25,7 @@ def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]
         values = _values_of(labels)
     elif outline.may_be_several:
         labels, pieces = label_pieces(as_phase(outline.mask, call.options.spacing), call.options, 1)
-        is_large = pieces.voxels >= MIN_PIECE * pieces.voxels.max(initial=0)
+        is_large = are_bodies(pieces.voxels)
         values = list(np.flatnonzero(is_large) + 1)
     else:
         return
@@ -38,7 +36,7 @@ def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]
 
 def _values_of(labels: Image) -> list[float]:
     values: set[float] = set()
-    for slab in slabs(labels.shape, _SLAB_VOXELS):
+    for slab in slabs(labels.shape):
         flat = np.asarray(labels[slab]).ravel()
         values.update(np.unique(flat[np.append(True, flat[1:] != flat[:-1])]).tolist())
         if len(values - {0}) > _MAX_SPECIMENS:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .._engine.boxes import Box, slabs
+from .._engine.boxes import Box, sampled_slabs, slabs
 from .._engine.stencils import lifted
 from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image
@@ -18,11 +18,7 @@ from .image import PhaseImage
 #: Widths that are given in voxels suit this blur, and grow with a wider one.
 _USUAL_BLUR = 0.9
 _BINARY_RULES = ("binary", "labels", "threshold", "value")
-#: The voxels that are counted at once.
-_SLAB_VOXELS = 1 << 24
-#: So many pairs of planes are looked at to tell a binary image.
-_SAMPLED_PLANES = 16
-#: If they have fewer faces between the phase and the rest than this, all planes are.
+#: If a few planes have fewer faces between the phase and the rest than this, all are looked at.
 _MIN_CROSSINGS = 1000
 #: A binary image has at most so many gray voxels for each such face. Fractions have about one.
 _MAX_GRAY_PER_CROSSING = 0.1
@@ -32,9 +28,8 @@ def is_binary(shown: PhaseImage) -> bool:
     """Tell whether the surface of the whole image is mostly that of a binary one."""
     if shown.model or shown.phase.rule in _BINARY_RULES:
         return not shown.model
-    planes = np.unique(np.linspace(0, shown.shape[0] - 2, _SAMPLED_PLANES).astype(int).clip(0))
-    few = [slice(z, z + 2) for z in planes]
-    for parts in few, slabs(shown.shape, _SLAB_VOXELS):  # The few may all miss a small body.
+    few = sampled_slabs(shown.shape[0], 2)
+    for parts in few, slabs(shown.shape):  # The few may all miss a small body.
         gray = crossings = 0
         for part in parts:
             fractions = shown.phase.fractions((part,), shown.mask)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.boxes import Box, slabs
+from .._engine.boxes import SLAB_VOXELS, Box, slabs
 from .._engine.extents import bounding_box
 from .._engine.spill import room_for_labels
 from .._engine.threads import count_workers
@@ -15,11 +15,11 @@ from .._shared.aliases import Array
 from .._shared.options import Options
 from .image import PhaseImage
 
-#: A slab's voxels. Labeling it takes some ten bytes for each.
-_SLAB_VOXELS = 1 << 24
 #: A specimen's faces are rough or round, so its rim counts as a face this far from its extreme,
 #: as a share of its length.
 _FACE_DEPTH = 0.05
+#: Minimum size of a body, as a share of the largest one's. Smaller pieces are debris.
+_MIN_BODY = 0.05
 
 
 class Pieces(NamedTuple):
@@ -37,6 +37,11 @@ class Pieces(NamedTuple):
     def spans(self) -> Array:
         """Whether each piece joins the two faces of each axis."""
         return np.asarray(self.reaches[..., 0] & self.reaches[..., 1])
+
+
+def are_bodies(sizes: Array) -> Array:
+    """Flag the pieces that are no debris."""
+    return np.asarray(sizes >= _MIN_BODY * sizes.max(initial=0))
 
 
 def find_pieces(
@@ -100,7 +105,7 @@ def _label_slabs(shown: PhaseImage, options: Options, connectivity: int) -> Iter
         return _Slab((start, stop), found, pieces)
 
     across = Box.whole(shape).slices[1:]
-    boxes = [Box.of_slices((slab, *across)) for slab in slabs(shape, _SLAB_VOXELS)]
+    boxes = [Box.of_slices((slab, *across)) for slab in slabs(shape)]
     return in_threads(label, boxes, "Labeling", options)
 
 
@@ -113,7 +118,7 @@ def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tupl
 def count_voxels(labels: Array) -> Array:
     """Return the number of voxels of each label from 0 on, slab by slab."""
     counts: Array = np.zeros(1, np.int64)
-    for slab in slabs(labels.shape, _SLAB_VOXELS // 8):
+    for slab in slabs(labels.shape, SLAB_VOXELS // 8):
         more = np.bincount(labels[slab].ravel(), minlength=len(counts))
         counts = more + np.pad(counts, (0, len(more) - len(counts)))
         release_pages(labels)
@@ -123,7 +128,7 @@ def count_voxels(labels: Array) -> Array:
 def renumber(labels: Array, numbers: Array, workers: int = 1) -> None:
     """Give the labels from 1 on new `numbers`, in place and slab by slab."""
     numbers = np.append(0, numbers).astype(labels.dtype)
-    for slab in slabs(labels.shape, _SLAB_VOXELS):
+    for slab in slabs(labels.shape):
         _look_up(numbers, labels[slab], labels[slab], workers)
         release_pages(labels)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.boxes import Box, slabs
+from .._engine.boxes import SLAB_VOXELS, Box, sampled_slabs, slabs
 from .._engine.lazy import derived
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
@@ -14,18 +14,12 @@ from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from ._outline.fill import erode
-from ._pieces import label_pieces
+from ._pieces import are_bodies, label_pieces
 from .image import Phase, PhaseImage
 
 #: Maximum share of a face of the image that a part fills, on the two faces of some axis.
 _MAX_FACE_SHARE = 0.05
-#: Minimum size of a part, as a share of the largest one's. Smaller pieces are debris.
-MIN_PIECE = 0.05
-#: The voxels that are looked up at once.
-_SLAB_VOXELS = 1 << 24
-#: So many slabs of three planes tell whether a mask's rim is a surface.
-_SAMPLED_SLABS = 12
-#: It is if the darkest phase fills so much more of its outer layer than of the rest.
+#: A mask's rim is a surface if the darkest phase fills so much more of it than of the rest.
 _MIN_RIM_EXCESS = 0.05
 #: And so many times as much.
 _MIN_RIM_RATIO = 3.0
@@ -61,7 +55,7 @@ def find_part(whole: PhaseImage, options: Options) -> tuple[Image, int]:
     labels, bodies = label_pieces(as_phase(filled, whole.spacing), options, 1)
     if not len(bodies.voxels):
         raise ValueError("the outline 'part' found no solid")
-    is_large = bodies.voxels >= MIN_PIECE * bodies.voxels.max()
+    is_large = are_bodies(bodies.voxels)
     return _picked(labels, np.append(False, is_large), None), int(is_large.sum())
 
 
@@ -76,7 +70,7 @@ def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
     flags = make_room(labels.shape, bool)
     if flags is None:
         return derived(read, labels, bool)
-    for slab in slabs(labels.shape, _SLAB_VOXELS):
+    for slab in slabs(labels.shape):
         flags[slab] = read((slab,))
         release_pages(flags)
     return flags
@@ -86,9 +80,8 @@ def has_skin(shown: PhaseImage) -> bool:
     """Tell whether a mask's outer layer is darker than the rest, as a body's blurred skin is."""
     assert shown.mask is not None
     dark, totals = _darkest(shown), np.zeros((2, 2))
-    for start in np.unique(np.linspace(0, max(shown.shape[0] - 3, 0), _SAMPLED_SLABS).astype(int)):
-        where = (slice(start, start + 3),) if len(shown.shape) == 3 else (slice(None),)
-        inside, fractions = np.asarray(shown.mask[where]), dark.fractions(where, shown.mask)
+    for slab in sampled_slabs(shown.shape[0], 3) if len(shown.shape) == 3 else [slice(None)]:
+        inside, fractions = np.asarray(shown.mask[slab]), dark.fractions((slab,), shown.mask)
         deeper = _without_skin(inside)
         totals += [(fractions[part].sum(), part.sum()) for part in (inside & ~deeper, deeper)]
     if not totals[:, 1].all():
@@ -104,7 +97,7 @@ def within_surface(shown: PhaseImage, mask: Image, options: Options) -> PhaseIma
     quiet = replace(options, mode="nearest", progress=False)
     filter = LocalFilter(function, (1,) * options.ndim, quiet, np.float32, gives_fractions=True)
     values = filter.later(dark.values, mask)
-    if values.size <= _SLAB_VOXELS:
+    if values.size <= SLAB_VOXELS:
         values = values[Box.whole(values.shape).slices]
     dark = dark._replace(values=values, reading=AS_MASK, spread=None)
     solid = dark._replace(name="dark").complement()

@@ -28,6 +28,8 @@ _USUAL_RANGE = (-1.0, 2.0)
 _LEAST_CONTRAST = 0.2
 #: A Gaussian is cut where it falls below this share of its peak, and keeps its variance.
 _NEGLIGIBLE = 0.006
+#: It then reaches so many standard deviations.
+GAUSSIAN_REACH = math.sqrt(-2 * math.log(_NEGLIGIBLE))
 #: Over twice as far as any filter reaches. That of a rim around the widest blur comes nearest.
 _REACH = 6 * WIDTH
 #: A tile's planes, and its rows. More rows leave the cache, and fewer repeat more sums.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.boxes import sampled_slabs
 from .._engine.inputs import Call, check_call, is_mapped
 from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
@@ -30,8 +31,6 @@ _WIDEST_DENT = 9
 _MIN_CONFIDENCE = 0.95
 #: The same for a crop, in which every large pore at a face takes a little from it.
 _MIN_CROP_CONFIDENCE = 0.85
-#: So many planes tell which phase fills a mask.
-_SAMPLED_PLANES = 8
 
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, measure a box with --crop, "
@@ -206,9 +205,10 @@ def read_around(call: Call, wish: Wish, mask: Image) -> PhaseImage:
     if len(whole.phases) <= 2 or wish.phases or wish.levels:
         return whole
     # A cortex has air on one side, and marrow on the other and in its pores.
-    planes = (slice(None, None, max(len(mask) // _SAMPLED_PLANES, 1)),)
+    planes = sampled_slabs(len(mask))
     body = whole.phases[-1]._replace(name="bright")
-    if body.fractions(planes, mask).sum() < np.count_nonzero(mask[planes]) / 2:
+    filled = sum(body.fractions((plane,), mask).sum() for plane in planes)
+    if filled < sum(np.count_nonzero(mask[plane]) for plane in planes) / 2:
         return whole
     return replace(whole, phase=body.complement() if wish.dark else body, phases=())
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import measure
 
 import skqnt
-from skqnt._engine import walk
+from skqnt._engine import boxes, walk
 from skqnt._engine.inputs import check_call
 from skqnt.scans import _pieces as pieces
 from skqnt.scans.interpretation import interpret
@@ -74,7 +74,7 @@ def test_pieces_are_scipys_in_any_slabs(shape, seed, by_faces, voxels):
     expected, _ = ndimage.label(image, ndimage.generate_binary_structure(len(shape), connectivity))
     call, labels = check_call(image), np.zeros(shape, np.int32)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pieces, "_SLAB_VOXELS", voxels)
+        patch.setattr(boxes, "SLAB_VOXELS", voxels)
         found = pieces.find_pieces(interpret(call), call.options, connectivity, labels)
     np.testing.assert_array_equal(labels, expected)
     np.testing.assert_array_equal(found.voxels, np.bincount(expected.ravel())[1:])

@@ -27,6 +27,8 @@ _FAR_APART = 7
 _MODE_SHARE = 0.4
 #: On one flank of a normal distribution, this share lies beyond one standard deviation.
 _BEYOND_SIGMA = 0.317
+#: The median magnitude of normal noise, in standard deviations.
+_MEDIAN_OF_NORMAL = 0.6745
 #: A phase with this share of its voxels in the outermost bin was clipped.
 _CLIPPED_SHARE = 0.3
 #: A clipped phase is free of noise unless this much of it stands out beside the outermost bin.
@@ -129,6 +131,17 @@ def _distinct(sample: Array) -> tuple[Array, Array | None]:
             repeats = np.bincount(np.subtract(values, lowest, dtype=np.intp))
             return np.arange(len(repeats)) + float(lowest), repeats
     return values.astype(np.float64), None
+
+
+def otsu_threshold(values: Array) -> float:
+    """Return the gray value from which on Otsu's method counts values as bright."""
+    counts, edges = np.histogram(values, _BINS)
+    return float(edges[first_above_otsu(counts)])
+
+
+def robust_deviation(residuals: Array) -> float:
+    """Return the standard deviation of normal noise around 0, which outliers hardly move."""
+    return float(np.median(np.abs(residuals))) / _MEDIAN_OF_NORMAL
 
 
 def first_above_otsu(weights: Array) -> int:

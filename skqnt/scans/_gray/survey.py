@@ -16,6 +16,7 @@ from ..._engine.extents import Extremes, bounding_box, find_extremes, refuse_gap
 from ..._engine.inputs import Call
 from ..._engine.walk import map_blocks, release_pages
 from ..._shared.aliases import Array
+from .histogram import FEW_LEVELS
 
 #: An image with more distinct values than this holds labels or gray values, not phases.
 MOST_PHASES = 8
@@ -27,8 +28,6 @@ _MANY_VOXELS = 1 << 21
 _LEAST_ROWS = 512
 #: Each row that is read of a mapped file may bring 2 MB of it into the process.
 _ROWS_AT_ONCE = 64
-#: Sixteen rows with so many whole numbers are a scan or labels, whatever the other rows hold.
-_MANY_LEVELS = 4 * MOST_PHASES
 
 
 class Survey(NamedTuple):
@@ -122,7 +121,8 @@ def _are_whole(rows: Array, low: float, high: float) -> bool:
 
 
 def _has_many_levels(rows: Array) -> bool:
-    return len(np.unique(rows[:: len(rows) // 16 + 1])) > _MANY_LEVELS
+    """Tell whether sixteen rows show a scan or labels, whatever the other rows hold."""
+    return len(np.unique(rows[:: len(rows) // 16 + 1])) > FEW_LEVELS
 
 
 def _usual_extremes(rows: Array) -> tuple[int, int]:

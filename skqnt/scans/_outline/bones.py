@@ -9,6 +9,7 @@ from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._depth import closed, dilated, eroded, signed_depth
+from .._gray.histogram import otsu_threshold
 from .binning import Grid, bin_image
 from .surface import Surface
 
@@ -54,8 +55,6 @@ class Bone(NamedTuple):
 
 def find_bone(call: Call) -> Bone:
     """Outline the bone of a scan. Its ends may be cut, but air must lie around its sides."""
-    from skimage.filters import threshold_otsu
-
     grid = Grid.over(tuple(call.image.shape), _MAX_CELLS)
     gray = bin_image(call.image, grid, call.options).astype(np.float32)
     is_data = np.isfinite(gray)
@@ -65,12 +64,12 @@ def find_bone(call: Call) -> Bone:
     edges = np.array(lifted((sides / sides.min()).tolist(), 1.0))
 
     # A fill, the air and soft tissue may each have a level below the marrow's.
-    threshold = threshold_otsu(gray.ravel()[::7])
+    threshold = otsu_threshold(gray.ravel()[::7])
     for _ in range(_ROUNDS):
         whole, radius = _envelope(gray > threshold, edges)
         values = gray[whole][::7]
         if values.size and np.ptp(values) > 0:
-            is_bright = values > threshold_otsu(values)
+            is_bright = values > otsu_threshold(values)
             threshold = (np.median(values[~is_bright]) + np.quantile(values[is_bright], 0.8)) / 2
     is_bone = gray > threshold
     whole, radius = _envelope(is_bone, edges)

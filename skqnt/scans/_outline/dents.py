@@ -9,8 +9,8 @@ from scipy import ndimage, spatial
 
 from ..._shared.aliases import Array
 from .binning import Grid
+from .network import MAX_NO_CHANCE
 from .rays import rays_from, rim_of
-from .sighting import SURELY_OUTSIDE
 
 #: A notch lies at least so many cells inside the convex hull. Less is the hull's own slack.
 _MIN_NOTCH_DEPTH = 1.0
@@ -21,7 +21,7 @@ _BATCH_PRODUCTS = 1 << 15
 def without_dents(chance: Array) -> Array:
     """Return each cell's chance of being specimen, raised to that of lying in a convex hull."""
     pieces, count = ndimage.label(chance > 0.5)
-    is_in_doubt = (chance > SURELY_OUTSIDE) & (chance < 1 - SURELY_OUTSIDE)
+    is_in_doubt = (chance > MAX_NO_CHANCE) & (chance < 1 - MAX_NO_CHANCE)
     is_near = ndimage.binary_dilation(is_in_doubt)
     filled = chance
     for number in range(1, count + 1):

@@ -14,8 +14,8 @@ _POSES: dict[int, list[tuple[tuple[int, ...], tuple[int, ...]]]] = {
     2: list(itertools.product([(0, 1), (1, 0)], [(), (0,), (1,), (0, 1)])),
     3: [((0, 1, 2), ()), ((1, 2, 0), (0, 1, 2)), ((2, 1, 0), (0, 1)), ((0, 2, 1), (2,))],
 }
-#: If the first pose gives an outside less chance than this, the others are spared.
-_SURE_CROP = 0.1
+#: The network never says 0. A chance below this is a sure no.
+MAX_NO_CHANCE = 0.1
 
 
 class Prediction(NamedTuple):
@@ -34,7 +34,7 @@ def predict(features: Array) -> Prediction:
         logits, (verdict,) = forward(layers_for(ndim), posed)
         chances = _logistic(np.flip(logits, reversed_axes).transpose(*np.argsort(order), ndim))
         answers.append(Prediction(chances[..., 0], chances[..., 1], float(_logistic(verdict))))
-        if answers[0].has_outside < _SURE_CROP:
+        if answers[0].has_outside < MAX_NO_CHANCE:  # A crop needs no other pose.
             break
     specimen, holder, has_outside = (np.mean(parts, axis=0) for parts in zip(*answers, strict=True))
     return Prediction(specimen, holder, float(has_outside))

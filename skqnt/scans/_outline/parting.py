@@ -7,12 +7,10 @@ from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._depth import closed, depth_in, signed_depth
-from .._gray.histogram import first_above_otsu
+from .._gray.histogram import otsu_threshold
 from .binning import bin_image
 from .surface import Surface
 
-#: The bins in which the solid's threshold is sought.
-_BINS = 256
 #: Minimum share of the solid in a specimen.
 _MIN_SHARE = 0.08
 #: Minimum share of the solid in all specimens together. Grains and fibers are many small pieces.
@@ -35,8 +33,7 @@ def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
     region = (depth > 0) & np.isfinite(gray)
     if not region.any():
         return surface, specimens
-    counts, grays = np.histogram(gray[region], _BINS)
-    pieces = ndimage.label(region & (gray > grays[first_above_otsu(counts)]))[0]
+    pieces = ndimage.label(region & (gray > otsu_threshold(gray[region])))[0]
     sizes = np.bincount(pieces.ravel())[1:]
     large = np.flatnonzero(sizes > _MIN_SHARE * sizes.sum())
     if len(large) <= specimens or sizes[large].sum() < _MIN_TOTAL * sizes.sum():

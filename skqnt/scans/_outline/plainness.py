@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._shared.aliases import Array
+from .._gray.histogram import robust_deviation
 from .overview import Overview
 
 
@@ -29,8 +30,6 @@ _MIN_NOISE_WIDTHS = 8
 _MIN_SCATTER = 0.1
 #: and by so many times as much as those of the air.
 _MIN_SCATTER_OVER_AIR = 3
-#: The median magnitude of normal noise, in standard deviations.
-_MEDIAN_OF_NORMAL = 0.6745
 
 
 def is_plain(overview: Overview, interior: Array, air: Array) -> bool:
@@ -42,7 +41,7 @@ def is_plain(overview: Overview, interior: Array, air: Array) -> bool:
     if scatter > max(_MIN_SCATTER * contrast, _MIN_SCATTER_OVER_AIR * of_air):
         return False
     for feature in _SMALL, _LARGE:
-        noise = np.median(_departures(overview.mean, air, feature)) / _MEDIAN_OF_NORMAL
+        noise = robust_deviation(_departures(overview.mean, air, feature))
         largest = _departures(overview.mean, interior, feature).max()
         if largest > max(feature.min_contrast * contrast, _MIN_NOISE_WIDTHS * noise):
             return False

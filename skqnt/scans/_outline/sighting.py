@@ -12,14 +12,13 @@ from ..._engine.lazy import derived
 from ..._shared.aliases import Array, Image
 from .._gray.content import Kind, classify
 from .._gray.survey import survey_image
-from .network import Prediction, predict
+from .._pieces import are_bodies
+from .network import MAX_NO_CHANCE, Prediction, predict
 from .overview import Overview
 from .plainness import is_plain
 
 #: An image has no outline unless two of its axes have so many voxels.
 _MIN_SIDE = 16
-#: A cell is surely outside if its chance of being specimen is below this.
-SURELY_OUTSIDE = 0.1
 #: The least share of the data that counts as an outside, as air or as a holder.
 _MIN_SHARE = 0.02
 #: A sleeve is sought in a box around each cell of the rim, about a tenth of the image wide.
@@ -31,8 +30,6 @@ _MIN_SLEEVE_CHANCE = {2: 0.5, 3: 0.2}
 _SURE_SLEEVE = 0.5
 #: Without a sleeve, what may be one counts as specimen if that has this chance. A wrap has less.
 _MIN_DOUBT = 0.3
-#: A piece with less than this share of the largest one's cells is debris.
-_MIN_PIECE = 0.05
 #: The outer surface's blur has died away so many cells inside the outline, and so many voxels.
 _SURFACE_CELLS = 1.5
 _SURFACE_VOXELS = 2.5
@@ -76,7 +73,7 @@ def sight_scan(call: Call, is_segmented: Callable[[], bool]) -> Sighting:
     if sorted(call.image.shape)[-2] < _MIN_SIDE or not has_data.any():
         return Sighting(Sight.CROP, overview, whole, 1, 1.0)
     prediction = predict(overview.features())
-    is_outside = prediction.specimen[has_data] < SURELY_OUTSIDE
+    is_outside = prediction.specimen[has_data] < MAX_NO_CHANCE
     has_outside = prediction.has_outside > 0.5 and is_outside.mean() > _MIN_SHARE
     if has_outside and (found := _with_outside(overview, prediction, has_data, call.image.shape)):
         return found
@@ -158,7 +155,7 @@ def _with_outside(
 
 def _expected_count(chances: Array) -> float:
     """Add up some cells' chances. The network never says 0, so the smallest do not count."""
-    return float(chances[chances > SURELY_OUTSIDE].sum())
+    return float(chances[chances > MAX_NO_CHANCE].sum())
 
 
 def _tidied(region: Array) -> tuple[Array, int]:
@@ -167,7 +164,7 @@ def _tidied(region: Array) -> tuple[Array, int]:
 
     labels = ndimage.label(region)[0]
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
-    is_kept = sizes > _MIN_PIECE * sizes.max()
+    is_kept = are_bodies(sizes) & (sizes > 0)
     kept = np.append(False, is_kept)[labels]
     if kept.ndim == 2:
         return _filled(kept[None])[0], int(np.count_nonzero(is_kept))

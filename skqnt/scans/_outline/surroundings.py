@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._engine.boxes import sampled_slabs
 from ..._engine.inputs import Call
 from ..._shared.findings import Finding
 from .._gray.ramp import find_fill
@@ -10,8 +11,7 @@ from .sighting import Sight, segmentation_test, sight_scan
 
 #: Nobody asked for an outline here, so a mere guess at one is not worth a warning.
 _MIN_CONFIDENCE_UNASKED = 0.5
-#: A fill is sought in so many planes of a volume, and in so many rows of each.
-_PLANES = 10
+#: A fill is sought in so many rows of a few planes.
 _ROWS = 48
 
 
@@ -33,11 +33,10 @@ def check_surroundings(call: Call, with_fill: bool) -> Finding | None:
         )
     if not with_fill or image.dtype == bool:
         return None
-    counts = (*[_PLANES] * (image.ndim - 2), _ROWS, image.shape[-1])
-    indices = tuple(
-        np.unique(np.linspace(0, length - 1, count).round().astype(int))
-        for length, count in zip(image.shape, counts, strict=True)
-    )
+    *depth, height, width = image.shape
+    planes = [np.array([slab.start for slab in sampled_slabs(length)]) for length in depth]
+    heights = np.unique(np.linspace(0, height - 1, _ROWS).round().astype(int))
+    indices = (*planes, heights, np.arange(width))
     rows = read_grid(image, indices, options).reshape(-1, image.shape[-1])
     if not np.isfinite(rows).all():  # The reading refuses those.
         return None

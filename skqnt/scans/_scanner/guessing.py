@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._shared.aliases import Array
+from .._gray.histogram import robust_deviation
 from .._gray.levels import Estimate
 from ..model import MAX_SMOOTHING, MOST_BLUR, ScanModel
 from .estimation import kept_apart
@@ -25,8 +26,6 @@ _SHADING_ROUNDS = 3
 #: A shading that explains less than this share of the variance within the phases may be their
 #: texture, and is taken only in part.
 _MIN_EXPLAINED = 0.7
-#: The standard deviation of a normal distribution over its median absolute deviation.
-_DEVIATIONS_PER_MAD = 1.4826
 
 
 class Guess(NamedTuple):
@@ -109,6 +108,6 @@ def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float]:
     of_fit, of_rest = (np.sum(part[is_near] ** 2) for part in (fitted, left))
     explained = of_fit / (of_fit + of_rest + TINY)
     shading = np.pad(of_shading.reshape(2, -1), [(0, 0), (1, 0)]).astype(float)
-    noise = np.median(np.abs(scan.take(sample.here[flat]) - grays + left))
+    noise = robust_deviation(scan.take(sample.here[flat]) - grays + left)
     shading *= min(explained / _MIN_EXPLAINED, 1) ** 2
-    return shading, float(_DEVIATIONS_PER_MAD * noise)
+    return shading, noise

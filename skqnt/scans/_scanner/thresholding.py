@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._kernels.restoring import SHARPEN
 from ..._shared.aliases import Array
-from .._volumes import Volumes
+from .._volumes import GAUSSIAN_REACH, Volumes
 from ..model import MOST_BLUR, ScanModel
 from .sample import Sample
 from .solver import POOLING, UNROUNDING, cut_phases, solve
@@ -30,8 +30,6 @@ _FLAT_SLOPES = (0.22, 0.14)
 _OFF_EDGE_SLOPE = 0.4
 #: Maximum noise that the search for films allows for. With more, it would find none.
 _MAX_PAIR_NOISE = 0.15
-#: A Gaussian reaches so many standard deviations, as `Volumes` cuts it.
-_GAUSSIAN_REACH = 3.3
 
 
 class Unassigned(NamedTuple):
@@ -128,7 +126,7 @@ def edge_width(model: ScanModel) -> float:
 
 def reach(model: ScanModel) -> int:
     """Return how far from a voxel the scan is read, for its smoothing and for the pooling."""
-    return math.ceil(_GAUSSIAN_REACH * (model.smoothing + POOLING * max(edge_width(model), 1)))
+    return math.ceil(GAUSSIAN_REACH * (model.smoothing + POOLING * max(edge_width(model), 1)))
 
 
 def _ramp(values: Array, zero: float, one: float) -> Array:
