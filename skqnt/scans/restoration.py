@@ -35,9 +35,7 @@ _OVERHANG = 10
 _FADED = 3
 #: A voxel's influence fades to a thousandth within so many voxels, and so many more per voxel of
 #: blur. That is long before the formal reach of all the steps.
-_LEAST_REACH, _REACH_PER_BLUR = 6, 10
-#: Among more phases than two, the evidence against a middle one is pooled over so many more.
-_POOLING_REACH = 6
+_LEAST_REACH, _REACH_PER_BLUR = 2, 13
 #: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
 #: moves an area by a hundredth of a percent.
 _EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
@@ -248,21 +246,19 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     """Return the filter that gives `each` phase's fractions, or the bright one's."""
     blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
     model = dataclasses.replace(model, blur=blur)
-    halo = _reach(model, has_mask=call.mask is not None)
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
     beyond_mask = None if call.mask is None else _OVERHANG + _FADED
+    halo = tuple(np.maximum(_reach(model), beyond_mask or 0).tolist())
     return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask)
 
 
-def _reach(model: ScanModel, has_mask: bool) -> tuple[int, ...]:
+def _reach(model: ScanModel) -> Array:
     """Return how far from a voxel the scan matters to it, on each axis."""
-    reach = _LEAST_REACH + _OVERHANG * has_mask
-    if len(model.levels) > 2:
-        reach += _POOLING_REACH
     if model.smoothing:
-        return (reach + thresholding.reach(model),) * len(model.blur)
-    return tuple(math.ceil(reach + _REACH_PER_BLUR * width) for width in model.blur)
+        return np.full(len(model.blur), _LEAST_REACH + thresholding.reach(model))
+    widths = np.multiply(model.blur, math.sqrt(1 + max(model.rim, 0)))
+    return np.asarray(np.ceil(_LEAST_REACH + _REACH_PER_BLUR * widths), int)
 
 
 def _restore_each(

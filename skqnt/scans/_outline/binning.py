@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,14 @@ from ..._engine.boxes import Box
 from ..._engine.walk import for_each, map_blocks
 from ..._shared.aliases import Array, Image, Indices
 from ..._shared.options import Options
+from .sampling import read_grid
 
 #: The most cells of the copy on which a cylinder is fitted.
 MOST_CELLS = 1 << 20
 #: A short axis keeps this many cells, if it has as many voxels.
 _LEAST_CELLS = 24
+#: So many voxels along each edge of a cell give nearly its mean.
+_SAMPLES_PER_CELL = 3
 
 
 class Grid(NamedTuple):
@@ -96,6 +100,17 @@ def bin_image(image: Image, grid: Grid, options: Options) -> Array:
             sums[cells] += part
     sizes = [np.diff([*range(0, n, side), n]) for n, side in zip(*grid, strict=True)]
     return np.asarray(sums / functools.reduce(np.multiply.outer, sizes))
+
+
+def sample_cells(image: Image, grid: Grid, options: Options) -> Array:
+    """Do as `bin_image` with a few voxels of each cell, at the same cost for any image."""
+    counts = [min(side, _SAMPLES_PER_CELL) for side in grid.sides]
+    indices = []
+    for length, side, count in zip(*grid, counts, strict=True):
+        in_cell = ((np.arange(count) + 0.5) * side / count).astype(np.intp)
+        indices.append(np.add.outer(np.arange(0, length, side), in_cell).ravel().clip(max=length - 1))
+    samples = read_grid(image, tuple(indices), options)
+    return bin_image(samples, Grid(samples.shape, tuple(counts)), replace(options, progress=False))
 
 
 def _sum_cells(sides: tuple[int, ...], block: Block) -> tuple[tuple[slice, ...], Array]:

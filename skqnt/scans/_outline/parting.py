@@ -8,7 +8,7 @@ from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._depth import closed, depth_in, signed_depth
 from .._gray.histogram import otsu_threshold
-from .binning import bin_image
+from .binning import sample_cells
 from .surface import Surface
 
 #: Minimum share of the solid in a specimen.
@@ -29,7 +29,7 @@ _MIN_SOLIDITY = 0.85
 def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
     """Return the outline and the number of its specimens, with those apart that it had joined."""
     grid, depth = surface
-    gray = bin_image(call.image, grid, call.options)
+    gray = sample_cells(call.image, grid, call.options)
     region = (depth > 0) & np.isfinite(gray)
     if not region.any():
         return surface, specimens

@@ -22,7 +22,7 @@ from ..model import MOST_BLUR, ScanModel
 RIM_WIDTH = 2.0
 #: Between two phases, a fainter rim only changes the variance of the blur, which saves its pass.
 #: Among more, that would cost a thin middle phase some volume.
-_FAINT_RIM = 0.025
+_FAINT_RIM = 0.05
 #: A Gaussian under which specks of noise all but vanish, and fibers do not.
 SPECK_WIDTH = 1.5
 
