@@ -19,7 +19,7 @@ import numba
 from numba.core.ccallback import CFunc
 
 from .._shared.garbage import without_garbage_collection
-from .shortcuts import QuickCache
+from .shortcuts import KernelCompiler, QuickCache
 
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _OURS = re.compile(r"\w+\.\w+_[0-9a-f]{12,}-.*\.(nbi|nbc|sum)")
@@ -68,9 +68,11 @@ def _compile(
     cache: QuickCache | None,
 ) -> Any:
     if for_c:
-        compiled = CFunc(function, (signature.args, signature.return_type), {}, flags)
+        compiled = CFunc(
+            function, (signature.args, signature.return_type), {}, flags, KernelCompiler
+        )
     else:
-        compiled = numba.njit(**flags)(function)
+        compiled = numba.njit(**flags, pipeline_class=KernelCompiler)(function)
     if cache:
         compiled.enable_caching()
         compiled._cache = cache

@@ -3,36 +3,71 @@
 Each shortcut overrides a private method. A numba that no longer calls it is only slower.
 """
 
-from numba.core import caching, codegen, compiler
+import llvmlite.binding as llvm
+from numba.core import caching, codegen, compiler, compiler_machinery
 from numba.core.base import BaseContext
 
+#: The passes that fuse expressions of whole arrays and inline closures. Kernels have neither.
+_NEEDLESS_PASSES = ("nopython_rewrites", "inline_closure_likes")
 
-class _LinkedOnly(codegen.JITCodeLibrary):
+
+class _OptimizedOnce(codegen.JITCodeLibrary):
+    """A kernel's code. numba's further rounds only remove reference counts, and it has none."""
+
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        made = self._codegen._module_pass_manager()
+        manager, *builder = made if isinstance(made, tuple) else [made]  # By numba's version.
+        manager.run(self._final_module, *builder)
+
+
+class _LinkedOnly(_OptimizedOnce):
     """A helper's code. It is optimized and emitted only with each kernel that calls it."""
-
-    def _optimize_functions(self, module: object) -> None:
-        pass
 
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # That copy keeps the bodies.
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
+        self._shared_module = shared = self._final_module
+        for function in shared.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = llvm.Linkage.linkonce_odr
+        # numba writes to the variables that a function shares with its callers.
+        variables = (str(v) for v in shared.global_variables if v.linkage == llvm.Linkage.common)
+        self._final_module = llvm.parse_assembly("\n".join(variables))
+        self._final_module.triple, self._final_module.data_layout = (
+            shared.triple,
+            shared.data_layout,
+        )
         super()._finalize_final_module()
 
 
-class HelperCompiler(compiler.Compiler):
+class KernelCompiler(compiler.Compiler):
+    """Compiles a function that Python or C calls."""
+
+    library_class: type[codegen.JITCodeLibrary] = _OptimizedOnce
+
+    def define_pipelines(self) -> list[compiler_machinery.PassManager]:
+        """Return those of numba's own passes that kernels need."""
+        target = self.state.targetctx.codegen()
+        self.state.library = self.library_class(target, self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        pipelines: list[compiler_machinery.PassManager] = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [
+                (step, title)
+                for step, title in pipeline.passes
+                if step.name() not in _NEEDLESS_PASSES
+            ]
+        return pipelines
+
+
+class HelperCompiler(KernelCompiler):
     """Compiles a function that only other kernels call."""
 
-    def define_pipelines(self) -> list[object]:
-        """Return numba's own passes, which then write to a library that emits nothing."""
-        target = self.state.targetctx.codegen()
-        self.state.library = _LinkedOnly(target, self.state.func_id.func_qualname)
-        return super().define_pipelines()  # type: ignore[no-any-return]
+    library_class = _LinkedOnly
 
 
 class QuickCache(caching.FunctionCache):

@@ -108,7 +108,9 @@ def sample_cells(image: Image, grid: Grid, options: Options) -> Array:
     indices = []
     for length, side, count in zip(*grid, counts, strict=True):
         in_cell = ((np.arange(count) + 0.5) * side / count).astype(np.intp)
-        indices.append(np.add.outer(np.arange(0, length, side), in_cell).ravel().clip(max=length - 1))
+        indices.append(
+            np.add.outer(np.arange(0, length, side), in_cell).ravel().clip(max=length - 1)
+        )
     samples = read_grid(image, tuple(indices), options)
     return bin_image(samples, Grid(samples.shape, tuple(counts)), replace(options, progress=False))
 
