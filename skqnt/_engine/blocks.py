@@ -82,10 +82,11 @@ class Cover:
         """Return the voxels that a box reads."""
         return tuple(self.axis_indices(*pair, for_mask) for pair in enumerate(box.stretches))
 
-    def around_corners(self, values: Array, box: Box) -> Array:
+    def around_corners(self, values: Array, box: Box, multiple: int = 1) -> Array:
         """Return the voxels around the corners that a box owns, given it with its own edges' halo.
 
         It owns those before its voxels, and those on the image's last faces, beyond which is zero.
+        Rows go on to a `multiple` of voxels.
         """
         kept, padding = [], []
         for axis, (start, stop) in enumerate(box.stretches):
@@ -93,7 +94,10 @@ class Cover:
             kept.append(slice(max(start - 1 - first, 0), stop - first))
             is_last = stop == self.shape[axis] and self.mode != "wrap"
             padding.append((int(first == start), int(is_last)))
-        return np.pad(values[tuple(kept)], padding, "wrap" if self.mode == "wrap" else "constant")
+        own = values[tuple(kept)]
+        before, behind = padding[-1]
+        padding[-1] = (before, behind + -(before + own.shape[-1] + behind) % multiple)
+        return np.pad(own, padding, "wrap" if self.mode == "wrap" else "constant")
 
     def block(
         self,

@@ -13,6 +13,7 @@ from .._shared.options import Options
 from .boxes import slabs
 from .inputs import is_dask
 from .lazy import LazyArray
+from .walk import for_slabs
 
 Item = TypeVar("Item")
 
@@ -53,25 +54,31 @@ def turned_options(options: Options) -> Options:
     return replace(options, sigma=turned_axes(options.sigma), spacing=turned_axes(options.spacing))
 
 
-def turned_copy(values: Array) -> Array:
+def turned_copy(values: Array, workers: int) -> Array:
     """Return a turned volume with contiguous rows."""
     copy = np.empty(turned_axes(values.shape), values.dtype)
-    for slab in slabs(values.shape, _SLAB_VOXELS):
-        copy[:, slab] = values[slab].transpose(TURNED)
+
+    def turn(share: slice) -> None:
+        source, target = values[share], copy[:, share]
+        for slab in slabs(source.shape, _SLAB_VOXELS):
+            target[:, slab] = source[slab].transpose(TURNED)
+
+    for_slabs(turn, values.shape, workers)
     return copy
 
 
-def turned_image(image: Image) -> Image:
+def turned_image(image: Image, workers: int) -> Image:
     """Return an image that is turned as it is read."""
     if is_dask(image):
         return image.transpose(TURNED)
     view = transposed(image, TURNED)
     chunks = getattr(view, "chunks", None) or turned_axes((1, *image.shape[1:]))
-    return LazyArray(functools.partial(_read_in_rows, view), view.shape, view.dtype, chunks, image)
+    read = functools.partial(_read_in_rows, view, workers)
+    return LazyArray(read, view.shape, view.dtype, chunks, image)
 
 
-def _read_in_rows(view: Image, box: tuple[slice, ...]) -> Array:
-    return turned_copy(np.asarray(view[box]).transpose(TURNED_BACK))
+def _read_in_rows(view: Image, workers: int, box: tuple[slice, ...]) -> Array:
+    return turned_copy(np.asarray(view[box]).transpose(TURNED_BACK), workers)
 
 
 def transposed(image: Image, order: tuple[int, ...], reversed_axes: tuple[int, ...] = ()) -> Image:

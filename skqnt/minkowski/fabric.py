@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.tiles import Site
+from .._engine.turning import has_short_rows, turned_back, turned_options
 from .._kernels.crossings import Crossings
 from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import note
@@ -73,6 +74,9 @@ def fabric_tensor(
 
 def measure_fabric(shown: PhaseImage, options: Options, kind: str = "mil") -> Array:
     """Measure a phase's fabric tensor, with options for the projection."""
+    if has_short_rows(shown.shape):
+        turned = measure_fabric(shown.turned(options.workers), turned_options(options), kind)
+        return turned_back(turned)
     is_mil, ndim = kind == "mil", options.ndim
     task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
     sums = sum_phase(task, shown)

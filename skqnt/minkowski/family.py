@@ -103,7 +103,9 @@ def measure_tensors(
     """Measure checked keys of a phase, about `origin` or its centroid."""
     if has_short_rows(shown.shape):
         origin = None if origin is None else origin[list(TURNED)]
-        turned = measure_tensors(shown.turned(), turned_options(options), kinds, origin)
+        turned = measure_tensors(
+            shown.turned(options.workers), turned_options(options), kinds, origin
+        )
         # The turn is a rotation, which leaves the invariants as they are.
         return {
             kind: turned_back(value) if kind[0] == "w" and isinstance(value, np.ndarray) else value

@@ -97,7 +97,7 @@ def sum_corners(
     add noise to a density. If `tapered`, the weights rise over some voxels there.
     """
     if has_short_rows(shown.shape, is_quick=True):
-        shown = shown.turned()
+        shown = shown.turned(options.workers)
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
     weights = _RIM_WEIGHTS if tapered and not closed and shown.mask is not None else (1.0,)
     halo = 1 if len(weights) == 1 else 1 + len(weights)
@@ -154,8 +154,13 @@ def _eroded(inside: Array, by_corners: bool, mode: str) -> Array:
 
 def _around_corners(flags: Array, cover: Cover, block: Block) -> dict[tuple[int, ...], Array]:
     """Return, as bits, each of the voxels around the block's corners."""
-    padded = cover.around_corners(flags, block.box)
-    bits = [np.packbits(padded[..., :-1], axis=-1), np.packbits(padded[..., 1:], axis=-1)]
+    padded = cover.around_corners(flags, block.box, multiple=8)
+    is_last = block.box.stop[-1] == cover.shape[-1] and cover.mode != "wrap"
+    corners_in_last_byte = (block.box.shape[-1] + is_last) % 8
+    flat, bits = np.ravel(padded), []
+    for shift in 0, 1:  # Packing row by row would be slow for short ones.
+        bits.append(np.packbits(flat[shift:]).reshape(*padded.shape[:-1], -1))
+        bits[-1][..., -1] &= np.packbits(np.arange(8) < corners_in_last_byte)
     sides = (slice(None, -1), slice(1, None))
     return {
         offset: bits[offset[-1]][tuple(sides[side] for side in offset[:-1])]

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._engine.reading import Reading
+from .._engine.threads import count_workers
 from .._engine.turning import turned_axes, turned_image
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
@@ -110,10 +111,11 @@ class PhaseImage:
         release_pages(self.phase.values)
         return solid if self.mask is None else solid & np.asarray(self.mask[where])
 
-    def turned(self) -> "PhaseImage":
+    def turned(self, workers: int | None) -> "PhaseImage":
         """Return the measured phase alone, with its axes in the order of `_engine.turning`."""
-        phase = self.phase._replace(values=turned_image(self.phase.values))
-        mask = None if self.mask is None else turned_image(self.mask)
+        workers = count_workers(workers)
+        phase = self.phase._replace(values=turned_image(self.phase.values, workers))
+        mask = None if self.mask is None else turned_image(self.mask, workers)
         return PhaseImage(phase.values, mask, turned_axes(self.spacing), phase)
 
     def of(self, phase: Phase) -> "PhaseImage":

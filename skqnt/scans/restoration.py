@@ -284,8 +284,8 @@ def _restore_box(
 ) -> list[Array]:
     """Return the fractions of the bright phase of two, or of each of more."""
     if has_short_rows(values.shape):
-        mask = None if mask is None else turned_copy(mask)
-        arguments = (turned_copy(values), mask, turned_axes(indices), workers, unblurred)
+        mask = None if mask is None else turned_copy(mask, workers)
+        arguments = (turned_copy(values, workers), mask, turned_axes(indices), workers, unblurred)
         phases = _restore_box(_turned_model(model), options, *arguments)
         return [phase.transpose(TURNED_BACK) for phase in phases]
     refuse_gaps(values, mask)

@@ -28,6 +28,7 @@ def family(mask):
 
 
 CALLS = {
+    "fabric": lambda mask: skqnt.fabric_tensor(BODY, spacing=SPACING, mask=mask),
     "gradient": lambda mask: skqnt.minkowski_tensor(BODY, spacing=SPACING, mask=mask),
     "learned": lambda mask: skqnt.minkowski_tensor(BODY, method="learned", mask=mask),
     "closed": lambda mask: skqnt.minkowski_tensor(BODY, mode="constant", mask=mask),
