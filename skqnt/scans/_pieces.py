@@ -158,23 +158,35 @@ def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> t
 def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: bool) -> Pieces:
     """Return the pieces of a slab, given the mask around it and the box around the whole mask."""
     ndim = labels.ndim
-    voxels = sum(
-        np.bincount(part.ravel(), minlength=count + 1) for part in np.array_split(labels, 8)
-    )
+    voxels = _count_by_runs(labels.ravel(), count)
     reaches = np.zeros((count + 1, ndim, 2), bool)
     is_cut = np.zeros(count + 1, bool)
     core = (slice(1, -1),) * ndim
     for axis in range(ndim):
         for end, beside in enumerate((slice(None, -2), slice(2, None))):
-            is_inside = inside[(*core[:axis], beside, *core[axis + 1 :])]
-            outermost: tuple[slice | int, ...] = () if is_masked else (*[slice(None)] * axis, -end)
-            is_cut[labels[outermost][~is_inside[outermost]]] = True
             face = (sample.start[axis], sample.stop[axis] - 1)[end]
-            depth = int(_FACE_DEPTH * sample.shape[axis]) if is_masked else 0
-            near = np.flatnonzero(np.abs(np.arange(labels.shape[axis]) - face) <= depth)
-            at_face = labels.take(near, axis)
-            reaches[at_face[~is_inside.take(near, axis)] if depth else at_face, axis, end] = True
-    return Pieces(np.asarray(voxels)[1:], is_cut[1:], reaches[1:])
+            if is_masked:
+                is_exposed = inside[core] > inside[(*core[:axis], beside, *core[axis + 1 :])]
+                exposed = np.unravel_index(np.flatnonzero(is_exposed), labels.shape)
+                is_cut[labels[exposed]] = True
+                depth = int(_FACE_DEPTH * sample.shape[axis])
+                if depth:
+                    reaches[labels[exposed][np.abs(exposed[axis] - face) <= depth], axis, end] = (
+                        True
+                    )
+                    continue
+            elif not inside[(*[1] * axis, -end, *[1] * (ndim - axis - 1))]:
+                is_cut[labels.take(-end, axis)] = True
+            if 0 <= face < labels.shape[axis]:
+                reaches[labels.take(face, axis), axis, end] = True
+    return Pieces(voxels[1:], is_cut[1:], reaches[1:])
+
+
+def _count_by_runs(labels: Array, count: int) -> Array:
+    """Return the voxels of each label from 0 on. Counting one by one takes five times as long."""
+    starts = np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+    lengths = np.diff(starts, append=len(labels))
+    return np.bincount(labels[starts], lengths, count + 1).astype(np.int64)
 
 
 def _numbered(labels: Array, before: int) -> Array:

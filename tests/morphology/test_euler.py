@@ -80,6 +80,25 @@ def test_pieces_are_scipys_in_any_slabs(shape, seed, by_faces, voxels):
     np.testing.assert_array_equal(found.voxels, np.bincount(expected.ravel())[1:])
 
 
+@given(st.integers(0, 999), st.integers(1, 9000))
+def test_pieces_that_a_masks_rim_cuts(seed, voxels):
+    shape = (23, 42, 9)
+    mask = np.broadcast_to(np.hypot(*np.indices(shape[:2]) - 14)[..., None] < 13.5, shape)
+    image = np.random.default_rng(seed).random(shape) < 0.2
+    labels, count = ndimage.label(image & mask)
+    call = check_call(image, mask=mask)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(boxes, "SLAB_VOXELS", voxels)
+        found = pieces.find_pieces(interpret(call), call.options, 1)
+    numbers = np.arange(1, count + 1)
+    rim = mask & ~ndimage.binary_erosion(mask)
+    np.testing.assert_array_equal(found.is_cut, np.isin(numbers, labels[rim]))
+    np.testing.assert_array_equal(found.reaches[:, 2, 1], np.isin(numbers, labels[..., -1]))
+    # The first face along the rows is round, and counts for a twentieth of the specimen's width.
+    face = labels[:, 1:3][mask[:, 1:3] & ~mask[:, :2]]
+    np.testing.assert_array_equal(found.reaches[:, 1, 0], np.isin(numbers, face))
+
+
 def test_real_scans_and_their_w300(data):
     berea = np.asarray(skqnt.io.read(data / "berea_200.tif").image)
     bone = np.asarray(skqnt.io.read(data / "bone_slices").image) > 84
