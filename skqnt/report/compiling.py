@@ -161,14 +161,14 @@ def _reading(body: Array) -> None:
         skqnt.euler_number(body.astype(dtype).repeat(8, axis=0))
 
 
-#: Jobs that share kernels lie far apart, so that two processes do not compile the same one.
+#: The longest come first, so that the processes end together.
 _JOBS: dict[str, Callable[[Array], object]] = {
     "surfaces": _surfaces,
+    "labels": _labels,
+    "grains": lambda body: skqnt.find_objects(_noisy(body).clip(0, 1), split=True),
     "raw scans": _raw_scans,
+    "wide filters": _wide_filters,
+    "fibers": _fibers,
     "thickness": lambda body: skqnt.local_thickness(body),
     "reading": _reading,
-    "wide filters": _wide_filters,
-    "labels": _labels,
-    "fibers": _fibers,
-    "grains": lambda body: skqnt.find_objects(_noisy(body).clip(0, 1), split=True),
 }

@@ -165,7 +165,7 @@ class Regression(NamedTuple):
 def _solved(matrix: Array, right: Array, directions: Array) -> Array:
     """Solve normal equations along some directions. What the image cannot tell does not change."""
     reduced = directions @ matrix @ directions.T
-    rounding = np.finfo(np.float32).eps  # That of the design matrix.
+    rounding = float(np.finfo(np.float32).eps)  # That of the design matrix.
     return np.asarray(np.linalg.lstsq(reduced, directions @ right, rounding)[0] @ directions)
 
 
