@@ -1,10 +1,13 @@
 """Fit the balls of `WIDTH` voxels at once, a lane to each, among the surface's points around them.
 
 A batch is flat float64. For each of a voxel's 27 neighbors it has the columns of the point that is
-nearest to that, with a vector for each column. Coordinates count from the voxel.
+nearest to that, with a vector for each column. Coordinates count from the voxel. The points are
+first staged in float32 as they are, which keeps that scattered work within the nearest cache.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from .._shared.aliases import Array
 from .compiler import helper, inlined
@@ -55,13 +58,19 @@ def _either(flags: Lanes, a: Vector, b: Vector) -> Vector:
 @inlined
 def _nearest(batch: Array, center: Vector, first: int) -> tuple[Lanes, Vector]:
     """Return the distance to the nearest point, and three of its columns."""
-    least, found = broadcast(batch, ABSENT), center
+    least, nearest = broadcast(batch, ABSENT), broadcast(batch, 0)
     for neighbor in range(NEIGHBORS):
         apart = _minus(_columns(batch, neighbor, 0), center)
         square = inner(apart, apart)
-        found = _either(square < least, _columns(batch, neighbor, first), found)
+        nearest = where(square < least, neighbor, nearest)
         least = minimum(square, least)
-    return sqrt(least), found
+    # Carrying the columns through that loop would take more registers than there are.
+    store(batch, RESULTS, nearest)
+    for lane in range(WIDTH):
+        columns = batch[np.uintp((int(batch[RESULTS + lane]) * COLUMNS + first) * WIDTH + lane) :]
+        for axis in range(3):
+            batch[RESULTS + axis * WIDTH + lane] = columns[axis * WIDTH]
+    return sqrt(least), _columns(batch, NEIGHBORS, 0)
 
 
 @inlined
@@ -89,9 +98,15 @@ def _climb(batch: Array, spacing: tuple[float, float, float]) -> _Ball:
 
 
 @helper
-def fit_balls(batch: Array, spacing: tuple[float, float, float]) -> None:
-    """Write the results of a batch."""
+def fit_balls(staged: Array, batch: Array, spacing: tuple[float, float, float]) -> None:
+    """Write the results of a batch, in place of its voxels' coordinates."""
     keep_compact()
+    for at in range(0, RESULTS, WIDTH):
+        store(batch, at, load(staged, at))
+    for neighbor in range(NEIGHBORS):
+        for axis in range(3):
+            at = (neighbor * COLUMNS + axis) * WIDTH
+            store(batch, at, load(batch, at) - load(batch, RESULTS + axis * WIDTH))
     ball = _climb(batch, spacing)
     touching = (ball.radius + _TOUCHING) * (ball.radius + _TOUCHING)
     between_disks, least_cosine, at_rim = ball.radius, broadcast(batch, 1), broadcast(batch, 0)

@@ -12,7 +12,7 @@ from .._shared.aliases import Array
 from .ball_fitting import ABSENT, COLUMNS, RESULTS, fit_balls
 from .compiler import helper, inlined
 from .distances import NORMAL, UNSEEN
-from .hints import keep_compact
+from .hints import keep_compact, opaque
 from .lanes import WIDTH, broadcast, lane_numbers, load, maximum, store, where
 from .planes import Triple
 from .workers import claim, register_job
@@ -38,7 +38,7 @@ class Ridge(NamedTuple):
 
     A tile is `rows` of a plane of the box from `start` to `stop`. The first voxel lies at `origin`
     in the image. ``found[0]`` counts the balls, those that did not fit too. `weights` are the
-    inverse squares of the `spacing`. The last three arrays have a row for each worker.
+    inverse squares of the `spacing`. The last four arrays have a row for each worker.
     """
 
     is_last: bool
@@ -55,6 +55,7 @@ class Ridge(NamedTuple):
     balls: Array
     found: Array
     lines: Array
+    staged: Array
     batches: Array
     voxels: Array
 
@@ -135,9 +136,8 @@ def _cell(job: Ridge, axis: int, place: int, side: float) -> range:
     return range(max(first, 0), min(first + voxels, job.distances.shape[axis]))
 
 
-@helper
+@inlined
 def _leads_its_cell(job: Ridge, z: int, y: int, x: int) -> bool:
-    keep_compact()
     here = job.distances[z, y, x]
     if THINNING * here < 4:  # The cell is one voxel.
         return True
@@ -159,35 +159,38 @@ def _leads_its_cell(job: Ridge, z: int, y: int, x: int) -> bool:
 
 
 @inlined
-def _join_batch(job: Ridge, batch: Array, lane: int, z: int, y: int, x: int) -> bool:
+def _join_batch(job: Ridge, staged: Array, lane: int, z: int, y: int, x: int) -> bool:
     """Put the points around a voxel in a lane. Tell whether the image shows all its neighbors."""
     depth, height, width = job.distances.shape
-    along_z, along_y, along_x = job.spacing
     is_seen = 0 < y < height - 1 and 0 < x < width - 1 and (0 < z < depth - 1 or depth == 1)
     at = np.uintp(lane)
     for step_z in range(-1, 2):
         k = np.uintp(min(max(z + step_z, 0), depth - 1))
         for step_y in range(-1, 2):
             j = np.uintp(min(max(y + step_y, 0), height - 1))
-            for step_x in range(-1, 2):
-                i = np.uintp(min(max(x + step_x, 0), width - 1))
-                is_seen &= job.distances[k, j, i] != UNSEEN
-                number = job.nearest[k, j, i]
-                point = job.points[np.uintp(max(number, 0))]
-                corner = (z * along_z - (number < 0) * ABSENT, y * along_y, x * along_x)
-                for column in range(COLUMNS):
-                    batch[at] = point[column] - corner[column] if column < 3 else point[column]
-                    at += np.uintp(WIDTH)
+            numbers, distances = job.nearest[k, j], job.distances[k, j]
+            for i in np.uintp(max(x - 1, 0)), np.uintp(x), np.uintp(min(x + 1, width - 1)):
+                is_seen &= distances[i] != UNSEEN
+                point, columns = job.points[np.uintp(max(numbers[i], 0))], staged[at:]
+                columns[0] = point[0] if numbers[i] >= 0 else np.float32(ABSENT)
+                for column in range(1, COLUMNS):
+                    columns[column * WIDTH] = point[column]
+                at += np.uintp(COLUMNS * WIDTH)
     return is_seen
 
 
 @helper
-def _list_batch(job: Ridge, batch: Array, voxels: Array, count: int) -> None:
+def _list_batch(job: Ridge, worker: int, count: int) -> None:
     """Fit and list the balls of some voxels. Each row of those also says whether it is seen."""
     keep_compact()
-    fit_balls(batch, job.spacing)
+    batch, voxels = job.batches[worker], job.voxels[worker]
     for lane in range(count):
-        number, results = claim(job.found), batch[RESULTS + lane :]
+        for axis in range(3):
+            batch[RESULTS + axis * WIDTH + lane] = voxels[lane, axis] * job.spacing[axis]
+    fit_balls(job.staged[worker], batch, job.spacing)
+    first = claim(job.found, count)
+    for lane in range(count):
+        number, results = first + lane, batch[RESULTS + lane :]
         if number >= len(job.balls):
             continue
         for axis in range(3):
@@ -199,20 +202,20 @@ def _list_batch(job: Ridge, batch: Array, voxels: Array, count: int) -> None:
 
 @helper
 def _list_balls(job: Ridge, worker: int, z: int, top: int, bottom: int) -> None:
-    batch, voxels, count = job.batches[worker], job.voxels[worker], top - top
+    staged, voxels, count = job.staged[worker], job.voxels[worker], top - top
     for y in range(top, bottom):
         on_ridge = job.on_ridge[z, y]
         for x in range(job.start[2], job.stop[2]):
             if not (on_ridge[np.uintp(x)] and _leads_its_cell(job, z, y, x)):
                 continue
             voxels[count, 0], voxels[count, 1], voxels[count, 2] = z, y, x
-            voxels[count, 3] = _join_batch(job, batch, count, z, y, x)
+            voxels[count, 3] = _join_batch(job, staged, count, z, y, x)
             count += 1
             if count == WIDTH:
-                _list_batch(job, batch, voxels, count)
+                _list_batch(job, worker, count)
                 count -= WIDTH
     if count:
-        _list_batch(job, batch, voxels, count)
+        _list_batch(job, worker, count)
 
 
 @register_job(Ridge)
@@ -241,10 +244,12 @@ def _paint(job: Paint, worker: int, number: int) -> None:
     per_z, per_y, per_x = 1 / along_z, 1 / along_y, 1 / along_x
     canvas, (height, pitch) = job.canvas, job.plane_shape
     columns = lane_numbers(canvas) * along_x
+    front, back = tile[0] * along_z, tile[1] * along_z
+    above, below = tile[2] * along_y, tile[3] * along_y
     for n in range(len(job.balls)):
         ball = job.balls[n]
         radius = ball[RADIUS] + job.reach
-        if ball[0] + radius < tile[0] * along_z or ball[0] - radius > tile[1] * along_z:
+        if max(front - ball[0], ball[0] - back, above - ball[1], ball[1] - below) > radius:
             continue
         value = broadcast(canvas, job.values[n])
         for z in range(*_span(ball[0], radius, per_z, tile[0], tile[1])):
@@ -255,10 +260,9 @@ def _paint(job: Paint, worker: int, number: int) -> None:
                 across = columns + (x * along_x - ball[2])
                 room = of_plane - across * across
                 down = broadcast(canvas, top * along_y - ball[1])
-                for at in range(
-                    (z * height + top) * pitch + x, (z * height + bottom) * pitch, pitch
-                ):
+                for row in range(z * height + top, z * height + bottom):
+                    at = row * pitch + x
                     old = load(canvas, at)
                     is_painted = (room >= down * down) & (old != 0.0)
-                    store(canvas, at, where(is_painted, maximum(old, value), old))
+                    store(canvas, opaque(at), where(is_painted, maximum(old, value), old))
                     down += along_y

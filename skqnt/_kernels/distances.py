@@ -1,8 +1,9 @@
 """Find each voxel's nearest point of a surface that lies between the voxels.
 
-This is the separable distance transform of Felzenszwalb and Huttenlocher (2012), but each parabola
-has its vertex at a point of the surface, not at a voxel. Libraries keep theirs on the grid, which
-costs half a voxel. Lengths are in units of the shortest edge of a voxel.
+This is a separable distance transform, but each parabola has its vertex at a point of the surface,
+not at a voxel. Libraries keep theirs on the grid, which costs half a voxel. Along the rows, it
+takes the lower hull of Felzenszwalb and Huttenlocher (2012). Across them, a search on whole vectors
+is twice as fast. Lengths are in units of the shortest edge of a voxel.
 """
 
 import math
@@ -13,6 +14,20 @@ import numpy as np
 from .._shared.aliases import Array
 from .addresses import prefetch
 from .compiler import inlined
+from .hints import opaque
+from .lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    broadcast,
+    load,
+    maximum,
+    minimum,
+    multiply_add,
+    sqrt,
+    store,
+    where,
+)
 from .planes import Triple
 from .workers import claim, register_job
 
@@ -22,10 +37,17 @@ UNSEEN, OTHER_PHASE = -2.0, -1.0
 UNKNOWN, NOT_NEEDED = -1, -2
 #: The columns after a point's coordinates: 1 if the image or the mask ends beside it; its normal.
 AT_RIM, NORMAL, POINT_COLUMNS = 3, 4, 8
-#: So many neighboring lines are copied together, which is a cache line of each plane.
-BUNDLE = 16
-#: They are fetched so many places ahead.
+#: The vectors that a bundle of lines has for each place: its parabolas, and their points' numbers.
+#: The first place of a stretch also has the least squared distance of its points from the lines.
+_HEIGHT, _VERTEX, _NUMBER, _FLOOR, PLACE_SIZE = range(0, 5 * WIDTH, WIDTH)
+#: The places of a stretch. A search that goes far leaps over those that hold nothing near.
+_STRETCH = 32
+#: A bundle's voxels are fetched so many places ahead.
 _AHEAD = 6
+#: A worker takes so many rows of `points` at once. One at a time, the workers wait for each other.
+POINTS_AT_ONCE = 64
+#: A point lies at most this far from its voxel, on any axis.
+_FARTHEST_POINT = 0.5 + 1e-6
 
 #: A voxel's own weight on each axis, beside 1 for each neighbor, when a binary image is smoothed.
 #: More leaves stairs, and less shrinks thin bodies.
@@ -49,8 +71,8 @@ class Soften(NamedTuple):
 class Points(NamedTuple):
     """Lists a point for each voxel in which the fractions cross ½. A tile is `rows` of a plane.
 
-    `nearest` gets its number there. ``found[0]`` counts the points, those that
-    did not fit too.
+    `nearest` gets its number there. ``found[0]`` counts the rows of `points` that were taken, those
+    that did not fit too. Each worker has in `taken` the next of its own; some stay unused.
     """
 
     fractions: Array
@@ -58,16 +80,27 @@ class Points(NamedTuple):
     rows: int
     points: Array
     found: Array
+    taken: Array
     nearest: Array
     lines: Array  # As in `Soften`.
 
 
-class Spread(NamedTuple):
+class AlongRows(NamedTuple):
+    """Gives each voxel the nearest of the points of its row. A tile is `rows` of a plane."""
+
+    nearest: Array
+    points: Array
+    spacing: tuple[float, float, float]
+    rows: int
+    hulls: Array
+
+
+class AcrossRows(NamedTuple):
     """Gives each voxel the nearest of the points that the voxels of its line have.
 
-    `axes` are the one across the tiles, that across a tile's `BUNDLE` of lines, and that along
-    them. The `start` and `shape` of the box of lines, `strides` and `spacing` are in this order.
-    `is_last`, it also replaces the flat `fractions` with the distances.
+    A tile is a bundle of `WIDTH` lines. `axes` are the one across the tiles, the last one, and that
+    along the lines. The `start` and `shape` of the box of lines, `strides` and `spacing` are in
+    this order. `is_last`, it also replaces the flat `fractions` with the distances.
     """
 
     nearest: Array
@@ -79,9 +112,7 @@ class Spread(NamedTuple):
     spacing: tuple[float, float, float]
     is_last: bool
     fractions: Array
-    lines: Array
-    squares: Array
-    hulls: Array
+    bundles: Array  # For each worker, room for its places and one more.
 
 
 @register_job(Soften)
@@ -129,7 +160,9 @@ def _crossing(here: float, before: float, behind: float) -> tuple[float, float]:
 
 
 @inlined
-def _add_point(job: Points, voxel: Triple, here: float, around: tuple[float, ...]) -> int:
+def _add_point(
+    job: Points, taken: Array, voxel: Triple, here: float, around: tuple[float, ...]
+) -> int:
     """List the voxel's nearest crossing, if that is nearer to it than to its neighbor."""
     crossings = (
         _crossing(here, around[0], around[1]),
@@ -137,9 +170,10 @@ def _add_point(job: Points, voxel: Triple, here: float, around: tuple[float, ...
         _crossing(here, around[4], around[5]),
     )
     least = min(abs(crossings[0][0]), abs(crossings[1][0]), abs(crossings[2][0]))
-    if least > 0.5 + 1e-6:
+    if least > _FARTHEST_POINT:
         return UNKNOWN if here > 0.5 else NOT_NEEDED
-    number = claim(job.found)
+    number = taken[0] if taken[0] % POINTS_AT_ONCE else claim(job.found, POINTS_AT_ONCE)
+    taken[0] = number + 1
     if number >= len(job.points):
         return UNKNOWN
     point, square, at_rim = job.points[number], 1e-18, min(around) < 0
@@ -180,21 +214,25 @@ def _list_points(job: Points, worker: int, number: int) -> None:
         for x in range(width):
             if marks[x] == 0:
                 around = (front[x], back[x], above[x], below[x], line[x], right[x])
-                marks[x] = _add_point(job, (z, y, x), row[x], around)
+                marks[x] = _add_point(job, job.taken[worker], (z, y, x), row[x], around)
 
 
 @inlined
-def _lower_hull(job: Spread, line: Array, hull: Array, first: float, second: float) -> int:
+def _parabola(point: Array, axes: Triple, first: float, second: float) -> tuple[float, float]:
+    """Return where along a line a point lies, and its squared distance from the line's start."""
+    vertex = np.float64(point[np.uintp(axes[2])])
+    height = (point[np.uintp(axes[0])] - first) ** 2 + vertex**2
+    return vertex, height + (point[np.uintp(axes[1])] - second) ** 2  # type: ignore[return-value]
+
+
+@inlined
+def _lower_hull(points: Array, line: Array, hull: Array, first: float, second: float) -> int:
     """Write the parabolas that are lowest somewhere: their start, vertex, height and number."""
     count = 0
-    for place in range(job.shape[2]):
-        number = line[place]
+    for number in line:
         if number < 0:
             continue
-        point = job.points[np.uintp(number)]
-        vertex = np.float64(point[np.uintp(job.axes[2])])
-        height = (point[np.uintp(job.axes[0])] - first) ** 2 + vertex**2
-        height += (point[np.uintp(job.axes[1])] - second) ** 2
+        vertex, height = _parabola(points[np.uintp(number)], (0, 1, 2), first, second)
         start = -math.inf
         while count:
             last = hull[np.uintp(count - 1)]
@@ -209,50 +247,133 @@ def _lower_hull(job: Spread, line: Array, hull: Array, first: float, second: flo
     return count
 
 
-@register_job(Spread)
-def _spread(job: Spread, worker: int, number: int) -> None:
-    lines, hull, length = job.lines[worker], job.hulls[worker], job.shape[2]
-    outer, bundle = divmod(number, (job.shape[1] + BUNDLE - 1) // BUNDLE)
-    count = min(BUNDLE, job.shape[1] - bundle * BUNDLE)
-    outer, first_line = job.start[0] + outer, job.start[1] + bundle * BUNDLE
-    corner = outer * job.strides[0] + first_line * job.strides[1]
-    for place in range(length):
-        first_at = corner + place * job.strides[2]
-        ahead = 4 * (first_at + _AHEAD * job.strides[2])
-        prefetch(job.nearest.ctypes.data + ahead)
-        for k in range(count):
-            lines[k, place] = job.nearest[np.uintp(first_at + k * job.strides[1])]
+@register_job(AlongRows)
+def _spread_along(job: AlongRows, worker: int, number: int) -> None:
+    (_, height, width), hull = job.nearest.shape, job.hulls[worker]
+    along_z, along_y, along_x = job.spacing
+    z, tile = divmod(number, (height + job.rows - 1) // job.rows)
+    for y in range(tile * job.rows, min((tile + 1) * job.rows, height)):
+        line, start = job.nearest[z, y], 0
+        for k in range(_lower_hull(job.points, line, hull, z * along_z, y * along_y)):
+            stop = int(min(max(hull[k + 1, 0] / along_x + 1, start), width))
+            stretch, lowest = line[start:stop], np.int32(hull[k, 3])
+            for x in range(stop - start):  # Beyond another phase, no point is the nearest.
+                stretch[x] = lowest if stretch[x] != NOT_NEEDED else np.int32(NOT_NEEDED)
+            start = stop
 
-    for k in range(count):
-        line, squares = lines[k], job.squares[worker, k]
-        first, second = outer * job.spacing[0], (first_line + k) * job.spacing[1]
-        if not _lower_hull(job, line, hull, first, second):
+
+@inlined
+def _load_bundle(job: AcrossRows, bundle: Array, outer: int, column: int, count: int) -> None:
+    """Write the parabolas of a bundle's lines."""
+    first = outer * job.spacing[0]
+    for place in range(job.shape[2]):
+        at = outer * job.strides[0] + column + place * job.strides[2]
+        prefetch(job.nearest.ctypes.data + 4 * (at + _AHEAD * job.strides[2]))
+        numbers, vectors = job.nearest[np.uintp(at) :], bundle[np.uintp(place * PLACE_SIZE) :]
+        store(vectors, _HEIGHT, broadcast(bundle, math.inf))
+        store(vectors, _NUMBER, broadcast(bundle, NOT_NEEDED))
+        if count == WIDTH and not any_lane(load(numbers, 0) != NOT_NEEDED):
             continue
-        lowest = np.uintp(0)
-        for place in range(length):
-            if line[place] == NOT_NEEDED:  # Beyond another phase, no point is the nearest.
-                continue
-            along = place * job.spacing[2]
-            # Most steps pass one parabola or none, which needs no branch.
-            lowest += np.uintp(hull[lowest + np.uintp(1), 0] < along)
-            while hull[lowest + np.uintp(1), 0] < along:
-                lowest += np.uintp(1)
-            line[place] = hull[lowest, 3]
-            squares[place] = hull[lowest, 2] + along * (along - 2 * hull[lowest, 1])
+        for lane in range(count):
+            number, second = numbers[lane], (column + lane) * job.spacing[1]
+            point = job.points[np.uintp(max(number, 0))]
+            vertex, height = _parabola(point, job.axes, first, second)
+            vectors[np.uintp(_HEIGHT + lane)] = height if number >= 0 else math.inf
+            vectors[np.uintp(_VERTEX + lane)], vectors[np.uintp(_NUMBER + lane)] = vertex, number
+    for at in range(PLACE_SIZE, job.shape[2] * PLACE_SIZE, PLACE_SIZE):
+        # Two voxels may have a point on the face between them. As in a hull, the second counts.
+        before = at - PLACE_SIZE
+        height = load(bundle, before + _HEIGHT)
+        is_same = load(bundle, before + _VERTEX) == load(bundle, at + _VERTEX)
+        is_same = is_same & (height == load(bundle, at + _HEIGHT))
+        store(bundle, opaque(before + _HEIGHT), where(is_same, math.inf, height))
 
-    for place in range(length):
-        first_at = corner + place * job.strides[2]
-        ahead = 4 * (first_at + _AHEAD * job.strides[2])
-        prefetch(job.nearest.ctypes.data + ahead)
-        for k in range(count):
-            job.nearest[np.uintp(first_at + k * job.strides[1])] = lines[k, place]
+
+@inlined
+def _find_floors(bundle: Array, length: int) -> Lanes:
+    """Write the floor of each stretch, and flag the lines that have any point."""
+    lowest = broadcast(bundle, math.inf)
+    for start in range(0, length, _STRETCH):
+        floor = broadcast(bundle, math.inf)
+        for place in range(start, min(start + _STRETCH, length)):
+            vertex = load(bundle, place * PLACE_SIZE + _VERTEX)
+            floor = minimum(floor, load(bundle, place * PLACE_SIZE + _HEIGHT) - vertex * vertex)
+        store(bundle, start * PLACE_SIZE + _FLOOR, floor)
+        lowest = minimum(lowest, floor)
+    return lowest < math.inf
+
+
+@inlined
+def _floor_ahead(bundle: Array, place: int, step: int, last: int) -> Lanes:
+    """Return the least floor of the places that are `step` away, or less than a stretch more."""
+    floor = broadcast(bundle, math.inf)
+    for other in place - step - _STRETCH, place - step, place + step, place + step + _STRETCH:
+        start = min(max(other, 0), last) // _STRETCH * _STRETCH
+        floor = minimum(floor, load(bundle, start * PLACE_SIZE + _FLOOR))
+    return floor
+
+
+@inlined
+def _height_at(bundle: Array, place: int, along: float) -> Lanes:
+    """Return the squared distances from the points of a place, less the square of `along`."""
+    at = place * PLACE_SIZE
+    return multiply_add(load(bundle, at + _VERTEX), -2 * along, load(bundle, at + _HEIGHT))
+
+
+@inlined
+def _search(job: AcrossRows, bundle: Array, place: int, is_needed: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the nearest points and their squared distances. Of equal ones, the first counts."""
+    edge, last = job.spacing[2], job.shape[2] - 1
+    along, found = place * edge, load(bundle, place * PLACE_SIZE + _NUMBER)
+    least = where(is_needed, _height_at(bundle, place, along), -math.inf)
+    step = 1
+    while step <= max(place, last - place):
+        gap = (step - _FARTHEST_POINT) * edge
+        nearest_possible = gap * gap - along * along
+        if not any_lane(least >= nearest_possible):
+            break
+        if step % _STRETCH == 0:
+            floor = _floor_ahead(bundle, place, step, last)
+            if not any_lane((floor < math.inf) & (least >= floor + nearest_possible)):
+                step += _STRETCH
+                continue
+        before, behind = max(place - step, 0), min(place + step, last)
+        height = _height_at(bundle, before, along)
+        found = where(height > least, found, load(bundle, before * PLACE_SIZE + _NUMBER))
+        least = minimum(height, least)
+        height = _height_at(bundle, behind, along)
+        found = where(height < least, load(bundle, behind * PLACE_SIZE + _NUMBER), found)
+        least = minimum(height, least)
+        step += 1
+    return found, least + along * along
+
+
+@register_job(AcrossRows)
+def _spread_across(job: AcrossRows, worker: int, number: int) -> None:
+    outer, tile = divmod(number, (job.shape[1] + WIDTH - 1) // WIDTH)
+    count = min(WIDTH, job.shape[1] - tile * WIDTH)
+    outer, column = job.start[0] + outer, job.start[1] + tile * WIDTH
+    bundle = job.bundles[worker]
+    results = bundle[job.shape[2] * PLACE_SIZE :]
+    _load_bundle(job, bundle, outer, column, count)
+    has_points = _find_floors(bundle, job.shape[2])
+    for place in range(job.shape[2]):
+        at = outer * job.strides[0] + column + place * job.strides[2]
+        is_needed = has_points & (load(bundle, place * PLACE_SIZE + _NUMBER) != NOT_NEEDED)
+        distances = broadcast(bundle, OTHER_PHASE)
+        if any_lane(is_needed):
+            prefetch(job.nearest.ctypes.data + 4 * (at + _AHEAD * job.strides[2]))
+            found, squares = _search(job, bundle, place, is_needed)
+            store(results, _NUMBER, found)
+            for lane in range(count):
+                job.nearest[np.uintp(at + lane)] = results[np.uintp(_NUMBER + lane)]
+            if job.is_last:  # A mask may hide all of the surface from a voxel.
+                distances = where(is_needed, sqrt(maximum(squares, 0.0)), distances)
         if not job.is_last:
             continue
-        prefetch(job.fractions.ctypes.data + ahead)
-        for k in range(count):
-            at = np.uintp(first_at + k * job.strides[1])
-            fraction, square = job.fractions[at], job.squares[worker, k, place]
-            outside = fraction if fraction < 0 else np.float32(OTHER_PHASE)
-            distance = np.float32(math.sqrt(max(square, 0.0)))
-            # A mask may hide all of the surface from a voxel.
-            job.fractions[at] = distance if (fraction > 0.5) & (lines[k, place] >= 0) else outside
+        prefetch(job.fractions.ctypes.data + 4 * (at + _AHEAD * job.strides[2]))
+        store(results, 0, distances)
+        fractions = job.fractions[np.uintp(at) :]
+        for lane in range(count):
+            outside = fractions[lane] if fractions[lane] < 0 else np.float32(OTHER_PHASE)
+            fractions[lane] = np.float32(results[lane]) if fractions[lane] > 0.5 else outside

@@ -30,7 +30,8 @@ def opaque(typing: Typing, index: types.Type) -> Typed:
     """Return an index unchanged, but hide from LLVM how it was computed.
 
     LLVM would otherwise give each plane that a loop reads a counter of its own,
-    and run out of registers.
+    and run out of registers. And it would mask a store that leaves some loaded lanes as they
+    were, which is several times as slow on AMD's processors.
     """
 
     def generate(

@@ -218,7 +218,7 @@ def _scan(job: InterfaceScan, worker: int, number: int) -> None:
     place = -1
     for row in range(1, own.used[0] + 1):
         own.slots[own.pairs[row, 2]] = 0
-        place = claim(job.found) if place < 0 else place
+        place = claim(job.found, 1) if place < 0 else place
         # A pair that is only in the margin leaves its row to the next.
         if place >= len(job.keys) or _sum_pair(job, own, own.pairs[row, 3], brick, job.sums[place]):
             if place < len(job.keys):

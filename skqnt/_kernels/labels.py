@@ -144,7 +144,7 @@ def _scan(job: LabelScan, worker: int, number: int) -> None:
     for k in range(used):
         slots[drafts[k, BRICK]] = 0  # Until now this column held the draft's slot.
         drafts[k, BRICK] = number
-        place = claim(job.found)
+        place = claim(job.found, 1)
         if place < len(job.pieces):
             for column in range(PIECE_COLUMNS):
                 job.pieces[place, column] = drafts[k, column]

@@ -11,7 +11,7 @@ import numpy as np
 from .._shared.aliases import Array
 from .addresses import label_bit, label_bits, trailing_zeros
 from .compiler import helper, inlined
-from .hints import keep_compact
+from .hints import keep_compact, opaque
 from .lanes import WIDTH, bits_of_lanes, broadcast, first_lanes, lanes_of_bits, load, store, where
 from .loading import Source
 from .planes import Ring, Tile, Triple, plane, span
@@ -120,7 +120,7 @@ def _set_far(
             word = group + trailing_zeros(partial)
             is_known = lanes_of_bits(np.int64(words[np.uintp(known + word)]))
             at = raw + word * WIDTH
-            store(buffer, at, where(is_known, load(buffer, at), 0.5))
+            store(buffer, opaque(at), where(is_known, load(buffer, at), 0.5))
             partial &= partial - 1
 
 

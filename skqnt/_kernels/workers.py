@@ -18,8 +18,8 @@ register_job = Dispatch(work).register
 
 
 @intrinsic
-def claim(typing: Typing, counter: types.Type) -> Typed:
-    """Return ``counter[0]`` and increase it atomically."""
+def claim(typing: Typing, counter: types.Type, count: types.Type) -> Typed:
+    """Return ``counter[0]`` and increase it by `count` atomically."""
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
@@ -27,9 +27,9 @@ def claim(typing: Typing, counter: types.Type) -> Typed:
         data = args[0]
         if isinstance(counter, types.Array):
             data = context.make_array(counter)(context, builder, data).data
-        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+        return builder.atomic_rmw("add", data, args[1], "monotonic")
 
-    return types.int64(counter), generate
+    return types.int64(counter, types.int64), generate
 
 
 @intrinsic
@@ -64,7 +64,7 @@ def work_packed(job: object, queue: types.CPointer, worker: int, most: int) -> N
     `queue` points to the number of the next tile, and to that of the tile to stop at.
     """
     for _ in range(most):
-        number = claim(queue)
+        number = claim(queue, 1)
         if number >= queue[1]:
             return
         work(_dereference(job), worker, number)

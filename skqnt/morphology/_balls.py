@@ -10,10 +10,20 @@ from .._engine.blocks import Cover
 from .._engine.boundaries import ZERO
 from .._engine.boxes import Box
 from .._engine.stencils import lifted
-from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_turn
+from .._engine.tiles import aligned_zeros
+from .._engine.walk import cut_box, for_slabs, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
 from .._kernels.ball_fitting import BATCH_SIZE
-from .._kernels.distances import BUNDLE, POINT_COLUMNS, UNSEEN, Points, Soften, Spread
+from .._kernels.distances import (
+    PLACE_SIZE,
+    POINT_COLUMNS,
+    POINTS_AT_ONCE,
+    UNSEEN,
+    AcrossRows,
+    AlongRows,
+    Points,
+    Soften,
+)
 from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
 from .._shared.options import Options
@@ -106,7 +116,7 @@ def find_balls(
             fractions = _read(shown, region, options)
             field = _distance_field(fractions, needed, is_binary, spacing, workers)
             del fractions
-            largest = float(field.distances[core.slices].max())
+            largest = _largest(field.distances[core.slices], workers)
             if is_whole or largest + _MARGIN * max(spacing) <= halo:
                 break
             halo = min(2 * halo, largest + _MARGIN * max(spacing))
@@ -121,6 +131,10 @@ def find_balls(
     if options.mode == "wrap":
         found = [_with_periodic_copies(rows, shown.shape, spacing) for rows in found]
     return [Balls.of(rows) for rows in found]
+
+
+def _largest(values: Array, workers: int) -> float:
+    return float(max(for_slabs(lambda slab: values[slab].max(), values.shape, workers)))
 
 
 def _trust_plausible(found: list[Array]) -> None:
@@ -190,7 +204,7 @@ def _distance_field(
     """Turn the fractions into distances, in place. They hold in the `needed` box."""
     depth, height, _ = shape = fractions.shape
     nearest, tiles = np.empty(shape, np.int32), depth * math.ceil(height / _ROWS)
-    rows = np.empty((workers, shape[2] + 2 * BUNDLE), np.float32)
+    rows = np.empty((workers, shape[2] + 2 * WIDTH), np.float32)
     if is_binary and max(spacing) > _LONG_VOXEL:
         fractions = _softened_across(fractions, spacing)
     elif is_binary:  # The two arrays change their roles.
@@ -200,23 +214,25 @@ def _distance_field(
     room = int(_POINTS_PER_VOXEL * fractions.size)
     while True:
         points, found = np.empty((room, POINT_COLUMNS), np.float32), np.zeros(1, np.int64)
-        job = Points(fractions, spacing, _ROWS, points, found, nearest, rows)
+        taken = np.zeros((workers, WIDTH), np.int64)  # A cache line for each.
+        job = Points(fractions, spacing, _ROWS, points, found, taken, nearest, rows)
         threads.run(job, tiles, workers, _BATCH)
         if found[0] <= room:
             break
-        room = int(found[0])
+        room = int(found[0]) + workers * POINTS_AT_ONCE
     if not found[0]:
         distances = np.where(fractions > 0.5, np.float32(np.inf), -1)
         return _Field(points[:0], nearest, distances, needed, 0.0)
 
-    lines = np.empty((workers, BUNDLE, max(shape) + BUNDLE), np.int32)
-    hulls = np.empty((workers, max(shape) + BUNDLE, 4))
+    hulls = np.empty((workers, shape[2] + WIDTH, 4))
+    threads.run(AlongRows(nearest, points, spacing, _ROWS, hulls), tiles, workers, _BATCH)
+    bundles = aligned_zeros(workers, (max(depth, height) + 1) * PLACE_SIZE, np.float64)
     strides = [stride // nearest.itemsize for stride in nearest.strides]
-    for axes in (0, 1, 2), (0, 2, 1), (1, 2, 0):
+    for axes in (0, 2, 1), (1, 2, 0):
         # Along the axes that are done, only the needed lines go on.
         whole = Box.whole(shape).stretches
         box = Box.of_stretches(needed.stretches[a] if a > axes[2] else whole[a] for a in axes)
-        spread = Spread(
+        spread = AcrossRows(
             nearest=nearest.ravel(),
             points=points,
             axes=axes,
@@ -226,11 +242,9 @@ def _distance_field(
             spacing=lifted([spacing[axis] for axis in axes], 0.0),
             is_last=axes[2] == 0,
             fractions=fractions.ravel(),
-            lines=lines,
-            squares=np.zeros(lines.shape),
-            hulls=hulls,
+            bundles=bundles,
         )
-        threads.run(spread, box.shape[0] * math.ceil(box.shape[1] / BUNDLE), workers, _BATCH)
+        threads.run(spread, box.shape[0] * math.ceil(box.shape[1] / WIDTH), workers, _BATCH)
     shortfall = _LOST_TO_STAIRS if is_binary else 0.0
     return _Field(points[: found[0]], nearest, fractions, needed, shortfall)
 
@@ -270,8 +284,9 @@ def _list_balls(
             on_ridge=on_ridge,
             balls=np.empty((room, kernel.BALL_COLUMNS), np.float32),
             found=np.zeros(1, np.int64),
-            lines=np.empty((workers, region.shape[2] + 2 * BUNDLE), np.float32),
-            batches=np.zeros((workers, BATCH_SIZE)),
+            lines=np.empty((workers, region.shape[2] + 2 * WIDTH), np.float32),
+            staged=aligned_zeros(workers, BATCH_SIZE, np.float32),
+            batches=aligned_zeros(workers, BATCH_SIZE, np.float64),
             voxels=np.empty((workers, WIDTH + 2, 4), np.int64),
         )
         threads.run(job, box.shape[0] * math.ceil(box.shape[1] / _ROWS), workers, _BATCH)

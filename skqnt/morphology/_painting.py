@@ -1,5 +1,6 @@
 """Paint balls into a map of the local thickness."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +54,8 @@ def paint(
     steps = np.concatenate([steps, -steps])
 
     if is_binary:
-        _fill_sheets(canvas, shown, box, spacing)
-    unseen = _carry(flat, np.flatnonzero(flat < 0), steps)
+        _fill_sheets(canvas, shown, box, spacing, workers)
+    unseen = _carry(flat, _flagged(lambda values: values < 0, flat, workers), steps)
     is_bare = flat[unseen] == _BARE
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
     flat[_carry(flat, unseen[is_bare], steps)] = 1 if balls else np.nan
@@ -68,6 +69,15 @@ def _multiply(values: Array, factor: float, target: Array, workers: int) -> None
         np.multiply(values[slab], np.float32(factor), out=target[slab])
 
     for_slabs(multiply, values.shape, workers)
+
+
+def _flagged(test: Callable[[Array], Array], flat: Array, workers: int) -> Array:
+    """Return the places whose values pass a test."""
+
+    def places(slab: slice) -> Array:
+        return np.asarray(np.flatnonzero(test(flat[slab])) + slab.start)
+
+    return np.concatenate(for_slabs(places, flat.shape, workers))
 
 
 def _paint_balls(
@@ -96,7 +106,9 @@ def _paint_balls(
     threads.run(job, len(tiles), workers, 8)
 
 
-def _fill_sheets(canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...]) -> None:
+def _fill_sheets(
+    canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...], workers: int
+) -> None:
     """Give what is one voxel thick that size. It holds no ball, but those of its nodes reach it."""
     ndim = len(box.shape)
     around = box.grown((1,) * ndim, Box.whole(shown.shape))
@@ -107,7 +119,7 @@ def _fill_sheets(canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[floa
     is_wall[around.lifted().seen_from(box.lifted().start).moved_by((1, 1, 1)).slices] = walls
 
     is_wall, flat, steps = is_wall.ravel(), canvas.ravel(), _steps(canvas, ndim)
-    candidates = np.flatnonzero((flat != 0) & (flat < _NODE_DIAMETER))
+    candidates = _flagged(lambda values: (values != 0) & (values < _NODE_DIAMETER), flat, workers)
     neighborhood = (np.array(list(np.ndindex((3,) * ndim))) - 1) @ steps
     for edge, step in sorted(zip(spacing[-ndim:], steps, strict=True), reverse=True):
         thin = candidates[is_wall[candidates - step] & is_wall[candidates + step]]

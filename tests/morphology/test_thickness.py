@@ -5,7 +5,9 @@ import pytest
 from scipy import ndimage
 
 import skqnt
+from skqnt._engine.boxes import Box
 from skqnt._engine.inputs import check_call
+from skqnt._kernels.distances import NOT_NEEDED
 from skqnt.morphology import _balls
 from skqnt.morphology.morphometry import _complement, _loops_per_volume
 from skqnt.scans._pieces import find_pieces
@@ -100,6 +102,40 @@ def test_long_voxels_and_units():
     ball = shapes.body("ball", 12, 0, (2, 1, 1))
     assert mean(ball, spacing=(2, 1, 1)) == pytest.approx(12, abs=1)
     assert mean(ball.T, spacing=(5e-7, 5e-7, 1e-6)) == pytest.approx(6e-6, abs=5e-7)
+
+
+def distances_by_lines(nearest, points, spacing):
+    """Axis by axis, each voxel takes the nearest of the points that its line has."""
+    places = np.moveaxis(np.indices(nearest.shape), 0, -1) * spacing
+    for axis in 2, 1, 0:
+        least, found = np.full(nearest.shape, np.inf), nearest.copy()
+        for offered in np.split(nearest, nearest.shape[axis], axis):
+            distances = np.linalg.norm(points[offered.clip(0), :3] - places, axis=-1)
+            is_nearer = (offered >= 0) & (distances < least) & (nearest != NOT_NEEDED)
+            least, found = (
+                np.where(is_nearer, distances, least),
+                np.where(is_nearer, offered, found),
+            )
+        nearest = found
+    return least
+
+
+@pytest.mark.parametrize("spacing", [(1.0, 1.0, 1.0), (2.5, 1.0, 1.3)])
+@pytest.mark.parametrize("shape", [(20, 33, 41), (150, 9, 37), (1, 210, 70)])
+@pytest.mark.parametrize("share", [0.5, 0.003], ids=["near", "far"])
+def test_the_search_finds_the_nearest_point_of_each_line(monkeypatch, shape, spacing, share):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 3, mode="wrap")
+    fractions = np.float32(0.5 + (field - np.quantile(field, share)) / field.std()).clip(0, 1)
+    is_full, listed, along_rows = fractions > 0.5, [], _balls.AlongRows
+
+    def keep_points(nearest, points, *others):
+        listed.extend([nearest.copy(), points])
+        return along_rows(nearest, points, *others)
+
+    monkeypatch.setattr(_balls, "AlongRows", keep_points)
+    found = _balls._distance_field(fractions, Box.whole(shape), False, spacing, 2).distances
+    expected = distances_by_lines(*listed, spacing)
+    np.testing.assert_allclose(found[is_full], expected[is_full], atol=1e-3)
 
 
 def test_it_follows_the_definition_in_2d():
