@@ -4,6 +4,9 @@ This is a separable distance transform, but each parabola has its vertex at a po
 not at a voxel. Libraries keep theirs on the grid, which costs half a voxel. Along the rows, it
 takes the lower hull of Felzenszwalb and Huttenlocher (2012). Across them, a search on whole vectors
 is twice as fast. Lengths are in units of the shortest edge of a voxel.
+
+Each pass keeps one point per voxel, so a voxel may end with the neighbor of its nearest point. A
+ball is therefore fitted among the points of all voxels around its own.
 """
 
 import math

@@ -26,6 +26,8 @@ class _OptimizedOnce(codegen.JITCodeLibrary):
 class _LinkedOnly(_OptimizedOnce):
     """A helper's code. It is optimized and emitted only with each kernel that calls it."""
 
+    _final_module: llvm.ModuleRef
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -9,6 +9,7 @@ from .._engine import threads
 from .._engine.blocks import Cover
 from .._engine.boundaries import ZERO
 from .._engine.boxes import Box
+from .._engine.extents import bounding_box
 from .._engine.stencils import lifted
 from .._engine.tiles import aligned_zeros
 from .._engine.walk import cut_box, for_slabs, gather_lightly, halve_to_fit, in_turn
@@ -107,7 +108,9 @@ def find_balls(
     """Return the balls of each block that has any. In a smooth wall, stairs take nothing off."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
     found, halo = [], float(_FIRST_HALO)
-    for box in in_turn(cut_blocks(shown.shape), "Fitting balls", options):
+    specimen = bounding_box(shown.shape, shown.mask, options)
+    boxes = [box for block in cut_blocks(shown.shape) if (box := block.shared_with(specimen))]
+    for box in in_turn(boxes, "Fitting balls", options):
         while True:
             region, is_whole = _region(box, shown.shape, halo, options)
             core = box.seen_from(region.start).lifted()
