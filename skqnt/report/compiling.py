@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from numba import types
 
 import skqnt
 
@@ -52,11 +53,10 @@ def compiling_beside(method: str) -> Iterator[None]:
     helpers: list[subprocess.Popen[bytes] | None] = []
 
     def on_miss(signature: object) -> None:
-        first = signature[0] if isinstance(signature, tuple) else None
-        if getattr(first, "instance_class", None) is Sweep:
+        if _job_of(signature) is Sweep:
             for helper in filter(None, helpers):
                 helper.wait()
-        elif first is not None and not helpers:
+        elif not helpers:
             helpers.append(stack.enter_context(_helper("_measure_fractions", method)))
 
     with contextlib.ExitStack() as stack:
@@ -64,6 +64,14 @@ def compiling_beside(method: str) -> Iterator[None]:
             miss_listeners.append(on_miss)
             stack.callback(miss_listeners.remove, on_miss)
         yield
+
+
+def _job_of(signature: object) -> type | None:
+    """Return the class of the job that a function packs, or works on through a pointer."""
+    arguments = getattr(signature, "args", signature)
+    first = next(iter(arguments), None) if isinstance(arguments, tuple) else None
+    job = first.dtype if isinstance(first, types.CPointer) else first
+    return getattr(job, "instance_class", None)
 
 
 def _measure_fractions(method: str) -> None:

@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+from skqnt._engine import threads
+from skqnt._kernels import cache, compiler
+from skqnt._kernels.sweep import Sweep
 from skqnt.report import compiling
 
 
@@ -20,3 +23,16 @@ def test_two_processes_never_claim_one_job(tmp_path):
     first, second = compiling._unclaimed(tmp_path), compiling._unclaimed(tmp_path)
     claimed = [next(first), next(second), next(first), *second, *first]
     assert claimed == list(compiling._JOBS)
+
+
+def test_the_wait_for_a_helper_covers_both_functions_of_a_sweep(monkeypatch):
+    missed = []
+
+    def cached(function, signature, *others, **keywords):
+        missed.append(compiling._job_of(signature))
+        return cache.cached(function, signature, *others, **keywords)
+
+    monkeypatch.setattr(compiler, "cached", cached)
+    monkeypatch.setattr(threads, "_compiled", {})
+    compiling._measure_fractions("gradient")
+    assert missed == [Sweep, Sweep]
