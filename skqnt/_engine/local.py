@@ -20,6 +20,9 @@ from .threads import count_workers
 from .walk import copy_into, cut_box, gather_lightly, halve_to_fit, map_blocks_here
 
 _BOX_VOXELS = 1 << 24  # A filter may hold several copies of a block.
+#: The shape that a block should have. Long rows touch fewer pages of a file, and few of them fit
+#: a round specimen closely.
+_PROPORTIONS = (2, 1, 4)
 
 #: Takes the values and the mask of a block with its halo, their coordinates, and the workers.
 Function: TypeAlias = Callable[[Array, Array | None, Indices, int], Array | Sequence[Array]]
@@ -95,7 +98,7 @@ class LocalFilter:
         The next block overwrites those layers. What lies far from the mask may be left out.
         """
         cover = self.cover(image.shape)
-        steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim)
+        steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim, _PROPORTIONS)
         boxes = cut_box(box, image.shape, steps)
         function = functools.partial(self._filter_block, cover, Arena())
         return filter(None, map_blocks_here(function, image, mask, cover, options, title, boxes))

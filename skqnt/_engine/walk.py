@@ -127,16 +127,23 @@ def cut_box(box: Box, shape: Sequence[int], steps: Sequence[int]) -> list[Box]:
 
 
 def halve_to_fit(
-    sides: Sequence[int], most_voxels: int, halo: Sequence[int], units: Sequence[int]
+    sides: Sequence[int],
+    most_voxels: int,
+    halo: Sequence[int],
+    units: Sequence[int],
+    proportions: Sequence[float] = (1, 1, 1),
 ) -> list[int]:
-    """Halve the longest side, in whole `units`, until a block fits or would be mostly halo."""
-    shape = list(sides)
+    """Halve the longest side, in whole `units`, until a block fits or would be mostly halo.
+
+    A side is long or short beside its share of the `proportions`, which end with the last axis.
+    """
+    shape, proportions = list(sides), proportions[-len(sides) :]
     while math.prod(shape) > most_voxels:
         halves = [unit * math.ceil(n / unit / 2) for n, unit in zip(shape, units, strict=True)]
         axes = [a for a, half in enumerate(halves) if _LEAST_HALOS * halo[a] <= half < shape[a]]
         if not axes:
             break
-        axis = max(axes, key=lambda a: shape[a])
+        axis = max(axes, key=lambda a: shape[a] / proportions[a])
         shape[axis] = halves[axis]
     return shape
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._engine.boxes import Box
@@ -250,5 +249,5 @@ def exponents(ndim: int) -> Array:
 def quadratic(terms: Array, axes: list[Array]) -> Array:
     """Return a polynomial on a grid. Axes of `terms` beyond one for each of `axes` come first."""
     for axis in axes:
-        terms = polyval(axis, terms)
+        terms = np.einsum("k...,kn->...n", terms, np.array([np.ones_like(axis), axis, axis**2]))
     return terms

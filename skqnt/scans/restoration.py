@@ -249,7 +249,10 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
     beyond_mask = None if call.mask is None else _OVERHANG + _FADED
-    halo = tuple(np.maximum(_reach(model), beyond_mask or 0).tolist())
+    reach = _reach(model)
+    if beyond_mask and call.options.mode == "wrap":
+        reach += _OVERHANG  # A block's far side is continued into its near one.
+    halo = tuple(np.maximum(reach, beyond_mask or 0).tolist())
     return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask)
 
 
