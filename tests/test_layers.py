@@ -94,7 +94,7 @@ def test_signatures_can_be_read(package):
             assert len(text) < 600 or name == "analyze", name
 
 
-@pytest.mark.xfail(reason="over 270: the fit, its ranges and the outlines each have theirs")
+@pytest.mark.xfail(reason="253: without more of them, real scans or released results go wrong")
 def test_scans_has_few_tuned_numbers():
     def is_tuned(node):
         parts = list(ast.walk(node.value))

@@ -70,7 +70,7 @@ def phases():
                 listed(of_otsu),
                 f"{surface / otsu_surface:.2f}",
                 listed(report.phases[0].ranges.volume_fraction_range),
-                " ".join(finding.kind for finding in report.findings),
+                " ".join(dict.fromkeys(finding.kind for finding in report.findings)),
             ]
         )
         draw(axes.reshape(-1, 3)[number % SCANS_PER_SHEET], name, raw, mask, restored, otsu)

@@ -114,7 +114,7 @@ def shapes():
         contenders = {
             f"skqnt, {s}": functools.partial(function, rearranged(image, s)) for s in sides
         }
-        race(title, contenders, 1)
+        race(title, contenders, 3)
 
 
 def rearranged(cube, shape):
