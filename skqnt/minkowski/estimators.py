@@ -167,9 +167,8 @@ def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | Non
 
 def _sum_turned(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array]) -> Array:
     task = replace(task, options=turned_options(task.options))
-    sums = sum_phase(task, shown.turned(task.options.workers), list(turned_axes(cuts))).transpose(
-        *TURNED_BACK, 3
-    )
+    turned = shown.turned(task.options.workers)
+    sums = sum_phase(task, turned, list(turned_axes(cuts))).transpose(*TURNED_BACK, 3)
     places = unpack(np.arange(1, 7), 3)
     sums[..., places] = sums[..., turned_back(places)]
     return sums

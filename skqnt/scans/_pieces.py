@@ -119,8 +119,11 @@ def count_voxels(labels: Array) -> Array:
     """Return the number of voxels of each label from 0 on, slab by slab."""
     counts: Array = np.zeros(1, np.int64)
     for slab in slabs(labels.shape, SLAB_VOXELS // 8):
-        more = np.bincount(labels[slab].ravel(), minlength=len(counts))
-        counts = more + np.pad(counts, (0, len(more) - len(counts)))
+        # Counting whole runs is much faster than counting each voxel.
+        flat = labels[slab].ravel()
+        starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+        more = np.bincount(flat[starts], np.diff(starts, append=len(flat)), len(counts))
+        counts = more.astype(np.int64) + np.pad(counts, (0, len(more) - len(counts)))
         release_pages(labels)
     return counts
 
@@ -158,7 +161,8 @@ def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> t
 def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: bool) -> Pieces:
     """Return the pieces of a slab, given the mask around it and the box around the whole mask."""
     ndim = labels.ndim
-    voxels = _count_by_runs(labels.ravel(), count)
+    voxels = count_voxels(labels)
+    voxels = np.pad(voxels, (0, count + 1 - len(voxels)))
     reaches = np.zeros((count + 1, ndim, 2), bool)
     is_cut = np.zeros(count + 1, bool)
     core = (slice(1, -1),) * ndim
@@ -171,22 +175,14 @@ def _describe(labels: Array, count: int, inside: Array, sample: Box, is_masked: 
                 is_cut[labels[exposed]] = True
                 depth = int(_FACE_DEPTH * sample.shape[axis])
                 if depth:
-                    reaches[labels[exposed][np.abs(exposed[axis] - face) <= depth], axis, end] = (
-                        True
-                    )
+                    is_at_face = np.abs(exposed[axis] - face) <= depth
+                    reaches[labels[exposed][is_at_face], axis, end] = True
                     continue
             elif not inside[(*[1] * axis, -end, *[1] * (ndim - axis - 1))]:
                 is_cut[labels.take(-end, axis)] = True
             if 0 <= face < labels.shape[axis]:
                 reaches[labels.take(face, axis), axis, end] = True
     return Pieces(voxels[1:], is_cut[1:], reaches[1:])
-
-
-def _count_by_runs(labels: Array, count: int) -> Array:
-    """Return the voxels of each label from 0 on. Counting one by one takes five times as long."""
-    starts = np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
-    lengths = np.diff(starts, append=len(labels))
-    return np.bincount(labels[starts], lengths, count + 1).astype(np.int64)
 
 
 def _numbered(labels: Array, before: int) -> Array:
