@@ -28,7 +28,7 @@ def slabs(shape: Sequence[int], most_voxels: int | None = None) -> list[slice]:
 def sampled_slabs(length: int, planes: int = 1) -> list[slice]:
     """Return a few slabs of so many planes, spread evenly from one end of an axis to the other."""
     starts = np.linspace(0, max(length - planes, 0), _SAMPLED_SLABS).astype(int)
-    return [slice(start, start + planes) for start in np.unique(starts).tolist()]
+    return [slice(start, min(start + planes, length)) for start in np.unique(starts).tolist()]
 
 
 class Box(NamedTuple):

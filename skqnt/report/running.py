@@ -149,7 +149,7 @@ def _read(
         with Collector(keep=True) as findings:
             shown = interpret(call, wish)
         is_drawn = outline is not None and not is_outline(request.mask)
-        if not (is_drawn and shown.model and has_skin(shown)):
+        if not (is_drawn and shown.model and has_skin(shown, call.options)):
             pass_on(findings)
             return shown, False
         whole = read_around(call, wish, call.mask)

@@ -13,15 +13,17 @@ from .._engine.spill import make_room
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
+from ._leveled import Leveled
 from ._outline.fill import erode
 from ._pieces import are_bodies, label_pieces
 from .image import Phase, PhaseImage
 
 #: Maximum share of a face of the image that a part fills, on the two faces of some axis.
 _MAX_FACE_SHARE = 0.05
-#: A mask's rim is a surface if the darkest phase fills so much more of it than of the rest.
-_MIN_RIM_EXCESS = 0.05
-#: And so many times as much.
+#: A mask's rim is a surface if it is darker than the next layer by this share of the contrast.
+#: A gray that only fades toward the outside changes by less.
+_MIN_RIM_STEP = 0.08
+#: The rim must also be so many times as dark as the rest. A porous specimen's is not.
 _MIN_RIM_RATIO = 3.0
 
 
@@ -76,18 +78,24 @@ def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
     return flags
 
 
-def has_skin(shown: PhaseImage) -> bool:
+def has_skin(shown: PhaseImage, options: Options) -> bool:
     """Tell whether a mask's outer layer is darker than the rest, as a body's blurred skin is."""
-    assert shown.mask is not None
-    dark, totals = _darkest(shown), np.zeros((2, 2))
-    for slab in sampled_slabs(shown.shape[0], 3) if len(shown.shape) == 3 else [slice(None)]:
-        inside, fractions = np.asarray(shown.mask[slab]), dark.fractions((slab,), shown.mask)
+    assert shown.mask is not None and shown.model is not None
+    # The fractions would not do: a fit within the mask explains most of the skin away.
+    scan, totals = Leveled(shown, options), np.zeros((3, 2))
+    planes, *across = Box.whole(shown.shape).slices
+    for slab in sampled_slabs(shown.shape[0], 5) if len(shown.shape) == 3 else [planes]:
+        box = Box.of_slices((slab, *across))
+        inside, darkness = np.asarray(shown.mask[slab]), 1 - scan.leveled(box)
+        if len(shown.model.levels) > 2:  # Brighter phases make up for no dark one.
+            darkness = darkness.clip(0)
         deeper = _without_skin(inside)
-        totals += [(fractions[part].sum(), part.sum()) for part in (inside & ~deeper, deeper)]
+        parts = (inside & ~deeper, deeper & ~_without_skin(deeper), deeper)
+        totals += [(darkness[part].sum(), part.sum()) for part in parts]
     if not totals[:, 1].all():
         return False
-    of_rim, of_rest = totals[:, 0] / totals[:, 1]
-    return bool(of_rim > max(of_rest + _MIN_RIM_EXCESS, _MIN_RIM_RATIO * of_rest))
+    of_rim, of_next_layer, of_rest = totals[:, 0] / totals[:, 1]
+    return bool(of_rim > max(of_next_layer + _MIN_RIM_STEP, _MIN_RIM_RATIO * of_rest))
 
 
 def within_surface(shown: PhaseImage, mask: Image, options: Options) -> PhaseImage:

@@ -105,6 +105,13 @@ def test_a_cortex_as_the_mask(marrow):
     assert 1 - fields["volume_fraction"] == pytest.approx(bone.porosity, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_gray_that_fades_toward_a_masks_rim_is_no_surface(data):
+    raw = np.asarray(skqnt.io.read(data / "concrete_core.tif").image)
+    report = skqnt.analyze(raw, mask=skqnt.sample_mask(raw), restore=True)
+    assert not report.specimen.ends_at_surface
+
+
 def cores(porosities, centers=((64, 64),), shape=(64, 128, 128)):
     """Cores 50 voxels across, and the true porosity of each."""
     z, y, x = np.ogrid[*(slice(2 * length) for length in shape)]
