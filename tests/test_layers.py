@@ -54,7 +54,7 @@ def test_no_import_points_up():
 
 def test_every_new_module_is_private():
     """A path without an underscore has to be kept for ever."""
-    released = json.loads((Path(__file__).parent / "released/306edbd/interface.json").read_text())
+    released = json.loads((Path(__file__).parent / "released/082af8f/interface.json").read_text())
     assert {module for module in FILES if "._" not in module} <= set(released["modules"])
 
 

@@ -21,6 +21,7 @@ import h5py
 import numpy as np
 import SimpleITK
 import tifffile
+from scipy import ndimage
 
 import skqnt
 from skqnt.cli import main
@@ -39,6 +40,14 @@ _IN_CORE = np.hypot(*np.indices((132, 144)) - np.array([65, 70])[:, None, None])
 CORE = np.where(_IN_CORE, 1900 - np.tile(RAW[:, :, 0], (4, 4))[:132, :144], 400).astype(np.uint16)
 CORE += (120 * _NOISE.ravel()[: CORE.size]).astype(np.uint16).reshape(CORE.shape)
 THREE = (RAW + 500 * (1 + np.tanh((_X - 30) / 0.9)) * (_RODS < 4)).astype(np.uint16)
+# A bar with two voids, in air.
+_BAR = (abs(_Z - 20) < 13) & (abs(_Y - 22) < 15) & (abs(_X - 24) < 17)
+_VOIDS = np.hypot(np.hypot(_Z - 20, _Y - 21), abs(_X - 24) - 8) < 4
+PART = (400 + 1000 * ndimage.gaussian_filter(1.0 * (_BAR & ~_VOIDS), 0.8) + 120 * _NOISE).astype(
+    "u2"
+)
+#: A model that is stated, and not fitted.
+MODEL = {"low": 460, "high": 1460, "blur": 0.8, "noise": 0.04}
 COMMANDS = {
     "scan": ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "mm"],
     "threshold": ["slices", "--threshold", "100", "--method", "projection"],
@@ -79,19 +88,29 @@ COMMANDS = {
     "gap": ["labels.npy", "--labels", "--gap", "1"],
     "gap of interfaces": ["labels.npy", "--interfaces", "--gap", "1"],
     "warning": ["stack.tif", "--threshold", "300"],
+    "model": ["raw.npy", "--model", "stated.json"],
+    "raw ramp": ["raw.npy", "--in-range", "700", "1200"],
+    "margin": ["core.npy", "--mask", "auto", "--margin", "6", "--threshold", "950"],
+    "part": ["part.npy", "--mask", "part", "--phase", "dark", "--objects"],
+    "traces": ["raw.npy", "--threshold", "960", "--fibers"],
+    "necks": ["stack.tif", "--objects", "--split", "--neck-depth", "1", "--connectivity", "1"],
+    "time steps": ["hyper.tif", "--channel", "1", "--time", "all"],
+    "mesh": ["stack.tif", "--window", "5", "--mesh", "map.vtu", "--vtk", "on_mesh.vtu"],
 }
 #: The images that a release saves, and the command that saves each.
 _SAVING = ["stack.tif", "--spacing", "2", "1", "0.5", "--unit", "µm", "--mask", "inside.npy"]
 SAVED = {
     f"{name}{suffix}": [*words, f"{name}{suffix}"]
-    for suffix in (".tif", ".zarr")
+    for suffix in (".tif", ".zarr", ".nrrd", ".nii")
     for name, words in {
         "fractions": [*_SAVING, "--save"],
         "mask": [*_SAVING, "--save-mask"],
         "objects": [*_SAVING, "--objects", "--save"],
         "phases": ["labels.npy", "--save"],
+        "thickness": [*_SAVING, "--morphometry", "--save-thickness"],
     }.items()
 }
+SAVING_MODEL = ["three.npy", "--phases", "3", "--save-model", "model.json"]
 
 
 def interface():
@@ -155,6 +174,8 @@ def write_scans():
     np.save("raw.npy", RAW)
     np.save("core.npy", CORE)
     np.save("three.npy", THREE)
+    np.save("part.npy", PART)
+    skqnt.ScanModel(**MODEL).save("stated.json")
     tifffile.imwrite("core.tif", np.stack([CORE] * 4), compression="zlib", photometric="minisblack")
     np.save("inside.npy", np.pad(np.ones((6, 8, 9), bool), [(0, 0), (0, 0), (0, 1)]) | (Z > 0))
     Path("body.raw").write_bytes(b"abc" + gray.tobytes())
@@ -209,11 +230,21 @@ def results():
         "lazy outline": skqnt.sample_mask(core),
         "lazy cylinder": skqnt.sample_mask(core, outline="cylinder"),
         "lazy fill": skqnt.sample_mask(on_disk, outline="fill", margin=1),
+        "thresholded model": skqnt.fit_scan(RAW, smoothing=1),
+        "lazily thresholded": skqnt.restore(on_disk, skqnt.ScanModel(0, 255, 0.5, 0, smoothing=1)),
+        "traces": skqnt.trace_fibers(RAW[:20, :24] > 960),
+        "report": skqnt.analyze(BODY, objects=True, profile=0, spacing=2, unit="mm"),
+        "report of labels": skqnt.analyze(LABELS, labels=True),
+        "restored report": skqnt.analyze(CORE, mask="auto", restore=True),
+        "report of a ramp": skqnt.analyze(RAW[:, :, 0], in_range=(700, 1200)),
+        "report without images": skqnt.analyze(RAW, threshold=960).without_images(),
     }
 
 
 def contents(result):
     """What a program can read of a result, as plain values."""
+    if isinstance(result, skqnt.Report):
+        return {"fields": result.to_dict(), "fractions": contents(result.fractions)}
     if isinstance(result, skqnt.Region):
         names = ("label", "area", "centroid", "intensity_mean", "qnt", "w200", "touches_border")
         return {name: contents(result[name]) for name in names}
@@ -242,11 +273,11 @@ def outputs():
     return found
 
 
-def read_saved(folder):
+def read_saved(folder, names=SAVED):
     """Each channel of the saved images, with its scale."""
-    channels = {name: range(3) if name.startswith("phases") else [None] for name in SAVED}
+    channels = {name: range(3) if name.startswith("phases") else [None] for name in names}
     scans = {
-        name: [skqnt.io.read(folder / name, channel=k) for k in channels[name]] for name in SAVED
+        name: [skqnt.io.read(folder / name, channel=k) for k in channels[name]] for name in names
     }
     return {
         name: [[str(image.dtype), np.asarray(image).tolist(), *scale] for image, *scale in found]
@@ -255,8 +286,8 @@ def read_saved(folder):
 
 
 def save_images():
-    """Let the command save its images in the current folder."""
-    for words in SAVED.values():
+    """Let the command save its images and its model in the current folder."""
+    for words in *SAVED.values(), SAVING_MODEL:
         with contextlib.redirect_stdout(io.StringIO()):
             assert main(words) == 0
 
@@ -273,7 +304,8 @@ if __name__ == "__main__":
         texts = {"interface": interface(), "results": contents(results()), "outputs": outputs()}
         save_images()
         texts["saved"] = read_saved(Path())
-        for name in SAVED:
+        texts["loaded"] = contents(skqnt.ScanModel.load("model.json"))
+        for name in *SAVED, "model.json":
             shutil.move(name, folder / name)
     for name, text in texts.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in text.items())

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import skqnt
+
 from . import record
 
 EMPTY = "<class 'inspect._empty'>"
@@ -64,6 +66,14 @@ RESULT_TOLERANCES = {
     "lazy outline": OUTLINE,
     "lazy cylinder": OUTLINE,
     "lazy fill": EXACT,
+    "thresholded model": SOLVER,
+    "lazily thresholded": ROUNDING,
+    "traces": SOLVER,
+    "report": ROUNDING,
+    "report of labels": ROUNDING,
+    "restored report": SOLVER,
+    "report of a ramp": ROUNDING,
+    "report without images": ROUNDING,
 }
 OUTPUT_TOLERANCES = {
     "scan": ROUNDING,
@@ -105,6 +115,14 @@ OUTPUT_TOLERANCES = {
     "gap": ROUNDING,
     "gap of interfaces": ROUNDING,
     "warning": ROUNDING,
+    "model": ROUNDING,
+    "raw ramp": ROUNDING,
+    "margin": ROUNDING,
+    "part": SOLVER,
+    "traces": SOLVER,
+    "necks": ROUNDING,
+    "time steps": ROUNDING,
+    "mesh": ROUNDING,
 }
 #: Where a release's result was corrected, the case that gives it today. That release took the
 #: space around a lone binary body for a fill.
@@ -257,14 +275,28 @@ def test_json_and_csv_stay(release):
 
 
 def test_every_flag_of_the_last_release_is_recorded():
-    used = {word for words in (record.COMMANDS | record.SAVED).values() for word in words}
-    flags = stored(Path(__file__).parent / "306edbd", "interface")["flags"]
+    commands = [*record.COMMANDS.values(), *record.SAVED.values(), record.SAVING_MODEL]
+    used = {word for words in commands for word in words}
+    flags = stored(Path(__file__).parent / "082af8f", "interface")["flags"]
     used |= {"--json", "--csv"}  # Every command has them.
     assert set(flags) - used == {"--compile", "--version"}
 
 
-@pytest.mark.parametrize("release", ["306edbd"], indirect=True)
+@pytest.mark.parametrize("release", ["306edbd", "082af8f"], indirect=True)
 def test_saved_images_open_and_are_saved_as_before(release):
     record.save_images()
+    old = stored(release, "saved")
     for folder in release, Path():
-        assert json.loads(json.dumps(record.read_saved(folder))) == stored(release, "saved")
+        new = json.loads(json.dumps(record.read_saved(folder, old)))
+        for name in old:
+            if name.startswith("thickness"):
+                assert_extends(new[name], old[name], name, ROUNDING)
+            else:
+                assert new[name] == old[name], name
+
+
+@pytest.mark.parametrize("release", ["082af8f"], indirect=True)
+def test_a_saved_model_opens_whole(release):
+    model = skqnt.ScanModel.load(release / "model.json")
+    assert_extends(record.contents(model), stored(release, "loaded"), "model", EXACT)
+    assert skqnt.restore_phases(record.THREE, model).shape == (3, *record.THREE.shape)
