@@ -6,7 +6,8 @@ import sys
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 
-#: Each former module, and for each name that it held, the module that holds it now.
+#: Each former module, and for each name that it held, the module that holds it now. A new name
+#: follows a colon.
 MOVED: dict[str, dict[str, str]] = {
     "skqnt._engine.options": {"Options": "skqnt._shared.options"},
     "skqnt.cli.export": {},
@@ -24,6 +25,14 @@ MOVED: dict[str, dict[str, str]] = {
     },
     "skqnt.scans._binning": {"Grid": "skqnt.scans._outline.binning"},
     "skqnt.scans._search": {"Surface": "skqnt.scans._outline.surface"},
+    "skqnt.scans.interpretation": {
+        "IfRaw": "skqnt.scans._stored:AsStored",
+        "Wish": "skqnt.scans._source:SegmentationOptions",
+        "check_fractions": "skqnt.scans._stored",
+        "interpret": "skqnt.scans._segmenting:segment",
+        "interpret_labels": "skqnt.scans._stored:as_labels",
+        "restored_anew": "skqnt.scans._raw:with_model",
+    },
     "skqnt.scans.cylinders": dict.fromkeys(
         ("Cylinder", "core_axis", "fit_cylinder", "inscribed_cylinder"),
         "skqnt.scans._outline.cylinders",
@@ -45,4 +54,5 @@ def keep_importable(package: str) -> None:
 def _find(path: str, name: str) -> object:
     if name not in MOVED[path]:
         raise AttributeError(f"module {path!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(MOVED[path][name]), name)
+    module, _, new_name = MOVED[path][name].partition(":")
+    return getattr(importlib.import_module(module), new_name or name)

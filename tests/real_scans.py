@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+import tifffile
 from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_multiotsu, threshold_otsu
@@ -116,3 +117,53 @@ def dark_share(raw, mask, count):
     with Collector(keep=True):
         dark = skqnt.restore_phases(raw, phases=count, mask=mask)[0]
     return float(dark.mean() if mask is None else dark[mask].mean())
+
+
+#: Images with their authors' labels, and the Gaussian that a user would choose before a threshold.
+LABELED = {
+    "dendrites": 1.5,
+    "cathode_open": 1.5,
+    "cathode_dense": 1.5,
+    "leaf_retrieved": 1.0,
+    "leaf_fringes": 1.0,
+    "superalloy": 1.5,
+    "superalloy_etched": 1.5,
+    "sandstone_sem": 1.0,
+    "cortex_3d": 1.5,
+}
+
+
+class Labeled(NamedTuple):
+    """An image, its authors' labels from 0, and where those hold."""
+
+    raw: np.ndarray
+    labels: np.ndarray
+    mask: np.ndarray | None
+
+    def inside(self, image):
+        return image.ravel() if self.mask is None else image[self.mask]
+
+    @property
+    def count(self):
+        return int(self.labels.max()) + 1
+
+    @property
+    def shares(self):
+        return np.bincount(self.inside(self.labels)) / self.inside(self.labels).size
+
+    def share_error(self, fractions):
+        """The largest error of any phase's volume fraction."""
+        return np.abs([self.inside(phase).mean() for phase in fractions] - self.shares).max()
+
+    def overlap(self, fractions):
+        """The intersection over the union, as a mean over the phases."""
+        found, true = self.inside(np.argmax(fractions, axis=0)), self.inside(self.labels)
+        pairs = ((found == phase, true == phase) for phase in range(self.count))
+        return np.mean([np.sum(a & b) / np.sum(a | b) for a, b in pairs])
+
+
+@functools.cache
+def labeled_image(data, name):
+    raw, labels, mask = (data / "labeled" / f"{name}{end}.tif" for end in ("", "_labels", "_mask"))
+    mask = tifffile.imread(mask) > 0 if mask.exists() else None
+    return Labeled(tifffile.imread(raw), tifffile.imread(labels), mask)

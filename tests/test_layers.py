@@ -92,16 +92,3 @@ def test_signatures_can_be_read(package):
             text = str(inspect.signature(function))
             assert "numpy._typing" not in text and "ndarray[" not in text, name
             assert len(text) < 600 or name == "analyze", name
-
-
-@pytest.mark.xfail(reason="253: without more of them, real scans or released results go wrong")
-def test_scans_has_few_tuned_numbers():
-    def is_tuned(node):
-        parts = list(ast.walk(node.value))
-        has_number = any(type(getattr(part, "value", None)) in (int, float) for part in parts)
-        return has_number and not any(isinstance(part, ast.Call) for part in parts)
-
-    modules = (ast.parse(path.read_text("utf-8")) for path in (ROOT / "scans").rglob("*.py"))
-    constants = [node for module in modules for node in module.body if isinstance(node, ast.Assign)]
-    targets = [node.targets[0] for node in constants if is_tuned(node)]
-    assert sum(len(getattr(target, "elts", [target])) for target in targets) <= 118

@@ -76,40 +76,40 @@ def in_turn(
 
 
 def in_threads(
-    function: Callable[[Box], Result], boxes: Sequence[Box], title: str, options: Options
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> Iterator[Result]:
-    """Yield the result of `function` for each box in order, working on one box to a thread.
+    """Yield the result for each item in order. This is the one pool of threads for Python work.
 
-    This is for work that cannot share a box among threads, and that releases the GIL.
+    The work must release the GIL, as NumPy's loops and our kernels do.
     """
-    workers = min(count_workers(options.workers), len(boxes), _MOST_BOXES_AT_ONCE)
+    workers = min(workers, len(items))
     if workers <= 1:
-        yield from map(function, in_turn(boxes, title, options))
+        yield from map(function, items)
         return
     with ThreadPoolExecutor(workers) as pool:
         # One more is always waiting, but finished results do not pile up.
-        running = collections.deque(pool.submit(function, box) for box in boxes[:workers])
-        for number in in_turn(range(len(boxes)), title, options):
-            if number + workers < len(boxes):
-                running.append(pool.submit(function, boxes[number + workers]))
+        running = collections.deque(pool.submit(function, item) for item in items[:workers])
+        for item in items[workers:]:
+            running.append(pool.submit(function, item))
             yield running.popleft().result()
+        yield from (future.result() for future in running)
 
 
-def for_each(
-    function: Callable[[Item], Result], items: Sequence[Item], workers: int
-) -> list[Result]:
-    """Return the result for each item. NumPy's loops release the GIL, so threads share them."""
-    if min(workers, len(items)) <= 1:
-        return list(map(function, items))
-    with ThreadPoolExecutor(min(workers, len(items))) as pool:
-        return list(pool.map(function, items))
+def map_boxes(
+    function: Callable[[Box], Result], boxes: Sequence[Box], title: str, options: Options
+) -> Iterator[Result]:
+    """Yield the result for each box in order, for work that cannot share a box among threads."""
+    workers = min(count_workers(options.workers), _MOST_BOXES_AT_ONCE)
+    results = in_threads(function, boxes, workers)
+    for _, result in zip(in_turn(boxes, title, options), results, strict=True):
+        yield result
 
 
 def for_slabs(
     function: Callable[[slice], Result], shape: Sequence[int], workers: int
 ) -> list[Result]:
-    """Do as `for_each` for slabs of an array, whose temporary copies then stay in the cache."""
-    return for_each(function, slabs(shape, _SHARED_VOXELS), workers)
+    """Return the result for each slab of an array, whose temporary copies stay in the cache."""
+    return list(in_threads(function, slabs(shape, _SHARED_VOXELS), workers))
 
 
 def copy_into(target: Array, values: Array, workers: int) -> None:
@@ -158,7 +158,8 @@ def gather_lightly(image: Image, indices: Indices, workers: int = 1) -> Array:
         values[slab] = gather(image, (indices[0][slab], *indices[1:]))
         release_pages(image)
 
-    for_each(read, slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize), workers)
+    parts = slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize)
+    list(in_threads(read, parts, workers))
     return values
 
 

@@ -10,23 +10,23 @@ from .._engine.lazy import derived
 from .._engine.windows import Windows
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 from .estimators import NormalTensorTask, measured_extent, sum_phase
 
 
-def unrolled(shown: PhaseImage, options: Options) -> PhaseImage:
+def unrolled(segmentation: Segmentation, options: Options) -> Segmentation:
     """Return a masked periodic image, rolled so that the seam cuts the mask as little as it can."""
     task = NormalTensorTask(replace(options, method="gradient", filter=None))
     origin = []
     for axis in range(options.ndim):
         planes = Windows.regular(
-            shown.shape, [1 if a == axis else None for a in range(options.ndim)]
+            segmentation.shape, [1 if a == axis else None for a in range(options.ndim)]
         )
-        extents = measured_extent(planes, shown.mask, options).ravel()
-        volumes = sum_phase(task, shown, planes.cuts())[..., 0].ravel()
+        extents = measured_extent(planes, segmentation.mask, options).ravel()
+        volumes = sum_phase(task, segmentation, planes.cuts())[..., 0].ravel()
         origin.append(_first_plane(extents > 0, volumes, extents))
-    phase = shown.phase._replace(values=_rolled(shown.phase.values, origin))
-    return replace(shown, mask=_rolled(shown.mask, origin), phase=phase)
+    phase = segmentation.phase._replace(values=_rolled(segmentation.phase.values, origin))
+    return replace(segmentation, mask=_rolled(segmentation.mask, origin), phase=phase)
 
 
 def _first_plane(is_used: Array, volumes: Array, extents: Array) -> int:

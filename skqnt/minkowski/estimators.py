@@ -25,7 +25,7 @@ from .._shared.aliases import Array, Image, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_options
 from .._shared.tensors import positive_part, unpack
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 
 # The share of the Laplacian. 1/6 makes the central difference fourth-order accurate;
 # a little less measures better on tiny and on rough bodies.
@@ -153,39 +153,45 @@ def learned_weights() -> tuple[Array, Array, Array]:
     return first[:EVEN], first[EVEN:], np.pad(second, [(0, 0), (0, OUTPUTS - second.shape[1])])
 
 
-def sum_phase(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array] | None = None) -> Array:
+def sum_phase(
+    task: NormalTensorTask, segmentation: Segmentation, cuts: list[Array] | None = None
+) -> Array:
     """Return a task's sums over the measured phase: of each cell between `cuts`, or in all."""
-    each_cuts = [np.zeros(0, np.int64)] * len(shown.shape) if cuts is None else cuts
+    each_cuts = [np.zeros(0, np.int64)] * len(segmentation.shape) if cuts is None else cuts
     is_quick = task.options.method == "gradient"
-    if type(task) is NormalTensorTask and has_short_rows(shown.shape, is_quick):
-        sums = _sum_turned(task, shown, each_cuts)
+    if type(task) is NormalTensorTask and has_short_rows(segmentation.shape, is_quick):
+        sums = _sum_turned(task, segmentation, each_cuts)
     else:
-        plan = make_pass(task, shown.phase.values, shown.phase.reading)
-        sums = sum_cells(plan, shown.phase.values, shown.mask, each_cuts, closed=True)
+        plan = make_pass(task, segmentation.phase.values, segmentation.phase.reading)
+        sums = sum_cells(plan, segmentation.phase.values, segmentation.mask, each_cuts, closed=True)
     return sums.reshape(task.width) if cuts is None else sums
 
 
-def _sum_turned(task: NormalTensorTask, shown: PhaseImage, cuts: list[Array]) -> Array:
+def _sum_turned(task: NormalTensorTask, segmentation: Segmentation, cuts: list[Array]) -> Array:
     task = replace(task, options=turned_options(task.options))
-    turned = shown.turned(task.options.workers)
+    turned = segmentation.turned(task.options.workers)
     sums = sum_phase(task, turned, list(turned_axes(cuts))).transpose(*TURNED_BACK, 3)
     places = unpack(np.arange(1, 7), 3)
     sums[..., places] = sums[..., turned_back(places)]
     return sums
 
 
-def sum_whole(options: Options, shown: PhaseImage) -> tuple[Array, Array]:
+def sum_whole(options: Options, segmentation: Segmentation) -> tuple[Array, Array]:
     """Return the volume and W₁⁰² of the measured phase as a whole."""
     task = NormalTensorTask(options)
-    shape = turned_axes(shown.shape) if has_short_rows(shown.shape) else shown.shape
+    shape = (
+        turned_axes(segmentation.shape)
+        if has_short_rows(segmentation.shape)
+        else segmentation.shape
+    )
     rows = math.prod(shape[:-1]) * max(shape[-1] / _SAMPLED_WIDTH, 1)
     if options.method == "learned" and options.ndim == 3 and rows >= _LEAST_STRIDE * _SAMPLED_ROWS:
         stride = min(1 << int(math.log2(rows / _SAMPLED_ROWS)), _WIDEST_STRIDE)
-        sums = sum_phase(replace(task, stride=stride), shown)
+        sums = sum_phase(replace(task, stride=stride), segmentation)
         area, variance = sums[1:4].sum(), sums[8]
         if 0 < math.sqrt(variance) < _MOST_SAMPLING_ERROR * area:
             return task.finish(sums)
-    return task.finish(sum_phase(task, shown))
+    return task.finish(sum_phase(task, segmentation))
 
 
 def make_pass(task: NormalTensorTask, image: Image, reading: Reading) -> Pass:

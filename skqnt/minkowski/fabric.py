@@ -17,8 +17,8 @@ from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_choice
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from ._voxels import check_voxel_shape
 from .estimators import NormalTensorTask, sum_phase
 
@@ -69,17 +69,17 @@ def fabric_tensor(
     estimator = ("projection", filter, sigma, "central")
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     check_choice("kind", kind, ("mil", "msl"))
-    return measure_fabric(interpret(call), call.options, kind)
+    return measure_fabric(segment(call), call.options, kind)
 
 
-def measure_fabric(shown: PhaseImage, options: Options, kind: str = "mil") -> Array:
+def measure_fabric(segmentation: Segmentation, options: Options, kind: str = "mil") -> Array:
     """Measure a phase's fabric tensor, with options for the projection."""
-    if has_short_rows(shown.shape):
-        turned = measure_fabric(shown.turned(options.workers), turned_options(options), kind)
+    if has_short_rows(segmentation.shape):
+        turned = measure_fabric(segmentation.turned(options.workers), turned_options(options), kind)
         return turned_back(turned)
     is_mil, ndim = kind == "mil", options.ndim
     task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
-    sums = sum_phase(task, shown)
+    sums = sum_phase(task, segmentation)
     values, vectors = eigensystem(
         normalized(_fit_squares(sums, ndim) if is_mil else task.linear(sums))
     )

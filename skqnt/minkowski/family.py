@@ -14,8 +14,8 @@ from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import note
 from .._shared.options import Options, check_choice, check_per_axis
 from ..morphology.euler import sum_corners
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from .curvature import check_gaussian_curvature, misses
 from .estimators import sum_phase
 from .kinds import check_kinds, family_tasks, objection, with_w300
@@ -94,17 +94,17 @@ def minkowski_tensors(
         check_choice("origin (if not coordinates)", origin, ("centroid",))
     else:
         point = np.array(check_per_axis("origin", origin, options.ndim))
-    return measure_tensors(interpret(call), options, kinds, point)
+    return measure_tensors(segment(call), options, kinds, point)
 
 
 def measure_tensors(
-    shown: PhaseImage, options: Options, kinds: Sequence[str], origin: Array | None = None
+    segmentation: Segmentation, options: Options, kinds: Sequence[str], origin: Array | None = None
 ) -> dict[str, Scalars]:
     """Measure checked keys of a phase, about `origin` or its centroid."""
-    if has_short_rows(shown.shape):
+    if has_short_rows(segmentation.shape):
         origin = None if origin is None else origin[list(TURNED)]
         turned = measure_tensors(
-            shown.turned(options.workers), turned_options(options), kinds, origin
+            segmentation.turned(options.workers), turned_options(options), kinds, origin
         )
         # The turn is a rotation, which leaves the invariants as they are.
         return {
@@ -114,22 +114,22 @@ def measure_tensors(
     is_gaussian = any(kind.startswith("w3") for kind in kinds)
     tensors: dict[str, Array] = {}
     for task in family_tasks(options, with_w300(kinds)):
-        tensors |= task.tensors(sum_phase(task, shown), origin)
+        tensors |= task.tensors(sum_phase(task, segmentation), origin)
     if is_gaussian:
-        _check_w300(shown, options, tensors["w300"])
+        _check_w300(segmentation, options, tensors["w300"])
     if any(np.isnan(value).any() for value in tensors.values()):
         message = "the image has no surface where it is measured, so msm_ql and msm_wl are NaN"
         note("no_surface", message)
     return {kind: tensors[kind] if tensors[kind].ndim else float(tensors[kind]) for kind in kinds}
 
 
-def _check_w300(shown: PhaseImage, options: Options, w300: Array) -> None:
+def _check_w300(segmentation: Segmentation, options: Options, w300: Array) -> None:
     """Compare with the Euler number. Its two connectivities, and a cut face, leave some play."""
-    is_closed = options.mode in ("constant", "wrap") and shown.mask is None
-    by_corners = sum_corners(shown, options, 3, is_closed).euler_number
+    is_closed = options.mode in ("constant", "wrap") and segmentation.mask is None
+    by_corners = sum_corners(segmentation, options, 3, is_closed).euler_number
     slack = 0 if is_closed else np.sqrt(abs(by_corners))
     if misses(w300, by_corners, slack):
-        by_faces = sum_corners(shown, options, 1, is_closed).euler_number
+        by_faces = sum_corners(segmentation, options, 1, is_closed).euler_number
         lowest, highest = sorted([by_corners, by_faces])
         nearest = min(max(float(w300) / (4 * np.pi / 3), lowest), highest)
         check_gaussian_curvature(w300, nearest, slack)

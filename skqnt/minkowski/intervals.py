@@ -17,8 +17,8 @@ from .._shared.findings import Collector, note
 from .._shared.options import Options, check_number
 from .._shared.results import Result
 from .._shared.tensors import positive_part
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from ._periods import unrolled
 from ._sampling import Waves
 from ._voxels import check_voxel_shape
@@ -121,26 +121,32 @@ def minkowski_intervals(
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     if not 0 < check_number("confidence", confidence, 0, 1) < 1:
         raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
-    return measure_intervals(interpret(call), call.options, confidence)
+    return measure_intervals(segment(call), call.options, confidence)
 
 
 def measure_intervals(
-    shown: PhaseImage, options: Options, confidence: float = 0.95
+    segmentation: Segmentation, options: Options, confidence: float = 0.95
 ) -> MinkowskiIntervals:
     """Measure a phase's confidence intervals."""
-    if options.mode == "wrap" and shown.mask is not None:
-        shown = unrolled(shown, options)
+    if options.mode == "wrap" and segmentation.mask is not None:
+        segmentation = unrolled(segmentation, options)
     with Collector() as findings:
-        result = _intervals(shown, options, confidence)
-    return result._stamped(options.unit, options.ndim, shown.findings, findings)
+        result = _intervals(segmentation, options, confidence)
+    return result._stamped(options.unit, options.ndim, segmentation.findings, findings)
 
 
-def _intervals(shown: PhaseImage, options: Options, confidence: float) -> MinkowskiIntervals:
+def _intervals(
+    segmentation: Segmentation, options: Options, confidence: float
+) -> MinkowskiIntervals:
     ndim, task = options.ndim, NormalTensorTask(options)
-    waves = Waves.across(bounding_box(shown.shape, shown.mask, options), options.spacing)
-    cells = Windows(shown.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges))
-    sums = sum_phase(task, shown, [e[1:-1] for e in waves.edges]).reshape(-1, task.width)
-    extents = measured_extent(cells, shown.mask, options).ravel()
+    waves = Waves.across(
+        bounding_box(segmentation.shape, segmentation.mask, options), options.spacing
+    )
+    cells = Windows(
+        segmentation.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges)
+    )
+    sums = sum_phase(task, segmentation, [e[1:-1] for e in waves.edges]).reshape(-1, task.width)
+    extents = measured_extent(cells, segmentation.mask, options).ravel()
     volumes, tensors = sums[:, 0] * options.voxel_volume, task.linear(sums)
     found = derive(volumes.sum(), positive_part(tensors.sum(axis=0)), extents.sum())
     note_if_no_surface(found["tensor"])

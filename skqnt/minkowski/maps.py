@@ -14,8 +14,8 @@ from .._shared.findings import Collector
 from .._shared.maps import WindowMap
 from .._shared.options import Options
 from .._shared.tensors import positive_part
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from .estimators import NormalTensorTask, measured_extent, sum_phase
 from .quantities import MinkowskiQuantities, derive, note_if_no_surface
 
@@ -102,18 +102,18 @@ def minkowski_map(
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     Windows.regular(call.image.shape, window, step)  # A wrong size is refused before the work.
-    return measure_map(interpret(call), call.options, window, step)
+    return measure_map(segment(call), call.options, window, step)
 
 
 def measure_map(
-    shown: PhaseImage, options: Options, window: WindowSize, step: WindowSize | None = None
+    segmentation: Segmentation, options: Options, window: WindowSize, step: WindowSize | None = None
 ) -> MinkowskiMap:
     """Measure a phase in each window."""
-    windows = Windows.regular(shown.shape, window, step)
-    tiling = Windows.regular(shown.shape, window)
+    windows = Windows.regular(segmentation.shape, window, step)
+    tiling = Windows.regular(segmentation.shape, window)
     task = NormalTensorTask(options)
     cuts = windows.cuts(tiling) if options.method != "gradient" else windows.cuts()
-    cells = sum_phase(task, shown, cuts)
+    cells = sum_phase(task, segmentation, cuts)
     with Collector() as findings:
         volume, tensor = task.finish(windows.add_up(cells, cuts))
         if options.method != "gradient":
@@ -122,14 +122,14 @@ def measure_map(
             tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
         note_if_no_surface(tensor)
     result = MinkowskiMap(
-        **derive(volume, tensor, measured_extent(windows, shown.mask, options)),
-        in_range=shown.phase.levels,
+        **derive(volume, tensor, measured_extent(windows, segmentation.mask, options)),
+        in_range=segmentation.phase.levels,
         centers=windows.centers(options.spacing),
         bounds=windows.bounds,
         spacing=options.spacing,
-        image_shape=shown.shape,
+        image_shape=segmentation.shape,
     )
-    return result._stamped(options.unit, options.ndim, shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, segmentation.findings, findings)
 
 
 def _balance(tensors: Array) -> Array:

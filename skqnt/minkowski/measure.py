@@ -9,8 +9,8 @@ from .._shared.aliases import Array, Image, InRange, Scalars
 from .._shared.findings import Collector
 from .._shared.options import Options
 from .._shared.tensors import check_tensors, eigensystem, normalized, smallest_over_largest
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from .estimators import sum_whole, whole_extent
 from .quantities import MinkowskiQuantities, derive, note_if_no_surface, surface_area_of
 
@@ -102,7 +102,7 @@ def minkowski_quantities(
     """
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
-    return measure_quantities(interpret(call), call.options)
+    return measure_quantities(segment(call), call.options)
 
 
 def minkowski_tensor(
@@ -145,7 +145,7 @@ def minkowski_tensor(
     """
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
-    return sum_whole(call.options, interpret(call))[1]
+    return sum_whole(call.options, segment(call))[1]
 
 
 def quadratic_normal_tensor(
@@ -189,7 +189,7 @@ def quadratic_normal_tensor(
     """
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
-    tensor = sum_whole(call.options, interpret(call))[1]
+    tensor = sum_whole(call.options, segment(call))[1]
     note_if_no_surface(tensor)
     return normalized(tensor)
 
@@ -233,7 +233,7 @@ def surface_area(
     """
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
-    return float(surface_area_of(sum_whole(call.options, interpret(call))[1]))
+    return float(surface_area_of(sum_whole(call.options, segment(call))[1]))
 
 
 def eigenvalue_ratio(tensor: ArrayLike) -> Scalars:
@@ -259,11 +259,11 @@ def eigenvalue_ratio(tensor: ArrayLike) -> Scalars:
     return beta if beta.ndim else float(beta)
 
 
-def measure_quantities(shown: PhaseImage, options: Options) -> MinkowskiQuantities:
+def measure_quantities(segmentation: Segmentation, options: Options) -> MinkowskiQuantities:
     """Measure a phase as a whole."""
     with Collector() as findings:
-        volume, tensor = sum_whole(options, shown)
+        volume, tensor = sum_whole(options, segmentation)
         note_if_no_surface(tensor)
-    fields = derive(volume, tensor, whole_extent(shown.shape, shown.mask, options))
-    result = MinkowskiQuantities(**fields, in_range=shown.phase.levels)
-    return result._stamped(options.unit, options.ndim, shown.findings, findings)
+    fields = derive(volume, tensor, whole_extent(segmentation.shape, segmentation.mask, options))
+    result = MinkowskiQuantities(**fields, in_range=segmentation.phase.levels)
+    return result._stamped(options.unit, options.ndim, segmentation.findings, findings)

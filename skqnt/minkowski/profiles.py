@@ -14,8 +14,8 @@ from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector
 from .._shared.options import Options, check_choice, check_count
 from .._shared.results import Result
-from ..scans.image import PhaseImage
-from ..scans.interpretation import interpret
+from ..scans._segmenting import segment
+from ..scans.image import Segmentation
 from .estimators import NormalTensorTask, measured_extent, sum_phase
 from .quantities import surface_area_of
 
@@ -115,7 +115,7 @@ def minkowski_profile(
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     check_along(along, call.image.ndim)
     step = None if step is None else check_count("step", step)
-    return measure_profile(interpret(call), call.options, along, step)
+    return measure_profile(segment(call), call.options, along, step)
 
 
 def check_along(along: int | str, ndim: int) -> None:
@@ -124,24 +124,24 @@ def check_along(along: int | str, ndim: int) -> None:
 
 
 def measure_profile(
-    shown: PhaseImage, options: Options, along: int | str, step: int | None = None
+    segmentation: Segmentation, options: Options, along: int | str, step: int | None = None
 ) -> MinkowskiProfile:
     """Measure a phase in layers or rings."""
     if isinstance(along, str):
-        step = step or math.ceil(min(shown.shape[-2:]) / _STEPS)
-        cells, bins, positions = _rings(shown, options, step)
+        step = step or math.ceil(min(segmentation.shape[-2:]) / _STEPS)
+        cells, bins, positions = _rings(segmentation, options, step)
     else:
-        step = step or math.ceil(shown.shape[along] / _STEPS)
+        step = step or math.ceil(segmentation.shape[along] / _STEPS)
         sizes = [step if axis == along else None for axis in range(options.ndim)]
-        cells = Windows.regular(shown.shape, sizes)
+        cells = Windows.regular(segmentation.shape, sizes)
         positions = cells.centers(options.spacing)[..., along].ravel()
         bins = np.arange(len(positions))
 
     task = NormalTensorTask(options)
-    sums = sum_phase(task, shown, cells.cuts()).reshape(-1, task.width)
+    sums = sum_phase(task, segmentation, cells.cuts()).reshape(-1, task.width)
     with Collector() as findings:
         areas = surface_area_of(task.linear(sums))
-    extents = measured_extent(cells, shown.mask, options).ravel()
+    extents = measured_extent(cells, segmentation.mask, options).ravel()
     totals = np.bincount(bins, extents)
     used = totals > 0
 
@@ -155,16 +155,16 @@ def measure_profile(
         specific_surface_area=density(areas).clip(0),
         measured_volume=totals[used],
     )
-    return result._stamped(options.unit, options.ndim, shown.findings, findings)
+    return result._stamped(options.unit, options.ndim, segmentation.findings, findings)
 
 
-def _rings(shown: PhaseImage, options: Options, step: int) -> tuple[Windows, Array, Array]:
+def _rings(segmentation: Segmentation, options: Options, step: int) -> tuple[Windows, Array, Array]:
     """Return small cells, and each one's ring and distance from the axis."""
     from ..scans._outline.cylinders import core_axis  # SciPy is slow to import.
 
-    side = math.ceil((math.prod(shown.shape) / _MOST_CELLS) ** (1 / options.ndim))
-    cells = Windows.regular(shown.shape, side)
-    center, direction, *_ = core_axis(shown.shape, shown.mask, options)
+    side = math.ceil((math.prod(segmentation.shape) / _MOST_CELLS) ** (1 / options.ndim))
+    cells = Windows.regular(segmentation.shape, side)
+    center, direction, *_ = core_axis(segmentation.shape, segmentation.mask, options)
     spacing = np.array(options.spacing)
     offsets = cells.centers(options.spacing).reshape(-1, options.ndim) - center * spacing
     direction = direction * spacing / (np.linalg.norm(direction * spacing) or 1)

@@ -13,9 +13,10 @@ from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
 from .._shared.options import Options, with_method
 from .._shared.results import Result, as_columns
+from ..scans._raw import Automatic
+from ..scans._segmenting import segment
 from ..scans.coarsening import coarsened
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans.image import Segmentation
 from .measure import measure_quantities
 from .quantities import MinkowskiQuantities
 
@@ -107,7 +108,7 @@ def resolution_study(
         phase=phase,
     )
     check_size(call.image.shape)
-    return measure_resolution(interpret(call, Wish(IfRaw.RESTORE)), call.options)
+    return measure_resolution(segment(call, Automatic()), call.options)
 
 
 def verdict(study: ResolutionStudy, name: str) -> str:
@@ -127,12 +128,12 @@ def check_size(shape: tuple[int, ...]) -> None:
 
 
 def measure_resolution(
-    shown: PhaseImage, options: Options, known: MinkowskiQuantities | None = None
+    segmentation: Segmentation, options: Options, known: MinkowskiQuantities | None = None
 ) -> ResolutionStudy:
     """Study a phase, whose own quantities by the learned method may be `known`."""
     options = with_method(options, "learned")
-    rows, sizes = [known or measure_quantities(shown, options)], [max(options.spacing)]
-    coarse = shown
+    rows, sizes = [known or measure_quantities(segmentation, options)], [max(options.spacing)]
+    coarse = segmentation
     for factor in _FACTORS:
         coarse = coarsened(coarse, options, factor)
         with Collector(keep=True):  # The coarse rows are meant to be too coarse.

@@ -14,7 +14,8 @@ from .._engine.tiles import Pass, Site
 from .._kernels.fields import SmoothedField
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import SCHEMES, Options, check_choice
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
 
 
 def smooth(
@@ -116,7 +117,7 @@ class _StepTask:
 
 def _step(call: Call, differentiate: bool) -> Array:
     image, _, options = call
-    phase = interpret(call, Wish(IfRaw.KEEP)).phase
+    phase = segment(call, AsStored(on_raw="keep")).phase
     values = np.empty((options.ndim if differentiate else 1, *image.shape))
     plan = Pass(_StepTask(options, differentiate, values), options, phase.reading, np.float64)
     fill_field(plan, phase.values, None)

@@ -28,7 +28,7 @@ from .._kernels.distances import (
 from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
 from .._shared.options import Options
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 
 #: A block's voxels. Each takes nine bytes, as do those of its halo.
 _BLOCK_VOXELS = 1 << 24
@@ -103,20 +103,22 @@ def cut_blocks(shape: tuple[int, ...]) -> list[Box]:
 
 
 def find_balls(
-    shown: PhaseImage, options: Options, is_binary: bool, is_wall: bool = False
+    segmentation: Segmentation, options: Options, is_binary: bool, is_wall: bool = False
 ) -> list[Balls]:
     """Return the balls of each block that has any. In a smooth wall, stairs take nothing off."""
     spacing, workers = relative_spacing(options), threads.count_workers(options.workers)
     found, halo = [], float(_FIRST_HALO)
-    specimen = bounding_box(shown.shape, shown.mask, options)
-    boxes = [box for block in cut_blocks(shown.shape) if (box := block.shared_with(specimen))]
+    specimen = bounding_box(segmentation.shape, segmentation.mask, options)
+    boxes = [
+        box for block in cut_blocks(segmentation.shape) if (box := block.shared_with(specimen))
+    ]
     for box in in_turn(boxes, "Fitting balls", options):
         while True:
-            region, is_whole = _region(box, shown.shape, halo, options)
+            region, is_whole = _region(box, segmentation.shape, halo, options)
             core = box.seen_from(region.start).lifted()
             farthest = math.hypot(*region.shape) * max(spacing) if is_whole else halo
             needed = _around_core(core, region.lifted(), farthest)
-            fractions = _read(shown, region, options)
+            fractions = _read(segmentation, region, options)
             field = _distance_field(fractions, needed, is_binary, spacing, workers)
             del fractions
             largest = _largest(field.distances[core.slices], workers)
@@ -132,7 +134,7 @@ def find_balls(
     found = [rows for rows in found if len(rows)]
     _trust_plausible(found)
     if options.mode == "wrap":
-        found = [_with_periodic_copies(rows, shown.shape, spacing) for rows in found]
+        found = [_with_periodic_copies(rows, segmentation.shape, spacing) for rows in found]
     return [Balls.of(rows) for rows in found]
 
 
@@ -184,14 +186,14 @@ def _around_core(core: Box, region: Box, largest_radius: float) -> Box:
     return core.grown((margin,) * 3, Box.whole(region.shape))
 
 
-def _read(shown: PhaseImage, region: Box, options: Options) -> Array:
+def _read(segmentation: Segmentation, region: Box, options: Options) -> Array:
     """Return the fractions of a region, which may reach beyond the image, on three axes."""
     none = (0,) * options.ndim
-    cover = Cover(shown.shape, none, none, options.mode)
+    cover = Cover(segmentation.shape, none, none, options.mode)
     indices = cover.indices(region, for_mask=True)
-    fractions = shown.phase.reading.apply(gather_lightly(shown.phase.values, indices))
-    if shown.mask is not None:
-        fractions[~gather_lightly(shown.mask, indices)] = UNSEEN
+    fractions = segmentation.phase.reading.apply(gather_lightly(segmentation.phase.values, indices))
+    if segmentation.mask is not None:
+        fractions[~gather_lightly(segmentation.mask, indices)] = UNSEEN
     for axis, read in enumerate(cover.indices(region)):
         np.moveaxis(fractions, axis, 0)[read == ZERO] = 0
     return fractions.reshape(lifted(region.shape, 1))

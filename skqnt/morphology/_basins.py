@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.boxes import Box
+from .._engine.depth import depth_in
 from .._engine.spill import room_for_labels
-from .._engine.walk import cut_box, halve_to_fit, in_threads, release_pages
+from .._engine.walk import cut_box, halve_to_fit, map_boxes, release_pages
 from .._kernels import grain_basins
 from .._kernels.compiler import entry
 from .._shared.aliases import Array
-from ..scans._depth import depth_in
 from ..scans._leveled import Leveled
 from ..scans._pieces import renumber
 
@@ -56,15 +56,13 @@ class _Tile(NamedTuple):
 
 def label_grains(leveled: Leveled, neck: Neck, connectivity: int) -> Array:
     """Return the labels of the grains, which may lie in a temporary file."""
-    shape = leveled.shown.shape
+    shape = leveled.segmentation.shape
     labels, whole = room_for_labels(shape), Box.whole(shape)
     steps = halve_to_fit(shape, TILE_VOXELS, (_FIRST_HALO,) * len(shape), (1,) * len(shape))
     tiles = cut_box(whole, shape, steps)[::-1]  # So each finds the next ones labeled.
     flood = functools.partial(_flood, leveled, connectivity)
     summits, pairs, necks, count = [np.zeros(1, np.float32)], [], [], 0
-    for box, tile in zip(
-        tiles, in_threads(flood, tiles, "Splitting", leveled.options), strict=True
-    ):
+    for box, tile in zip(tiles, map_boxes(flood, tiles, "Splitting", leveled.options), strict=True):
         numbers = np.append(0, count + np.arange(1, len(tile.summits))).astype(np.int32)
         labels[box.slices] = numbers[tile.basins[*map(slice, box.shape)]]
         summits.append(tile.summits[1:])
@@ -103,7 +101,7 @@ def _unpacked(keys: Array) -> Array:
 
 
 def _flood(leveled: Leveled, connectivity: int, tile: Box) -> _Tile:
-    whole, ndim = Box.whole(leveled.shown.shape), len(tile.shape)
+    whole, ndim = Box.whole(leveled.segmentation.shape), len(tile.shape)
     box = Box(tile.start, tile.grown((1,) * ndim, whole).stop)
     depth, is_solid = _depth(leveled, box)
     padded = np.pad(depth, 1, constant_values=-1)
@@ -126,7 +124,7 @@ def _flood(leveled: Leveled, connectivity: int, tile: Box) -> _Tile:
 
 def _depth(leveled: Leveled, box: Box) -> tuple[Array, Array]:
     """Return the smoothed depth in a box, -1 outside the grains; and the phase's voxels."""
-    whole, edges = Box.whole(leveled.shown.shape), leveled.edges
+    whole, edges = Box.whole(leveled.segmentation.shape), leveled.edges
     ndim, halo = len(box.shape), float(_FIRST_HALO)
     while True:
         region = box.grown(np.ceil(halo / edges[-ndim:]).astype(int).tolist(), whole)
@@ -165,7 +163,7 @@ def _bodies(leveled: Leveled, box: Box) -> tuple[Array, Array, Array]:
 def _valleys(leveled: Leveled, box: Box, fractions: Array) -> Array:
     """Flag the voxels that are darker than their surroundings."""
     volumes = leveled.volumes(box)
-    gray = volumes.load(fractions if leveled.shown.model is None else leveled.leveled(box))
+    gray = volumes.load(fractions if leveled.segmentation.model is None else leveled.leveled(box))
     near, around = (volumes.blur(gray, width * leveled.blur_ratio) for width in _VALLEY_WIDTHS)
     around -= near
     return volumes.view(around) > max(_MIN_VALLEY, _MIN_VALLEY_IN_NOISE * leveled.noise)

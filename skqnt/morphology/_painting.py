@@ -12,7 +12,7 @@ from .._kernels import balls as kernel
 from .._kernels.lanes import WIDTH
 from .._shared.aliases import Array
 from .._shared.options import Options
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 from ._balls import Balls, relative_spacing
 
 #: A ball reaches this far past its radius, in voxels, to hold those that the surface cuts. With
@@ -38,11 +38,11 @@ class Painted(NamedTuple):
 
 
 def paint(
-    balls: list[Balls], shown: PhaseImage, box: Box, options: Options, is_binary: bool
+    balls: list[Balls], segmentation: Segmentation, box: Box, options: Options, is_binary: bool
 ) -> Painted:
     """Return the local thickness in a box."""
     spacing = relative_spacing(options)
-    solid = shown.solid(box.slices).reshape(box.lifted().shape)
+    solid = segmentation.solid(box.slices).reshape(box.lifted().shape)
     if not solid.any():
         return Painted(np.zeros(box.shape, np.float32), 0, 0)
     # The canvas has a voxel around the box. It holds 0 outside the phase.
@@ -54,7 +54,7 @@ def paint(
     steps = np.concatenate([steps, -steps])
 
     if is_binary:
-        _fill_sheets(canvas, shown, box, spacing, workers)
+        _fill_sheets(canvas, segmentation, box, spacing, workers)
     unseen = _carry(flat, _flagged(lambda values: values < 0, flat, workers), steps)
     is_bare = flat[unseen] == _BARE
     flat[unseen[~is_bare]] = -1 / flat[unseen[~is_bare]]
@@ -107,14 +107,14 @@ def _paint_balls(
 
 
 def _fill_sheets(
-    canvas: Array, shown: PhaseImage, box: Box, spacing: tuple[float, ...], workers: int
+    canvas: Array, segmentation: Segmentation, box: Box, spacing: tuple[float, ...], workers: int
 ) -> None:
     """Give what is one voxel thick that size. It holds no ball, but those of its nodes reach it."""
     ndim = len(box.shape)
-    around = box.grown((1,) * ndim, Box.whole(shown.shape))
-    walls = ~shown.solid(around.slices)
-    if shown.mask is not None:
-        walls &= np.asarray(shown.mask[around.slices])
+    around = box.grown((1,) * ndim, Box.whole(segmentation.shape))
+    walls = ~segmentation.solid(around.slices)
+    if segmentation.mask is not None:
+        walls &= np.asarray(segmentation.mask[around.slices])
     is_wall: Array = np.zeros(canvas.shape, bool)
     is_wall[around.lifted().seen_from(box.lifted().start).moved_by((1, 1, 1)).slices] = walls
 

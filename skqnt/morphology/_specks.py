@@ -11,7 +11,7 @@ from .._shared.aliases import Array
 from .._shared.findings import note
 from .._shared.options import Options
 from ..scans._pieces import Pieces, label_pieces
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 
 #: A speck has fewer voxels than this, in a phase of which one piece holds at least this share.
 _SPECK_VOXELS, _MAIN_SHARE = 100, 0.5
@@ -20,13 +20,13 @@ _MOST_PER_BALL = 0.5
 
 
 def without_specks(
-    shown: PhaseImage, options: Options, connectivity: int, size: float
-) -> PhaseImage:
+    segmentation: Segmentation, options: Options, connectivity: int, size: float
+) -> Segmentation:
     """Return the phase, lazily, without its pieces of fewer voxels than `size`."""
-    labels, pieces = label_pieces(shown, options, connectivity)
-    read = functools.partial(_read, shown, labels, np.append(False, pieces.voxels < size))
+    labels, pieces = label_pieces(segmentation, options, connectivity)
+    read = functools.partial(_read, segmentation, labels, np.append(False, pieces.voxels < size))
     values = derived(read, labels, np.float32)
-    return shown.of(shown.phase._replace(values=values, reading=AS_MASK))
+    return segmentation.of(segmentation.phase._replace(values=values, reading=AS_MASK))
 
 
 def check_specks(pieces: Pieces, diameter: float, room: float, name: str, options: Options) -> None:
@@ -44,8 +44,10 @@ def check_specks(pieces: Pieces, diameter: float, room: float, name: str, option
         )
 
 
-def _read(shown: PhaseImage, labels: Array, is_speck: Array, box: tuple[slice, ...]) -> Array:
-    fractions = shown.phase.fractions(box)
+def _read(
+    segmentation: Segmentation, labels: Array, is_speck: Array, box: tuple[slice, ...]
+) -> Array:
+    fractions = segmentation.phase.fractions(box)
     fractions[is_speck[labels[box]]] = 0
     release_pages(labels)
     return fractions

@@ -17,8 +17,9 @@ from .._engine.turning import has_short_rows
 from .._engine.walk import gather_lightly, map_blocks
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import Options, check_connectivity
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
+from ..scans.image import Segmentation
 
 #: The bits of so many bytes of corners stay in the cache while their cells are counted.
 _SLAB_BYTES = 1 << 17
@@ -84,27 +85,33 @@ def euler_number(
         phase=phase,
     )
     connectivity = check_connectivity(connectivity, call.image.ndim)
-    shown = interpret(call, Wish(IfRaw.JOIN))
-    return round(sum_corners(shown, call.options, connectivity, closed=True).euler_number)
+    segmentation = segment(call, AsStored(joins_labels=True))
+    return round(sum_corners(segmentation, call.options, connectivity, closed=True).euler_number)
 
 
 def sum_corners(
-    shown: PhaseImage, options: Options, connectivity: int, closed: bool, tapered: bool = False
+    segmentation: Segmentation,
+    options: Options,
+    connectivity: int,
+    closed: bool,
+    tapered: bool = False,
 ) -> Corners:
     """Sum all corners; or unless `closed`, those whose voxels all lie in the image and the mask.
 
     The second sum has no bias from the faces that cut a sample. The stairs of a mask's rim would
     add noise to a density. If `tapered`, the weights rise over some voxels there.
     """
-    if has_short_rows(shown.shape, is_quick=True):
-        shown = shown.turned(options.workers)
+    if has_short_rows(segmentation.shape, is_quick=True):
+        segmentation = segmentation.turned(options.workers)
     ndim, mode = options.ndim, "wrap" if options.mode == "wrap" else "nearest"
-    weights = _RIM_WEIGHTS if tapered and not closed and shown.mask is not None else (1.0,)
+    weights = _RIM_WEIGHTS if tapered and not closed and segmentation.mask is not None else (1.0,)
     halo = 1 if len(weights) == 1 else 1 + len(weights)
-    cover = Cover(shown.shape, (halo,) * ndim, (0,) * ndim, mode, own_edges=True)
-    reading = shown.phase.reading
+    cover = Cover(segmentation.shape, (halo,) * ndim, (0,) * ndim, mode, own_edges=True)
+    reading = segmentation.phase.reading
     function = functools.partial(_sum_block, cover, reading, connectivity, closed, weights)
-    parts = map_blocks(function, shown.phase.values, shown.mask, cover, options, "Counting")
+    parts = map_blocks(
+        function, segmentation.phase.values, segmentation.mask, cover, options, "Counting"
+    )
     shares, counts = zip(*parts, strict=True)
     return Corners(sum(shares), sum(counts))
 

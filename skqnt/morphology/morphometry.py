@@ -20,9 +20,10 @@ from ..minkowski.family import measure_tensors
 from ..minkowski.measure import measure_quantities
 from ..minkowski.quantities import MinkowskiQuantities
 from ..scans._pieces import Pieces, find_pieces
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
 from ..scans._surfaces import as_phase
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans.image import Segmentation
 from ._specks import check_specks, without_specks
 from .euler import sum_corners
 from .sizes import SizeDistribution
@@ -159,11 +160,13 @@ def morphometry(
         progress=progress,
         phase=phase,
     )
-    return measure_morphometry(interpret(call, Wish(IfRaw.JOIN)), call.options, min_size).table
+    return measure_morphometry(
+        segment(call, AsStored(joins_labels=True)), call.options, min_size
+    ).table
 
 
 def measure_morphometry(
-    shown: PhaseImage,
+    segmentation: Segmentation,
     options: Options,
     min_size: float = 0,
     is_walled: bool = False,
@@ -175,30 +178,32 @@ def measure_morphometry(
     `quantities` are those of the projection, if they are known.
     """
     options, ndim = with_method(options, "projection"), options.ndim
-    rest = _complement(shown)
-    pieces, spaces = find_pieces(shown, options, ndim), find_pieces(rest, options, 1)
-    solid, space = _without_specks(shown, options, min_size)
-    if is_walled and shown.mask is not None:
-        body = as_phase(shown.mask, shown.spacing)
-        solid, space = (body, space) if shown.is_brightest else (solid, body)
+    rest = _complement(segmentation)
+    pieces, spaces = find_pieces(segmentation, options, ndim), find_pieces(rest, options, 1)
+    solid, space = _without_specks(segmentation, options, min_size)
+    if is_walled and segmentation.mask is not None:
+        body = as_phase(segmentation.mask, segmentation.spacing)
+        solid, space = (body, space) if segmentation.is_brightest else (solid, body)
     with Collector() as findings:
         thickness, thickness_slice = measure_thickness(
-            solid, options, "the phase", is_wall=is_walled and shown.is_brightest
+            solid, options, "the phase", is_wall=is_walled and segmentation.is_brightest
         )
         separation = measure_thickness(
             space,
             options,
             "the space around the phase",
-            is_wall=is_walled and not shown.is_brightest,
+            is_wall=is_walled and not segmentation.is_brightest,
         ).sizes
         if not min_size and not is_walled:
             room = [found.voxels.sum() * options.voxel_volume for found in (pieces, spaces)]
             check_specks(pieces, separation.mean, room[1], "separation", options)
             check_specks(spaces, thickness.mean, room[0], "thickness", options)
-        quantities = quantities or measure_quantities(shown, options)
+        quantities = quantities or measure_quantities(segmentation, options)
         with Collector(keep=bool(quantities.surface_area == 0)):  # One finding says so.
-            fabric = measure_fabric(shown, options)
-        mean_curvature = measure_tensors(shown, options, ["w200"])["w200"] if ndim == 3 else np.nan
+            fabric = measure_fabric(segmentation, options)
+        mean_curvature = (
+            measure_tensors(segmentation, options, ["w200"])["w200"] if ndim == 3 else np.nan
+        )
     third_of_area = quantities.surface_area / 3 or np.nan
     table = Morphometry(
         volume_fraction=quantities.volume_fraction,
@@ -208,49 +213,53 @@ def measure_morphometry(
         separation=separation.mean,
         separation_std=separation.std,
         number=1 / (thickness.mean + separation.mean),
-        euler_number=round(sum_corners(shown, options, ndim, closed=True).euler_number),
-        connectivity_density=_loops_per_volume(shown, pieces, spaces, options),
+        euler_number=round(sum_corners(segmentation, options, ndim, closed=True).euler_number),
+        connectivity_density=_loops_per_volume(segmentation, pieces, spaces, options),
         structure_model_index=float(4 * quantities.volume * mean_curvature / third_of_area**2),
         degree_of_anisotropy=float(degree_of_anisotropy(fabric)),
         thickness_distribution=thickness,
         separation_distribution=separation,
     )
     return Measured(
-        table._stamped(options.unit, options.ndim, shown.findings, findings), thickness_slice
+        table._stamped(options.unit, options.ndim, segmentation.findings, findings), thickness_slice
     )
 
 
-def thickness_map(shown: PhaseImage, options: Options, min_size: float) -> Array:
+def thickness_map(segmentation: Segmentation, options: Options, min_size: float) -> Array:
     """Return the local thickness, which lies in a temporary file if it is large."""
-    thickness = room_for_labels(shown.shape).view(np.float32)
+    thickness = room_for_labels(segmentation.shape).view(np.float32)
     with Collector(keep=True):  # The table has warned.
-        measure_thickness(_without_specks(shown, options, min_size)[0], options, "", thickness)
+        measure_thickness(
+            _without_specks(segmentation, options, min_size)[0], options, "", thickness
+        )
     return thickness
 
 
 def _without_specks(
-    shown: PhaseImage, options: Options, min_size: float
-) -> tuple[PhaseImage, PhaseImage]:
+    segmentation: Segmentation, options: Options, min_size: float
+) -> tuple[Segmentation, Segmentation]:
     """Return the phase and the space around it."""
     if not check_number("min_size", min_size):
-        return shown, _complement(shown)
-    space = _complement(without_specks(shown, options, options.ndim, min_size))
+        return segmentation, _complement(segmentation)
+    space = _complement(without_specks(segmentation, options, options.ndim, min_size))
     space = without_specks(space, options, 1, min_size)
     return _complement(space), space
 
 
-def _complement(shown: PhaseImage) -> PhaseImage:
-    return shown.of(shown.phase.complement())
+def _complement(segmentation: Segmentation) -> Segmentation:
+    return segmentation.of(segmentation.phase.complement())
 
 
-def _loops_per_volume(shown: PhaseImage, pieces: Pieces, spaces: Pieces, options: Options) -> float:
+def _loops_per_volume(
+    segmentation: Segmentation, pieces: Pieces, spaces: Pieces, options: Options
+) -> float:
     closed = _count_closed(pieces, options)
     if options.ndim == 3:  # In 2D the holes are the loops.
         closed += _count_closed(spaces, options)
-    is_whole = options.mode == "constant" and shown.mask is None
-    euler_number, corners = sum_corners(shown, options, options.ndim, is_whole, tapered=True)
+    is_whole = options.mode == "constant" and segmentation.mask is None
+    euler_number, corners = sum_corners(segmentation, options, options.ndim, is_whole, tapered=True)
     if is_whole:
-        closed, corners = closed + int(pieces.is_cut.sum()), math.prod(shown.shape)
+        closed, corners = closed + int(pieces.is_cut.sum()), math.prod(segmentation.shape)
     return float(max(closed - euler_number, 0) / ((corners or np.nan) * options.voxel_volume))
 
 

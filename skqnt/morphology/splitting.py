@@ -8,8 +8,9 @@ from .._engine.inputs import check_call
 from .._shared.aliases import Array, Image, InRange
 from .._shared.options import Options, check_connectivity, check_number
 from ..scans._leveled import Leveled
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
+from ..scans.image import Segmentation
 from ._basins import Neck, label_grains
 
 
@@ -77,7 +78,9 @@ def split_grains(
     )
     check_neck_depth(neck_depth)
     connectivity = check_connectivity(connectivity, call.image.ndim)
-    return split_phase(interpret(call, Wish(IfRaw.JOIN)), call.options, neck_depth, connectivity)
+    return split_phase(
+        segment(call, AsStored(joins_labels=True)), call.options, neck_depth, connectivity
+    )
 
 
 def check_neck_depth(neck_depth: float | None) -> None:
@@ -87,8 +90,11 @@ def check_neck_depth(neck_depth: float | None) -> None:
 
 
 def split_phase(
-    shown: PhaseImage, options: Options, neck_depth: float | None = None, connectivity: int = 1
+    segmentation: Segmentation,
+    options: Options,
+    neck_depth: float | None = None,
+    connectivity: int = 1,
 ) -> Array:
     """Return the labels of the measured phase's grains."""
     neck = _SCALED_NECK if neck_depth is None or neck_depth is NECK_DEPTH else Neck(neck_depth, 0)
-    return label_grains(Leveled.of(shown, options), neck, connectivity)
+    return label_grains(Leveled.of(segmentation, options), neck, connectivity)

@@ -15,8 +15,9 @@ from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import note
 from .._shared.options import Options, check_choice
 from ..scans._leveled import is_binary
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
+from ..scans.image import Segmentation
 from ._balls import cut_blocks, find_balls
 from ._painting import paint
 from .sizes import SizeDistribution
@@ -91,12 +92,14 @@ def local_thickness(
         phase=phase,
     )
     thickness = np.empty(call.image.shape, np.float32)
-    measure_thickness(interpret(call, Wish(IfRaw.JOIN)), call.options, "the phase", thickness)
+    measure_thickness(
+        segment(call, AsStored(joins_labels=True)), call.options, "the phase", thickness
+    )
     return thickness
 
 
 def measure_thickness(
-    shown: PhaseImage,
+    segmentation: Segmentation,
     options: Options,
     name: str,
     whole_map: Array | None = None,
@@ -104,15 +107,15 @@ def measure_thickness(
 ) -> Thickness:
     """Measure a phase, which findings call by `name`. Write to `whole_map` instead, if given."""
     check_choice("mode, for a thickness,", options.mode, ("nearest", "constant", "wrap"))
-    has_stairs = is_binary(shown)
-    balls, shape = find_balls(shown, options, has_stairs, is_wall), shown.shape
+    has_stairs = is_binary(segmentation)
+    balls, shape = find_balls(segmentation, options, has_stairs, is_wall), segmentation.shape
     middle, middle_slice = shape[0] // 2, np.zeros(shape[-2:], np.float32)
     width = min(options.spacing) / _CLASSES_PER_VOXEL
     counts: Array = np.zeros(1, np.int64)
     voxels = unseen = 0
     workers = count_workers(options.workers)
     for box in in_turn(cut_blocks(shape), "Painting balls", options):
-        painted = paint(balls, shown, box, options, has_stairs)
+        painted = paint(balls, segmentation, box, options, has_stairs)
         voxels += painted.voxels
         unseen += painted.unseen
         if whole_map is not None:

@@ -141,13 +141,16 @@ def fiber_orientation(
 
 def measure_orientation(fibers: Fibers, options: Options, method: Method) -> FiberOrientation:
     """Measure the orientation of fibers that were found."""
-    task, plan, shown = plan_fibers(fibers, options, method)
+    task, plan, segmentation = plan_fibers(fibers, options, method)
     # The image's edge turns the fibers at it, by more than aligned fibers stray.
-    rims = np.minimum(task.reach, (np.array(shown.shape) - 1) // 3) * (options.mode != "wrap")
+    rims = np.minimum(task.reach, (np.array(segmentation.shape) - 1) // 3) * (
+        options.mode != "wrap"
+    )
     cuts = [
-        np.unique([rim, n - rim])[: 2 * bool(rim)] for rim, n in zip(rims, shown.shape, strict=True)
+        np.unique([rim, n - rim])[: 2 * bool(rim)]
+        for rim, n in zip(rims, segmentation.shape, strict=True)
     ]
-    cells = sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=False)
+    cells = sum_cells(plan, segmentation.phase.values, segmentation.mask, cuts, closed=False)
     sums = cells.reshape(-1, task.width).sum(axis=0)
     of_inside = task.finish(cells[*(count // 2 for count in cells.shape[:-1])])
     tensor = task.finish(sums)

@@ -8,8 +8,8 @@ import numpy as np
 from .._shared.findings import Collector, note
 from .._shared.options import Options, check_number, with_method
 from ..minkowski.measure import measure_quantities
-from ..scans.image import PhaseImage
-from ..scans.interpretation import restored_anew
+from ..scans._raw import with_model
+from ..scans.image import Segmentation
 from ._tracing.contrast import Contrast
 from ._tracing.probing import CLEARLY_FIBERS, Fitted, Probe, probe_fibers
 
@@ -41,7 +41,7 @@ class Fibers(NamedTuple):
     that was traced to find them, if one was.
     """
 
-    shown: PhaseImage
+    segmentation: Segmentation
     volume: float
     volume_fraction: float
     diameter: float
@@ -54,7 +54,7 @@ class Fibers(NamedTuple):
     @property
     def phase_name(self) -> str:
         """Whether the fibers are 'bright' or 'dark'."""
-        is_dark = self.levels[1] < self.levels[0] or self.shown.phase.name == "dark"
+        is_dark = self.levels[1] < self.levels[0] or self.segmentation.phase.name == "dark"
         return "dark" if is_dark else "bright"
 
     @property
@@ -69,7 +69,7 @@ class Fibers(NamedTuple):
 
     def contrast(self, options: Options) -> Contrast:
         """Return the gray values to trace them in."""
-        return Contrast(self.shown, options, *self.levels, self.are_dense)
+        return Contrast(self.segmentation, options, *self.levels, self.are_dense)
 
     def probed(self, options: Options) -> "Fibers":
         """Return the fibers with a probe, unless there are none."""
@@ -88,10 +88,12 @@ class Fibers(NamedTuple):
         return self._replace(probe=probe, are_strips=are_strips)
 
 
-def are_fibers(shown: PhaseImage, options: Options) -> bool:
+def are_fibers(segmentation: Segmentation, options: Options) -> bool:
     """Tell whether a phase consists of round fibers."""
     with Collector(keep=True):
-        return find_fibers(shown, options, is_named=True, fit=False).probed(options).are_round
+        return (
+            find_fibers(segmentation, options, is_named=True, fit=False).probed(options).are_round
+        )
 
 
 def check_diameter(diameter: float | None) -> None:
@@ -111,7 +113,7 @@ def note_if_thin(diameter: float, spacing: tuple[float, ...]) -> bool:
 
 
 def find_fibers(
-    shown: PhaseImage,
+    segmentation: Segmentation,
     options: Options,
     is_named: bool,
     diameter: float | None = None,
@@ -122,10 +124,10 @@ def find_fibers(
     Without a `fit`, dense fibers keep the diameter that their volume and area give.
     """
     options = with_method(options, "projection")
-    if shown.model and len(shown.phases) > 2:
-        candidates = _among_phases(shown, options, is_named)
+    if segmentation.model and len(segmentation.phases) > 2:
+        candidates = _among_phases(segmentation, options, is_named)
     else:
-        candidates = _of_two(shown, options, is_named)
+        candidates = _of_two(segmentation, options, is_named)
     if diameter is not None:
         candidates = [c._replace(diameter=diameter, is_diameter_given=True) for c in candidates]
     fibers = candidates[0]
@@ -137,22 +139,25 @@ def find_fibers(
     return fibers
 
 
-def _measured(shown: PhaseImage, options: Options, levels: tuple[int, int]) -> Fibers:
+def _measured(segmentation: Segmentation, options: Options, levels: tuple[int, int]) -> Fibers:
     with Collector(keep=True):  # The caller says what it means to find no surface.
-        found = measure_quantities(shown, options)
+        found = measure_quantities(segmentation, options)
     # That of long cylinders, or in 2D of long strips.
     diameter = 2 * (options.ndim - 1) * found.volume / (found.surface_area or np.nan)
-    return Fibers(shown, found.volume, found.volume_fraction, diameter, levels=levels)
+    return Fibers(segmentation, found.volume, found.volume_fraction, diameter, levels=levels)
 
 
-def _of_two(shown: PhaseImage, options: Options, is_named: bool) -> list[Fibers]:
+def _of_two(segmentation: Segmentation, options: Options, is_named: bool) -> list[Fibers]:
     """Return the phases that may be the fibers, the rarer one first."""
-    is_dark = shown.model is not None and shown.phase.name in ("dark", 0)
-    own = _measured(shown, options, (1, 0) if is_dark else (0, 1))
+    is_dark = segmentation.model is not None and segmentation.phase.name in ("dark", 0)
+    own = _measured(segmentation, options, (1, 0) if is_dark else (0, 1))
     share = own.volume_fraction
-    if is_named or shown.phase.rule == "labels" or not _SURELY_FIBERS < share < 1:
+    if is_named or segmentation.phase.rule == "labels" or not _SURELY_FIBERS < share < 1:
         return [own]
-    rest, levels = shown.of(shown.phase.complement()), own.levels[::-1] if shown.model else (0, 1)
+    rest, levels = (
+        segmentation.of(segmentation.phase.complement()),
+        own.levels[::-1] if segmentation.model else (0, 1),
+    )
     if options.mode == "constant":  # The image's edge now closes the other phase.
         other = _measured(rest, options, levels)
     else:
@@ -163,13 +168,13 @@ def _of_two(shown: PhaseImage, options: Options, is_named: bool) -> list[Fibers]
     return [own, other] if share <= 0.5 else [other, own]
 
 
-def _among_phases(shown: PhaseImage, options: Options, is_named: bool) -> list[Fibers]:
+def _among_phases(segmentation: Segmentation, options: Options, is_named: bool) -> list[Fibers]:
     """Return those of three or four phases that may be the fibers, the brightest first.
 
     Their matrix is the commonest other phase. Unless they are the darkest, that is the voids.
     """
-    each = [_measured(shown.of(phase), options, (0, 1)) for phase in shown.phases]
-    name, indices = shown.phase.name, list(range(len(each)))[::-1]
+    each = [_measured(segmentation.of(phase), options, (0, 1)) for phase in segmentation.phases]
+    name, indices = segmentation.phase.name, list(range(len(each)))[::-1]
     if not isinstance(name, str):
         indices = [int(name)]
     elif is_named:
@@ -193,7 +198,7 @@ def _choose(candidates: list[Fibers], options: Options) -> Fibers:
             break
     best, *others = sorted(probed, key=_merit, reverse=True)
     is_close = any(_merit(other) >= _CLOSE_CHOICE * _merit(best) for other in others)
-    if best.shown.model:  # In X-ray scans the fibers are nearly always the brighter phase.
+    if best.segmentation.model:  # In X-ray scans the fibers are nearly always the brighter phase.
         rivals = [other for other in others if _merit(other) >= _BRIGHTER_WINS * _merit(best)]
         brightest = max([best, *rivals], key=lambda fibers: fibers.levels[1])
         best, is_close = brightest, is_close or brightest is not best
@@ -224,14 +229,14 @@ def _fitted(fibers: Fibers, options: Options) -> Fibers:
     diameter = (
         fibers.diameter if fibers.is_diameter_given else 2 * fitted.radius * min(options.spacing)
     )
-    if fibers.shown.model is not None and fibers.are_dense:
+    if fibers.segmentation.model is not None and fibers.are_dense:
         fibers = _with_levels(fibers, fitted, options)
     return fibers._replace(diameter=diameter)
 
 
 def _with_levels(fibers: Fibers, fitted: Fitted, options: Options) -> Fibers:
     """Restore the scan again, with the levels that the cylinders have."""
-    model, pair = fibers.shown.model, list(fibers.levels)
+    model, pair = fibers.segmentation.model, list(fibers.levels)
     assert model is not None
     levels = np.array(model.levels)
     old_matrix, old_fibers = levels[pair]
@@ -253,11 +258,11 @@ def _with_levels(fibers: Fibers, fitted: Fitted, options: Options) -> Fibers:
         growth=0.0,
         smoothing=0.0,
     )
-    shown = restored_anew(fibers.shown, options, model, index)
+    segmentation = with_model(fibers.segmentation, options, model, index)
     voids = None
     if len(levels) > 2 and index:
-        voids = _measured(shown.of(shown.phases[0]), options, (0, 1)).volume_fraction
-    anew = _measured(shown, options, (matrix, index))
+        voids = _measured(segmentation.of(segmentation.phases[0]), options, (0, 1)).volume_fraction
+    anew = _measured(segmentation, options, (matrix, index))
     return anew._replace(
         void_fraction=voids, probe=fibers.probe, is_diameter_given=fibers.is_diameter_given
     )

@@ -15,7 +15,7 @@ from .._shared.maps import WindowMap
 from .._shared.options import Options, with_method
 from .._shared.tensors import eigensystem, second_order
 from ..minkowski.estimators import NormalTensorTask, measured_extent, sum_phase
-from ..scans.image import PhaseImage
+from ..scans.image import Segmentation
 from .task import Method, Planned, is_chosen, plan_structure
 
 _LOWEST_PLY_ANGLE = -67.5
@@ -131,27 +131,27 @@ def orientation_map(
 
 def measure_orientation_map(planned: Planned, windows: Windows) -> OrientationMap:
     """Run a planned pass in each window."""
-    task, plan, shown = planned
+    task, plan, segmentation = planned
     cuts = windows.cuts()
-    cells = sum_cells(plan, shown.phase.values, shown.mask, cuts, closed=False)
+    cells = sum_cells(plan, segmentation.phase.values, segmentation.mask, cuts, closed=False)
     sums = windows.add_up(cells, cuts)
     result = OrientationMap(
         orientation=task.finish(sums),
         weight=sums[..., :3].sum(axis=-1),
-        centers=windows.centers(shown.spacing),
+        centers=windows.centers(segmentation.spacing),
         bounds=windows.bounds,
-        spacing=shown.spacing,
-        image_shape=shown.shape,
-        volume_fraction=_fractions(shown, task.options, windows),
+        spacing=segmentation.spacing,
+        image_shape=segmentation.shape,
+        volume_fraction=_fractions(segmentation, task.options, windows),
     )
-    return result._stamped(task.options.unit, task.options.ndim, shown.findings)
+    return result._stamped(task.options.unit, task.options.ndim, segmentation.findings)
 
 
-def _fractions(shown: PhaseImage, options: Options, windows: Windows) -> Array | None:
+def _fractions(segmentation: Segmentation, options: Options, windows: Windows) -> Array | None:
     """Return the phase's share of each window, if the image was read as fractions."""
-    if shown.phase.rule == "gray":
+    if segmentation.phase.rule == "gray":
         return None
     options, cuts = with_method(options, "gradient"), windows.cuts()
-    sums = windows.add_up(sum_phase(NormalTensorTask(options), shown, cuts), cuts)
-    extents = measured_extent(windows, shown.mask, options)
+    sums = windows.add_up(sum_phase(NormalTensorTask(options), segmentation, cuts), cuts)
+    extents = measured_extent(windows, segmentation.mask, options)
     return np.asarray(sums[..., 0] * options.voxel_volume / np.where(extents > 0, extents, np.nan))

@@ -106,8 +106,10 @@ def structure_tensor_orientation(
     estimator = ("gradient", filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     method = Method(window_sigma, order, weight, is_chosen(filter, sigma))
-    task, plan, shown = plan_structure(call, method)
-    tensor = task.finish(sum_image(plan, shown.phase.values, shown.mask, closed=False))
+    task, plan, segmentation = plan_structure(call, method)
+    tensor = task.finish(
+        sum_image(plan, segmentation.phase.values, segmentation.mask, closed=False)
+    )
     if np.isnan(tensor).any():
         message = "no voxel has a direction where the image is measured, so the orientation is NaN"
         note("no_surface", message)
@@ -155,6 +157,6 @@ def orientation_field(
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
     values = np.zeros((call.image.ndim + 1, *call.image.shape), np.float32)
     method = Method(window_sigma, weight="uniform", has_own_filter=is_chosen(filter, sigma))
-    _, plan, shown = plan_structure(call, method, values)
-    fill_field(plan, shown.phase.values, shown.mask)
+    _, plan, segmentation = plan_structure(call, method, values)
+    fill_field(plan, segmentation.phase.values, segmentation.mask)
     return OrientationField(np.moveaxis(values[:-1], 0, -1), values[-1])

@@ -14,8 +14,10 @@ from .._kernels.structure import Structure
 from .._shared.aliases import Array
 from .._shared.options import MAX_SIGMA, Options, check_choice, check_sigma
 from .._shared.tensors import unpack
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._raw import Automatic
+from ..scans._segmenting import segment
+from ..scans._stored import Stretched
+from ..scans.image import Segmentation
 from .finding import Fibers, find_fibers
 
 WINDOW_PER_DIAMETER = 0.4
@@ -110,7 +112,7 @@ class Planned(NamedTuple):
 
     task: StructureTask
     plan: Pass
-    shown: PhaseImage
+    segmentation: Segmentation
 
 
 def plan_structure(call: Call, method: Method, values: Array | None = None) -> Planned:
@@ -122,15 +124,15 @@ def plan_structure(call: Call, method: Method, values: Array | None = None) -> P
         check_choice("window_sigma, unless it is a number,", method.window_sigma, ("auto",))
     if is_auto or method.weight == "fibers":
         return plan_fibers(read_fibers(call), call.options, method, values)
-    shown = interpret(call, Wish(IfRaw.STRETCH if method.weight == "uniform" else IfRaw.OBJECT))
-    return _plan(shown, call.options, method, values, is_fibers=False)
+    segmentation = segment(call, Stretched() if method.weight == "uniform" else None)
+    return _plan(segmentation, call.options, method, values, is_fibers=False)
 
 
 def read_fibers(call: Call, diameter: float | None = None) -> Fibers:
     """Restore a raw scan, and measure its fibers. The options may say which phase they are."""
-    shown = interpret(call, Wish(IfRaw.RESTORE))
+    segmentation = segment(call, Automatic())
     is_named = call.options.in_range is not None or call.options.phase is not None
-    return find_fibers(shown, call.options, is_named, diameter)
+    return find_fibers(segmentation, call.options, is_named, diameter)
 
 
 def plan_fibers(
@@ -140,11 +142,15 @@ def plan_fibers(
     if isinstance(method.window_sigma, str):
         widths = WINDOW_PER_DIAMETER * np.nan_to_num(fibers.diameter) / np.array(options.spacing)
         method = method._replace(window_sigma=widths.clip(_NARROWEST_WINDOW, MAX_SIGMA))
-    return _plan(fibers.shown, options, method, values, is_fibers=True)
+    return _plan(fibers.segmentation, options, method, values, is_fibers=True)
 
 
 def _plan(
-    shown: PhaseImage, options: Options, method: Method, values: Array | None, is_fibers: bool
+    segmentation: Segmentation,
+    options: Options,
+    method: Method,
+    values: Array | None,
+    is_fibers: bool,
 ) -> Planned:
     """Unless the user chose the first filter, long voxels get one that is round in space."""
     spacing = np.array(options.spacing)
@@ -157,7 +163,7 @@ def _plan(
     task = StructureTask(options, widths, method.order, method.weight, values, is_long or is_fibers)
     if not any(task.window.radius):
         raise ValueError(f"window_sigma must reach beyond one voxel, got {method.window_sigma!r}")
-    return Planned(task, Pass(task, options, shown.phase.reading, np.float32), shown)
+    return Planned(task, Pass(task, options, segmentation.phase.reading, np.float32), segmentation)
 
 
 def is_chosen(filter: str | None, sigma: ArrayLike | None) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.labels.pairs import Interfaces
-from .._engine.walk import cut_box, halve_to_fit, in_threads
+from .._engine.walk import cut_box, halve_to_fit, map_boxes
 from .._kernels.interfaces import AREA, MOMENT
 from .._shared.aliases import Array
 from ..scans._leveled import Leveled
@@ -49,7 +49,7 @@ class Contacts(NamedTuple):
 
 def judge_contacts(found: Interfaces, leveled: Leveled) -> Contacts:
     """Look at each interface between two grains."""
-    shape, ndim = leveled.shown.shape, leveled.options.ndim
+    shape, ndim = leveled.segmentation.shape, leveled.options.ndim
     normals = _unit(found.sums[:, MOMENT - ndim : MOMENT])
     centers = np.nan_to_num(found.centroids)
     gaps = np.zeros(len(centers))
@@ -60,7 +60,7 @@ def judge_contacts(found: Interfaces, leveled: Leveled) -> Contacts:
     areas = found.sums[:, AREA].clip(0)
     radii = np.sqrt(areas / np.pi) if ndim == 3 else areas / 2
     look = functools.partial(_look_in_tile, leveled, voxels, centers, normals, radii)
-    for rows, *values in list(in_threads(look, tiles, "Judging contacts", leveled.options)):
+    for rows, *values in list(map_boxes(look, tiles, "Judging contacts", leveled.options)):
         normals[rows], gaps[rows] = values
     # A binary image has no gray to judge by.
     return Contacts(found.pairs, normals, centers, (gaps < _MAX_GAP) | leveled.is_binary)
@@ -89,7 +89,9 @@ def _look_in_tile(
         max=_MAX_WIDENING
     )
     reach = _STATIONS[-1] + _PATCH_RADIUS * widening.max() + _ROUNDS * _MAX_MOVE
-    box = tile.grown(np.ceil(reach * unit).astype(int).tolist(), Box.whole(leveled.shown.shape))
+    box = tile.grown(
+        np.ceil(reach * unit).astype(int).tolist(), Box.whole(leveled.segmentation.shape)
+    )
     gray, centers = leveled.leveled(box), (centers[rows] - box.start) / unit
     grid = np.array(list(np.ndindex((5,) * (ndim - 1)))) - 2.0
     grid = grid[np.linalg.norm(grid, axis=1) < _PATCH_RADIUS]

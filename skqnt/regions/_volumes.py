@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.stencils import lifted
-from .._engine.walk import cut_box, gather_lightly, halve_to_fit, in_threads
+from .._engine.walk import cut_box, gather_lightly, halve_to_fit, map_boxes
 from .._kernels import grain_sums
 from .._kernels.compiler import entry
 from .._shared.aliases import Array
@@ -38,7 +38,7 @@ def sum_fractions(labels: Array, count: int, leveled: Leveled, with_surface: boo
     tiles = cut_box(Box((-2,) * len(shape), tuple(n + 2 for n in shape)), shape, steps)
     add_up = functools.partial(_sum_tile, labels, count, leveled, with_surface)
     sums = np.zeros((count + 1, grain_sums.COLUMNS))
-    for found, part in in_threads(add_up, tiles, "Adding up", options):
+    for found, part in map_boxes(add_up, tiles, "Adding up", options):
         sums[found] += part
     sums *= options.voxel_volume
     return Bodies(sums[:, grain_sums.VOLUME], unpack(sums[:, grain_sums.DYADS :], options.ndim))
@@ -63,7 +63,7 @@ def _sum_tile(
     steps = _steps(1, strides), _steps(grain_sums.HALO, strides)[: None if with_surface else 0]
     images = fractions.ravel(), smooth.ravel(), own.ravel()
     sums = np.zeros((count + 1, grain_sums.COLUMNS))
-    voxel = lifted(strides.tolist(), 0), lifted(leveled.shown.spacing, 1.0)
+    voxel = lifted(strides.tolist(), 0), lifted(leveled.segmentation.spacing, 1.0)
     _sum_bodies(images, rows @ strides, tile.shape[-1], *voxel, steps, sums)
     found = np.flatnonzero(sums.any(axis=1))
     return found, sums[found]

@@ -18,8 +18,8 @@ from .._shared.results import as_columns
 from .._shared.scans import scale_of
 from .._shared.tensors import normalized, positive_part, unpack
 from ..minkowski.estimators import NormalTensorTask, sum_phase
-from ..scans.image import Phase, PhaseImage
-from ..scans.interpretation import check_fractions
+from ..scans._stored import check_fractions
+from ..scans.image import Phase, Segmentation
 from ..scans.stacks import leading_phase, split_stack
 from ._balancing import balanced
 from ._gaps import bridged, check_for_lines
@@ -177,7 +177,7 @@ def _measure_each(
 ) -> tuple[Array, Array]:
     """Return each phase's volume, and the tensor whose trace is its area."""
     task = NormalTensorTask(options)
-    sums = [sum_phase(task, PhaseImage(p.values, mask, options.spacing, p)) for p in phases]
+    sums = [sum_phase(task, Segmentation(p.values, mask, options.spacing, p)) for p in phases]
     volumes, tensors = task.finish(np.array(sums))
     return volumes, options.ndim * tensors
 

@@ -21,8 +21,9 @@ from ..morphology.sizes import SizeDistribution
 from ..morphology.splitting import check_neck_depth, split_phase
 from ..scans._leveled import Leveled
 from ..scans._pieces import count_voxels, label_pieces, renumber
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret
+from ..scans._segmenting import segment
+from ..scans._stored import AsStored
+from ..scans.image import Segmentation
 from ._contacts import Contacts, judge_contacts
 from ._volumes import Bodies, sum_fractions
 from .columns import Needs, needing, quantity_of_column
@@ -169,12 +170,15 @@ def find_objects(
     if neck_depth is not None and not split:
         raise ValueError("neck_depth needs split=True")
     check_neck_depth(neck_depth)
-    shown, options = interpret(call, Wish(IfRaw.JOIN)), with_method(call.options, "projection")
-    return measure_objects(shown, options, split, min_size, connectivity, neck_depth)
+    segmentation, options = (
+        segment(call, AsStored(joins_labels=True)),
+        with_method(call.options, "projection"),
+    )
+    return measure_objects(segmentation, options, split, min_size, connectivity, neck_depth)
 
 
 def measure_objects(
-    shown: PhaseImage,
+    segmentation: Segmentation,
     options: Options,
     split: bool,
     min_size: float,
@@ -185,16 +189,18 @@ def measure_objects(
     """Label and measure the objects of a phase. In a part they are ranked, and have a depth."""
     check_number("min_size", min_size)
     options = replace(options, mode="constant")
-    leveled = Leveled.of(shown, options)
-    labels, pieces = label_pieces(shown, options, connectivity)
+    leveled = Leveled.of(segmentation, options)
+    labels, pieces = label_pieces(segmentation, options, connectivity)
     has_gray = not leveled.is_binary
     bodies = sum_fractions(labels, len(pieces.voxels), leveled, has_gray and not split)
-    shares = bodies.volumes / (whole_extent(shown.shape, shown.mask, options) or np.nan)
+    shares = bodies.volumes / (
+        whole_extent(segmentation.shape, segmentation.mask, options) or np.nan
+    )
 
     voxels = pieces.voxels
     if split:
         del labels
-        labels = split_phase(shown, options, neck_depth, connectivity)
+        labels = split_phase(segmentation, options, neck_depth, connectivity)
         voxels = count_voxels(labels)[1:]
         bodies = sum_fractions(labels, len(voxels), leveled, has_gray)
     kept = np.flatnonzero(voxels >= max(min_size, 1))
@@ -208,11 +214,11 @@ def measure_objects(
     with Collector() as findings:
         values, contacts = _measure_rows(labels, bodies, leveled, added, split)
         if split:
-            _note_if_fibers(values, shown, options)
+            _note_if_fibers(values, segmentation, options)
 
     names = (*_COLUMNS, *(_OF_CONTACTS if split else ()), *added)
     is_whole = ~values["touches_border"]
-    sizes, sieve_sizes = _size_distributions(values, shown, options)
+    sizes, sieve_sizes = _size_distributions(values, segmentation, options)
     long_axes = np.linalg.eigh(values["inertia_tensor"][is_whole & values["is_resolved"]])[1][
         ..., 0
     ]
@@ -236,7 +242,7 @@ def measure_objects(
             coordination_number=float(counts.sum() / (len(counts) or np.nan)),
             contact_tensor=_mean_dyad(contacts["normal"]),
         )
-    return objects._stamped(options.unit, options.ndim, shown.findings, findings)
+    return objects._stamped(options.unit, options.ndim, segmentation.findings, findings)
 
 
 def _mean_dyad(vectors: Array) -> Array:
@@ -244,7 +250,7 @@ def _mean_dyad(vectors: Array) -> Array:
 
 
 def _size_distributions(
-    values: dict[str, Array], shown: PhaseImage, options: Options
+    values: dict[str, Array], segmentation: Segmentation, options: Options
 ) -> tuple[SizeDistribution, SizeDistribution]:
     """Return those of the whole objects, with the weights of Miles and Lantuéjoul.
 
@@ -252,7 +258,7 @@ def _size_distributions(
     """
     ndim, is_cut, volumes = options.ndim, values["touches_border"], values["volume"]
     is_counted = ~is_cut | (volumes > volumes[~is_cut].max(initial=0))
-    sides = np.array(bounding_box(shown.shape, shown.mask, options).shape)
+    sides = np.array(bounding_box(segmentation.shape, segmentation.mask, options).shape)
     boxes = values["bbox"][is_counted]
     places = (sides - 1 - (boxes[:, ndim:] - boxes[:, :ndim])).clip(1)
     counts = np.where(is_cut[is_counted], 1, np.prod(sides / places, axis=1))
@@ -270,13 +276,13 @@ def _size_distributions(
     return by_diameter, by_sieve
 
 
-def _note_if_fibers(table: dict[str, Array], shown: PhaseImage, options: Options) -> None:
+def _note_if_fibers(table: dict[str, Array], segmentation: Segmentation, options: Options) -> None:
     """Warn where splitting has left tangles, and those are made of fibers."""
     from ..orientation.finding import are_fibers
 
     is_tangle = table["sphericity"] < _MIN_GRAIN_SPHERICITY[options.ndim]
     share = table["volume"][is_tangle].sum() / (table["volume"].sum() or 1)
-    if share > _MAX_TANGLED_SHARE and are_fibers(shown, replace(options, mode="nearest")):
+    if share > _MAX_TANGLED_SHARE and are_fibers(segmentation, replace(options, mode="nearest")):
         message = "this phase is made of fibers, which splitting cuts up or leaves joined"
         note("joined_fibers", message, "use trace_fibers or --fibers", tangled_share=share)
 
@@ -290,7 +296,7 @@ def _measure_rows(
     # For a binary image the labels are the bodies.
     of_labels = [name for name in names if leveled.is_binary or name not in of_surface]
     of_labels += _OF_CONTACTS[1:] if with_contacts and leveled.is_binary else ()
-    values = measure_in_context(labels, options, of_labels, leveled.shown.mask)
+    values = measure_in_context(labels, options, of_labels, leveled.segmentation.mask)
     values["volume"] = bodies.volumes
     values["equivalent_diameter_area"] = equivalent_diameter(bodies.volumes, options.ndim)
 

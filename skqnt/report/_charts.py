@@ -30,32 +30,32 @@ _MOST_POINTS = 5000
 
 def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
     """Draw the gray values, and how they were read."""
-    shown = report.shown
-    assert shown is not None
+    segmentation = report.segmentation
+    assert segmentation is not None
     bins: Array | int = _BINS
-    if shown.image.dtype.kind != "f":  # Each bin must hold as many whole numbers.
+    if segmentation.image.dtype.kind != "f":  # Each bin must hold as many whole numbers.
         width = np.ceil((np.ptp(values) + 1) / _WHOLE_BINS)
         bins = np.arange(values.min() - 0.5, values.max() + width, width)
     # With an edge, and from one voxel up, the two bars of a segmented image show too.
     ax.hist(values, bins, color="0.55", edgecolor="0.55", linewidth=1.5, log=True)
     ax.set_ylim(bottom=0.7)
-    if shown.model:
-        levels = shown.model.levels
+    if segmentation.model:
+        levels = segmentation.model.levels
         for index, level in enumerate(levels):
             color = PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
             ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}: {level:.5g}")
         if len(levels) > 2:
             ax.legend()
         title = "fitted levels" if len(levels) > 2 else f"fitted levels {listed(levels)}"
-    elif shown.phase.in_range:
-        low, high = shown.phase.in_range
+    elif segmentation.phase.in_range:
+        low, high = segmentation.phase.in_range
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
         title = f"ramp from {low:.5g} (empty) to {high:.5g} (full)"
     else:
         threshold = report.request.gray.threshold
-        value = shown.phase.name if threshold is None else threshold
+        value = segmentation.phase.name if threshold is None else threshold
         ax.axvline(value, color=COLORS[0])
-        title = f"{shown.phase.rule} {value:g}"
+        title = f"{segmentation.phase.rule} {value:g}"
     ax.locator_params("x", nbins=5)  # Five-digit values would run into each other.
     ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .._shared.options import OUTLINES, SURFACE_OUTLINES
+from . import _segmenters
 from ._declaring import Measure, Needs
 from ._measures import measures
 from .request import Request
@@ -39,18 +40,10 @@ def _of_idle_options(request: Request, asked: list[Measure]) -> Iterator[str]:
 
 def _of_gray_values(request: Request) -> Iterator[str]:
     gray = request.gray
-    readings = {
-        "--threshold": gray.threshold is not None,
-        "--in-range": gray.in_range is not None,
-        "--restore": gray.restore,
-        "--model": gray.model is not None and not gray.restore,
-        "--labels": request.labels,
-    }
-    given = [flag for flag, is_given in readings.items() if is_given]
+    given = [flags[0] for way in _segmenters.WAYS if (flags := way.flags_in(request))]
+    given += ["--labels"] if request.labels else []
     if len(given) > 1:
         yield f"{given[1]} is not allowed with {given[0]}: each says how to read the gray values"
-    if gray.restores_phases and (request.labels or gray.has_ramp):
-        yield "--phases and --levels restore a raw scan: no --labels, --threshold or --in-range"
     if gray.levels and gray.phases not in (None, "auto", len(gray.levels)):
         yield f"--phases asks for {gray.phases} phases, but --levels gives {len(gray.levels)}"
     if gray.levels and gray.model is not None:

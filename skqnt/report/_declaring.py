@@ -18,14 +18,14 @@ from .request import Request
 
 if TYPE_CHECKING:
     from ..orientation.finding import Fibers
-    from ..scans.image import PhaseImage
+    from ..scans.image import Segmentation
     from ._results import Analysis, Results
     from ._slices import Slice
 
 Columns: TypeAlias = dict[str, Array]
 
 #: The format version that new fields belong to. They come after those of earlier ones.
-FORMAT = 4
+FORMAT = 5
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,11 @@ class Job(NamedTuple):
     report: Analysis
     earlier: Results
     options_for: Callable[[str], Options]
-    phase: PhaseImage | None = None
+    phase: Segmentation | None = None
     fibers: Fibers | None = None
 
     @property
-    def shown(self) -> PhaseImage:
+    def segmentation(self) -> Segmentation:
         """The phase, which only a measure of labels does not have."""
         assert self.phase is not None
         return self.phase
@@ -174,7 +174,8 @@ class Remark(NamedTuple):
 class Section:
     """A part of a report. It is there `when` that holds, and by default when it has a result.
 
-    `aliases` returns what a discipline calls any fields of the report.
+    `aliases` returns what a discipline calls any fields of the report. Where it `is_new`, such a
+    report did not have it before format version 5, and so has its fields after all older ones.
     """
 
     name: str
@@ -185,6 +186,7 @@ class Section:
     aliases: Callable[[Found], Mapping[str, str]] = lambda _: {}
     when: Callable[[Found], object] = lambda found: found.result is not None
     since: int = FORMAT
+    is_new: Callable[[Found], object] = lambda _: False
 
 
 class Needs(enum.Enum):

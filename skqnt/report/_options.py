@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from . import _parsing
+from . import _parsing, _segmenters
 from ._declaring import Option
 from ._measures import measures
 from ._parsing import NUMBER, RANGE
@@ -12,41 +12,13 @@ from .request import Estimator, Gray, Request, Source
 
 Part = TypeVar("Part", Estimator, Gray, Source)
 
-_OF_GRAY_VALUES = (
-    Option(
-        "threshold", "measure the voxels above T", float, "T", words=NUMBER, takes_one_word=True
-    ),
-    Option(
-        "in_range",
-        "the values of empty and full, or auto",
-        _parsing.gray_range,
-        "LOW HIGH",
-        words=NUMBER,
-    ),
-    Option(
-        "restore", "fit the scanner's blur, noise and shading, and undo them: best for thin bodies"
-    ),
-    Option(
-        "phases",
-        "restore 2 to 4 phases, and give a row to each, from dark to bright",
-        _parsing.phases,
-        "N|auto",
-    ),
-    Option("levels", "those phases' gray values, if known", _parsing.levels, "GRAY", words=NUMBER),
-    Option(
-        "model",
-        "restore with a saved model and not with a fit, so that a series is read alike",
-        str,
-        "FILE.json",
-    ),
-    Option(
-        "phase",
-        "what to measure (default: bright); with --phases, VALUE is an index",
-        _parsing.phase,
-        "bright|dark|VALUE",
-        words=NUMBER,
-        takes_one_word=True,
-    ),
+_PHASE = Option(
+    "phase",
+    "what to measure (default: bright); with --phases, VALUE is an index",
+    _parsing.phase,
+    "bright|dark|VALUE",
+    words=NUMBER,
+    takes_one_word=True,
 )
 _OF_PLACE = (
     Option(
@@ -122,7 +94,7 @@ OF_FILES = (*_OF_SEVERAL_IMAGES, *OF_RAW_FILES)
 def option_groups() -> dict[str, tuple[Option, ...]]:
     """Return all options, under the headings of ``--help``."""
     return {
-        "gray values (a raw scan is read as --in-range auto)": _OF_GRAY_VALUES,
+        "gray values (a raw scan is restored by default)": (*_of_ways(), _PHASE),
         "where to measure": _OF_PLACE,
         "further results": _of_measures(),
         "measurement": _OF_MEASUREMENT,
@@ -147,13 +119,13 @@ def make_request(given: Mapping[str, Any]) -> Request:
         _filled(Gray, values),
         _filled(Estimator, values),
     )
-    choices = {option.name: values[option.name] for option in _of_measures()}
+    choices = {option.name: values[option.name] for option in _declared()}
     return Request(source, gray, estimator, values["mask"], values["margin"], choices)
 
 
 def completed(request: Request) -> Request:
     """Return a request in which every measure's options have a value."""
-    defaults = {option.name: option.unset for option in _of_measures()}
+    defaults = {option.name: option.unset for option in _declared()}
     gray = request.gray
     if gray.is_falling:
         gray = dataclasses.replace(gray, phase="dark")
@@ -164,6 +136,16 @@ def _filled(part: type[Part], values: Mapping[str, Any]) -> Part:
     """Give each field the value of the option that has its name."""
     names = [field.name for field in dataclasses.fields(part) if field.name in values]
     return part(**{name: values[name] for name in names})
+
+
+def _declared() -> list[Option]:
+    """Return the options that a request keeps by name, and in no field."""
+    in_fields = {field.name for field in dataclasses.fields(Gray)}
+    return [option for option in (*_of_ways(), *_of_measures()) if option.name not in in_fields]
+
+
+def _of_ways() -> tuple[Option, ...]:
+    return tuple(dict.fromkeys(option for way in _segmenters.WAYS for option in way.options))
 
 
 def _of_measures() -> tuple[Option, ...]:

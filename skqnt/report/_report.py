@@ -91,7 +91,7 @@ class Report(Analysis):
         """The measured phase's share of each voxel."""
         from .saving import fractions_of
 
-        if self.shown is None:
+        if self.segmentation is None:
             return None
         layers = fractions_of(self)
         fractions = layers[0]
@@ -173,7 +173,7 @@ class Report(Analysis):
         given = [
             f"{name}={values[name]!r}"
             for name, option in all_options().items()
-            if values[name] != option.unset
+            if values.get(name, option.unset) != option.unset
         ]
         return f"skqnt.analyze({', '.join([repr(self.file), *given])})"
 

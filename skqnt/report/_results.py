@@ -13,7 +13,7 @@ from .._shared.findings import Finding
 from .._shared.options import Options
 from .._shared.scans import Scan
 from ..io._placement import Placement
-from ..scans.image import PhaseImage, Rule
+from ..scans.image import Rule, Segmentation
 from ..scans.masks import Verdict
 from ..scans.model import ScanModel
 from .request import Request
@@ -77,7 +77,7 @@ class Analysis:
     box: Box
     specimen: Specimen | None = None
     mask: Image | None = None
-    shown: PhaseImage | None = None
+    shown: Segmentation | None = None
     model: ScanModel | None = None
     measured: PhaseResults | None = None
     phases: tuple[PhaseResults, ...] = ()
@@ -93,6 +93,11 @@ class Analysis:
     def unit(self) -> str | None:
         """The unit of lengths; None if there is a voxel size, but no unit for it."""
         return "voxel" if self.scan.spacing is None else self.scan.unit
+
+    @property
+    def segmentation(self) -> Segmentation | None:
+        """The phases of the scan. Stored reports have them in the field `shown`."""
+        return self.shown
 
     @property
     def results(self) -> Results:

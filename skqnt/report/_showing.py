@@ -140,7 +140,7 @@ def _reading(report: Analysis, results: Results) -> str:
     if report.phases and not report.model:
         return f"{len(report.phases)} phases"
     low, high = results.quantities.in_range
-    return _READINGS[results.rule].format(
+    return _READINGS["restored" if report.model else results.rule].format(
         low=low,
         high=high,
         lowest=min(low, high),

@@ -93,12 +93,12 @@ def _close_up_side(report: Analysis) -> int:
 
 def _rare_voxels(report: Analysis, where: tuple[slice | int, ...]) -> Array | None:
     """Flag a slice's voxels of the measured phase or of the rest, if one of the two is rare."""
-    if report.measured is None or report.shown is None:
+    if report.measured is None or report.segmentation is None:
         return None
     share = report.measured.quantities.volume_fraction
     if not 0 < min(share, 1 - share) < _RARE_SHARE:
         return None
-    phase = report.shown.phase if share < 0.5 else report.shown.phase.complement()
+    phase = report.segmentation.phase if share < 0.5 else report.segmentation.phase.complement()
     return phase.fractions(where or ..., report.mask) > 0.5
 
 
@@ -160,16 +160,16 @@ def _draw_rings(ax: Axes, report: Analysis, part: Slice) -> None:
 
 def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Outline the phase in the close-up of a slice, and show only that."""
-    shown = report.shown
-    assert shown is not None
+    segmentation = report.segmentation
+    assert segmentation is not None
     draw_gray(ax, report, part, values)
     middle = part.close_up.slices
     index: list[slice | int] = list(middle)
     if part.where:
         index.insert(len(part.where) - 1, part.where[-1])
-    fractions = shown.phase.fractions(tuple(index))
+    fractions = segmentation.phase.fractions(tuple(index))
     measured = np.ma.masked_where(~part.inside[middle], fractions)
-    height, width = np.take(shown.spacing, part.axes)
+    height, width = np.take(segmentation.spacing, part.axes)
     down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
     if min(measured.shape) > 1 and measured.count() and measured.min() < 0.5 < measured.max():
         ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.7)
@@ -178,11 +178,11 @@ def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None
 
 def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Cover a slice with the phases' colors, mixed by their fractions."""
-    assert report.shown is not None
+    assert report.segmentation is not None
     draw_gray(ax, report, part, values)
     colors = matplotlib("colors").to_rgba_array(PHASE_COLORS)
     picture = np.zeros((*part.values.shape, 4))
-    for phase, color in zip(report.shown.phases, colors, strict=False):
+    for phase, color in zip(report.segmentation.phases, colors, strict=False):
         fractions = phase.fractions(part.where or ...)
         picture += fractions[..., None] * color
     picture[..., 3] = part.inside
@@ -191,14 +191,14 @@ def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
 
 def draw_disagreement(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Color the voxels of a close-up whose phase is not the same in all readings."""
-    shown = report.shown
-    assert shown is not None
+    segmentation = report.segmentation
+    assert segmentation is not None
     stretches = list(part.close_up.slices)
     if part.where:
         place = part.where[-1]
         assert isinstance(place, int)
         stretches.insert(len(part.where) - 1, slice(place, place + 1))
-    in_close_up = disagreement(shown, report.options, Box.of_slices(stretches))
+    in_close_up = disagreement(segmentation, report.options, Box.of_slices(stretches))
     differs = np.zeros(part.values.shape, bool)
     differs[part.close_up.slices] = in_close_up.reshape(part.close_up.shape)
     draw_gray(ax, report, part, values)

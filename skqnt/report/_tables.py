@@ -9,7 +9,7 @@ import numpy as np
 
 from .._shared.results import count_rows
 from ..io.files import Rows
-from ._declaring import FORMAT, Columns, Measure, Table
+from ._declaring import Columns, Measure, Table
 from ._measures.labels import LATER_COLUMNS
 from ._results import Analysis, Failure, Results
 from .fields import Entry, entries_of, stored_entries
@@ -128,7 +128,7 @@ def _summary(reports: Sequence[Analysis | Failure], has_top_row: bool) -> Sheet:
     for report in reports:
         if isinstance(report, Failure):
             rows.append(_row_of_failure(report))
-            places["error"] = (FORMAT + 1, False)
+            places["error"] = (4, True)  # The last column of that format version.
             continue
         for results in _results_with_rows(report, has_top_row):
             row = {}

@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     @property
     def since(self) -> int:
         """The format version that added it."""
-        return self.field.since or self.section.since
+        return 5 if self.section.is_new(self.found) else self.field.since or self.section.since
 
     @property
     def quantity(self) -> Quantity:

@@ -13,14 +13,14 @@ from .._engine.lazy import LazyArray, derived
 from .._engine.packing import packed
 from .._shared.aliases import Image
 from .._shared.findings import Collector, pass_on
-from .._shared.options import OUTLINES, check_spacing
+from .._shared.options import check_spacing
 from ..io import Scan
 from ..io._placement import Placed, laid_over
 from ..io.reading import is_headerless, read_placed
 from ..io.scan import METERS, standard_unit
-from ..scans.interpretation import Wish
+from ..scans._source import Segmenter
 from ..scans.masks import MARGIN, Outline, check_margin, find_outline
-from .request import Request, Source
+from .request import Request, Source, is_outline
 
 #: An outline's mask of up to so many voxels is kept as it is, and a larger one as bits.
 _HELD_VOXELS = 1 << 27
@@ -97,17 +97,17 @@ def open_mask(
     shape: tuple[int, ...],
     box: Box,
     placed: Placed | None = None,
-    wish: Wish | None = None,
+    segmenter: Segmenter | None = None,
 ) -> Outline | None:
     """Return where to measure in the `box` that was cropped from an image of `shape`.
 
-    A mask's file is laid over the scan as it is `placed`.
+    A mask's file is laid over the scan as it is `placed`. The `segmenter` finds a part's solid.
     """
     if request.mask is None:
         return None
     if is_outline(request.mask):
         margin = MARGIN if request.margin is None else check_margin(request.margin)
-        outline = find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, wish)
+        outline = find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, segmenter)
         if isinstance(outline.mask, LazyArray) and not is_dask(call.image):
             return outline._replace(mask=packed(outline.mask, call.options))
         return outline
@@ -130,13 +130,6 @@ def with_mask_of(file: str, request: Request) -> Request:
         return request
     name = Path(file).name if Path(file).is_dir() else _ENDING.sub("", Path(file).name)
     return dataclasses.replace(request, mask=request.mask.replace("{name}", name))
-
-
-def is_outline(mask: object) -> bool:
-    """Tell whether a mask names an outline. A file of such a name comes first, but for auto."""
-    if not isinstance(mask, str):
-        return False
-    return mask == "auto" or (mask in OUTLINES and not Path(mask).exists())
 
 
 def has_raw_mask(request: Request) -> bool:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._shared.aliases import Image, InRange
+from .._shared.options import OUTLINES, SURFACE_OUTLINES
 
 if TYPE_CHECKING:
     from ..scans.model import ScanModel
@@ -53,6 +55,13 @@ class Gray:
     def has_ramp(self) -> bool:
         """Whether a ramp or a threshold reads the gray values."""
         return self.in_range is not None or self.threshold is not None
+
+    @property
+    def ordered_range(self) -> InRange:
+        """`in_range`, which falls if the dark phase is to be measured."""
+        if self.phase == "dark" and isinstance(self.in_range, tuple) and len(self.in_range) == 2:
+            return max(self.in_range), min(self.in_range)
+        return self.in_range
 
     @property
     def is_falling(self) -> bool:
@@ -122,7 +131,7 @@ class Request:
 
     def asks_for(self, name: str) -> bool:
         """Tell whether an option is set. A number counts even if it is 0, as an axis may be."""
-        value = self.choices.get(name)
+        value = self.choices.get(name, getattr(self.gray, name, None))
         return value is not None and value is not False
 
     @property
@@ -135,6 +144,16 @@ class Request:
     def needs_fibers(self) -> bool:
         """Whether the measured phase is the fibers, which are found first."""
         return self.asks_for("orientation") or self.asks_for("fibers")
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether nothing says that the scan is to be restored, though a raw one then is."""
+        return not (self.gray.restores or self.needs_fibers or self.has_surface)
+
+    @property
+    def has_surface(self) -> bool:
+        """Whether the mask is an outline that ends at a body's own surface."""
+        return is_outline(self.mask) and self.mask in SURFACE_OUTLINES
 
     @property
     def mask_name(self) -> str | None:
@@ -154,3 +173,10 @@ class Outputs:
     save_mask: str | None = None
     save_model: str | None = None
     save_thickness: str | None = None
+
+
+def is_outline(mask: object) -> bool:
+    """Tell whether a mask names an outline. A file of such a name comes first, but for auto."""
+    if not isinstance(mask, str):
+        return False
+    return mask == "auto" or (mask in OUTLINES and not Path(mask).exists())

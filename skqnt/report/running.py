@@ -6,26 +6,27 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .._engine.inputs import Call, check_image
-from .._shared.aliases import InRange
-from .._shared.findings import Collector, pass_on
-from .._shared.options import SURFACE_OUTLINES, Options, check_options
+from .._shared.findings import Collector
+from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
 from ..io._placement import Placed
 from ..minkowski.estimators import whole_extent
+from ..scans._segmenting import segment_with
+from ..scans._source import SegmentationOptions, Segmenter
+from ..scans._stored import as_labels
 from ..scans._surfaces import has_skin, within_surface
-from ..scans.image import PhaseImage
-from ..scans.interpretation import IfRaw, Wish, interpret, interpret_labels
+from ..scans.image import Segmentation
 from ..scans.masks import Outline, read_around
-from ..scans.model import ScanModel
 from ._declaring import Job, Measure, Needs
 from ._measures import measures
 from ._options import completed
 from ._report import Report
 from ._results import PhaseResults, Results, Specimen
-from ._specimens import each_specimen, note_if_cortex
+from ._segmenters import choose_segmenter
+from ._specimens import each_specimen, note_if_cortex, note_if_empty_faces
 from ._tables import as_table, numbers_of
-from .opening import crop_box, cropped, is_outline, open_mask, read_source, with_mask_of, with_scale
-from .request import Gray, Request
+from .opening import crop_box, cropped, open_mask, read_source, with_mask_of, with_scale
+from .request import Request, is_outline
 
 if TYPE_CHECKING:
     from ..orientation.finding import Fibers
@@ -49,11 +50,14 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
         if placed.placement:
             report = replace(report, placement=placed.placement.moved_to(box.start))
-        wish = None if request.reads_labels else _wish(request)
-        if outline := open_mask(call, request, image.shape, box, placed, wish):
+        segmenter = None if request.reads_labels else choose_segmenter(request)
+        if outline := open_mask(call, request, image.shape, box, placed, segmenter):
             call = call._replace(mask=outline.mask)
             report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
-        report = _with_phases(report, call, wish, outline) if wish else _with_labels(report, call)
+        if segmenter is None:
+            report = _with_labels(report, call)
+        else:
+            report = _with_phases(report, call, segmenter, outline)
     return replace(report, findings=tuple(findings))
 
 
@@ -98,17 +102,11 @@ def _options(scan: Scan, request: Request, method: str) -> Options:
         gradient=estimator.gradient,
         spacing=scan.spacing,
         mode=estimator.mode or ("constant" if closes_bodies else "nearest"),
-        in_range=_in_range(request.gray),
+        in_range=request.gray.ordered_range,
         workers=estimator.workers,
         progress=estimator.progress,
         unit=scale_of(scan, None).unit,
     )
-
-
-def _in_range(gray: Gray) -> InRange:
-    if gray.phase == "dark" and isinstance(gray.in_range, tuple) and len(gray.in_range) == 2:
-        return max(gray.in_range), min(gray.in_range)
-    return gray.in_range
 
 
 def _specimen(call: Call, outline: Outline) -> Specimen:
@@ -120,63 +118,45 @@ def _specimen(call: Call, outline: Outline) -> Specimen:
     )
 
 
-def _wish(request: Request) -> Wish:
-    """Return how the gray values are to be read."""
-    gray = request.gray
-    model = _open_model(gray.model)
-    fewest = len(model.levels) if model else 2
-    has_surface = is_outline(request.mask) and request.mask in SURFACE_OUTLINES
-    restores = request.needs_fibers or (has_surface and not gray.has_ramp)
-    return Wish(
-        if_raw=IfRaw.RESTORE if restores else IfRaw.RAMP,
-        dark=gray.phase == "dark",
-        restore=gray.restore,
-        threshold=gray.threshold,
-        value=None if isinstance(gray.phase, str) else gray.phase,
-        phases=gray.phases or (fewest if request.interfaces else None),
-        levels=gray.levels,
-        model=model,
-        ranges=True,
-    )
+def _segment(
+    call: Call, request: Request, segmenter: Segmenter, outline: Outline | None
+) -> tuple[Segmentation, bool]:
+    """Return the phases in a scan's mask, and whether that ends at a body's own surface."""
+    options = SegmentationOptions(request.gray.phase == "dark", ranges=True, warns_of_air=True)
+    is_drawn = outline is not None and not is_outline(request.mask)
+    if not (request.has_surface or (is_drawn and not request.gray.has_ramp and has_skin(call))):
+        return segment_with(call, segmenter, options), False
+    assert outline is not None
+    has_rows = request.gray.restores_phases or request.asks_for("interfaces")
+    whole = outline.whole or read_around(call, segmenter, outline.mask, has_rows)
+    return within_surface(whole, outline.mask, call.options, options.dark), True
 
 
-def _read(
-    call: Call, request: Request, wish: Wish, outline: Outline | None
-) -> tuple[PhaseImage, bool]:
-    """Return what a scan shows in its mask, and whether that ends at a body's own surface."""
-    whole = outline.whole if outline else None
-    if whole is None:
-        with Collector(keep=True) as findings:
-            shown = interpret(call, wish)
-        is_drawn = outline is not None and not is_outline(request.mask)
-        if not (is_drawn and shown.model and has_skin(shown, call.options)):
-            pass_on(findings)
-            return shown, False
-        whole = read_around(call, wish, call.mask)
-    return within_surface(whole, call.mask, call.options), True
-
-
-def _with_phases(report: Report, call: Call, wish: Wish, outline: Outline | None) -> Report:
+def _with_phases(
+    report: Report, call: Call, segmenter: Segmenter, outline: Outline | None
+) -> Report:
     request, gray = report.request, report.request.gray
-    shown, ends_at_surface = _read(call, request, wish, outline)
+    segmentation, ends_at_surface = _segment(call, request, segmenter, outline)
     if report.specimen and ends_at_surface:
         report = replace(report, specimen=replace(report.specimen, ends_at_surface=True))
     if request.morphometry and outline and outline.verdict and outline.verdict.specimens:
         note_if_cortex(call)
-    each = shown.phases if gray.phase is None else ()
+    if request.mask_name == "auto" and outline and outline.is_crop:
+        note_if_empty_faces(call)
+    each = segmentation.phases if gray.phase is None else ()
     fibers = None
     if request.needs_fibers:  # The fibers are then the measured phase.
         from ..orientation.finding import find_fibers
 
-        fibers = find_fibers(shown, call.options, gray.phase is not None or gray.has_ramp)
-        shown = fibers.shown
-        each = shown.phases if each and gray.restores_phases else ()
+        fibers = find_fibers(segmentation, call.options, gray.phase is not None or gray.has_ramp)
+        segmentation = fibers.segmentation
+        each = segmentation.phases if each and gray.restores_phases else ()
 
-    report = replace(report, shown=shown, model=shown.model)
+    report = replace(report, shown=segmentation, model=segmentation.model)
     asked = _asked_for(request)
     of_each = [measure for measure in asked if measure.needs is Needs.EACH_PHASE]
-    measured = _measure_phase(report, shown, asked, fibers)
-    phases = tuple(_measure_phase(report, shown.of(phase), of_each) for phase in each)
+    measured = _measure_phase(report, segmentation, asked, fibers)
+    phases = tuple(_measure_phase(report, segmentation.of(phase), of_each) for phase in each)
     labels = [
         measure.labels(getattr(measured, measure.name)) for measure in asked if measure.labels
     ]
@@ -186,39 +166,39 @@ def _with_phases(report: Report, call: Call, wish: Wish, outline: Outline | None
 
 def _with_specimens(report: Report, call: Call, outline: Outline) -> Report:
     """Take every measure of each specimen by itself."""
-    assert report.shown is not None
+    assert report.segmentation is not None
     rows = []
     for label, mask in each_specimen(call, outline):
-        shown, fibers = replace(report.shown, mask=mask), None
+        segmentation, fibers = replace(report.segmentation, mask=mask), None
         if report.request.needs_fibers:
             from ..orientation.finding import find_fibers
 
-            fibers = find_fibers(shown, call.options, is_named=True, fit=False)
-        results = _measure_phase(report, shown, _asked_for(report.request), fibers)
-        volume = whole_extent(shown.shape, mask, call.options)
+            fibers = find_fibers(segmentation, call.options, is_named=True, fit=False)
+        results = _measure_phase(report, segmentation, _asked_for(report.request), fibers)
+        volume = whole_extent(segmentation.shape, mask, call.options)
         rows.append({"specimen": label, "specimen_volume": volume} | numbers_of(report, results))
     return replace(report, specimens=as_table(rows)) if rows else report
 
 
-def _open_model(model: str | ScanModel | None) -> ScanModel | None:
-    if not isinstance(model, str | ScanModel | None):
-        raise TypeError(f"model must be a ScanModel, or the path of a saved one; got {model!r}")
-    return ScanModel.load(model) if isinstance(model, str) else model
-
-
 def _measure_phase(
-    report: Report, shown: PhaseImage, taken: list[Measure], fibers: "Fibers | None" = None
+    report: Report, segmentation: Segmentation, taken: list[Measure], fibers: "Fibers | None" = None
 ) -> PhaseResults:
-    phase = shown.phase
+    phase = segmentation.phase
+    if phase.rule == "restored" and segmentation.ramp and report.request.is_automatic:
+        ramp = segmentation.ramp.inverted() if phase.name == "dark" else segmentation.ramp
+        phase = phase._replace(rule="auto", in_range=ramp.levels)
     results = PhaseResults(
-        name=phase.name, rule=phase.rule, in_range=phase.in_range, is_solid=shown.is_brightest
+        name=phase.name,
+        rule=phase.rule,
+        in_range=phase.in_range,
+        is_solid=segmentation.is_brightest,
     )
-    _take(taken, Job(report, results, _options_for(report), shown, fibers))
+    _take(taken, Job(report, results, _options_for(report), segmentation, fibers))
     return results
 
 
 def _with_labels(report: Report, call: Call) -> Report:
-    labels = interpret_labels(call, as_regions=not report.request.interfaces)
+    labels = as_labels(call, as_regions=not report.request.interfaces)
     report = replace(report, labels=labels, of_labels=Results())
     _take(_asked_for(report.request), Job(report, report.of_labels, _options_for(report)))
     return report

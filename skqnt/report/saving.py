@@ -24,8 +24,7 @@ from ._results import Analysis, Failure
 from ._tables import SUMMARY, sheets_of
 from .export import json_pieces
 from .figure import Picture, check_format, save_summary
-from .opening import is_outline
-from .request import Outputs, Request
+from .request import Outputs, Request, is_outline
 
 _KINDS = {
     "csv": _replacing.TABLE,
@@ -141,8 +140,8 @@ def save_json(path: str, report: Analysis) -> None:
 
 def fractions_of(report: Analysis) -> list[Image]:
     """Return the lazy fractions of each phase that has a row; 0 outside the mask."""
-    assert report.shown is not None
-    phases = report.shown.phases if report.phases else [report.shown.phase]
+    assert report.segmentation is not None
+    phases = report.segmentation.phases if report.phases else [report.segmentation.phase]
     return [
         derived(functools.partial(phase.fractions, mask=report.mask), phase.values, np.float32)
         for phase in phases
@@ -174,8 +173,8 @@ def _thickness(report: Analysis) -> Image:
     """Return the map of the thickness that the report's morphometry averages."""
     from ..morphology.morphometry import thickness_map
 
-    assert report.shown is not None
-    return thickness_map(report.shown, report.options, report.request.min_size)
+    assert report.segmentation is not None
+    return thickness_map(report.segmentation, report.options, report.request.min_size)
 
 
 def _save_model(path: str, report: Analysis) -> None:

@@ -8,20 +8,24 @@ from .._engine.boxes import Box
 from .._engine.inputs import Call
 from .._shared.aliases import Array
 from .._shared.options import Options
-from .image import PhaseImage
+from .image import Segmentation
 from .restoration import restore_box
 
 
-def disagreement(shown: PhaseImage, options: Options, box: Box) -> Array:
+def disagreement(segmentation: Segmentation, options: Options, box: Box) -> Array:
     """Flag the voxels of a box that another reading gives to another phase than the result."""
-    if shown.phases:
-        result = np.argmax([phase.fractions(box.slices) for phase in shown.phases], axis=0)
+    if segmentation.phases:
+        result = np.argmax([phase.fractions(box.slices) for phase in segmentation.phases], axis=0)
     else:
-        result = (shown.phase.fractions(box.slices) > 0.5) != (shown.phase.name == "dark")
+        result = (segmentation.phase.fractions(box.slices) > 0.5) != (
+            segmentation.phase.name == "dark"
+        )
     call = Call(
-        shown.image, shown.mask, dataclasses.replace(options, mode="nearest", progress=False)
+        segmentation.image,
+        segmentation.mask,
+        dataclasses.replace(options, mode="nearest", progress=False),
     )
     differs = np.zeros(box.shape, bool)
-    for model in shown.other_readings:
+    for model in segmentation.other_readings:
         differs |= restore_box(call, model, box).argmax(axis=0) != result
     return differs

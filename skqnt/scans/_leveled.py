@@ -13,7 +13,7 @@ from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from ._volumes import Volumes
-from .image import PhaseImage
+from .image import Segmentation
 
 #: Widths that are given in voxels suit this blur, and grow with a wider one.
 _USUAL_BLUR = 0.9
@@ -24,15 +24,15 @@ _MIN_CROSSINGS = 1000
 _MAX_GRAY_PER_CROSSING = 0.1
 
 
-def is_binary(shown: PhaseImage) -> bool:
+def is_binary(segmentation: Segmentation) -> bool:
     """Tell whether the surface of the whole image is mostly that of a binary one."""
-    if shown.model or shown.phase.rule in _BINARY_RULES:
-        return not shown.model
-    few = sampled_slabs(shown.shape[0], 2)
-    for parts in few, slabs(shown.shape):  # The few may all miss a small body.
+    if segmentation.model or segmentation.phase.rule in _BINARY_RULES:
+        return not segmentation.model
+    few = sampled_slabs(segmentation.shape[0], 2)
+    for parts in few, slabs(segmentation.shape):  # The few may all miss a small body.
         gray = crossings = 0
         for part in parts:
-            fractions = shown.phase.fractions((part,), shown.mask)
+            fractions = segmentation.phase.fractions((part,), segmentation.mask)
             gray += int(np.count_nonzero((fractions > 0) & (fractions < 1)))
             steps = (np.diff(fractions > 0.5, axis=axis) for axis in range(fractions.ndim))
             crossings += sum(map(np.count_nonzero, steps))
@@ -45,7 +45,7 @@ def is_binary(shown: PhaseImage) -> bool:
 class Leveled:
     """A phase. For a raw scan, `around` and `own` are the indices of two of the model's levels."""
 
-    shown: PhaseImage
+    segmentation: Segmentation
     options: Options
     around: int = 0
     own: int = 1
@@ -53,22 +53,22 @@ class Leveled:
     _lock: threading.Lock = field(default_factory=threading.Lock, kw_only=True)
 
     @classmethod
-    def of(cls, shown: PhaseImage, options: Options) -> Self:
+    def of(cls, segmentation: Segmentation, options: Options) -> Self:
         """Return the measured phase, with the darkest other one around it."""
-        name = shown.phase.name
+        name = segmentation.phase.name
         own = {"bright": 1, "dark": 0}[name] if isinstance(name, str) else int(name)
-        return cls(shown, options, int(own == 0), own)
+        return cls(segmentation, options, int(own == 0), own)
 
     @functools.cached_property
     def is_binary(self) -> bool:
         """Whether next to all voxels are empty or full."""
         with self._lock:
-            return is_binary(self.shown)
+            return is_binary(self.segmentation)
 
     @property
     def blur(self) -> float:
         """That of the gray values, in voxels."""
-        return float(np.mean(self.shown.model.blur)) if self.shown.model else 0.0
+        return float(np.mean(self.segmentation.model.blur)) if self.segmentation.model else 0.0
 
     @property
     def blur_ratio(self) -> float:
@@ -78,19 +78,19 @@ class Leveled:
     @property
     def noise(self) -> float:
         """That of the gray values, as a share of the contrast."""
-        if (model := self.shown.model) is None:
+        if (model := self.segmentation.model) is None:
             return 0.0
         return float(model.noise / np.ptp(model.relative_levels[[self.around, self.own]]))
 
     @property
     def edges(self) -> Array:
         """The voxel's three edges, in units of the shortest."""
-        return np.array(lifted(np.divide(self.shown.spacing, self.unit).tolist(), 1.0))
+        return np.array(lifted(np.divide(self.segmentation.spacing, self.unit).tolist(), 1.0))
 
     @property
     def unit(self) -> float:
         """The voxel's shortest edge."""
-        return min(self.shown.spacing)
+        return min(self.segmentation.spacing)
 
     def volumes(self, box: Box) -> Volumes:
         """Return what filters a box, on one thread."""
@@ -98,20 +98,20 @@ class Leveled:
 
     def inside(self, box: Box) -> Array | None:
         """Return the mask in a box."""
-        return None if self.shown.mask is None else self._read(self.shown.mask, box)
+        return None if self.segmentation.mask is None else self._read(self.segmentation.mask, box)
 
     def fractions(self, box: Box) -> Array:
         """Return the phase's share of each voxel of a box; 0 outside the mask."""
-        phase, inside = self.shown.phase, self.inside(box)
+        phase, inside = self.segmentation.phase, self.inside(box)
         fractions = phase.reading.apply(self._read(phase.values, box))
         return fractions if inside is None else np.where(inside, fractions, np.float32(0))
 
     def leveled(self, box: Box) -> Array:
         """Return a box with the phase at 1 and that around it at 0; 0 outside the mask."""
-        model, inside = self.shown.model, self.inside(box)
+        model, inside = self.segmentation.model, self.inside(box)
         if model is None:
             return self.fractions(box)
-        raw, volumes = self._read(self.shown.image, box), self.volumes(box)
+        raw, volumes = self._read(self.segmentation.image, box), self.volumes(box)
         raw = raw if inside is None else np.where(inside, raw, raw.dtype.type(0))
         low, high = model.relative_levels[[self.around, self.own]].tolist()
         values = volumes.view(volumes.level(raw, model, box.indices)) - np.float32(low)

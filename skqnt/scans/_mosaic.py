@@ -11,6 +11,7 @@ from .._engine.extents import refuse_gaps
 from .._engine.gaps import bridge
 from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image, Indices
+from ._pose import Pose
 
 #: Voxels this near a seam or the mask's rim are not trusted: the blur mixes them with strangers.
 MARGIN = 3
@@ -60,18 +61,23 @@ def take_mosaic(image: Image, mask: Image | None, box: Box, voxels: int) -> Mosa
     return Mosaic(values, indices, trusted)
 
 
-def pick_points(trusted: Array) -> Indices:
+def pick_points(trusted: Array, pose: Pose | None = None) -> Indices:
     """Return the coordinates of some of the trusted voxels, drawn at random but always alike."""
-    picked = np.flatnonzero(trusted)
+    numbers = np.arange(trusted.size, dtype=np.int32).reshape(trusted.shape)
+    picked = pose.apply(numbers)[pose.apply(trusted)] if pose else numbers[trusted]
     if len(picked) > _POINTS:
-        picked = picked[np.random.default_rng(0).random(len(picked)) < _POINTS / len(picked)]
+        picked = picked[
+            np.random.default_rng(0).random(len(picked), np.float32) < _POINTS / len(picked)
+        ]
     return np.unravel_index(picked, trusted.shape)
 
 
 def _stretches(start: int, stop: int, length: int) -> Array:
-    """Return the indices of stretches of `length`, each in the middle of an equal part."""
+    """Return the indices of three stretches of about `length`, which a flip maps on each other."""
     if stop - start <= _STRETCHES * length:
         return np.arange(start, stop)
-    twice_the_middles = (stop - start) * np.arange(1, 2 * _STRETCHES, 2) // _STRETCHES
-    firsts = start + (twice_the_middles - length) // 2
-    return np.asarray(np.add.outer(firsts, np.arange(length)).ravel())
+    gap = (stop - start - _STRETCHES * length) // (2 * _STRETCHES)
+    to_middle = (stop - start - length) // 2
+    first = np.arange(start + gap, start + gap + length)
+    middle = np.arange(start + to_middle, stop - to_middle)
+    return np.concatenate([first, middle, start + stop - 1 - first[::-1]])

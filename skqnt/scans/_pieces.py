@@ -10,10 +10,10 @@ from .._engine.boxes import SLAB_VOXELS, Box, slabs
 from .._engine.extents import bounding_box
 from .._engine.spill import room_for_labels
 from .._engine.threads import count_workers
-from .._engine.walk import for_slabs, in_threads, release_pages
+from .._engine.walk import for_slabs, map_boxes, release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
-from .image import PhaseImage
+from .image import Segmentation
 
 #: A specimen's faces are rough or round, so its rim counts as a face this far from its extreme,
 #: as a share of its length.
@@ -45,13 +45,13 @@ def are_bodies(sizes: Array) -> Array:
 
 
 def find_pieces(
-    shown: PhaseImage, options: Options, connectivity: int, labels: Array | None = None
+    segmentation: Segmentation, options: Options, connectivity: int, labels: Array | None = None
 ) -> Pieces:
     """Find the pieces of the measured phase. Write their numbers, from 1, to `labels` if given."""
-    shape, is_periodic = shown.shape, options.mode == "wrap"
+    shape, is_periodic = segmentation.shape, options.mode == "wrap"
     parts, links, total = [], [], 0
     first_plane = last_plane = np.zeros(0, np.int64)
-    for (start, stop), found, pieces in _label_slabs(shown, options, connectivity):
+    for (start, stop), found, pieces in _label_slabs(segmentation, options, connectivity):
         # A slab ends with the first plane of the next, and a periodic axis with its own first.
         if start:
             links.append(_links(last_plane, _numbered(found[0], total)))
@@ -86,19 +86,21 @@ class _Slab(NamedTuple):
     pieces: Pieces
 
 
-def _label_slabs(shown: PhaseImage, options: Options, connectivity: int) -> Iterator[_Slab]:
+def _label_slabs(
+    segmentation: Segmentation, options: Options, connectivity: int
+) -> Iterator[_Slab]:
     """Label each slab by itself, one to a thread."""
     from scipy import ndimage
 
-    shape, is_masked = shown.shape, shown.mask is not None
+    shape, is_masked = segmentation.shape, segmentation.mask is not None
     structure = ndimage.generate_binary_structure(len(shape), connectivity)
-    sample = bounding_box(shape, shown.mask, options)
+    sample = bounding_box(shape, segmentation.mask, options)
     reading = threading.Lock()  # Some file formats cannot be read from two threads at once.
 
     def label(box: Box) -> _Slab:
         start, stop = box.stretches[0]
         with reading:
-            solid, inside = _read_slab(shown, start, stop, options.mode == "wrap")
+            solid, inside = _read_slab(segmentation, start, stop, options.mode == "wrap")
         found, count = ndimage.label(solid, structure)
         own = found[Box.whole(box.shape).slices]
         pieces = _describe(own, count, inside, sample.seen_from(box.start), is_masked)
@@ -106,13 +108,15 @@ def _label_slabs(shown: PhaseImage, options: Options, connectivity: int) -> Iter
 
     across = Box.whole(shape).slices[1:]
     boxes = [Box.of_slices((slab, *across)) for slab in slabs(shape)]
-    return in_threads(label, boxes, "Labeling", options)
+    return map_boxes(label, boxes, "Labeling", options)
 
 
-def label_pieces(shown: PhaseImage, options: Options, connectivity: int) -> tuple[Array, Pieces]:
+def label_pieces(
+    segmentation: Segmentation, options: Options, connectivity: int
+) -> tuple[Array, Pieces]:
     """Return the labels of the pieces, which may lie in a temporary file, and the pieces."""
-    labels = room_for_labels(shown.shape)
-    return labels, find_pieces(shown, options, connectivity, labels)
+    labels = room_for_labels(segmentation.shape)
+    return labels, find_pieces(segmentation, options, connectivity, labels)
 
 
 def count_voxels(labels: Array) -> Array:
@@ -143,17 +147,19 @@ def _look_up(numbers: Array, labels: Array, target: Array, workers: int) -> None
     for_slabs(look_up, labels.shape, workers)
 
 
-def _read_slab(shown: PhaseImage, start: int, stop: int, is_periodic: bool) -> tuple[Array, Array]:
+def _read_slab(
+    segmentation: Segmentation, start: int, stop: int, is_periodic: bool
+) -> tuple[Array, Array]:
     """Return the phase with the voxels after the slab, and the mask with one voxel all around."""
-    length, ndim = shown.shape[0], len(shown.shape)
-    solid = shown.solid(slice(start, min(stop + 1, length)))
+    length, ndim = segmentation.shape[0], len(segmentation.shape)
+    solid = segmentation.solid(slice(start, min(stop + 1, length)))
     if is_periodic:
-        solid = solid if stop < length else np.concatenate([solid, shown.solid(slice(0, 1))])
+        solid = solid if stop < length else np.concatenate([solid, segmentation.solid(slice(0, 1))])
         solid = np.pad(solid, [(0, 0)] + [(0, 1)] * (ndim - 1), "wrap")
     planes = slice(max(start - 1, 0), min(stop + 1, length))
-    inside = np.broadcast_to(True, (planes.stop - planes.start, *shown.shape[1:]))
-    if shown.mask is not None:
-        inside = np.asarray(shown.mask[planes])
+    inside = np.broadcast_to(True, (planes.stop - planes.start, *segmentation.shape[1:]))
+    if segmentation.mask is not None:
+        inside = np.asarray(segmentation.mask[planes])
     padding = [(int(start == 0), int(stop == length))] + [(1, 1)] * (ndim - 1)
     return solid, np.pad(inside, padding, constant_values=is_periodic)
 

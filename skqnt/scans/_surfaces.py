@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._engine.boxes import SLAB_VOXELS, Box, sampled_slabs, slabs
+from .._engine.inputs import Call
 from .._engine.lazy import derived
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
@@ -16,7 +17,10 @@ from .._shared.options import Options
 from ._leveled import Leveled
 from ._outline.fill import erode
 from ._pieces import are_bodies, label_pieces
-from .image import Phase, PhaseImage
+from ._scanner.sample import TooLittleToFit
+from ._source import GrayImage, SegmentationOptions
+from ._stored import ramp
+from .image import Phase, Segmentation
 
 #: Maximum share of a face of the image that a part fills, on the two faces of some axis.
 _MAX_FACE_SHARE = 0.05
@@ -27,18 +31,20 @@ _MIN_RIM_STEP = 0.08
 _MIN_RIM_RATIO = 3.0
 
 
-def as_phase(mask: Image, spacing: tuple[float, ...]) -> PhaseImage:
+def as_phase(mask: Image, spacing: tuple[float, ...]) -> Segmentation:
     """Return a mask as a binary image of its own."""
-    return PhaseImage(mask, None, spacing, Phase("bright", "binary", mask, AS_MASK, (0, 1)))
+    return Segmentation(mask, None, spacing, Phase("bright", "binary", mask, AS_MASK, (0, 1)))
 
 
-def _darkest(shown: PhaseImage) -> Phase:
-    if shown.phases:
-        return shown.phases[0]
-    return shown.phase if shown.phase.name == "dark" else shown.phase.complement()
+def _darkest(segmentation: Segmentation) -> Phase:
+    if segmentation.phases:
+        return segmentation.phases[0]
+    return (
+        segmentation.phase if segmentation.phase.name == "dark" else segmentation.phase.complement()
+    )
 
 
-def find_part(whole: PhaseImage, options: Options) -> tuple[Image, int]:
+def find_part(whole: Segmentation, options: Options) -> tuple[Image, int]:
     """Return the solid bodies of an image, with all that they enclose, and their number."""
     dark = whole.of(_darkest(whole))
     solid = whole.of(dark.phase.complement())
@@ -78,16 +84,26 @@ def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
     return flags
 
 
-def has_skin(shown: PhaseImage, options: Options) -> bool:
+def has_skin(call: Call) -> bool:
     """Tell whether a mask's outer layer is darker than the rest, as a body's blurred skin is."""
-    assert shown.mask is not None and shown.model is not None
-    # The fractions would not do: a fit within the mask explains most of the skin away.
-    scan, totals = Leveled(shown, options), np.zeros((3, 2))
-    planes, *across = Box.whole(shown.shape).slices
-    for slab in sampled_slabs(shown.shape[0], 5) if len(shown.shape) == 3 else [planes]:
+    gray = GrayImage(call, SegmentationOptions())
+    if not gray.is_raw:
+        return False
+    fitter = gray.fitter()
+    try:
+        model = fitter.guess(fitter.sample.levels.sure_count).model
+    except TooLittleToFit:
+        return False
+    assert call.mask is not None
+    segmentation = replace(gray.with_phase(ramp("gray", call.image)), model=model)
+    scan, totals = Leveled(segmentation, call.options), np.zeros((3, 2))
+    planes, *across = Box.whole(segmentation.shape).slices
+    for slab in (
+        sampled_slabs(segmentation.shape[0], 5) if len(segmentation.shape) == 3 else [planes]
+    ):
         box = Box.of_slices((slab, *across))
-        inside, darkness = np.asarray(shown.mask[slab]), 1 - scan.leveled(box)
-        if len(shown.model.levels) > 2:  # Brighter phases make up for no dark one.
+        inside, darkness = np.asarray(call.mask[slab]), 1 - scan.leveled(box)
+        if len(model.levels) > 2:  # Brighter phases make up for no dark one.
             darkness = darkness.clip(0)
         deeper = _without_skin(inside)
         parts = (inside & ~deeper, deeper & ~_without_skin(deeper), deeper)
@@ -98,24 +114,36 @@ def has_skin(shown: PhaseImage, options: Options) -> bool:
     return bool(of_rim > max(of_next_layer + _MIN_RIM_STEP, _MIN_RIM_RATIO * of_rest))
 
 
-def within_surface(shown: PhaseImage, mask: Image, options: Options) -> PhaseImage:
+def within_surface(
+    segmentation: Segmentation, mask: Image, options: Options, is_dark: bool
+) -> Segmentation:
     """Return an image in a mask that ends at a surface. Its skin is never of the darkest phase."""
-    dark = _darkest(shown)
+    if is_dark and segmentation.phase.name == "bright":
+        segmentation = segmentation.of(segmentation.phase.complement())
+    dark = _darkest(segmentation)
     function = functools.partial(_clear_skin, dark.reading)
     quiet = replace(options, mode="nearest", progress=False)
     filter = LocalFilter(function, (1,) * options.ndim, quiet, np.float32, gives_fractions=True)
     values = filter.later(dark.values, mask)
     if values.size <= SLAB_VOXELS:
         values = values[Box.whole(values.shape).slices]
-    dark = dark._replace(values=values, reading=AS_MASK, spread=None)
+    dark = dark._replace(values=values, reading=AS_MASK, interval=None)
     solid = dark._replace(name="dark").complement()
     others = (
-        [solid._replace(name=shown.phases[1].name)] if len(shown.phases) == 2 else shown.phases[1:]
+        [solid._replace(name=segmentation.phases[1].name)]
+        if len(segmentation.phases) == 2
+        else segmentation.phases[1:]
     )
-    phases = (dark, *(phase._replace(spread=None) for phase in others)) if shown.phases else ()
+    phases = (
+        (dark, *(phase._replace(interval=None) for phase in others)) if segmentation.phases else ()
+    )
     named = {"bright": solid, "dark": dark._replace(name="dark")} | {p.name: p for p in phases}
-    phase = named.get(shown.phase.name, shown.phase)._replace(in_range=shown.phase.in_range)
-    return replace(shown, mask=mask, phase=phase, phases=phases, other_readings=(), unassigned=None)
+    phase = named.get(segmentation.phase.name, segmentation.phase)._replace(
+        in_range=segmentation.phase.in_range
+    )
+    return replace(
+        segmentation, mask=mask, phase=phase, phases=phases, other_readings=(), unassigned=None
+    )
 
 
 def _without_skin(inside: Array) -> Array:

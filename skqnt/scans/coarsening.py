@@ -11,7 +11,7 @@ from .._engine.lazy import LazyArray
 from .._engine.walk import release_pages
 from .._shared.aliases import Array
 from .._shared.options import Options
-from .image import Phase, PhaseImage
+from .image import Phase, Segmentation
 from .model import ScanModel
 from .restoration import restore_to_measure
 
@@ -23,22 +23,26 @@ _BLURS = (0.5, 1.0)
 _SLAB_VOXELS = 1 << 19
 
 
-def coarsened(shown: PhaseImage, options: Options, factor: Fraction) -> PhaseImage:
+def coarsened(segmentation: Segmentation, options: Options, factor: Fraction) -> Segmentation:
     """Return the phase in voxels `factor` times as long: binned, blurred and restored."""
-    shape = tuple(length // factor.numerator * factor.denominator for length in shown.shape)
-    read = functools.partial(_read, shown, factor)
+    shape = tuple(length // factor.numerator * factor.denominator for length in segmentation.shape)
+    read = functools.partial(_read, segmentation, factor)
     binned = LazyArray(functools.partial(read, False), shape, np.float32)
-    mask = None if shown.mask is None else LazyArray(functools.partial(read, True), shape, bool)
+    mask = (
+        None if segmentation.mask is None else LazyArray(functools.partial(read, True), shape, bool)
+    )
     mode = "nearest" if options.mode == "constant" else options.mode
     call = Call(binned, mask, replace(options, mode=mode))
-    (fractions,), reading = restore_to_measure(call, _scanner_like(shown.model), unblurred=True)
-    spacing = tuple(float(length * factor) for length in shown.spacing)
-    return PhaseImage(
+    (fractions,), reading = restore_to_measure(
+        call, _scanner_like(segmentation.model), unblurred=True
+    )
+    spacing = tuple(float(length * factor) for length in segmentation.spacing)
+    return Segmentation(
         fractions,
         mask,
         spacing,
         Phase("bright", "restored", fractions, reading, None),
-        model=shown.model,
+        model=segmentation.model,
     )
 
 
@@ -49,7 +53,9 @@ def _scanner_like(model: ScanModel | None) -> ScanModel:
     return replace(_SCANNER, blur=float(np.clip(np.mean(model.blur), *_BLURS)))
 
 
-def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, ...]) -> Array:
+def _read(
+    segmentation: Segmentation, factor: Fraction, of_mask: bool, box: tuple[slice, ...]
+) -> Array:
     """Return a box of the binned fractions, or of the binned mask."""
     fine, coarse = factor.numerator, factor.denominator
     groups = [range(part.start // coarse, -(-part.stop // coarse)) for part in box]
@@ -58,18 +64,18 @@ def _read(shown: PhaseImage, factor: Fraction, of_mask: bool, box: tuple[slice, 
     slabs: list[Array] = []
     for first in groups[0][::step]:
         where = (slice(first * fine, min(first + step, groups[0].stop) * fine), *across)
-        inside = None if shown.mask is None else np.asarray(shown.mask[where])
+        inside = None if segmentation.mask is None else np.asarray(segmentation.mask[where])
         shares = 1 if inside is None else _binned(inside.astype(np.float32), factor)
         if of_mask:
             slabs.append(np.asarray(shares) > 0.5)
             continue
-        fractions = shown.phase.fractions(where)
+        fractions = segmentation.phase.fractions(where)
         if inside is not None:
             fractions[~inside] = 0
         slabs.append(_binned(fractions, factor))
         if inside is not None:
             slabs[-1] /= np.maximum(shares, np.float32(1e-6))
-    release_pages(shown.phase.values)
+    release_pages(segmentation.phase.values)
     kept = (
         slice(part.start - axis.start * coarse, part.stop - axis.start * coarse)
         for part, axis in zip(box, groups, strict=True)

@@ -9,10 +9,10 @@ from .._engine.inputs import check_call
 from .._shared.aliases import Image
 from .._shared.findings import pass_on
 from .._shared.options import check_choice, check_number, check_per_axis
-from ._outline.surroundings import check_surroundings
-from ._scanner.counting import Fitter
+from ._outline.surroundings import Surroundings
+from ._scanner.diagnostics import check_fit
+from ._scanner.fitter import Fitter
 from ._scanner.given import Given
-from ._scanner.judging import judge
 from .model import ScanModel, check_levels, check_phases
 
 
@@ -92,9 +92,9 @@ def fit_scan(
     )
     if levels is not None:
         given = given.with_levels(check_levels(levels))
-    fitter, phases = Fitter(call, given), check_phases(phases)
+    phases, surroundings = check_phases(phases), Surroundings(call)
+    fitter = Fitter(call, given, surroundings.fill)
     model = fitter.fit(phases).model
-    outside = check_surroundings(call, with_fill=True)
-    findings = [outside] if outside else judge(fitter, phases)
+    findings = list(filter(None, [surroundings.air or check_fit(fitter, phases)]))
     pass_on(findings)
     return model._with_findings(findings)

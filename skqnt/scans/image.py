@@ -1,4 +1,4 @@
-"""The one value that says what an image shows."""
+"""The phases of an image, as every measure takes them."""
 
 from dataclasses import dataclass, replace
 from types import EllipsisType
@@ -12,7 +12,7 @@ from .._engine.turning import turned_axes, turned_image
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
-from ._scanner.ranges import Spread
+from ._scanner.ranges import Interval
 from .model import ScanModel
 
 #: How gray values become fractions. The command reports it as ``reading``.
@@ -26,8 +26,8 @@ class Phase(NamedTuple):
     """One phase: `reading` turns `values` into its volume fractions.
 
     Its name is 'bright', 'dark', or its number among several. `in_range` has the gray values
-    that mean empty and full, if there are such. `spread` says how far other readings of a raw scan
-    would move its numbers.
+    that mean empty and full, if there are such. `interval` says how far other models of a raw
+    scan would move its numbers.
     """
 
     name: str | float
@@ -35,7 +35,7 @@ class Phase(NamedTuple):
     values: Image
     reading: Reading
     in_range: tuple[float, float] | None
-    spread: Spread | None = None
+    interval: Interval | None = None
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -55,13 +55,13 @@ class Phase(NamedTuple):
             name="bright" if self.name == "dark" else "dark",
             reading=self.reading.inverted(),
             in_range=self.in_range and self.in_range[::-1],
-            spread=self.spread and self.spread.of_complement(),
+            interval=self.interval and self.interval.of_complement(),
         )
 
 
 @dataclass(frozen=True)
-class PhaseImage:
-    """What an image shows. `interpret` makes it, and every measure takes it.
+class Segmentation:
+    """The phases of an image. `_segmenting.segment` makes it, and every measure takes it.
 
     Attributes
     ----------
@@ -83,6 +83,8 @@ class PhaseImage:
         Those that the gray values of a raw scan allow too, if ranges were asked for.
     unassigned : float or None
         Then, the share of the scan whose gray stays flat between two levels.
+    ramp : Reading or None
+        The linear ramp that comes nearest to the model.
     """
 
     image: Image
@@ -94,6 +96,7 @@ class PhaseImage:
     findings: tuple[Finding, ...] = ()
     other_readings: tuple[ScanModel, ...] = ()
     unassigned: float | None = None
+    ramp: Reading | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,13 +114,16 @@ class PhaseImage:
         release_pages(self.phase.values)
         return solid if self.mask is None else solid & np.asarray(self.mask[where])
 
-    def turned(self, workers: int | None) -> "PhaseImage":
+    def turned(self, workers: int | None) -> "Segmentation":
         """Return the measured phase alone, with its axes in the order of `_engine.turning`."""
         workers = count_workers(workers)
         phase = self.phase._replace(values=turned_image(self.phase.values, workers))
         mask = None if self.mask is None else turned_image(self.mask, workers)
-        return PhaseImage(phase.values, mask, turned_axes(self.spacing), phase)
+        return Segmentation(phase.values, mask, turned_axes(self.spacing), phase)
 
-    def of(self, phase: Phase) -> "PhaseImage":
+    def of(self, phase: Phase) -> "Segmentation":
         """Return the same image, with another phase to measure."""
         return replace(self, phase=phase)
+
+
+PhaseImage = Segmentation  # Its name in stored reports.

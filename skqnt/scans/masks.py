@@ -14,14 +14,16 @@ from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note
-from .._shared.options import OUTLINES, SURFACE_OUTLINES, check_choice, check_count
+from .._shared.options import OUTLINES, check_choice, check_count
 from ._outline.binning import Grid, bin_image
+from ._outline.detection import Detection, SceneType, detect_specimen, segmentation_test
 from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
-from ._outline.sighting import Sight, Sighting, segmentation_test, sight_scan
 from ._outline.surface import Shape, Surface
+from ._raw import Automatic
+from ._segmenting import segment_with
+from ._source import SegmentationOptions, Segmenter
 from ._surfaces import find_part
-from .image import PhaseImage
-from .interpretation import IfRaw, Wish, interpret
+from .image import Segmentation
 
 #: The default of `margin`: the blur of the outer surface has died away at this depth.
 MARGIN = 3
@@ -31,6 +33,8 @@ _WIDEST_DENT = 9
 _MIN_CONFIDENCE = 0.95
 #: The same for a crop, in which every large pore at a face takes a little from it.
 _MIN_CROP_CONFIDENCE = 0.85
+#: A sleeve that is more of the body than this is warned of, however sure the network is.
+_MAX_SLEEVE_SHARE = 0.15
 
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, measure a box with --crop, "
@@ -50,17 +54,22 @@ class Verdict(NamedTuple):
 class Outline(NamedTuple):
     """Where a specimen is, the gray value of any air around it, and the verdict of any search.
 
-    A mask that ends at a body's own surface has the image as it was read with its air, `whole`.
+    That of a part has the segmentation with its air that it comes from, `whole`.
     That of a cortex has the `total_voxels` of its bone. `labels` are the values of a mask's file.
     """
 
     mask: Image
     air: float | None = None
     verdict: Verdict | None = None
-    whole: PhaseImage | None = None
+    whole: Segmentation | None = None
     total_voxels: float | None = None
     labels: Image | None = None
     may_be_several: bool = False
+
+    @property
+    def is_crop(self) -> bool:
+        """Whether a search found no outside."""
+        return self.verdict is not None and self.verdict.found == SceneType.CROP
 
 
 def sample_mask(
@@ -138,19 +147,16 @@ def check_margin(margin: int) -> int:
 
 
 def find_outline(
-    call: Call, outline: str, margin: int, in_memory: bool, wish: Wish | None = None
+    call: Call, outline: str, margin: int, in_memory: bool, segmenter: Segmenter | None = None
 ) -> Outline:
-    """Return the outline of a checked call. A `wish` says how to read what a surface holds."""
+    """Return the outline of a checked call. A part's is that of what a `segmenter` finds."""
     if outline == "part":
-        whole = _read_with_air(call, wish or Wish(IfRaw.RESTORE), in_memory)
+        whole = _segment_with_air(call, segmenter or Automatic(), in_memory)
         mask, bodies = find_part(whole, call.options)
         mask = np.asarray(mask) if in_memory else mask
         return Outline(mask, whole=whole, may_be_several=bodies > 1)
     if outline in ("trabecular", "cortical"):
-        found = _compartment(call, outline, margin, in_memory)
-        if wish is None or outline not in SURFACE_OUTLINES:
-            return found
-        return found._replace(whole=read_around(call, wish, found.mask))
+        return _compartment(call, outline, margin, in_memory)
     image, _, options = call
     shape: Shape | None = None
     air = verdict = None
@@ -158,23 +164,23 @@ def find_outline(
         spans = find_spans(image, options)
     else:
         is_segmented = segmentation_test(call)
-        sighting = sight_scan(call, is_segmented)
+        detection = detect_specimen(call, is_segmented)
         spans = find_fill_spans(image, is_segmented, options)
-        is_cut_out = sighting.sight is Sight.SPECIMEN or (
-            sighting.sight is Sight.LONE_OBJECT and outline == "cylinder"
+        is_cut_out = detection.scene is SceneType.SPECIMEN or (
+            detection.scene is SceneType.LONE_OBJECT and outline == "cylinder"
         )
         if is_cut_out:
             from ._outline.parting import parted  # SciPy is slow to import.
             from ._outline.sharpening import sharpen
 
-            shape, air = sharpen(call, sighting, spans), sighting.air
-            if sighting.sight is Sight.SPECIMEN and air is not None:
-                shape, specimens = parted(call, shape, sighting.pieces)
-                sighting = sighting._replace(pieces=specimens)
+            shape, air = sharpen(call, detection, spans), detection.air
+            if detection.scene is SceneType.SPECIMEN and air is not None:
+                shape, specimens = parted(call, shape, detection.pieces)
+                detection = detection._replace(pieces=specimens)
         if outline == "cylinder":
             shape = _largest_cylinder(call, shape, spans)
-        verdict = _verdict(sighting, is_cut_out)
-        _note_doubts(verdict, is_cut_out)
+        verdict = _verdict(detection, is_cut_out)
+        _note_doubts(verdict, is_cut_out, detection.holder_share)
     mask = _drawn(call, spans, margin, shape, in_memory)
     is_several = outline == "auto" and verdict is not None and verdict.specimens > 1
     return Outline(mask, air, verdict, may_be_several=is_several)
@@ -191,18 +197,18 @@ def _drawn(
     return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
 
 
-def _read_with_air(call: Call, wish: Wish | None, in_memory: bool) -> PhaseImage:
-    """Read a specimen with the air around it, which tells the level of its voids."""
+def _segment_with_air(call: Call, segmenter: Segmenter, in_memory: bool) -> Segmentation:
+    """Segment a specimen with the air around it, which tells the level of its voids."""
     spans = find_fill_spans(call.image, segmentation_test(call), call.options)
     if spans is not None or call.image.dtype.kind == "f":
         call = call._replace(mask=_drawn(call, spans, 0, None, in_memory))
-    return interpret(call, (wish or Wish())._replace(ranges=False, has_air=True))
+    return segment_with(call, segmenter, SegmentationOptions())
 
 
-def read_around(call: Call, wish: Wish, mask: Image) -> PhaseImage:
-    """Read a body that a mask outlines together with its surroundings."""
-    whole = _read_with_air(call._replace(mask=None), wish, in_memory=False)
-    if len(whole.phases) <= 2 or wish.phases or wish.levels:
+def read_around(call: Call, segmenter: Segmenter, mask: Image, has_rows: bool) -> Segmentation:
+    """Segment a masked body with its surroundings. Unless each phase `has_rows`, they are two."""
+    whole = _segment_with_air(call._replace(mask=None), segmenter, in_memory=False)
+    if len(whole.phases) <= 2 or has_rows:
         return whole
     # A cortex has air on one side, and marrow on the other and in its pores.
     planes = sampled_slabs(len(mask))
@@ -210,7 +216,7 @@ def read_around(call: Call, wish: Wish, mask: Image) -> PhaseImage:
     filled = sum(body.fractions((plane,), mask).sum() for plane in planes)
     if filled < sum(np.count_nonzero(mask[plane]) for plane in planes) / 2:
         return whole
-    return replace(whole, phase=body.complement() if wish.dark else body, phases=())
+    return replace(whole, phase=body, phases=())
 
 
 def _compartment(call: Call, outline: str, margin: int, in_memory: bool) -> Outline:
@@ -257,19 +263,19 @@ def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) ->
     return inscribed_cylinder(region, grid)
 
 
-def _verdict(sighting: Sighting, is_cut_out: bool) -> Verdict:
+def _verdict(detection: Detection, is_cut_out: bool) -> Verdict:
     candidates = {
-        "air": is_cut_out and sighting.air is not None,
-        "sleeve": is_cut_out and sighting.has_holder,
-        "fill": sighting.has_fill,
+        "air": is_cut_out and detection.air is not None,
+        "sleeve": is_cut_out and detection.holder_share > 0,
+        "fill": detection.has_fill,
     }
     left_out = tuple(name for name, is_left_out in candidates.items() if is_left_out)
-    specimens = sighting.pieces if sighting.sight is Sight.SPECIMEN else 0
-    return Verdict(sighting.sight.value, specimens, left_out, sighting.confidence)
+    specimens = detection.pieces if detection.scene is SceneType.SPECIMEN else 0
+    return Verdict(detection.scene.value, specimens, left_out, detection.confidence)
 
 
-def _note_doubts(verdict: Verdict, is_cut_out: bool) -> None:
-    if verdict.found == Sight.LONE_OBJECT and not is_cut_out:
+def _note_doubts(verdict: Verdict, is_cut_out: bool, sleeve_share: float) -> None:
+    if verdict.found == SceneType.LONE_OBJECT and not is_cut_out:
         note(
             "air",
             "found a lone object without voids or any other inner structure, "
@@ -279,9 +285,12 @@ def _note_doubts(verdict: Verdict, is_cut_out: bool) -> None:
         )
     elif verdict.confidence < (_MIN_CONFIDENCE if is_cut_out else _MIN_CROP_CONFIDENCE):
         doubt = "the outline may keep air, or cut into the specimen"
-        if verdict.found == Sight.CROP:
+        if verdict.found == SceneType.CROP:
             doubt = "the image was taken for a crop, but a part of it may be air"
         message = f"{doubt}: the confidence is only {verdict.confidence:.0%}"
+        note("unsure_outline", message, _WAYS_OUT, confidence=verdict.confidence)
+    elif is_cut_out and sleeve_share > _MAX_SLEEVE_SHARE:
+        message = f"left out {sleeve_share:.0%} of the body as a sleeve, but that may be its skin"
         note("unsure_outline", message, _WAYS_OUT, confidence=verdict.confidence)
 
 

@@ -23,7 +23,7 @@ from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note, pass_on
 from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
-from ._outline.surroundings import check_surroundings
+from ._outline.surroundings import Surroundings
 from ._scanner import thresholding
 from ._volumes import Volumes
 from .fitting import fit_scan
@@ -231,8 +231,7 @@ def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanM
             f"model has the shading of an image of shape {model.shape}, not {image.shape}; "
             "fit this image, or use dataclasses.replace(model, shading_terms=None)"
         )
-    if outside := check_surroundings(call, with_fill=False):
-        pass_on([outside])
+    pass_on(filter(None, [Surroundings(call).air]))
     return model
 
 

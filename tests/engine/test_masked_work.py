@@ -12,7 +12,7 @@ from skqnt._engine import local, packing, sums
 from skqnt._engine.extents import mask_extent
 from skqnt._shared.options import check_options
 from skqnt.scans import restoration
-from skqnt.scans._gray.histogram import first_above_otsu
+from skqnt.scans._gray.statistics import first_above_otsu
 from skqnt.scans._outline.binning import Grid
 from skqnt.scans._outline.fill import erode, within_spans
 from skqnt.scans._outline.surface import Surface

@@ -11,7 +11,7 @@ from skqnt._kernels.distances import NOT_NEEDED
 from skqnt.morphology import _balls
 from skqnt.morphology.morphometry import _complement, _loops_per_volume
 from skqnt.scans._pieces import find_pieces
-from skqnt.scans.interpretation import interpret
+from skqnt.scans._segmenting import segment
 
 from .. import shapes
 from ..reference import blobs
@@ -88,12 +88,12 @@ def test_the_connectivity_of_a_plug_hardly_depends_on_its_mask(data):
     densities = []
     for limit in 86, 85, 84, 83:
         plug = check_call(bone & (radius < 85), mask=radius < limit)
-        shown = interpret(plug)
+        segmentation = segment(plug)
         pieces = (
-            find_pieces(shown, plug.options, 3),
-            find_pieces(_complement(shown), plug.options, 1),
+            find_pieces(segmentation, plug.options, 3),
+            find_pieces(_complement(segmentation), plug.options, 1),
         )
-        densities.append(_loops_per_volume(shown, *pieces, plug.options))
+        densities.append(_loops_per_volume(segmentation, *pieces, plug.options))
     whole = skqnt.morphometry(bone, min_size=100).connectivity_density
     np.testing.assert_allclose(densities, whole, rtol=0.1)
 

@@ -18,7 +18,7 @@ from ..released.record import flags
 # start of the example
 def measure_slices(job):
     """Return the phase's volume in each slice."""
-    fractions = job.shown.phase.fractions(..., job.shown.mask)
+    fractions = job.segmentation.phase.fractions(..., job.segmentation.mask)
     return fractions.sum(axis=(1, 2), dtype=float) * job.options.voxel_volume
 
 

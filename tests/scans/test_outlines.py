@@ -19,7 +19,7 @@ from skimage.transform import downscale_local_mean
 import skqnt
 from skqnt import sample_mask, synthetic
 from skqnt.cli import main
-from skqnt.scans._outline import network, sighting
+from skqnt.scans._outline import detection, network
 
 from .. import hard_outlines, specimens
 from ..hard_outlines import CASES, hard_case
@@ -170,7 +170,7 @@ def test_doubt_is_warned_of(command, monkeypatch):
         cells = np.full(features.shape[:-1], 0.6, np.float32)
         return network.Prediction(cells, 0 * cells, 0.4)
 
-    monkeypatch.setattr(sighting, "predict", undecided)
+    monkeypatch.setattr(detection, "predict", undecided)
     record = command(blobs((40, 40)), "--mask", "auto")
     assert record["outline"]["found"] == "crop" and record["outline"][
         "confidence"

@@ -1,4 +1,4 @@
-"""The U-Net in PyTorch. `skqnt.scans._network` runs the same layers without it."""
+"""The U-Net in PyTorch. `skqnt._engine.network` runs the same layers without it."""
 
 import numpy as np
 import torch

@@ -18,7 +18,7 @@ import skqnt
 from skqnt._engine.inputs import check_call
 from skqnt._shared.findings import Collector
 from skqnt.scans._scanner import ranges
-from skqnt.scans._scanner.counting import Fitter
+from skqnt.scans._scanner.fitter import Fitter
 from skqnt.scans._scanner.ranges import DOWN, FRACTION, SURFACE, UP
 
 from .. import flawed, multiphase, specimens
@@ -87,8 +87,8 @@ def cases_of(kind, seed):
         with Collector(keep=True):
             found = skqnt.minkowski_quantities(fractions[phase], method="learned", in_range=(0, 1))
         errors = fraction - found.volume_fraction, np.log(surface / found.specific_surface_area)
-        effects = {name: effect[phase] for name, effect in fit.doubts.effects.items()}
-        cases.append(Case(fit.doubts.kinds[phase], effects, errors))
+        effects = {name: effect[phase] for name, effect in fit.sensitivity.effects.items()}
+        cases.append(Case(fit.sensitivity.kinds[phase], effects, errors))
     return cases
 
 

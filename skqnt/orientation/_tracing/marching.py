@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..._engine.boxes import Box
-from ..._engine.walk import cut_box, halve_to_fit, in_threads
+from ..._engine.walk import cut_box, halve_to_fit, map_boxes
 from ..._kernels import fiber_tracing
 from ..._kernels.compiler import entry
 from ..._kernels.fiber_gray import Gray
@@ -33,11 +33,11 @@ _VOLUME_PER_POINT = 0.5
 
 def trace_lines(contrast: Contrast, radius: float, box: Box | None = None) -> Lines:
     """Return the center lines of the fibers of about this radius, in the image or in a box."""
-    box = box or Box.whole(contrast.shown.shape)
+    box = box or Box.whole(contrast.segmentation.shape)
     halo = np.ceil(_HALO * radius / contrast.edges[-len(box.shape) :]).astype(int).tolist()
     tiles = cut_box(box, box.stop, halve_to_fit(box.shape, TILE_VOXELS, halo, (1,) * len(halo)))
     trace = functools.partial(_trace_tile, contrast, radius, halo, box)
-    return join_pieces(list(in_threads(trace, tiles, "Tracing", contrast.options)), radius)
+    return join_pieces(list(map_boxes(trace, tiles, "Tracing", contrast.options)), radius)
 
 
 def _trace_tile(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.boxes import Box
-from ..._engine.walk import cut_box, halve_to_fit, in_threads, release_pages
+from ..._engine.walk import cut_box, halve_to_fit, map_boxes, release_pages
 from ..._kernels.compiler import entry
 from ..._kernels.fiber_painting import find_nearest_segments
 from ..._shared.aliases import Array
@@ -105,12 +105,12 @@ class Painted(NamedTuple):
 
 def paint_fibers(contrast: Contrast, lines: Lines, labels: Array) -> Painted:
     """Write each voxel's fiber to `labels`, counted from 1."""
-    segments, shape = Segments.of(lines), contrast.shown.shape
+    segments, shape = Segments.of(lines), contrast.segmentation.shape
     steps = halve_to_fit(shape, marching.TILE_VOXELS, (1,) * len(shape), (1,) * len(shape))
     tiles = cut_box(Box.whole(shape), shape, steps)
     volumes, total = np.zeros(len(segments.radii)), 0.0
     paint = functools.partial(_paint_tile, contrast, segments, labels)
-    for numbers, sums, of_phase in in_threads(paint, tiles, "Labeling", contrast.options):
+    for numbers, sums, of_phase in map_boxes(paint, tiles, "Labeling", contrast.options):
         volumes[numbers] += sums
         total += of_phase
     radii = _radii(lines, segments, volumes * contrast.edges.prod())

@@ -170,10 +170,10 @@ def _spacing(lines: Lines) -> float:
 
 def _choose_box(contrast: Contrast, radius: float) -> Box:
     """Return the box in the middle, or that of eight around it, whose phases are most mixed."""
-    shown, ndim = contrast.shown, contrast.options.ndim
+    segmentation, ndim = contrast.segmentation, contrast.options.ndim
     side = np.clip(_BOX_DIAMETERS * 2 * radius, *_BOX_SIDES)
     side = round(side * (_WIDER_IN_2D if ndim == 2 else 1))
-    whole = bounding_box(shown.shape, shown.mask, contrast.options)
+    whole = bounding_box(segmentation.shape, segmentation.mask, contrast.options)
     quarters = [((3 * a + b) // 4, (a + 3 * b) // 4) for a, b in whole.stretches]
     boxes = dict.fromkeys(whole.part(side, at) for at in (None, *itertools.product(*quarters)))
 

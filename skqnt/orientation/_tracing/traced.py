@@ -161,7 +161,7 @@ def measure_traces(fibers: Fibers, options: Options) -> TracedFibers:
     """Trace fibers that were found."""
     fibers = fibers.probed(options)
     contrast, ndim = fibers.contrast(options), options.ndim
-    labels = room_for_labels(contrast.shown.shape)
+    labels = room_for_labels(contrast.segmentation.shape)
     lines, radii, share = Lines.empty(), np.zeros(0), 0.0
     if fibers.probe and (fibers.are_round or fibers.is_diameter_given):
         lines = trace_lines(contrast, fibers.probe.radius)

@@ -21,7 +21,7 @@ _SIGNIFICANCE = 0.05
 def _compute_intervals(job: Job) -> object:
     from ...minkowski.intervals import measure_intervals
 
-    return measure_intervals(job.shown, job.options)
+    return measure_intervals(job.segmentation, job.options)
 
 
 def _limit(name: str, end: str) -> Field:
@@ -83,7 +83,7 @@ INTERVALS = Measure(
 def _compute_fabric(job: Job) -> object:
     from ...minkowski.fabric import measure_fabric
 
-    return measure_fabric(job.shown, job.options_for("projection"))
+    return measure_fabric(job.segmentation, job.options_for("projection"))
 
 
 def _anisotropy(found: Found) -> object:

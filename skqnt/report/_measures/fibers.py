@@ -64,6 +64,7 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
 TRACES = Measure(
     name="traces",
     title="``--fibers``",
+    since=4,
     options=(Option("fibers", "trace the fibers: a row for each, and their lengths"),),
     needs=Needs.MEASURED_PHASE,
     conflicts=_conflicts,

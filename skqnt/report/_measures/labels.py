@@ -174,7 +174,7 @@ CONTACTS = Measure(
 def _compute_interfaces(job: Job) -> Columns:
     from ...regions.interfaces import measure_interfaces
 
-    return measure_interfaces(job.shown.phases, job.shown.mask, job.options)
+    return measure_interfaces(job.segmentation.phases, job.segmentation.mask, job.options)
 
 
 INTERFACES = Measure(

@@ -49,7 +49,7 @@ def axes_remarks(tensor: str, values: Array, vectors: Array) -> Iterator[Remark]
 def _compute(job: Job) -> object:
     from ...minkowski.measure import measure_quantities
 
-    return measure_quantities(job.shown, job.options)
+    return measure_quantities(job.segmentation, job.options)
 
 
 def _exact(found: Found) -> dict[str, object]:
@@ -83,9 +83,9 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
     report = found.report
-    assert report.shown is not None
+    assert report.segmentation is not None
     values = _slices.values_in(slices)
-    in_color = report.model is not None and len(report.shown.phases) > 2
+    in_color = report.model is not None and len(report.segmentation.phases) > 2
     outline = "" if report.mask is None else " The mask's outline is blue."
     for part in slices:
         if in_color or not part.is_seen_whole:

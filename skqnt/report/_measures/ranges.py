@@ -20,13 +20,13 @@ class Ranges(NamedTuple):
 
 
 def _compute(job: Job) -> Ranges | None:
-    spread, found = job.shown.phase.spread, job.earlier.quantities
-    if spread is None:
+    interval, found = job.segmentation.phase.interval, job.earlier.quantities
+    if interval is None:
         return None
     return Ranges(
-        spread.fraction_range(found.volume_fraction),
-        spread.surface_range(found.specific_surface_area),
-        job.shown.unassigned,
+        interval.fraction_range(found.volume_fraction),
+        interval.surface_range(found.specific_surface_area),
+        job.segmentation.unassigned,
     )
 
 
@@ -45,6 +45,7 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
 RANGES = Measure(
     name="ranges",
     title="A raw scan",
+    since=4,
     compute=_compute,
     fields=(
         Field(

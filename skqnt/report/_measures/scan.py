@@ -72,6 +72,7 @@ MODEL = Section(
     title="A restored scan",
     since=2,
     when=of_report("model"),
+    is_new=of_report("request.is_automatic"),
     fields=(
         _setting(
             "model",
@@ -85,12 +86,15 @@ LEVELS = Section(
     title="A restored scan",
     since=3,
     when=of_report("model"),
+    is_new=of_report("request.is_automatic"),
     fields=(_setting("levels", "The gray level of each phase.", of_report("model.levels")),),
 )
 THRESHOLDING = Section(
     name="thresholding",
     title="A restored scan",
+    since=4,
     when=of_report("model"),
+    is_new=of_report("request.is_automatic"),
     fields=(
         _setting(
             "smoothing",

@@ -76,7 +76,7 @@ def _compute_morphometry(job: Job) -> object:
     is_projection = job.options == with_method(job.options, "projection")
     known = job.earlier.quantities if is_projection else None
     table, job.earlier.thickness_slice = measure_morphometry(
-        job.shown, job.options, job.request.min_size, is_walled, known
+        job.segmentation, job.options, job.request.min_size, is_walled, known
     )
     # One report has one area and one anisotropy, whatever estimator the user chose for them.
     shared = {"specific_surface_area": job.earlier.quantities.specific_surface_area}
@@ -173,7 +173,7 @@ def _compute_objects(job: Job) -> object:
     request = job.request
     connectivity = check_connectivity(request.connectivity, job.options.ndim)
     return measure_objects(
-        job.shown,
+        job.segmentation,
         job.options,
         request.split,
         request.min_size,

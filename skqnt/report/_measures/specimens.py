@@ -22,6 +22,7 @@ def _brief(found: Found) -> Columns:
 SPECIMENS = Section(
     name="specimens",
     title="Several specimens, or a mask of labels",
+    since=4,
     when=_has_rows,
     fields=(
         Table(
@@ -50,17 +51,18 @@ def _compute_cortex(job: Job) -> Cortex | None:
     specimen, options, table = job.report.specimen, job.options, job.earlier.morphometry
     if table is None or specimen is None or specimen.total_volume is None:
         return None
-    slices = bounding_box(job.shown.shape, job.shown.mask, options).shape[0]
+    slices = bounding_box(job.segmentation.shape, job.segmentation.mask, options).shape[0]
     length = slices * options.spacing[0] if options.ndim == 3 else 1
     share = table.volume_fraction
-    porosity = 1 - share if job.shown.is_brightest else share
-    thickness = table.thickness if job.shown.is_brightest else table.separation
+    porosity = 1 - share if job.segmentation.is_brightest else share
+    thickness = table.thickness if job.segmentation.is_brightest else table.separation
     return Cortex(thickness, specimen.volume / length, specimen.total_volume / length, porosity)
 
 
 CORTEX = Measure(
     name="cortex",
     title="``--mask cortical --morphometry``",
+    since=4,
     needs=Needs.MEASURED_PHASE,
     compute=_compute_cortex,
     fields=tuple(

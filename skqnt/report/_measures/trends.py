@@ -31,7 +31,7 @@ def _check_profile(request: Request, shape: tuple[int, ...]) -> None:
 def _compute_profile(job: Job) -> object:
     from ...minkowski.profiles import measure_profile
 
-    return measure_profile(job.shown, job.options, job.request.profile)
+    return measure_profile(job.segmentation, job.options, job.request.profile)
 
 
 def _profile_remarks(found: Found) -> Iterator[Remark]:
@@ -78,11 +78,13 @@ def _compute_map(job: Job) -> object:
     from ...orientation.task import plan_fibers
 
     if not job.request.orientation:
-        return measure_map(job.shown, job.options, job.request.window)
+        return measure_map(job.segmentation, job.options, job.request.window)
     if job.fibers is None:  # Another phase than theirs.
         return None
     planned = plan_fibers(job.fibers, job.options_for("gradient"), fiber_method(job))
-    return measure_orientation_map(planned, Windows.regular(job.shown.shape, job.request.window))
+    return measure_orientation_map(
+        planned, Windows.regular(job.segmentation.shape, job.request.window)
+    )
 
 
 def _brief_map(found: Found) -> Columns:
@@ -139,7 +141,7 @@ def _compute_resolution(job: Job) -> object:
     from ...minkowski.resolution import measure_resolution, note_if_unsettled
 
     known = job.earlier.quantities if job.options.method == "learned" else None
-    study = measure_resolution(job.shown, job.options, known)
+    study = measure_resolution(job.segmentation, job.options, known)
     note_if_unsettled(study)
     return study
 

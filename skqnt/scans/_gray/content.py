@@ -92,10 +92,16 @@ def _why_not_fractions(survey: Survey, full: float, phases: int) -> str | None:
         return f"its highest value is {survey.high} of {full:g}"
     if survey.rows.size < _LEAST_VOXELS:
         return None
+    low, high = 0.0, full
+    if not survey.is_whole and survey.high - survey.low < full / 2:
+        # So faint an image is judged on its own scale, on which its noise shows.
+        low, high = survey.low, survey.high
+        if min(abs(low), abs(full - high)) > _ROUNDING * (high - low):
+            return f"its values only run from {low:.3g} to {high:.3g}"
     if phases:
         return f"it has only {phases} gray values, as {phases} phases have"
 
-    values = survey.rows.astype(np.float32) / np.float32(full)
+    values = (survey.rows.astype(np.float32) - np.float32(low)) / np.float32(high - low)
     above = [np.count_nonzero(values > edge) for edge in _BANDS]
     empty, *bands, solid = -np.diff([values.size, *above, 0])
     if empty + solid < _LEAST_PURE * values.size:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._engine.network import forward, load_layers
 from ..._shared.aliases import Array
-from .._network import forward, load_layers
 from .signature import BINS, Signature
 
 #: The network's outputs for each bin: by the number of phases, those of its levels.
@@ -31,8 +31,10 @@ _VALLEY_DEPTH = 0.5
 _MIN_SHARED_WIDTH = 4
 #: Minimum probability of a level for it to be considered beside a likelier one.
 _MIN_LEVEL_PROBABILITY = 0.003
-#: Minimum probability of another main level for the choice to be a close one.
-_MIN_RIVAL_PROBABILITY = 0.3
+#: Minimum probability of a level that was not chosen, for it to remain possible.
+_MIN_RIVAL_PROBABILITY = 0.1
+#: A part of the scan may have that level so many bins beyond the deciles of the whole.
+_PEAK_SLACK = 4
 #: Where more levels are possible than were asked for, each counts by the gray that it explains,
 #: times its probability to this power. At 1, a faint variety of one phase would beat a common clay.
 _PROBABILITY_POWER = 0.3
@@ -94,6 +96,7 @@ class Levels(NamedTuple):
         for level in main:
             distances = [abs(self._in_gray(peak.place).value - level.value) for peak in waiting]
             chosen.append(waiting.pop(int(np.argmin(distances))))
+        waiting += self._shoulder(max(count, self.sure_count), chosen, waiting)
         while len(chosen) < count:
             chosen.append(max(waiting, key=functools.partial(self._merit, chosen)))
             waiting.remove(chosen[-1])
@@ -111,14 +114,20 @@ class Levels(NamedTuple):
         is_between = (grays >= dark) & (grays <= bright)
         return self._in_gray(_estimate(self.probabilities[:, _THRESHOLD_OUTPUT] * is_between))
 
-    def rival(self, dark: float, bright: float) -> float | None:
-        """Return a gray value far from two levels that may well be one of the main two instead."""
-        for peak in self._peaks(2):
-            gray = self._in_gray(peak.place).value
-            is_far = min(abs(gray - dark), abs(gray - bright)) > (bright - dark) / 3
-            if is_far and peak.probability > _MIN_RIVAL_PROBABILITY:
-                return gray
-        return None
+    def has_spare_level(self, count: int) -> bool:
+        """Tell whether more levels may be there than so many."""
+        return len(self._possible(count)) > count
+
+    def may_have(self, gray: float, count: int) -> bool:
+        """Tell whether one of so many levels may lie near a gray value."""
+        slack = _PEAK_SLACK * (self.signature.highest - self.signature.lowest) / BINS
+        return any(peak.low - slack <= gray <= peak.high + slack for peak in self._possible(count))
+
+    def _possible(self, count: int) -> list[Estimate]:
+        peaks = self._peaks(count if count == 2 else max(count, self.sure_count))
+        likely = (peak for peak in peaks if peak.probability >= _MIN_RIVAL_PROBABILITY)
+        chosen = self.of(count)
+        return list({*chosen, *(self._in_gray(peak.place) for peak in likely)})
 
     def _peaks(self, count: int) -> list["_Peak"]:
         """Return the places where any of so many levels may be; `count` of them at least."""
@@ -138,6 +147,16 @@ class Levels(NamedTuple):
         while len(peaks) < count:  # The image has too few gray values to tell them apart.
             peaks.append(_Peak(_estimate(np.arange(BINS) == BINS - len(peaks)), 0.0))
         return peaks
+
+    def _shoulder(self, count: int, main: list["_Peak"], others: list["_Peak"]) -> list["_Peak"]:
+        """Return the probability midway between the main levels, unless it makes a peak there."""
+        dark, bright = (peak.place.value for peak in main)
+        middle, reach = (dark + bright) / 2, abs(bright - dark) / 4
+        if any(abs(peak.place.value - middle) < reach for peak in others):
+            return []
+        part = self.probabilities[:, _LEVEL_OUTPUTS[count]].sum(axis=1)
+        part[np.abs(np.arange(BINS) - middle) >= reach] = 0
+        return [_Peak(_estimate(part), float(part.sum()))]
 
     def _merit(self, chosen: list["_Peak"], peak: "_Peak") -> tuple[bool, float]:
         """Rank a further level by the flat gray that it takes from between or beyond the others."""

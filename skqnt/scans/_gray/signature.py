@@ -17,13 +17,13 @@ from .._volumes import Volumes
 BINS = 128
 #: The standard deviations of the Gaussians, in voxels.
 SCALES = (0.5, 1.0, 2.0, 4.0, 8.0)
+_ONE_VOXEL = 1 + SCALES.index(1.0)
 #: The classes of slope. Each is twice as steep as the one before, and the first ends at a change
 #: of one bin over the scale.
 _SLOPE_CLASSES = 6
-#: So many of those classes leave out most edges.
-_FLAT_CLASSES = 4
-#: The channels that a scale has beside those classes, if there is a coarser one.
-_OTHER_CHANNELS = 6
+#: Gray is flat if its slope, pooled over so many voxels, is under so many bins a voxel. Unlike its
+#: own slope, that also tells the narrow gap between two bodies from a phase.
+_POOLING, _FLAT_SLOPE = 1.5, 7.0
 #: Logarithms are divided by this, which brings them near 1.
 _LOGARITHM_SCALE = 4
 #: The share of the smoothed voxels at each end that does not set the range of the bins.
@@ -35,42 +35,67 @@ _COUNT_FLOOR = 1e-3
 
 
 class Signature(NamedTuple):
-    """The network's input, of shape (bins, channels), and the values at the ends of the bins."""
+    """The network's input, of shape (bins, channels), and the values at the ends of the bins.
+
+    `flat_counts` is the histogram of the voxels that lie on no edge.
+    """
 
     features: Array
+    flat_counts: Array
     lowest: float
     highest: float
-
-    @property
-    def flat_counts(self) -> Array:
-        """The histogram at the scale of one voxel without the steepest voxels, in any unit."""
-        first = SCALES.index(1.0) * (_SLOPE_CLASSES + _OTHER_CHANNELS)
-        logarithms = self.features[:, first : first + _FLAT_CLASSES]
-        return np.asarray(np.expm1(_LOGARITHM_SCALE * logarithms).sum(axis=1))
 
     def value_at(self, place: Array) -> Array:
         """Return the value at a place among the bins. A bin's middle is its index."""
         return self.lowest + (place + 0.5) * (self.highest - self.lowest) / BINS
 
 
-def take_signature(volumes: Volumes, scan: Array, points: Array) -> Signature:
-    """Return the signature of a volume, from its voxels at the offsets `points`."""
+class Scales(NamedTuple):
+    """Some voxels of an image of `ndim` axes, as they are and under each of `SCALES`.
+
+    Their values are in bins, which run from the gray value `lowest` to `highest`.
+    """
+
+    places: Array
+    slopes: Array
+    is_flat: Array
+    lowest: float
+    highest: float
+    ndim: int
+
+    def signature(self, chosen: Array | slice = np.s_[:]) -> Signature:
+        """Return the signature of all those voxels, or of some."""
+        places, slopes = self.places[:, chosen], self.slopes[:, chosen]
+        channels = []
+        for level, slope in enumerate(slopes):
+            finer, here, *coarser = places[level : level + 3]
+            channels += _channels(here, slope, [finer, *coarser[:1]])
+        channels.append(np.full(BINS, self.ndim - 2.5))
+        channels.append(np.full(BINS, np.log10(places.shape[1]) - 4))
+        features = np.stack(channels, axis=-1, dtype=np.float32)
+        flat = places[_ONE_VOXEL][self.is_flat[chosen]].clip(0, BINS - 1).astype(np.intp)
+        return Signature(features, np.bincount(flat, minlength=BINS), self.lowest, self.highest)
+
+
+def take_scales(
+    volumes: Volumes, scan: Array, points: Array, ends: tuple[float, float] = (0, 1)
+) -> Scales:
+    """Filter a volume, whose 0 and 1 are the gray values `ends`, and keep the offsets `points`."""
     grays, slopes = [scan.take(points)], []
     for sigma in SCALES:
         smooth = volumes.blur(scan, sigma)
+        slope = volumes.slope(smooth)
         grays.append(smooth.take(points))
-        slopes.append(volumes.slope(smooth).take(points) * np.float32(max(sigma, 1)))
+        slopes.append(slope.take(points) * np.float32(max(sigma, 1)))
+        if sigma == 1:
+            pooled = volumes.blur(slope, _POOLING).take(points)
 
-    lowest, highest = _gray_range(grays[0], grays[1 + SCALES.index(1.0)])
+    lowest, highest = _gray_range(grays[0], grays[_ONE_VOXEL])
     bins_per_value = np.float32(BINS / (highest - lowest))
-    places = [(gray - np.float32(lowest)) * bins_per_value for gray in grays]
-    channels = []
-    for level, slope in enumerate(slopes):
-        finer, here, *coarser = places[level : level + 3]
-        channels += _channels(here, slope * bins_per_value, [finer, *coarser[:1]])
-    channels.append(np.full(BINS, volumes.ndim - 2.5))
-    channels.append(np.full(BINS, np.log10(len(points)) - 4))
-    return Signature(np.stack(channels, axis=-1, dtype=np.float32), lowest, highest)
+    places = (np.array(grays) - np.float32(lowest)) * bins_per_value
+    lowest, highest = (ends[0] + (ends[1] - ends[0]) * end for end in (lowest, highest))
+    is_flat = pooled * bins_per_value < _FLAT_SLOPE
+    return Scales(places, np.array(slopes) * bins_per_value, is_flat, lowest, highest, volumes.ndim)
 
 
 def _gray_range(raw: Array, smooth: Array) -> tuple[float, float]:

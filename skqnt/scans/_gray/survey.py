@@ -16,13 +16,16 @@ from ..._engine.extents import Extremes, bounding_box, find_extremes, refuse_gap
 from ..._engine.inputs import Call
 from ..._engine.walk import map_blocks, release_pages
 from ..._shared.aliases import Array
-from .histogram import FEW_LEVELS
 
 #: An image with more distinct values than this holds labels or gray values, not phases.
 MOST_PHASES = 8
+#: An image with fewer gray levels was generated or segmented, not scanned.
+_FEW_LEVELS = 32
+#: Floats this near to whole numbers are those. A file that stores a slope rounds labels so much.
+ALMOST_WHOLE = 0.01
 #: Enough voxels to tell what kind of image this is. More would slow down the fastest calls.
 _FEW_VOXELS = 1 << 17
-#: Enough voxels for the histogram to show a phase that fills a thousandth of the image.
+#: Enough voxels to show a phase that fills a thousandth of the image.
 _MANY_VOXELS = 1 << 21
 #: With fewer rows, a wide image's sample would miss whole regions.
 _LEAST_ROWS = 512
@@ -107,7 +110,8 @@ def _summarize(samples: list[Array], extremes: Sequence[Extremes]) -> Survey:
     # A sparse mask may miss all the rows.
     samples = [rows if rows.size else np.array([[low, high]], rows.dtype) for rows in samples]
     if samples[0].dtype.kind == "f" and _are_whole(samples[-1], low, high):
-        samples = [rows.astype(np.int32) for rows in samples]
+        samples = [np.rint(rows).astype(np.int32) for rows in samples]
+        low, high = float(round(low)), float(round(high))
     if samples[0].dtype.kind in "iu" and _has_many_levels(samples[0]):
         (low, high), varied = _usual_extremes(samples[0]), True
     return Survey(low, high, varied, samples[0], samples[-1])
@@ -115,14 +119,15 @@ def _summarize(samples: list[Array], extremes: Sequence[Extremes]) -> Survey:
 
 def _are_whole(rows: Array, low: float, high: float) -> bool:
     """Tell whether floats hold whole numbers other than 0 and 1, which may be fractions."""
-    if not 1 < max(-low, high) < np.iinfo(np.int32).max or low % 1 or high % 1:
+    if not 1 + ALMOST_WHOLE < max(-low, high) < np.iinfo(np.int32).max or 0 < high - low < 0.5:
         return False
-    return bool((np.rint(rows) == rows).all())
+    values = np.append(rows, [low, high])
+    return bool((np.abs(values - np.rint(values)) <= ALMOST_WHOLE).all())
 
 
 def _has_many_levels(rows: Array) -> bool:
     """Tell whether sixteen rows show a scan or labels, whatever the other rows hold."""
-    return len(np.unique(rows[:: len(rows) // 16 + 1])) > FEW_LEVELS
+    return len(np.unique(rows[:: len(rows) // 16 + 1])) > _FEW_LEVELS
 
 
 def _usual_extremes(rows: Array) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._engine.blocks import Block, Cover, gather
 from ..._engine.boxes import Box
-from ..._engine.walk import for_each, map_blocks
+from ..._engine.walk import in_threads, map_blocks
 from ..._shared.aliases import Array, Image, Indices
 from ..._shared.options import Options
 from .sampling import read_grid
@@ -123,7 +123,8 @@ def _sum_cells(sides: tuple[int, ...], block: Block) -> tuple[tuple[slice, ...],
         cuts = np.arange(cells[-1].start + 1, cells[-1].stop) * side - start
         # Whole planes add up far faster than `reduceat` does on a leading axis.
         parts, workers = np.split(values, cuts, axis), block.workers if axis == 0 else 1
-        values = np.stack(for_each(functools.partial(_sum_along, axis), parts, workers), axis)
+        sums = in_threads(functools.partial(_sum_along, axis), parts, workers)
+        values = np.stack(list(sums), axis)
     return tuple(cells), values
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..._engine.depth import closed, dilated, eroded, signed_depth
 from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
-from .._depth import closed, dilated, eroded, signed_depth
-from .._gray.histogram import otsu_threshold
+from .._gray.statistics import otsu_threshold
 from .binning import Grid, bin_image
 from .surface import Surface
 

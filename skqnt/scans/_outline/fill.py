@@ -21,16 +21,21 @@ class _RowEnds(NamedTuple):
     last: Array
 
 
+def corner_value(image: Image) -> float | None:
+    """Return the value in most of the image's corners, which may be a fill."""
+    corners = gather(image, tuple(np.array([0, length - 1]) for length in image.shape))
+    values, counts = np.unique(corners, return_counts=True)
+    value = values[counts.argmax()]
+    return value.item() if np.isfinite(value) and 2 * counts.max() >= counts.sum() else None
+
+
 def find_spans(image: Image, options: Options) -> Array | None:
     """Return the first and the last column of each row that lies inside a fill, if there is one.
 
-    The fill is the value in most of the image's corners. Pores may have that value too, so the
-    inside is taken to be convex in each slice.
+    Pores may have the fill's value too, so the inside is taken to be convex in each slice.
     """
-    corners = gather(image, tuple(np.array([0, length - 1]) for length in image.shape))
-    values, counts = np.unique(corners, return_counts=True)
-    fill = values[counts.argmax()]
-    if not np.isfinite(fill) or 2 * counts.max() < counts.sum():
+    fill = corner_value(image)
+    if fill is None:
         return None
     first, last = spans = np.stack([np.full(image.shape[:-1], end) for end in (np.inf, -np.inf)])
     function = functools.partial(_row_ends, fill)

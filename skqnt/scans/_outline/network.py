@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._engine.network import Layer, forward, load_layers
 from ..._shared.aliases import Array
-from .._network import Layer, forward, load_layers
 
 #: The network sees each image in these poses, as an order of the axes and those to reverse. The
 #: mean of its answers is steadier than one, and hardly depends on how the scan was stored.

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage, spatial
 
+from ..._engine.depth import closed, depth_in, signed_depth
 from ..._engine.inputs import Call
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
-from .._depth import closed, depth_in, signed_depth
-from .._gray.histogram import otsu_threshold
+from .._gray.statistics import otsu_threshold
 from .binning import sample_cells
 from .surface import Surface
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._shared.aliases import Array
-from .._gray.histogram import robust_deviation
+from .._gray.statistics import robust_deviation
 from .overview import Overview
 
 

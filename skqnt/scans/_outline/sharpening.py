@@ -12,10 +12,10 @@ from ..._engine.threads import count_workers
 from ..._shared.aliases import Array
 from .binning import Grid, resampled
 from .dents import without_dents
+from .detection import Detection
 from .fill import are_within_spans
 from .rays import Rays, rays_from, rim_of
 from .sampling import read_points
-from .sighting import Sighting
 from .surface import Surface
 
 #: The most cells that the depth is kept on. They are finer than the network's.
@@ -37,19 +37,19 @@ _STEP_POWER = 4
 _DEPTH_SMOOTHING = 0.6
 
 
-def sharpen(call: Call, sighting: Sighting, spans: Array | None) -> Surface:
+def sharpen(call: Call, detection: Detection, spans: Array | None) -> Surface:
     """Return the surface of the specimens that were sighted. `spans` are the ends of any fill."""
     grid = Grid.over(tuple(call.image.shape), _MAX_CELLS)
-    chance = resampled(without_dents(sighting.chance), grid)
+    chance = resampled(without_dents(detection.chance), grid)
     region = chance > 0.5
     rim = rim_of(region)
     if not rim.any():
         return Surface(grid, np.where(region, np.float32(max(grid.shape)), np.float32(-1)))
     rays = rays_from(rim, chance, grid)
-    cell = np.divide(grid.shape, sighting.chance.shape)
+    cell = np.divide(grid.shape, detection.chance.shape)
     errors = _USUAL_ERROR * np.maximum(np.linalg.norm(rays.normals * cell, axis=1), 1)
     reach = max(round(_REACH_IN_ERRORS * float(np.median(errors))), _MIN_REACH)
-    profiles = _read_profiles(call, rays, reach, spans, sighting.overview.gray_range)
+    profiles = _read_profiles(call, rays, reach, spans, detection.overview.gray_range)
     shifts = _find_shifts(rays, profiles, errors, count_workers(call.options.workers))
     moved = rays._replace(points=rays.points + shifts[:, None] * rays.normals)
     return Surface(grid, _depths(moved, rim, region, grid, reach))

@@ -1,44 +1,88 @@
 """Notice, where no mask was given, that an image holds more than its specimen."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._engine.boxes import sampled_slabs
+from ..._engine.boxes import Box
 from ..._engine.inputs import Call
+from ..._engine.lazy import LazyArray
+from ..._shared.aliases import Array, Image
 from ..._shared.findings import Finding
-from .._gray.ramp import find_fill
-from .sampling import read_grid
-from .sighting import Sight, segmentation_test, sight_scan
+from .detection import Detection, SceneType, detect_specimen, segmentation_test
+from .fill import corner_value, find_spans, within_spans
+from .sampling import read_points
 
 #: Nobody asked for an outline here, so a mere guess at one is not worth a warning.
 _MIN_CONFIDENCE_UNASKED = 0.5
-#: A fill is sought in so many rows of a few planes.
-_ROWS = 48
+#: A fill ends in a step of at least this share of the gray range. A clipped phase fades instead.
+_MIN_FILL_STEP = 1 / 64
+
+_MASK_IT = "pass mask=skqnt.sample_mask(image), or --mask auto"
 
 
-def check_surroundings(call: Call, with_fill: bool) -> Finding | None:
-    """Return a finding if there is air around a specimen; `with_fill`, also if there is a fill."""
-    image, mask, options = call
-    if mask is not None or options.mode == "wrap":
-        return None
-    sighting = sight_scan(call, segmentation_test(call))
-    if sighting.sight is Sight.SPECIMEN and sighting.confidence >= _MIN_CONFIDENCE_UNASKED:
-        share = float(np.mean((sighting.chance > 0.5) * sighting.overview.data_share))
-        around = "holder" if sighting.air is None else "air"
+class Fill(NamedTuple):
+    """A gray value that was painted around the data, and a lazy mask of those `data`."""
+
+    value: float
+    data: Image
+
+    def finding(self, treatment: str) -> Finding:
+        """Return the finding, which says what became of the fill."""
+        message = f"found a fill of the gray value {self.value:g} around the sample, and "
+        remedy = f"to leave it out, {_MASK_IT}"
+        return Finding("fill", message + treatment, remedy, {"fill": self.value})
+
+
+class Surroundings:
+    """What lies around the specimen of an image that has no mask. Nothing is sought twice."""
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+
+    @functools.cached_property
+    def _detection(self) -> Detection | None:
+        if self._call.mask is not None or self._call.options.mode == "wrap":
+            return None
+        return detect_specimen(self._call, segmentation_test(self._call))
+
+    @property
+    def air(self) -> Finding | None:
+        """The finding that air or a holder surrounds a specimen."""
+        found = self._detection
+        if found is None or found.scene is not SceneType.SPECIMEN:
+            return None
+        if found.confidence < _MIN_CONFIDENCE_UNASKED:
+            return None
+        share = float(np.mean((found.chance > 0.5) * found.overview.data_share))
+        around = "holder" if found.air is None else "air"
         return Finding(
             "air",
             f"the specimen fills only {share:.0%} of the image, "
             f"and the {around} around it is measured as a phase",
-            "pass mask=skqnt.sample_mask(image), or --mask auto",
+            _MASK_IT,
             {"specimen_share": share},
         )
-    if not with_fill or image.dtype == bool:
-        return None
-    *depth, height, width = image.shape
-    planes = [np.array([slab.start for slab in sampled_slabs(length)]) for length in depth]
-    heights = np.unique(np.linspace(0, height - 1, _ROWS).round().astype(int))
-    indices = (*planes, heights, np.arange(width))
-    rows = read_grid(image, indices, options).reshape(-1, image.shape[-1])
-    if not np.isfinite(rows).all():  # The reading refuses those.
-        return None
-    fill = find_fill(rows, rows.min().item(), rows.max().item())
-    return fill.finding("it is measured as a phase") if fill else None
+
+    @functools.cached_property
+    def fill(self) -> Fill | None:
+        """The constant fill around a reconstruction's field of view."""
+        image, _, options = self._call
+        value = corner_value(image)
+        if value is None or self._detection is None or not self._detection.has_fill:
+            return None
+        spans = find_spans(image, options)
+        assert spans is not None
+        rows = np.nonzero(np.isfinite(spans[0]))
+        if not len(rows[0]):
+            return None
+        at_edge = read_points(image, (*rows, np.ceil(spans[0][rows]).astype(int)), options)
+        step = np.median(np.abs(at_edge.astype(float) - value))
+        if step <= _MIN_FILL_STEP * np.ptp(self._detection.overview.gray_range):
+            return None
+        return Fill(value, LazyArray(functools.partial(_is_data, spans), image.shape, bool))
+
+
+def _is_data(spans: Array, box: tuple[slice, ...]) -> Array:
+    return within_spans(spans, Box.of_slices(box).indices)

@@ -54,7 +54,7 @@ class Round(NamedTuple):
     volumes: Array
     areas: Array
     residuals: Array
-    next_residuals: Array  # At the neighbor along the last axis.
+    next_residuals: Array  # At the neighbor along the longest axis.
     is_flat: Array
 
     def moments(self) -> Array:
@@ -81,15 +81,9 @@ class Estimation:
         self.shading = shading.copy()
         self.model = dataclasses.replace(model, shading_terms=self._shading_terms())
         self.noise_correlation = _NOISE_CORRELATION
-        shape = self.volumes.shape
+        shape = sample.pose.apply(sample.mosaic.values).shape
         white_noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-        self.white_noise = self.volumes.load(white_noise)
-        #: The offsets of the two neighbors of the sample's points, on each axis.
-        self.before, self.behind = [], []
-        for axis, (place, length) in enumerate(zip(sample.places, shape, strict=True)):
-            stride = self.volumes.stride(axis)
-            self.before.append(sample.here - stride * (place > 0))
-            self.behind.append(sample.here + stride * (place < length - 1))
+        self.white_noise = self.volumes.load(np.ascontiguousarray(sample.pose.undo(white_noise)))
         self.rounds = 0
         #: By how much of the contrast the last round moved a level.
         self.moved = 1.0
@@ -118,7 +112,7 @@ class Estimation:
 
     def _simulate(self) -> Array:
         noise = self.volumes.blur(self.white_noise, self.noise_correlation)
-        noise *= np.float32(self.model.noise / self.volumes.view(noise)[::3].std())
+        noise *= np.float32(self.model.noise / noise.take(self.sample.here).std())
         noise += self.real.expected
         # Stored gray values are often clipped.
         real = self.volumes.view(self.real.scan)
@@ -140,10 +134,8 @@ class Estimation:
         design_matrix = np.empty((columns.total, len(sample.here)), np.float32)
         design_matrix[columns.shift] = sample.terms.at_points
         np.multiply(sample.terms.at_points, at_points, out=design_matrix[columns.gain])
-        neighbors = zip(self.before, self.behind, strict=True)
-        at_neighbors = [
-            (expected.take(before), expected.take(behind)) for before, behind in neighbors
-        ]
+        at_neighbors = [expected.take(offsets) for offsets in sample.neighbors]
+        longest = sample.pose.order[-1]
         design_matrix[columns.blur] = [(a + b) / 2 - at_points for a, b in at_neighbors]
         design_matrix[columns.rim] = lobe.take(sample.here)
         design_matrix[columns.growth] = record(volumes, slope, model).take(sample.here)
@@ -158,7 +150,7 @@ class Estimation:
             volumes=gray.take(sample.here),
             areas=slope.take(sample.here),
             residuals=scan.take(sample.here) - at_points,
-            next_residuals=scan.take(self.behind[-1]) - at_neighbors[-1][1],
+            next_residuals=scan.take(sample.neighbors[longest][1]) - at_neighbors[longest][1],
             is_flat=np.abs(design_matrix[columns.growth]) < _FLAT,
         )
 

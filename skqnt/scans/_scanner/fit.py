@@ -2,18 +2,18 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._shared.aliases import Array
-from .._gray.levels import Estimate
 from ..model import ScanModel
 from .estimation import Estimation
 from .given import Given
-from .guessing import Guess, guess_model
-from .ranges import Doubts, Outcome, each_phase, find_doubts
+from .guessing import Guess, without_slight_shading
+from .ranges import Outcome, Sensitivity, each_phase, find_sensitivity
 from .sample import TINY, Amounts, Sample
-from .thresholding import edge_width, threshold, unassigned_share
+from .thresholding import edge_width, unassigned_share
 
 #: The first rounds only find the blur.
 _MIN_ROUNDS = 3
@@ -21,8 +21,6 @@ _MIN_ROUNDS = 3
 _MAX_ROUNDS = 8
 #: A fit has settled once a round moves the levels by less than this share of the contrast.
 _SETTLED = 0.004
-#: The fit finds as much shading where there is none.
-_NO_SHADING = 0.015
 #: The blur to start from, in the middle of what scanners have.
 _FIRST_BLUR = 0.9
 #: The noise over its median second difference, if it is correlated as in a reconstruction.
@@ -30,7 +28,7 @@ _NOISE_PER_BEND = 0.7
 #: Maximum noise to start from, as a share of the contrast. More would smooth all bodies away.
 _MAX_FIRST_NOISE = 0.5
 #: Maximum misfit of a model that describes the scan. From here on, a threshold is as good.
-_MAX_MISFIT = 0.04
+MAX_MISFIT = 0.04
 #: Maximum noise, as a share of the least contrast. More roughens the solver's surfaces.
 _MAX_NOISE = 0.3
 #: Maximum share of flat gray between the levels, which the solver would turn into a maze.
@@ -48,15 +46,15 @@ _PURE = 0.02
 
 
 class Fit:
-    """The `model` of a sample, and the `amounts` of each phase that it gives there."""
+    """The `model` of a sample, and the `amounts` of each phase that it gives there.
 
-    def __init__(self, sample: Sample, estimates: list[Estimate], given: Given) -> None:
-        self.sample, self.given, self._estimates = sample, given, estimates
-        guess = guess_model(sample, estimates, given)
-        self._guess = _without_slight_shading(guess.model)
-        thresholded = threshold(sample.volumes, sample.leveled(self._guess), self._guess)
-        self._of_guess = each_phase(sample, thresholded)
-        self.model, self.amounts = self._guess, self._of_guess
+    `rivals` returns the guesses of other levels that parts of the sample suggest.
+    """
+
+    def __init__(self, guess: Guess, rivals: Callable[[], list[Guess]]) -> None:
+        self.guess, self._rivals = guess, rivals
+        self.sample, self.given = sample, given = guess.sample, guess.given
+        self.model, self.amounts = guess.model, guess.amounts
         if given.smoothing:
             return
         estimation = _fit_scanner(sample, guess, given)
@@ -64,27 +62,29 @@ class Fit:
         solved = estimation.real.fractions
         of_solver = each_phase(sample, solved)
         suits_solver = given.smoothing == 0 or (
-            misfit <= _MAX_MISFIT
+            misfit <= MAX_MISFIT
             and estimation.model.pair_noise <= _MAX_NOISE
             and self.unassigned <= _MAX_UNASSIGNED
-            and _agrees_with_threshold(of_solver, self._of_guess)
-            and _unseen_surface(sample, solved, thresholded, self._guess) <= _MAX_UNSEEN_SURFACE
+            and _agrees_with_threshold(of_solver, guess.amounts)
+            and _unseen_surface(sample, solved, guess.fractions, guess.model) <= _MAX_UNSEEN_SURFACE
         )
         if suits_solver:
-            self.model, self.amounts = _without_slight_shading(estimation.model), of_solver
+            self.model, self.amounts = without_slight_shading(estimation.model), of_solver
         self.model = dataclasses.replace(self.model, misfit=misfit)
 
     @functools.cached_property
-    def doubts(self) -> Doubts:
-        """The other readings of the sample, and how far they move each phase's amounts."""
+    def sensitivity(self) -> Sensitivity:
+        """The other segmentations of the sample, and how far they move each phase's amounts."""
         knows_levels = self.given.names >= {"low", "high"}
-        result, guess = Outcome(self.model, self.amounts), Outcome(self._guess, self._of_guess)
-        return find_doubts(self.sample, result, guess, [] if knows_levels else self._estimates)
+        result, guess = Outcome(self.model, self.amounts), self.guess.outcome
+        estimates = [] if knows_levels else self.guess.estimates
+        rivals = [] if self.given.has_level else [rival.outcome for rival in self._rivals()]
+        return find_sensitivity(self.sample, result, guess, estimates, rivals)
 
     @functools.cached_property
     def unassigned(self) -> float:
         """The share of the sample whose gray stays flat between two levels."""
-        return unassigned_share(self.sample, self._guess)
+        return unassigned_share(self.sample, self.guess.model)
 
 
 def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:
@@ -105,12 +105,10 @@ def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:
 
 def _first_noise(sample: Sample, model: ScanModel) -> float:
     """Return the noise from second differences along the longest axis, which skip any texture."""
-    axis = int(np.argmax(sample.volumes.shape))
-    values = np.moveaxis(sample.mosaic.values, axis, -1)[::3]
-    trusted = np.moveaxis(sample.mosaic.trusted, axis, -1)[::3]
-    bends = np.abs(np.diff(values, 2))[trusted[..., 1:-1]]
-    noise = _NOISE_PER_BEND * float(np.median(bends)) if bends.size else 0.0
-    return min(noise / (model.high - model.low), _MAX_FIRST_NOISE)
+    scan = sample.volumes.load(sample.mosaic.values, model.low, model.high)
+    before, behind = scan.take(sample.neighbors[sample.pose.order[-1]])
+    bends = np.abs(before + behind - 2 * scan.take(sample.here))
+    return min(_NOISE_PER_BEND * float(np.median(bends)), _MAX_FIRST_NOISE)
 
 
 def _agrees_with_threshold(solved: list[Amounts], thresholded: list[Amounts]) -> bool:
@@ -133,8 +131,3 @@ def _unseen_surface(
         unseen += float(surface[np.minimum(around, 1 - around) < _PURE].sum())
         total += float(surface.sum())
     return unseen / total
-
-
-def _without_slight_shading(model: ScanModel) -> ScanModel:
-    is_slight = model.shading < _NO_SHADING
-    return dataclasses.replace(model, shading_terms=None) if is_slight else model

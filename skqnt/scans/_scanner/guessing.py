@@ -4,19 +4,22 @@ The guess is where the fit of the scanner starts, and what remains if that fit f
 """
 
 import dataclasses
+import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ..._engine.reading import Reading
 from ..._shared.aliases import Array
-from .._gray.histogram import robust_deviation
 from .._gray.levels import Estimate
+from .._gray.statistics import robust_deviation
 from ..model import MAX_SMOOTHING, MOST_BLUR, ScanModel
 from .estimation import kept_apart
 from .given import Given
+from .ranges import Outcome, each_phase
 from .regression import GAIN_PRIOR, SHIFT_PRIOR, gram_matrix
-from .sample import TINY, Sample
+from .sample import TINY, Amounts, Sample
+from .thresholding import threshold
 
 #: A Gaussian of this share of the blur is added to the network's. It hardly widens an edge, and
 #: takes out the grain that real scans have, whose size goes with their blur.
@@ -26,23 +29,69 @@ _SHADING_ROUNDS = 3
 #: A shading that explains less than this share of the variance within the phases may be their
 #: texture, and is taken only in part.
 _MIN_EXPLAINED = 0.7
+#: A fit finds as much shading where there is none.
+_NO_SHADING = 0.015
+#: From a phase's level to the ramp, in standard deviations of its noise and shading.
+_NOISE_WIDTHS = 4.6
+#: A shading's standard deviation over its largest value.
+_SHADING_DEVIATION = 0.5
+#: Minimum half-width of the ramp, as a share of the contrast. Less would make stairs.
+_MIN_RAMP_HALF_WIDTH = 0.08
 
 
-class Guess(NamedTuple):
-    """A model that thresholds, and its shading as coefficients of the shift and of the gain."""
+class Guess:
+    """The `model` that thresholds a sample, for some `estimates` of its levels.
 
-    model: ScanModel
-    shading: Array
+    `shading` has the coefficients of the shift and of the gain, however slight they are.
+    """
+
+    def __init__(self, sample: Sample, estimates: list[Estimate], given: Given) -> None:
+        self.sample, self.estimates, self.given = sample, estimates, given
+        model, self.shading = _guess_model(sample, estimates, given)
+        self.model = without_slight_shading(model)
+
+    @functools.cached_property
+    def fractions(self) -> list[Array]:
+        """The sample's fractions of the bright phase of two, or of each of more."""
+        return threshold(self.sample.volumes, self.sample.leveled(self.model), self.model)
+
+    @functools.cached_property
+    def amounts(self) -> list[Amounts]:
+        """Those of each phase."""
+        return each_phase(self.sample, self.fractions)
+
+    @property
+    def outcome(self) -> Outcome:
+        """The model with its amounts."""
+        return Outcome(self.model, self.amounts)
+
+    @property
+    def ramp(self) -> Reading:
+        """A ramp around the threshold that leaves out the noise of both levels."""
+        low, high, middle = self.model.low, self.model.high, self.model.threshold
+        noise = math.hypot(self.model.noise, _SHADING_DEVIATION * self.model.shading)
+        half_width = max(min(middle, 1 - middle) - _NOISE_WIDTHS * noise, _MIN_RAMP_HALF_WIDTH)
+        contrast = high - low
+        return Reading(
+            low + contrast * (middle - half_width), low + contrast * (middle + half_width)
+        )
 
 
-def guess_model(sample: Sample, estimates: list[Estimate], given: Given) -> Guess:
-    """Return the model that the gray values suggest, for these estimates of its levels."""
+def without_slight_shading(model: ScanModel) -> ScanModel:
+    """Return a model without a shading that a fit would also find where there is none."""
+    is_slight = model.shading < _NO_SHADING
+    return dataclasses.replace(model, shading_terms=None) if is_slight else model
+
+
+def _guess_model(
+    sample: Sample, estimates: list[Estimate], given: Given
+) -> tuple[ScanModel, Array]:
     read, count = sample.levels, len(estimates)
     levels = _levels(estimates, given)
     low, high = levels[0], levels[-1]
-    threshold = 0.5
+    cut = 0.5
     if count == 2 and not given.has_level:
-        threshold = float(np.interp(read.threshold(low, high).value, (low, high), (0, 1)))
+        cut = float(np.interp(read.threshold(low, high).value, (low, high), (0, 1)))
     blur = min(read.blur, MOST_BLUR)
     smoothing = min(math.hypot(read.smoothing(count), _SMOOTHING_PER_BLUR * blur), MAX_SMOOTHING)
     model = dataclasses.replace(
@@ -53,14 +102,14 @@ def guess_model(sample: Sample, estimates: list[Estimate], given: Given) -> Gues
         blur=given.blur or (blur,) * sample.volumes.ndim,
         rim=given.rim or 0.0,
         smoothing=given.smoothing or smoothing,
-        threshold=threshold,
+        threshold=cut,
     )
     shading, noise = _fit_shading(sample, model)
     if given.shading is not None:
         shading[:] = 0
     terms = np.array([sample.terms.polynomial(row) for row in shading])
     noise = min(noise, 1.0) if given.noise is None else given.noise
-    return Guess(dataclasses.replace(model, shading_terms=terms, noise=noise), shading)
+    return dataclasses.replace(model, shading_terms=terms, noise=noise), shading
 
 
 def _levels(estimates: list[Estimate], given: Given) -> tuple[float, ...]:

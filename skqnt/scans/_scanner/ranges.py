@@ -1,12 +1,13 @@
-"""How far the other readings that a scan's gray values allow would move its numbers.
+"""How far the other segmentations that a scan's gray values allow would move its numbers.
 
-Each *source* of doubt is a few other readings of the sample, or a figure that errors grow with.
+Each *source* of doubt is a few other models of the sample, or a figure that errors grow with.
 Their effects are weighted and added in squares, on each side by itself.
 ``tests/training/ranges.py`` fits the weights, so that the ranges hold the truth on simulated scans.
 """
 
 import dataclasses
 import functools
+import itertools
 import json
 from collections.abc import Sequence
 from importlib import resources
@@ -19,9 +20,9 @@ from .._gray.levels import Estimate
 from ..model import MAX_SMOOTHING, ScanModel
 from .estimation import kept_apart
 from .sample import TINY, Amounts, Sample
-from .thresholding import doubtful_share, threshold
+from .thresholding import doubtful_share, read_phases
 
-#: The factor by which the other readings smooth more, and less.
+#: The factor by which the other segmentations smooth more, and less.
 _SMOOTHING_FACTOR = 1.6
 #: A phase that is all but absent has any ratio of surfaces. This logarithm keeps it finite.
 _MAX_SPREAD = 5.0
@@ -30,7 +31,7 @@ FRACTION, SURFACE = range(2)
 DOWN, UP = range(2)
 
 
-class Spread(NamedTuple):
+class Interval(NamedTuple):
     """How far a phase's numbers may be too high or too low, as changes downward and upward.
 
     Those of the fraction are differences, and those of the surface logarithms of ratios.
@@ -39,16 +40,16 @@ class Spread(NamedTuple):
     fraction: tuple[float, float]
     surface: tuple[float, float]
 
-    def of_complement(self) -> "Spread":
-        """Return the spread of all that is not this phase."""
+    def of_complement(self) -> "Interval":
+        """Return the interval of all that is not this phase."""
         return self._replace(fraction=self.fraction[::-1])
 
-    def seen_from(self, other: Amounts, own: Amounts) -> "Spread":
-        """Return the spread around an `other` reading, which also reaches all of this one."""
+    def seen_from(self, other: Amounts, own: Amounts) -> "Interval":
+        """Return the interval around an `other` reading, which also reaches all of this one."""
         sides = []
         for (down, up), change in zip(self, _change(other, own), strict=True):
             sides.append((max(down - change, 0.0), max(up + change, 0.0)))
-        return Spread(*sides)
+        return Interval(*sides)
 
     def fraction_range(self, fraction: float) -> tuple[float, float]:
         """Return the range around a measured volume fraction."""
@@ -61,6 +62,9 @@ class Spread(NamedTuple):
         return float(surface * np.exp(-down)), float(surface * np.exp(up))
 
 
+Spread = Interval  # Its name in stored reports.
+
+
 class Outcome(NamedTuple):
     """A model, and the amounts of each phase that it gives in the sample."""
 
@@ -68,15 +72,18 @@ class Outcome(NamedTuple):
     amounts: list[Amounts]
 
 
-class Doubts(NamedTuple):
-    """The other readings, and each source's effect, by phase, quantity and side.
+class Sensitivity(NamedTuple):
+    """The other models, and each source's effect, by phase, quantity and side.
 
-    Each phase is of one of the `kinds` that have weights of their own.
+    Each phase is of one of the `kinds` that have weights of their own. `rivals` have other levels
+    altogether, so that a range must reach from the `amounts` of the result to theirs.
     """
 
-    readings: tuple[ScanModel, ...]
+    models: tuple[ScanModel, ...]
     effects: dict[str, Array]
     kinds: list[str]
+    amounts: list[Amounts]
+    rivals: list[Outcome]
 
     def weighted(self) -> dict[str, Array]:
         """Return each source's part of the range."""
@@ -86,11 +93,12 @@ class Doubts(NamedTuple):
             for name, effect in self.effects.items()
         }
 
-    def spreads(self) -> list[Spread]:
-        """Return the spread of each phase, from dark to bright."""
+    def intervals(self) -> list[Interval]:
+        """Return the interval of each phase, from dark to bright."""
         total = np.sqrt(sum(part**2 for part in self.weighted().values()))
+        total += _effect(self.amounts, [rival.amounts for rival in self.rivals])
         total = np.minimum(total, _MAX_SPREAD)
-        return [Spread(*map(tuple, sides)) for sides in np.asarray(total).tolist()]
+        return [Interval(*map(tuple, sides)) for sides in np.asarray(total).tolist()]
 
 
 def each_phase(sample: Sample, fractions: Sequence[Array]) -> list[Amounts]:
@@ -99,14 +107,18 @@ def each_phase(sample: Sample, fractions: Sequence[Array]) -> list[Amounts]:
     return amounts if len(amounts) > 1 else [amounts[0].of_complement(), amounts[0]]
 
 
-def _measure_thresholded(sample: Sample, model: ScanModel) -> list[Amounts]:
-    """Return the amounts of each phase in the sample, as a model that thresholds reads it."""
-    return each_phase(sample, threshold(sample.volumes, sample.leveled(model), model))
+def measure_model(sample: Sample, model: ScanModel) -> list[Amounts]:
+    """Return the amounts of each phase that a model gives in the sample."""
+    return each_phase(sample, read_phases(sample.volumes, sample.leveled(model), model))
 
 
-def find_doubts(
-    sample: Sample, result: Outcome, guess: Outcome, estimates: list[Estimate]
-) -> Doubts:
+def find_sensitivity(
+    sample: Sample,
+    result: Outcome,
+    guess: Outcome,
+    estimates: list[Estimate],
+    rivals: list[Outcome],
+) -> Sensitivity:
     """Vary the `guess`, which thresholds. There are no `estimates` of levels that were given."""
     model = guess.model
     factors = (_SMOOTHING_FACTOR, 1 / _SMOOTHING_FACTOR)
@@ -120,17 +132,17 @@ def find_doubts(
         "shading": [dataclasses.replace(model, shading_terms=None)] if model.shading else [],
     }
     effects = {
-        name: _effect(guess.amounts, [_measure_thresholded(sample, other) for other in models])
+        name: _effect(guess.amounts, [measure_model(sample, other) for other in models])
         for name, models in others.items()
     }
     # That the solver gains on the threshold may mean specks, or more detail still unseen.
     disagreement = _effect(result.amounts, [guess.amounts]).max(axis=-1)
-    effects["second opinion"] = _on_both_sides(*disagreement.T)
+    effects["solver against threshold"] = _on_both_sides(*disagreement.T)
     of_noise = model.pair_noise * (disagreement + effects["smoothing"].max(axis=-1))
     effects["noise"] = _on_both_sides(*of_noise.T)
     effects |= _effects_of_structure(sample, result, model)
-    readings = [other for models in others.values() for other in models]
-    return Doubts((model, *readings), effects, _kinds(result.model))
+    models = (model, *itertools.chain(*others.values()), *(rival.model for rival in rivals))
+    return Sensitivity(models, effects, _kinds(result.model), result.amounts, rivals)
 
 
 def _effects_of_structure(sample: Sample, result: Outcome, guess: ScanModel) -> dict[str, Array]:

@@ -13,10 +13,10 @@ from ..._engine.inputs import Call
 from ..._shared.aliases import Array
 from ..._shared.options import check_options
 from .._gray.levels import Levels, read_levels
-from .._gray.ramp import find_fill
-from .._gray.signature import Signature, take_signature
+from .._gray.signature import Scales, take_scales
 from .._gray.survey import sample_rows
-from .._mosaic import MARGIN, Mosaic, pick_points, take_mosaic
+from .._mosaic import Mosaic, pick_points, take_mosaic
+from .._pose import Pose
 from .._volumes import Volumes
 from ..model import ScanModel, centered
 from .regression import ShadingTerms
@@ -27,6 +27,8 @@ _VOXELS = 78**3
 _WHOLE_SECTION_VOXELS = 1 << 20
 #: Minimum number of voxels to fit a model on.
 _MIN_VOXELS = 64
+#: A half with fewer points than this says too little.
+_MIN_HALF_POINTS = 2000
 #: The search for a lone body averages so many voxels of a row, so that a hot voxel is not one.
 _LONE_BODY_WIDTH = 7
 #: The Gaussian that takes the voxels' stairs out of an area.
@@ -51,10 +53,7 @@ class Amounts(NamedTuple):
 
 
 class Sample:
-    """A mosaic of a scan, and what all its fits share.
-
-    `fill` is the value of a constant fill in it, which is left out if two phases remain.
-    """
+    """A mosaic of a scan, and what all its fits share."""
 
     def __init__(self, call: Call, box: Box, mosaic: Mosaic) -> None:
         values = mosaic.values[mosaic.trusted]
@@ -64,10 +63,6 @@ class Sample:
                 "and two gray values or more"
             )
         self.extremes = float(values.min()), float(values.max())
-        rows = mosaic.values.reshape(-1, mosaic.values.shape[-1])
-        self.fill = find_fill(rows if call.mask is None else values[None], *self.extremes)
-        if self.fill and self.fill.rest_has_both:
-            mosaic = _without(mosaic, self.fill.value)
         self.box, self.mosaic = box, mosaic
         options = check_options(call.image.ndim, workers=call.options.workers)
         self.volumes = Volumes(mosaic.values.shape, options)
@@ -75,18 +70,46 @@ class Sample:
         #: A model that has only the image's shape, and the frame of its shading.
         frame = None if call.mask is None else (box.start, box.stop)
         self.blank = ScanModel(0, 1, blur=0, noise=0, shape=call.image.shape, frame=frame)
-        self.places = pick_points(mosaic.trusted)
+        self.pose = Pose.of(mosaic.values)
+        self.places = pick_points(mosaic.trusted, self.pose)
         #: The offsets of the voxels that statistics are taken of.
         self.here = self.volumes.offsets(self.places)
 
     @functools.cached_property
+    def scales(self) -> Scales:
+        """The gray values and their slopes at the points, under several Gaussians."""
+        scan = self.volumes.load(self.mosaic.values, *self.extremes)
+        return take_scales(self.volumes, scan, self.here, self.extremes)
+
+    @functools.cached_property
     def levels(self) -> Levels:
         """What the network reads from the gray values."""
-        lowest, highest = self.extremes
-        scan = self.volumes.load(self.mosaic.values, lowest, highest)
-        signature = take_signature(self.volumes, scan, self.here)
-        ends = (lowest + (highest - lowest) * end for end in (signature.lowest, signature.highest))
-        return read_levels(Signature(signature.features, *ends))
+        return read_levels(self.scales.signature())
+
+    @functools.cached_property
+    def levels_of_halves(self) -> list[Levels]:
+        """What it reads from the two halves along each axis."""
+        halves = []
+        for place, length in zip(self.places, self.volumes.shape, strict=True):
+            halves += [2 * place < length - 1, 2 * place > length - 1]
+        large = (half for half in halves if np.count_nonzero(half) >= _MIN_HALF_POINTS)
+        return [read_levels(self.scales.signature(half)) for half in large]
+
+    def levels_without_shading(self, model: ScanModel) -> Levels:
+        """Return what it reads once a model's shading is gone, which can hide a faint phase."""
+        scales = take_scales(self.volumes, self.leveled(model), self.here, (model.low, model.high))
+        return read_levels(scales.signature())
+
+    @functools.cached_property
+    def neighbors(self) -> list[Array]:
+        """For each axis, the offsets of the voxels before and behind the points, in the pose."""
+        pairs = []
+        for axis, (place, length) in enumerate(zip(self.places, self.volumes.shape, strict=True)):
+            pair = self.here + self.volumes.stride(axis) * np.array(
+                [-1 * (place > 0), place < length - 1]
+            )
+            pairs.append(pair[::-1] if axis in self.pose.reversed_axes else pair)
+        return pairs
 
     @functools.cached_property
     def terms(self) -> ShadingTerms:
@@ -117,7 +140,7 @@ class Sample:
         return self.amounts(self.volumes.load(read(self.mosaic.values)))
 
 
-def spread_sample(call: Call) -> Sample:
+def even_sample(call: Call) -> Sample:
     """Return a sample of boxes that are spread over the image, or over its mask."""
     box = bounding_box(call.image.shape, call.mask, call.options)
     is_small_section = len(box.shape) == 2 and box.size <= _WHOLE_SECTION_VOXELS
@@ -128,7 +151,7 @@ def spread_sample(call: Call) -> Sample:
 def take_sample(call: Call) -> Sample:
     """Return a sample that shows two phases, if the image has them."""
     try:
-        sample = spread_sample(call)
+        sample = even_sample(call)
     except TooLittleToFit:
         return _around_lone_body(call)
     if sample.mosaic.values.size == sample.box.size or sample.levels.has_two_phases:
@@ -138,14 +161,6 @@ def take_sample(call: Call) -> Sample:
         if closer.levels.has_two_phases:
             return closer
     return sample
-
-
-def _without(mosaic: Mosaic, fill: float) -> Mosaic:
-    """Return a mosaic in which a fill and its rim are not trusted."""
-    from scipy.ndimage import maximum_filter
-
-    trusted = mosaic.trusted & ~maximum_filter(mosaic.values == fill, 2 * MARGIN - 1)
-    return mosaic._replace(trusted=trusted) if trusted.sum() >= _MIN_VOXELS else mosaic
 
 
 def _around_lone_body(call: Call) -> Sample:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._engine.inputs import Call
 from ..._shared.findings import Finding
-from .sample import TooLittleToFit, spread_sample
+from .sample import TooLittleToFit, even_sample
 
 #: Maximum mean of ``4 f (1 - f)`` per unit of surface, in voxels. Volume fractions have about 0.7,
 #: since only the voxels that a surface cuts are gray.
@@ -18,7 +18,7 @@ _MAX_SURFACE_CHANGE = 0.15
 def check_softness(call: Call, full: float) -> Finding | None:
     """Return a finding if the gray is too deep for fractions, and if that matters."""
     try:
-        sample = spread_sample(call)
+        sample = even_sample(call)
     except TooLittleToFit:
         return None
     soft = sample.amounts_as_read(lambda values: values / full)

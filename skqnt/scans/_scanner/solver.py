@@ -56,7 +56,7 @@ _SKIPPING = (0.48, 1.2)
 #: That evidence is pooled over this many voxels, since thin parts lie beside thick ones.
 POOLING = 2.75
 #: How much of a middle phase is there without evidence, and how much a unit of evidence removes.
-_BENEFIT_OF_DOUBT, _EVIDENCE_GAIN = 0.65, 30.0
+_MIDDLE_PHASE_PRIOR, _EVIDENCE_GAIN = 0.65, 30.0
 #: As `_SMOOTHING`, for a pair's own contrast, and at most. The push grows with it.
 _PAIR_SMOOTHING, _MOST_PAIR_SMOOTHING, _PUSH_PER_SMOOTHING = (0.024, 0.07, 2.0), 0.3, 0.89
 #: Two phases are taken to meet this many times as readily for each level between them.
@@ -169,7 +169,7 @@ class _Phases:
         skipping = float(polyval(self.model.noise, _SKIPPING))
         self._run(kernel.WEIGH, spare, state, (float(edge_width), skipping))
         self._smooth_middles(state, spare, POOLING * max(blur, 1))
-        self._run(kernel.SHARE, [gray, *spare[1:]], state, (_BENEFIT_OF_DOUBT, _EVIDENCE_GAIN))
+        self._run(kernel.SHARE, [gray, *spare[1:]], state, (_MIDDLE_PHASE_PRIOR, _EVIDENCE_GAIN))
 
         twice_blurred = volumes.gaussian(self.model.blur, twice=True)
         for step in range(steps):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skqnt._shared.options import check_options
-from skqnt.scans._gray.signature import BINS, take_signature
+from skqnt.scans._gray.signature import BINS, take_scales
 from skqnt.scans._mosaic import MARGIN, pick_points
 from skqnt.scans._volumes import Volumes
 
@@ -83,7 +83,9 @@ def _section(space, size):
 
 
 def _example(sampling, phases, gray, recording):
-    signature = take_signature(sampling.volumes, sampling.volume(recording.scan), sampling.points)
+    signature = take_scales(
+        sampling.volumes, sampling.volume(recording.scan), sampling.points
+    ).signature()
     fractions = [sampling.volume(phase) for phase in phases]
     shares = np.array([volume.take(sampling.points).mean() for volume in fractions])
     present = _counted(gray.levels, shares)

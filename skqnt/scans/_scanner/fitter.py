@@ -1,14 +1,18 @@
-"""Count a scan's phases. The network decides, but for two cases that the sample tells better."""
+"""Choose the number and the levels of a scan's phases, and keep each fit that was made."""
 
+import contextlib
 import functools
 
 import numpy as np
 
 from ..._engine.inputs import Call
+from .._gray.levels import Estimate, Levels
+from .._outline.surroundings import Fill
 from ..model import MAX_SMOOTHING, MOST_LEVELS
 from .fit import Fit
 from .given import Given
-from .sample import Sample, take_sample
+from .guessing import Guess
+from .sample import Sample, TooLittleToFit, take_sample
 
 #: Minimum probability of a further phase for a fit to be asked about it.
 _MIN_PROBABILITY = 0.5
@@ -19,19 +23,38 @@ _FRINGE_REACH = 4
 #: An outer phase is a fringe if most of it has so many times as much of the opposite phase around
 #: it as the middle phase has. Real phases have less than the middle one.
 _MIN_FRINGE_NEARNESS = 1.5
+#: A level that moves by more than this share of the way to the next one is another phase's.
+_MAX_LEVEL_SHIFT = 0.5
 
 
 class Fitter:
-    """Takes a scan's sample when it is first needed, and makes each fit once."""
+    """Takes a scan's sample when it is first needed, and makes each guess and each fit once."""
 
-    def __init__(self, call: Call, given: Given | None = None) -> None:
-        self._call, self.given = call, given or Given()
+    def __init__(self, call: Call, given: Given | None = None, fill: Fill | None = None) -> None:
+        self._call, self.given, self.fill = call, given or Given(), fill
+        self._guesses: dict[int, Guess] = {}
         self._fits: dict[int, Fit] = {}
 
     @functools.cached_property
     def sample(self) -> Sample:
         """The mosaic that is fitted."""
-        return take_sample(self._call)
+        return self.sample_without_fill or take_sample(self._call)
+
+    @functools.cached_property
+    def sample_without_fill(self) -> Sample | None:
+        """That of the data inside a fill, unless the fill stands for one of only two phases."""
+        if self.fill is not None:
+            with contextlib.suppress(TooLittleToFit):
+                sample = take_sample(self._call._replace(mask=self.fill.data))
+                return sample if sample.levels.has_two_phases else None
+        return None
+
+    def guess(self, count: int) -> Guess:
+        """Return the threshold between the network's levels. Everything else starts from it."""
+        if count not in self._guesses:
+            estimates = self._estimates(self.sample.levels, count)
+            self._guesses[count] = Guess(self.sample, estimates, self.given)
+        return self._guesses[count]
 
     def fit(self, phases: int | str) -> Fit:
         """Return the fit of so many phases; with 'auto', of as many as there surely are."""
@@ -41,22 +64,33 @@ class Fitter:
             phases = len(levels)
         count = self.count if isinstance(phases, str) else phases
         if count not in self._fits:
-            self._fits[count] = self._best_fit(count)
+            self._fits[count] = Fit(self.guess(count), functools.partial(self._rivals, count))
         return self._fits[count]
 
-    def _best_fit(self, count: int) -> Fit:
-        """Take the likeliest levels if they describe the scan, and else the main ones."""
-        main, likeliest = self.sample.levels.of(count), self.sample.levels.likeliest(count)
+    def _estimates(self, levels: Levels, count: int) -> list[Estimate]:
+        """Return the main levels. That of fringes is none."""
+        main = levels.of(count)
         if count == 2 and self.fringe is not None:
             three = self.sample.levels.of(3)
             fringe = three.pop(self.fringe)
             if any(fringe.low <= level.value <= fringe.high for level in main):
-                main = likeliest = three
-        if likeliest != main and not self.given.levels:
-            fit = Fit(self.sample, likeliest, self.given)
-            if not fit.model.smoothing:
-                return fit
-        return Fit(self.sample, main, self.given)
+                return three
+        return main
+
+    def _rivals(self, count: int) -> list[Guess]:
+        """Return a guess for each other set of levels that a variant of the sample has."""
+        whole, guess = self.sample.levels, self.guess(count)
+        halves = self.sample.levels_of_halves if whole.has_spare_level(count) else []
+        variants = [self._estimates(half, count) for half in halves]
+        # A half that merely lacks a phase puts that level where the whole has none.
+        variants = [v for v in variants if all(whole.may_have(level.value, count) for level in v)]
+        if guess.model.shading_terms is not None:
+            variants.append(self._estimates(self.sample.levels_without_shading(guess.model), count))
+        known = [guess.estimates]
+        for estimates in variants:
+            if not any(_are_alike(estimates, other) for other in known):
+                known.append(estimates)
+        return [Guess(self.sample, estimates, self.given) for estimates in known[1:]]
 
     @functools.cached_property
     def fringe(self) -> int | None:
@@ -77,6 +111,14 @@ class Fitter:
         more = self.fit(count + 1).model
         is_explained = not more.smoothing and more.misfit < _NO_MISFIT
         return count + (is_explained and self.fit(count).model.misfit > _NO_MISFIT)
+
+
+def _are_alike(first: list[Estimate], second: list[Estimate]) -> bool:
+    """Tell whether two sets of levels mean the same phases."""
+    these, those = np.array(first)[:, 0], np.array(second)[:, 0]
+    gaps = np.diff(those)
+    nearest = np.minimum(np.append(gaps, np.inf), np.insert(gaps, 0, np.inf))
+    return bool((np.abs(these - those) <= _MAX_LEVEL_SHIFT * nearest).all())
 
 
 def _find_fringe(sample: Sample) -> int | None:

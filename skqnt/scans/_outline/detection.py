@@ -35,7 +35,7 @@ _SURFACE_CELLS = 1.5
 _SURFACE_VOXELS = 2.5
 
 
-class Sight(enum.StrEnum):
+class SceneType(enum.StrEnum):
     """What a scan shows."""
 
     CROP = "crop"
@@ -43,21 +43,21 @@ class Sight(enum.StrEnum):
     LONE_OBJECT = "lone object"
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     """What was found in an overview.
 
     `chance` is each cell's of lying in a specimen, and over ½ just in the `pieces` that were kept.
     `confidence` is the overlap with the true outline that the network expects. `air` is the gray
-    value of the air, if there is any.
+    value of the air, if there is any. `holder_share` is a holder's share of the whole body.
     """
 
-    sight: Sight
+    scene: SceneType
     overview: Overview
     chance: Array
     pieces: int
     confidence: float
     air: float | None = None
-    has_holder: bool = False
+    holder_share: float = 0.0
 
     @property
     def has_fill(self) -> bool:
@@ -65,20 +65,22 @@ class Sighting(NamedTuple):
         return bool(self.overview.data_share.mean() < 1 - _MIN_SHARE)
 
 
-def sight_scan(call: Call, is_segmented: Callable[[], bool]) -> Sighting:
+def detect_specimen(call: Call, is_segmented: Callable[[], bool]) -> Detection:
     """Return what a scan shows."""
     overview = Overview.of(call.image, is_segmented, call.options)
     has_data = overview.data_share > 0.5
     whole = np.ones(has_data.shape, np.float32)
     if sorted(call.image.shape)[-2] < _MIN_SIDE or not has_data.any():
-        return Sighting(Sight.CROP, overview, whole, 1, 1.0)
+        return Detection(SceneType.CROP, overview, whole, 1, 1.0)
     prediction = predict(overview.features())
     is_outside = prediction.specimen[has_data] < MAX_NO_CHANCE
     has_outside = prediction.has_outside > 0.5 and is_outside.mean() > _MIN_SHARE
     if has_outside and (found := _with_outside(overview, prediction, has_data, call.image.shape)):
         return found
     outside = np.minimum(1 - prediction.specimen[has_data], prediction.has_outside)
-    return Sighting(Sight.CROP, overview, whole, 1, 1 - _expected_count(outside) / outside.size)
+    return Detection(
+        SceneType.CROP, overview, whole, 1, 1 - _expected_count(outside) / outside.size
+    )
 
 
 def segmentation_test(call: Call) -> Callable[[], bool]:
@@ -122,7 +124,7 @@ def _with_whole_sleeve(prediction: Prediction, has_data: Array) -> Prediction:
 
 def _with_outside(
     overview: Overview, prediction: Prediction, has_data: Array, shape: tuple[int, ...]
-) -> Sighting | None:
+) -> Detection | None:
     from scipy import ndimage  # A crop does without this slow import.
 
     prediction = _with_whole_sleeve(prediction, has_data)
@@ -145,12 +147,15 @@ def _with_outside(
     air = None
     if np.count_nonzero(is_air) >= min(least, np.count_nonzero(is_holder)):
         air = overview.gray_value(np.median(overview.mean[is_air]))
-    has_holder = bool(np.count_nonzero(is_holder) >= least)
+    holder = np.count_nonzero(is_holder)
+    holder_share = holder / (holder + np.count_nonzero(region)) if holder >= least else 0.0
     depths = np.round(_SURFACE_CELLS + _SURFACE_VOXELS * np.divide(region.shape, shape))
     interior = ndimage.minimum_filter(chance > 0.5, 2 * depths.astype(int) + 1, mode="nearest")
     is_lone = is_plain(overview, interior & has_data, max(is_air, is_holder, key=np.count_nonzero))
-    sight = Sight.LONE_OBJECT if is_lone else Sight.SPECIMEN
-    return Sighting(sight, overview, chance.astype(np.float32), pieces, confidence, air, has_holder)
+    scene = SceneType.LONE_OBJECT if is_lone else SceneType.SPECIMEN
+    return Detection(
+        scene, overview, chance.astype(np.float32), pieces, confidence, air, holder_share
+    )
 
 
 def _expected_count(chances: Array) -> float:
