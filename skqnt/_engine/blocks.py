@@ -15,6 +15,9 @@ from .boxes import Box
 
 Result = TypeVar("Result")
 
+#: Copying whole rows is faster than picking voxels, if one in so many of them is needed.
+_ROW_SHARE = 16
+
 
 @functools.lru_cache(maxsize=256)
 def _shared_indices(start: int, stop: int, length: int, mode: str) -> Array:
@@ -149,12 +152,23 @@ def gather(image: Image, indices: Indices) -> Array:
     if all((np.diff(axis) == 1).all() for axis in indices):
         return np.asarray(image[tuple(slice(int(i[0]), int(i[-1]) + 1) for i in indices)])
     if isinstance(image, np.ndarray):
+        if image.flags.c_contiguous and _ROW_SHARE * len(indices[-1]) >= image.shape[-1]:
+            return _gather_by_rows(np.asarray(image), indices)
         return np.asarray(image[np.ix_(*indices)])
     if len(indices) == 3 and getattr(image, "chunks", None) == (1, *image.shape[1:]):
         # Each box would decode its planes anew.
         return np.stack([image[int(z)][np.ix_(*indices[1:])] for z in indices[0]])
     data, local = excerpt(image, indices)
     return np.asarray(data[np.ix_(*local)])
+
+
+def _gather_by_rows(image: Array, indices: Indices) -> Array:
+    if image.ndim == 2:
+        return np.asarray(image.take(indices[0], 0).take(indices[1], 1))
+    values = np.empty([len(axis) for axis in indices], image.dtype)
+    for plane, z in zip(values, indices[0], strict=True):
+        plane[:] = _gather_by_rows(image[z], indices[1:])
+    return values
 
 
 def runs(indices: Array, edges: Iterable[int] = ()) -> list[slice]:

@@ -1,10 +1,10 @@
 """The compile policy of every kernel."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import overload
 
 from .cache import cached
@@ -37,8 +37,22 @@ def inlined(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Wrap a function that Python calls. It is compiled on first use, for each kind of input."""
-    compiled = functools.cache(functools.partial(compile_for, function))
-    return lambda *arguments: compiled(tuple(map(numba.typeof, arguments)))(*arguments)
+    compiled: dict[tuple[object, ...], Function] = {}
+
+    def call(*arguments: Any) -> Any:
+        key = tuple(map(_type_key, arguments))
+        if key not in compiled:
+            compiled[key] = compile_for(function, tuple(map(numba.typeof, arguments)))
+        return compiled[key](*arguments)
+
+    return call
+
+
+def _type_key(value: Any) -> object:
+    """Return what decides a value's type in numba. Typing an array would be slow."""
+    if type(value) is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    return numba.typeof(value)
 
 
 def compile_for(function: Function, signature: Any) -> Function:

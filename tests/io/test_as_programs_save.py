@@ -263,7 +263,7 @@ def test_another_spelling_of_the_unit(capsys):
 def test_every_real_file_runs_through_the_command(data, capsys):
     paths = [*data.iterdir(), *(data / "files").iterdir(), *(data / "files/ball").iterdir()]
     # The .txrm holds projections, and the folders hold several scans each.
-    others = (".md", ".csv", ".zraw", ".txrm", "licences", "files", "ball", "real")
+    others = (".md", ".csv", ".zraw", ".txrm", "licences", "files", "ball", "real", "labeled")
     scans = [path for path in paths if not path.name.endswith(others)]
     assert len(command(capsys, *scans, "--shape", 100, 200, 200, "--dtype", "u1")[0]) == len(scans)
 

@@ -6,6 +6,7 @@ import importlib
 import json
 import pickle
 import pkgutil
+import re
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +24,17 @@ ROUNDING = 1e-4
 SOLVER = 5e-3
 #: A packing amplifies each processor's rounding, so only its totals can be compared.
 PACKING = 0.05
+#: Gray levels that are found automatically may move. What the caller states may not.
+AUTOMATIC = 0.02
+#: A report of a raw scan without any option ramped it, and now restores it.
+NOW_RESTORED = 0.045
 #: That release drew its outlines by other means, so they lie a fraction of a voxel elsewhere.
 OUTLINE = 0.02
-#: The recorded scan's rods run along its last axis, and so hardly tell the blur along it. The fit
-#: stops while that is still moving, at a value that depends on where it started.
-BLUR_ALONG_RODS = 0.03
+#: The recorded rods hardly tell the blur along them, nor a narrow blur from its rim. The fit stops
+#: while those are still moving, at values that depend on where it started.
+SCANNER = 0.04
+#: Axes of nearly equal eigenvalues turn by many times the change of their tensor.
+NEAR_AXES = 0.05
 #: Whole numbers, and what is read from a file.
 EXACT = 0
 
@@ -52,7 +59,7 @@ RESULT_TOLERANCES = {
     "lazily restored": SOLVER,
     "lazy mask": EXACT,
     "fibers": SOLVER,
-    "intervals": ROUNDING,
+    "intervals": AUTOMATIC,
     "fabric": ROUNDING,
     "interfaces": ROUNDING,
     "profile": ROUNDING,
@@ -71,7 +78,7 @@ RESULT_TOLERANCES = {
     "traces": SOLVER,
     "report": ROUNDING,
     "report of labels": ROUNDING,
-    "restored report": SOLVER,
+    "restored report": AUTOMATIC,
     "report of a ramp": ROUNDING,
     "report without images": ROUNDING,
 }
@@ -81,15 +88,15 @@ OUTPUT_TOLERANCES = {
     "ramp": ROUNDING,
     "labels": ROUNDING,
     "demo": ROUNDING,
-    "auto": ROUNDING,
+    "auto": AUTOMATIC,
     "restore": SOLVER,
-    "filter": ROUNDING,
-    "statistics": ROUNDING,
+    "filter": NOW_RESTORED,
+    "statistics": NOW_RESTORED,
     "orientation": SOLVER,
     "orientation map": SOLVER,
     "map": ROUNDING,
     "mask": ROUNDING,
-    "no fill": ROUNDING,
+    "no fill": NOW_RESTORED,
     "phases": ROUNDING,
     "phase": ROUNDING,
     "interfaces": ROUNDING,
@@ -160,12 +167,14 @@ def largest(values):
 
 def assert_extends(new, old, where, tolerance=1e-4, size=1):
     """A restored array's entries are as exact as its largest, whose `size` is passed down."""
-    if tolerance == SOLVER and where.endswith("/blur") and np.size(old) == 3:
-        assert_extends(new[:2], old[:2], where, tolerance)
-        assert_extends(new[2], old[2], f"{where}-2", tolerance)
-    elif tolerance == SOLVER and where.endswith("blur-2") and isinstance(old, float):
-        np.testing.assert_allclose(new, old, rtol=BLUR_ALONG_RODS, err_msg=where)
-    elif isinstance(old, dict):
+    field = where.rpartition("/")[2]
+    if tolerance >= SOLVER and re.search("(blur|rim|shading)(-.)?$", field):
+        tolerance = max(tolerance, SCANNER)
+    elif tolerance >= ROUNDING and "_range" in field and not field.startswith("in_range"):
+        tolerance = max(tolerance, SOLVER)  # Ranges come from a fit, whatever was stated.
+    elif tolerance == SOLVER and "eigvecs" in field:
+        tolerance = NEAR_AXES
+    if isinstance(old, dict):
         assert list(new)[: len(old)] == list(old), where
         for key in old:
             columns = [old[name] for name in old if name.startswith(key.split("-")[0] + "-")]
@@ -264,7 +273,7 @@ def test_json_and_csv_stay(release):
             (new[name]["json"], old["json"]),
             [rows(r["csv"]) for r in (new[name], old)],
         )
-        if OUTPUT_TOLERANCES[name] == OUTLINE:
+        if name == "outline":
             # The core's pores are round, and the outline cuts the last ring of its profile.
             records = [without_free_axes(r, old["json"]["eigvals"], OUTLINE) for r in records]
             for fields, table in zip(records, tables, strict=True):
@@ -272,6 +281,23 @@ def test_json_and_csv_stay(release):
                 del table[-1]["measured_volume"]
         assert_extends(*records, name, OUTPUT_TOLERANCES[name])
         assert_extends(*tables, name, OUTPUT_TOLERANCES[name])
+
+
+@pytest.mark.xfail(
+    strict=True, reason="2.9 %: the ramp's area was 4 % low, but its volume was right"
+)
+@pytest.mark.parametrize("release", ["082af8f"], indirect=True)
+def test_the_default_keeps_its_volume(release):
+    new, old = (
+        found["no fill"]["json"] for found in (today(record.outputs), stored(release, "outputs"))
+    )
+    assert new["volume"] == pytest.approx(old["volume"], rel=AUTOMATIC)
+
+
+@pytest.mark.parametrize("release", ["082af8f"], indirect=True)
+def test_the_default_gives_what_restoring_gave(release):
+    pores = stored(release, "outputs")["restore"]["json"]["volume_fraction"]
+    assert today(record.outputs)["no fill"]["json"]["porosity"] == pytest.approx(pores, abs=0.001)
 
 
 def test_every_flag_of_the_last_release_is_recorded():

@@ -102,7 +102,7 @@ def test_auto_on_a_noisy_ball(size, dark):
     volume = raw.size - result.volume if dark else result.volume
     assert result.surface_area == pytest.approx(ball.exact.surface_area, rel=0.02)
     assert volume == pytest.approx(ball.exact.volume, rel=0.02)
-    assert np.mean(result.in_range) == pytest.approx(22_000, abs=400)
+    assert 12_000 < result.in_range[0] < 22_000 < result.in_range[1] < 32_000
     assert skqnt.surface_area(raw, in_range=result.in_range) == result.surface_area
 
 

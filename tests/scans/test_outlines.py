@@ -129,6 +129,7 @@ def test_a_random_specimen_is_right_or_warned_of(seed):
     assert findings or abs(case.error(mask)) < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:left out .* as a sleeve")
 @pytest.mark.parametrize("name", WHOLE)
 def test_a_real_specimen_has_its_model_labelled_outline(data, name):
     drawn = np.asarray(skqnt.io.read(data / "real" / f"{Path(name).stem}_outline.png")) > 0

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import skqnt
 from skqnt.cli import main
-from skqnt.scans import interpretation
+from skqnt.scans import _raw, _source
 
 from ..reference import blobs, error, grains
 from ..scanned import errors, fibers, rough_rock, scanned
@@ -201,12 +201,16 @@ def test_periodic_interfaces_have_one_centroid(chunks):
 def test_the_command_decides_once(command, monkeypatch):
     calls = []
 
-    def counted(name):
-        function = getattr(interpretation, name)
+    def counted(module, name):
+        function = getattr(module, name)
         return lambda *args, **keywords: calls.append(name) or function(*args, **keywords)
 
-    for name in "survey_image", "Fitter", "restore_to_measure":
-        monkeypatch.setattr(interpretation, name, counted(name))
+    for module, name in (
+        (_source, "survey_image"),
+        (_source, "Fitter"),
+        (_raw, "restore_to_measure"),
+    ):
+        monkeypatch.setattr(module, name, counted(module, name))
     flags = ["--orientation", "--window", 32, "--fabric", "--intervals"]
     command(RAW, "--restore", *flags)
     assert calls == ["Fitter", "restore_to_measure"]

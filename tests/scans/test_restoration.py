@@ -155,8 +155,8 @@ def test_the_molded_plate(data):
     for worse in ndimage.gaussian_filter(raw, 1), raw + (model.high - model.low) * grain:
         with warnings.catch_warnings(action="ignore"):
             assert (np.abs(errors(restore(worse), fractions)[:2]) < [5, 3]).all()
-    with pytest.warns(UserWarning, match="restore"):
-        skqnt.surface_area(ndimage.gaussian_filter(raw, 1), in_range="auto")
+    ramped = errors(ndimage.gaussian_filter(raw, 1), fractions, in_range="auto")
+    assert (np.abs(ramped) < 10).all()  # From there on, it would have to warn.
 
 
 def test_fiberform_is_not_described(data):

@@ -251,5 +251,5 @@ def test_the_radial_profile_shows_hardening_until_it_is_restored(command):
         errors = profile["volume_fraction"] - truth
         return errors[-3:-1].mean() - errors[1:3].mean()
 
-    assert rise() > 0.05
+    assert rise("--in-range", "auto") > 0.05
     assert abs(rise("--restore", "--plot", "core.png")) < 0.03

@@ -96,10 +96,14 @@ class Levels(NamedTuple):
         for level in main:
             distances = [abs(self._in_gray(peak.place).value - level.value) for peak in waiting]
             chosen.append(waiting.pop(int(np.argmin(distances))))
-        waiting += self._shoulder(max(count, self.sure_count), chosen, waiting)
+        shoulders = self._shoulder(max(count, self.sure_count), chosen, waiting)
         while len(chosen) < count:
-            chosen.append(max(waiting, key=functools.partial(self._merit, chosen)))
-            waiting.remove(chosen[-1])
+            merit = functools.partial(self._merit, chosen)
+            best = max(waiting, key=merit)
+            # A shoulder is unlikely, and can only take the place of a shade of a chosen level.
+            clearer = [peak for peak in shoulders if _gap(peak, chosen) > _gap(best, chosen)]
+            chosen.append(max([best, *clearer], key=merit))
+            waiting = [peak for peak in waiting if peak is not chosen[-1]]
         return sorted(self._in_gray(peak.place) for peak in chosen)
 
     def likeliest(self, count: int) -> list[Estimate]:
@@ -113,6 +117,11 @@ class Levels(NamedTuple):
         # Other answers belong to another pair of levels.
         is_between = (grays >= dark) & (grays <= bright)
         return self._in_gray(_estimate(self.probabilities[:, _THRESHOLD_OUTPUT] * is_between))
+
+    def pairs_within(self, distance: float) -> list[list[Estimate]]:
+        """Return the possible main levels that lie so near that a shading would hide them."""
+        pairs = itertools.pairwise(sorted(self._possible(2)))
+        return [[dark, bright] for dark, bright in pairs if bright.value - dark.value < distance]
 
     def has_spare_level(self, count: int) -> bool:
         """Tell whether more levels may be there than so many."""
@@ -178,6 +187,10 @@ class _Peak(NamedTuple):
 
     place: Estimate
     probability: float
+
+
+def _gap(peak: _Peak, others: list[_Peak]) -> float:
+    return min(abs(peak.place.value - other.place.value) for other in others)
 
 
 def _valleys(probabilities: Array) -> Array:

@@ -35,7 +35,7 @@ _MAX_LEVEL_CHANGE = 0.15
 #: of its surface.
 _MAX_THINNESS = 0.25
 #: A ramp that departs so far from the model is often 10 % from the truth.
-_MAX_RAMP_ERROR = 0.06
+_MAX_RAMP_ERROR = 0.055
 
 PAINT = "paint a few strokes on each phase, and pass them as strokes or --strokes"
 
@@ -66,18 +66,13 @@ def check_ramp(fitter: Fitter, ramp: Reading) -> Finding | None:
     guess = fitter.guess(2)
     if finding := _other_count(fitter, guess.model, 2):
         return finding
+    ramped = fitter.sample.amounts_as_read(ramp.apply)
     dark, bright = guess.amounts
     rarer = min(dark.fraction, bright.fraction) + TINY
-    if bright.surface * np.mean(guess.model.blur) > _MAX_THINNESS * rarer:
-        dark, bright = fitter.fit(2).amounts
-    ramped = fitter.sample.amounts_as_read(ramp.apply)
-    excess = ramped.fraction - bright.fraction
-    errors = {
-        "the bright phase's volume": excess / (bright.fraction + TINY),
-        "the dark phase's volume": -excess / (dark.fraction + TINY),
-        "the area": ramped.surface / bright.surface - 1,
-    }
-    name, error = max(errors.items(), key=lambda item: abs(item[1]))
+    is_thick = bright.surface * np.mean(guess.model.blur) <= _MAX_THINNESS * rarer
+    if is_thick and abs(_largest_error(ramped, guess.amounts)[1]) < _MAX_RAMP_ERROR:
+        return None  # That saves the fit.
+    name, error = _largest_error(ramped, fitter.fit(2).amounts)
     if abs(error) < _MAX_RAMP_ERROR:
         return None
     message = f"a ramp is about {error:+.0%} off in {name} on this blurred, noisy or uneven scan"
@@ -120,6 +115,17 @@ def wide_range(fit: Fit) -> Finding | None:
         message=f"{cause.message}, so the {name}{whose} may be off by {size}",
         figures={"fraction_spread": fraction, "surface_spread": surface, **cause.figures},
     )
+
+
+def _largest_error(ramped: Amounts, restored: Sequence[Amounts]) -> tuple[str, float]:
+    dark, bright = restored
+    excess = ramped.fraction - bright.fraction
+    errors = {
+        "the bright phase's volume": excess / (bright.fraction + TINY),
+        "the dark phase's volume": -excess / (dark.fraction + TINY),
+        "the area": ramped.surface / bright.surface - 1,
+    }
+    return max(errors.items(), key=lambda item: abs(item[1]))
 
 
 def _other_count(fitter: Fitter, model: ScanModel, phases: int | str) -> Finding | None:

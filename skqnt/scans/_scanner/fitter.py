@@ -23,6 +23,9 @@ _FRINGE_REACH = 4
 #: An outer phase is a fringe if most of it has so many times as much of the opposite phase around
 #: it as the middle phase has. Real phases have less than the middle one.
 _MIN_FRINGE_NEARNESS = 1.5
+#: The rim of a body in a blanked background is at most this share of it, and is so faint
+#: that the noise is at least this share of its contrast.
+_MAX_RIM_SHARE, _MIN_RIM_NOISE = 0.01, 0.15
 #: A level that moves by more than this share of the way to the next one is another phase's.
 _MAX_LEVEL_SHIFT = 0.5
 
@@ -46,7 +49,7 @@ class Fitter:
         if self.fill is not None:
             with contextlib.suppress(TooLittleToFit):
                 sample = take_sample(self._call._replace(mask=self.fill.data))
-                return sample if sample.levels.has_two_phases else None
+                return sample if _has_two_clear_phases(sample) else None
         return None
 
     def guess(self, count: int) -> Guess:
@@ -85,7 +88,10 @@ class Fitter:
         # A half that merely lacks a phase puts that level where the whole has none.
         variants = [v for v in variants if all(whole.may_have(level.value, count) for level in v)]
         if guess.model.shading_terms is not None:
-            variants.append(self._estimates(self.sample.levels_without_shading(guess.model), count))
+            even = self.sample.levels_without_shading(guess.model)
+            variants.append(self._estimates(even, count))
+            if count == 2:
+                variants += even.pairs_within(guess.model.shading * np.ptp(guess.model.levels))
         known = [guess.estimates]
         for estimates in variants:
             if not any(_are_alike(estimates, other) for other in known):
@@ -111,6 +117,15 @@ class Fitter:
         more = self.fit(count + 1).model
         is_explained = not more.smoothing and more.misfit < _NO_MISFIT
         return count + (is_explained and self.fit(count).model.misfit > _NO_MISFIT)
+
+
+def _has_two_clear_phases(sample: Sample) -> bool:
+    """Tell a second phase from the rim of a body whose background was blanked."""
+    if not sample.levels.has_two_phases:
+        return False
+    guess = Guess(sample, sample.levels.of(2), Given())
+    rarer = min(phase.fraction for phase in guess.amounts)
+    return rarer > _MAX_RIM_SHARE or guess.model.noise < _MIN_RIM_NOISE
 
 
 def _are_alike(first: list[Estimate], second: list[Estimate]) -> bool:

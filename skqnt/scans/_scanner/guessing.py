@@ -31,10 +31,15 @@ _SHADING_ROUNDS = 3
 _MIN_EXPLAINED = 0.7
 #: A fit finds as much shading where there is none.
 _NO_SHADING = 0.015
+#: This share of normal noise lies within so many standard deviations.
+_TAIL, _TAIL_WIDTHS = 0.95, 1.96
 #: From a phase's level to the ramp, in standard deviations of its noise and shading.
-_NOISE_WIDTHS = 4.6
+_NOISE_WIDTHS = 5.5
 #: A shading's standard deviation over its largest value.
 _SHADING_DEVIATION = 0.5
+#: The threshold lies off the middle to make up for the blur and the smoothing. A ramp does not
+#: smooth, and so needs only this share of that shift.
+_RAMP_SHIFT = 0.5
 #: Minimum half-width of the ramp, as a share of the contrast. Less would make stairs.
 _MIN_RAMP_HALF_WIDTH = 0.08
 
@@ -47,8 +52,15 @@ class Guess:
 
     def __init__(self, sample: Sample, estimates: list[Estimate], given: Given) -> None:
         self.sample, self.estimates, self.given = sample, estimates, given
-        model, self.shading = _guess_model(sample, estimates, given)
-        self.model = without_slight_shading(model)
+        model = _without_shading(sample, estimates, given)
+        self.shading, noise, self._widest_noise = _fit_shading(sample, model)
+        if given.shading is not None:
+            self.shading[:] = 0
+        terms = np.array([sample.terms.polynomial(row) for row in self.shading])
+        noise = min(noise, 1.0) if given.noise is None else given.noise
+        self.model = without_slight_shading(
+            dataclasses.replace(model, shading_terms=terms, noise=noise)
+        )
 
     @functools.cached_property
     def fractions(self) -> list[Array]:
@@ -68,8 +80,9 @@ class Guess:
     @property
     def ramp(self) -> Reading:
         """A ramp around the threshold that leaves out the noise of both levels."""
-        low, high, middle = self.model.low, self.model.high, self.model.threshold
-        noise = math.hypot(self.model.noise, _SHADING_DEVIATION * self.model.shading)
+        low, high = self.model.low, self.model.high
+        middle = 0.5 + _RAMP_SHIFT * (self.model.threshold - 0.5)
+        noise = math.hypot(self._widest_noise, _SHADING_DEVIATION * self.model.shading)
         half_width = max(min(middle, 1 - middle) - _NOISE_WIDTHS * noise, _MIN_RAMP_HALF_WIDTH)
         contrast = high - low
         return Reading(
@@ -83,9 +96,7 @@ def without_slight_shading(model: ScanModel) -> ScanModel:
     return dataclasses.replace(model, shading_terms=None) if is_slight else model
 
 
-def _guess_model(
-    sample: Sample, estimates: list[Estimate], given: Given
-) -> tuple[ScanModel, Array]:
+def _without_shading(sample: Sample, estimates: list[Estimate], given: Given) -> ScanModel:
     read, count = sample.levels, len(estimates)
     levels = _levels(estimates, given)
     low, high = levels[0], levels[-1]
@@ -94,7 +105,7 @@ def _guess_model(
         cut = float(np.interp(read.threshold(low, high).value, (low, high), (0, 1)))
     blur = min(read.blur, MOST_BLUR)
     smoothing = min(math.hypot(read.smoothing(count), _SMOOTHING_PER_BLUR * blur), MAX_SMOOTHING)
-    model = dataclasses.replace(
+    return dataclasses.replace(
         sample.blank,
         low=low,
         high=high,
@@ -104,12 +115,6 @@ def _guess_model(
         smoothing=given.smoothing or smoothing,
         threshold=cut,
     )
-    shading, noise = _fit_shading(sample, model)
-    if given.shading is not None:
-        shading[:] = 0
-    terms = np.array([sample.terms.polynomial(row) for row in shading])
-    noise = min(noise, 1.0) if given.noise is None else given.noise
-    return dataclasses.replace(model, shading_terms=terms, noise=noise), shading
 
 
 def _levels(estimates: list[Estimate], given: Given) -> tuple[float, ...]:
@@ -129,8 +134,8 @@ def _levels(estimates: list[Estimate], given: Given) -> tuple[float, ...]:
     return kept_apart(levels)
 
 
-def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float]:
-    """Return the shading that the flat voxels follow, and the noise that is left in them."""
+def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float, float]:
+    """Return the shading that the flat voxels follow, their noise, and the noisiest phase's."""
     volumes, levels = sample.volumes, model.relative_levels.astype(np.float32)
     scan = sample.leveled(model)
     smooth = volumes.blur(scan, model.smoothing)
@@ -157,6 +162,8 @@ def _fit_shading(sample: Sample, model: ScanModel) -> tuple[Array, float]:
     of_fit, of_rest = (np.sum(part[is_near] ** 2) for part in (fitted, left))
     explained = of_fit / (of_fit + of_rest + TINY)
     shading = np.pad(of_shading.reshape(2, -1), [(0, 0), (1, 0)]).astype(float)
-    noise = robust_deviation(scan.take(sample.here[flat]) - grays + left)
+    noise = scan.take(sample.here[flat]) - grays + left
+    # Unlike a median, a tail is right for a phase that was clipped at its level.
+    tails = [np.quantile(np.abs(noise[phases == k]), _TAIL) for k in np.unique(phases)]
     shading *= min(explained / _MIN_EXPLAINED, 1) ** 2
-    return shading, noise
+    return shading, robust_deviation(noise), float(max(tails)) / _TAIL_WIDTHS

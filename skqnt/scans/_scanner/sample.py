@@ -27,6 +27,10 @@ _VOXELS = 78**3
 _WHOLE_SECTION_VOXELS = 1 << 20
 #: Minimum number of voxels to fit a model on.
 _MIN_VOXELS = 64
+#: One voxel in so many, at each end of the gray values, may be hot or dead.
+_STRAYS = 50_000
+#: They are sought among the extremes of runs of this length, which is faster than sorting.
+_RUN = 256
 #: A half with fewer points than this says too little.
 _MIN_HALF_POINTS = 2000
 #: The search for a lone body averages so many voxels of a row, so that a hot voxel is not one.
@@ -62,7 +66,7 @@ class Sample:
                 f"a scan needs {_MIN_VOXELS} voxels or more in its mask, "
                 "and two gray values or more"
             )
-        self.extremes = float(values.min()), float(values.max())
+        self.extremes = _usual_extremes(values)
         self.box, self.mosaic = box, mosaic
         options = check_options(call.image.ndim, workers=call.options.workers)
         self.volumes = Volumes(mosaic.values.shape, options)
@@ -78,7 +82,7 @@ class Sample:
     @functools.cached_property
     def scales(self) -> Scales:
         """The gray values and their slopes at the points, under several Gaussians."""
-        scan = self.volumes.load(self.mosaic.values, *self.extremes)
+        scan = self.volumes.load(self.mosaic.values.clip(*self.extremes), *self.extremes)
         return take_scales(self.volumes, scan, self.here, self.extremes)
 
     @functools.cached_property
@@ -138,6 +142,16 @@ class Sample:
     def amounts_as_read(self, read: Callable[[Array], Array]) -> Amounts:
         """Measure the fractions that a function makes of the gray values."""
         return self.amounts(self.volumes.load(read(self.mosaic.values)))
+
+
+def _usual_extremes(values: Array) -> tuple[float, float]:
+    """Return the extremes, unless they are hot or dead voxels, far from all the others."""
+    firsts = np.arange(0, len(values), _RUN)
+    lows = np.sort(np.minimum.reduceat(values, firsts)).tolist()
+    highs = np.sort(np.maximum.reduceat(values, firsts))[::-1].tolist()
+    strays = len(values) // _STRAYS
+    reach = highs[strays] - lows[strays] or np.inf
+    return max(lows[0], lows[strays] - reach), min(highs[0], highs[strays] + reach)
 
 
 def even_sample(call: Call) -> Sample:
