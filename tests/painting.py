@@ -9,14 +9,14 @@ ROUNDS = (6, 3, 3)
 
 
 def stroke(start, allowed, random):
-    """A straight stroke through a pixel, as far as it stays in the `allowed` ones."""
-    angle = random.uniform(0, np.pi)
-    y, x = np.ogrid[: allowed.shape[0], : allowed.shape[1]]
-    y, x = y - start[0], x - start[1]
+    """The pixels of a straight stroke through one, as far as it stays in the `allowed` ones."""
+    angle, corner = random.uniform(0, np.pi), np.maximum(start - LENGTH, 0)
+    near = allowed[corner[0] : start[0] + LENGTH, corner[1] : start[1] + LENGTH]
+    y, x = np.indices(near.shape) - (start - corner)[:, None, None]
     along, across = y * np.sin(angle) + x * np.cos(angle), y * np.cos(angle) - x * np.sin(angle)
-    line = (np.abs(along) <= LENGTH / 2) & (np.abs(across) <= WIDTH / 2) & allowed
+    line = (np.abs(along) <= LENGTH / 2) & (np.abs(across) <= WIDTH / 2) & near
     pieces = ndimage.label(line, np.ones((3, 3)))[0]
-    return pieces == pieces[tuple(start)]
+    return tuple((np.argwhere(pieces == pieces[*start - corner]) + corner).T)
 
 
 def core(region, depth):

@@ -18,9 +18,10 @@ LAYERS = [
     {"_shared"},
     {"_kernels"},
     {"_engine"},
+    {"io"},
     {"scans"},
     {"minkowski", "morphology", "orientation", "regions", "synthetic"},
-    {"plot", "io"},
+    {"plot"},
     {"report"},
     {"cli"},
 ]

@@ -1,6 +1,7 @@
 """Filters that make an image from an image, block by block, at once or when it is read."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -45,6 +46,8 @@ class LocalFilter:
     layers: int = 0
     #: If the fractions are constant from so many voxels beyond the mask on, no work is done there.
     beyond_mask: int | None = None
+    #: The longest side of a block, for a function that holds very many copies of it.
+    longest_side: int | None = None
 
     def now(self, image: Image, mask: Image | None, title: str) -> Array:
         """Return the filtered image."""
@@ -99,6 +102,8 @@ class LocalFilter:
         """
         cover = self.cover(image.shape)
         steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim, _PROPORTIONS)
+        if self.longest_side:
+            steps = [math.ceil(n / math.ceil(n / self.longest_side)) for n in box.shape]
         boxes = cut_box(box, image.shape, steps)
         function = functools.partial(self._filter_block, cover, Arena())
         return filter(None, map_blocks_here(function, image, mask, cover, options, title, boxes))

@@ -60,6 +60,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "close_phases",
         "ramp_is_off",
         "misfit",
+        "wrong_stroke",
         "fiber_phase",
         "split_lines",
         "joined_fibers",

@@ -150,11 +150,13 @@ def _read_picked(
             or not is_opaque
             or any((values != p).any() for p in planes[1:colors])
         ):
-            raise FileError(
+            error = ChoiceError(
                 path,
                 f"has color; pick a channel from 0 to {len(planes) - 1} with channel= or --channel"
                 + ", or read them as slices with channel='slices'" * (len(kept) == 2),
             )
+            error.counts = {"channel": len(planes)}
+            raise error
     return (values ^ np.uint16(0x8000)).astype(np.int16) if signed else values
 
 

@@ -24,14 +24,14 @@ from ._placement import Placement
 from .scan import Scan
 
 if TYPE_CHECKING:
-    from ..orientation._tracing.traced import TracedFibers
+    import skqnt
 
 _IMAGE_ENDINGS = ".tif or .zarr, or .nrrd, .nii or .nii.gz"
 
 
 def write(
     path: str | os.PathLike[str],
-    map: WindowMap | TracedFibers | Image,
+    map: WindowMap | skqnt.TracedFibers | Image,
     *,
     spacing: ArrayLike | None = None,
     unit: str | None = None,

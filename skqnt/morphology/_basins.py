@@ -163,7 +163,7 @@ def _bodies(leveled: Leveled, box: Box) -> tuple[Array, Array, Array]:
 def _valleys(leveled: Leveled, box: Box, fractions: Array) -> Array:
     """Flag the voxels that are darker than their surroundings."""
     volumes = leveled.volumes(box)
-    gray = volumes.load(fractions if leveled.segmentation.model is None else leveled.leveled(box))
+    gray = volumes.load(fractions if leveled.model is None else leveled.leveled(box))
     near, around = (volumes.blur(gray, width * leveled.blur_ratio) for width in _VALLEY_WIDTHS)
     around -= near
     return volumes.view(around) > max(_MIN_VALLEY, _MIN_VALLEY_IN_NOISE * leveled.noise)

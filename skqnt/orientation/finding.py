@@ -229,7 +229,8 @@ def _fitted(fibers: Fibers, options: Options) -> Fibers:
     diameter = (
         fibers.diameter if fibers.is_diameter_given else 2 * fitted.radius * min(options.spacing)
     )
-    if fibers.segmentation.model is not None and fibers.are_dense:
+    model = fibers.segmentation.model
+    if model is not None and not model.painted and fibers.are_dense:
         fibers = _with_levels(fibers, fitted, options)
     return fibers._replace(diameter=diameter)
 
@@ -257,6 +258,7 @@ def _with_levels(fibers: Fibers, fitted: Fitted, options: Options) -> Fibers:
         rim=0.0,
         growth=0.0,
         smoothing=0.0,
+        threshold=0.5,
     )
     segmentation = with_model(fibers.segmentation, options, model, index)
     voids = None

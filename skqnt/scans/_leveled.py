@@ -14,6 +14,7 @@ from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from ._volumes import Volumes
 from .image import Segmentation
+from .model import ScanModel
 
 #: Widths that are given in voxels suit this blur, and grow with a wider one.
 _USUAL_BLUR = 0.9
@@ -66,6 +67,12 @@ class Leveled:
             return is_binary(self.segmentation)
 
     @property
+    def model(self) -> ScanModel | None:
+        """The scan's model, if its gray levels are what tells the phases apart."""
+        model = self.segmentation.model
+        return None if model and model.classifier else model
+
+    @property
     def blur(self) -> float:
         """That of the gray values, in voxels."""
         return float(np.mean(self.segmentation.model.blur)) if self.segmentation.model else 0.0
@@ -78,7 +85,7 @@ class Leveled:
     @property
     def noise(self) -> float:
         """That of the gray values, as a share of the contrast."""
-        if (model := self.segmentation.model) is None:
+        if (model := self.model) is None:
             return 0.0
         return float(model.noise / np.ptp(model.relative_levels[[self.around, self.own]]))
 
@@ -108,7 +115,7 @@ class Leveled:
 
     def leveled(self, box: Box) -> Array:
         """Return a box with the phase at 1 and that around it at 0; 0 outside the mask."""
-        model, inside = self.segmentation.model, self.inside(box)
+        model, inside = self.model, self.inside(box)
         if model is None:
             return self.fractions(box)
         raw, volumes = self._read(self.segmentation.image, box), self.volumes(box)

@@ -11,6 +11,7 @@ from .._engine import reuse, threads
 from .._engine.blocks import Excerpt, working_dtype
 from .._engine.boundaries import ZERO, source_indices
 from .._engine.boxes import Boxes
+from .._engine.gaps import bridge
 from .._engine.reading import Reading
 from .._engine.stencils import bell, lifted
 from .._engine.tiles import KernelTask, aligned_zeros, make_source
@@ -24,6 +25,8 @@ from .model import ScanModel, centered, quadratic
 
 #: Leveled values are clipped to this: a dense inclusion or a hot voxel would bloom.
 _USUAL_RANGE = (-1.0, 2.0)
+#: A scan is continued so many voxels beyond its mask, where the solver no longer feels its end.
+OVERHANG = 10
 #: The shading's polynomial may not shrink the contrast further, where it was not fitted.
 _LEAST_CONTRAST = 0.2
 #: A Gaussian is cut where it falls below this share of its peak, and keeps its variance.
@@ -58,6 +61,7 @@ class Volumes:
 
     def __init__(self, shape: tuple[int, ...], options: Options) -> None:
         self.shape, self.ndim = shape, len(shape)
+        self._is_periodic = options.mode == "wrap"
         self.workers = threads.count_workers(options.workers)
         depth, height, width = lifted(shape, 1)
         pitch = (width // WIDTH + 2) * WIDTH
@@ -81,10 +85,15 @@ class Volumes:
 
     def new(self) -> Array:
         """Return a volume for a pass to write to."""
-        room = reuse.empty(self.size + WIDTH, np.float32)
-        volume = room[-room.ctypes.data % 64 // room.itemsize :][: self.size]
-        volume[: self.layout.pitch] = 0
-        return volume
+        return np.asarray(self.stack(1)[0])
+
+    def stack(self, count: int) -> Array:
+        """Return so many new volumes, as the rows of one array."""
+        room = reuse.empty(count * self.size + WIDTH, np.float32)
+        aligned = room[-room.ctypes.data % 64 // room.itemsize :]
+        stack = aligned[: count * self.size].reshape(count, self.size)
+        stack[:, : self.layout.pitch] = 0
+        return stack
 
     def copy(self, volume: Array) -> Array:
         """Return a copy that is aligned as a new volume is."""
@@ -118,14 +127,23 @@ class Volumes:
         """Return a volume of any array, scaled so that `low` and `high` are 0 and 1."""
         return self._read(values, Reading(low, high, clip=False), None, (-np.inf, np.inf))
 
-    def level(self, values: Array, model: ScanModel, indices: Indices) -> Array:
+    def level(
+        self, values: Array, model: ScanModel, indices: Indices, mask: Array | None = None
+    ) -> Array:
         """Return the gray values at `indices` without shading, the outer phases at 0 and 1."""
-        reading = Reading(model.low, model.high, clip=False)
-        if model.shading_terms is None:
-            return self._read(values, reading, None, _USUAL_RANGE)
-        *others, columns = centered(indices, model)
-        terms = quadratic(np.moveaxis(model.shading_terms, 0, -2), others)
-        return self._read(values, reading, (terms.reshape(6, -1).T, columns), _USUAL_RANGE)
+        reading, shading = Reading(model.low, model.high, clip=False), None
+        if model.shading_terms is not None:
+            *others, columns = centered(indices, model)
+            terms = quadratic(np.moveaxis(model.shading_terms, 0, -2), others)
+            shading = terms.reshape(6, -1).T, columns
+        scan = self._read(values, reading, shading, _limits(model))
+        return scan if mask is None else self.continued(scan, mask)
+
+    def continued(self, volume: Array, mask: Array) -> Array:
+        """Replace the voxels outside a mask by what is just inside it, and further out by 0."""
+        bridge(self.view(volume), mask, OVERHANG, self.workers, is_periodic=self._is_periodic)
+        self.close(volume)
+        return volume
 
     def blur(
         self, volume: Array, sigma: ArrayLike, share: float = 1.0, target: Array | None = None
@@ -197,6 +215,15 @@ class Volumes:
         target = self.new()
         weights = (_LEAST_CONTRAST, *limits)
         return self.step(LEVEL, target, target, weights, scanner=Scanner(source, terms, places))
+
+
+def _limits(model: ScanModel) -> tuple[float, float]:
+    """Return what leveled values are clipped to. Painted phases may differ less than they vary."""
+    if model.gray_range is None or not model.smoothing:
+        return _USUAL_RANGE
+    darkest, brightest = (np.array(model.gray_range) - model.low) / (model.high - model.low)
+    margin = (brightest - darkest) / 2
+    return min(darkest - margin, _USUAL_RANGE[0]), max(brightest + margin, _USUAL_RANGE[1])
 
 
 @functools.cache

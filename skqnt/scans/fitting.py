@@ -13,6 +13,8 @@ from ._outline.surroundings import Surroundings
 from ._scanner.diagnostics import check_fit
 from ._scanner.fitter import Fitter
 from ._scanner.given import Given
+from ._strokes.fit import StrokeFit
+from ._strokes.opening import Painting, open_strokes
 from .model import ScanModel, check_levels, check_phases
 
 
@@ -21,6 +23,7 @@ def fit_scan(
     *,
     phases: int | str = 2,
     levels: ArrayLike | None = None,
+    strokes: Painting | None = None,
     mask: Image | None = None,
     low: float | None = None,
     high: float | None = None,
@@ -45,6 +48,11 @@ def fit_scan(
         few. Of more phases than are asked for, the main ones are fitted.
     levels : sequence of float, optional
         The phases' gray values, ascending, if they are known. They set the number of phases.
+    strokes : array_like of int, path or dict, optional
+        A few painted lines that say what the scan shows: an image of its shape, the file of one, or
+        a dict from slice numbers to 2D images or files. 0 is unpainted, 1 to 4 are the phases, and
+        255 is outside the specimen. They set the number of phases and the order of the results.
+        Where gray alone does not separate them, they train a classifier; see :doc:`/correcting`.
     mask : array_like of bool, optional
         Fit these voxels only; see `sample_mask`.
     low, high, blur, noise, rim : float, optional
@@ -68,6 +76,7 @@ def fit_scan(
     SkqntWarning
         If air or a fill surrounds the specimen, if there are not so many phases, or if other
         readings of the gray values make the range of a volume fraction or of a surface wide.
+        With `strokes`, if one of them seems to have the wrong label.
 
     Examples
     --------
@@ -94,7 +103,14 @@ def fit_scan(
         given = given.with_levels(check_levels(levels))
     phases, surroundings = check_phases(phases), Surroundings(call)
     fitter = Fitter(call, given, surroundings.fill)
-    model = fitter.fit(phases).model
-    findings = list(filter(None, [surroundings.air or check_fit(fitter, phases)]))
+    if strokes is None:
+        model = fitter.fit(phases).model
+        findings = list(filter(None, [surroundings.air or check_fit(fitter, phases)]))
+    else:
+        painted = open_strokes(strokes, call.image.shape)
+        if phases not in (2, "auto", count := painted.count_phases()):
+            raise ValueError(f"asked for {phases} phases, but the strokes mark {count}")
+        fit = StrokeFit(call, fitter, painted)
+        model, findings = fit.model, fit.findings or list(filter(None, [surroundings.air]))
     pass_on(findings)
     return model._with_findings(findings)

@@ -16,6 +16,7 @@ from .._shared.aliases import Array, Indices
 from .._shared.drafts import replacing
 from .._shared.options import check_choice, check_number, check_per_axis
 from .._shared.results import Result
+from ._strokes.classifier import Classifier
 
 #: Past this blur, in voxels, a scan should be binned.
 MOST_BLUR = 4.0
@@ -31,9 +32,9 @@ MOST_LEVELS = 4
 
 #: The key that marks a saved model. Its value is the version of the file.
 FILE_MARK = "skqnt_scan_model"
-_FILE_VERSION = 1
+_FILE_VERSION = 2
 #: No more is read, in case a scan is named by mistake.
-_MAX_FILE_BYTES = 1 << 16
+_MAX_FILE_BYTES = 1 << 18
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +73,16 @@ class ScanModel(Result):
         0 if the model describes the scan, and `restore` undoes it. Otherwise the scan is only
         leveled, smoothed by a Gaussian of so many voxels, and cut between the levels.
     threshold : float
-        Where a smoothed scan of two phases is cut, as a share of the way from `low` to `high`.
+        Where a scan of two phases is cut, as a share of the way from `low` to `high`.
+    painted : tuple of int
+        If the model was fitted to strokes, their value for each of the `levels`.
+    gray_range : (float, float) or None
+        Then, the gray values that a hundredth of that scan lies below, and above.
+    agreement : float or None
+        Then, the share of the paint that the model gets right without being trained on it.
+    classifier : object or None
+        The weights that give each voxel to a phase, if the gray values alone contradict the
+        strokes. The thresholded scan is then only one of its inputs.
 
     Examples
     --------
@@ -94,6 +104,10 @@ class ScanModel(Result):
     levels: tuple[float, ...] = ()
     smoothing: float = 0.0
     threshold: float = 0.5
+    painted: tuple[int, ...] = ()
+    gray_range: tuple[float, float] | None = None
+    agreement: float | None = None
+    classifier: Classifier | None = None
 
     def __post_init__(self) -> None:
         if check_number("low", self.low, -np.inf) >= check_number("high", self.high, -np.inf):
@@ -112,6 +126,10 @@ class ScanModel(Result):
                 f"levels must run from low to high; change them together, got {levels}"
             )
         object.__setattr__(self, "levels", levels)
+        if self.painted and sorted(self.painted) != list(range(1, len(levels) + 1)):
+            raise ValueError(f"painted must number the levels from 1, got {self.painted!r}")
+        if self.classifier and (len(self.classifier.direct) != len(levels) or not self.smoothing):
+            raise ValueError("a classifier needs a level for each of its phases, and a smoothing")
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update({"levels": (state["low"], state["high"])} | state)
@@ -120,6 +138,11 @@ class ScanModel(Result):
     def relative_levels(self) -> Array:
         """The levels on a scale from 0 to 1."""
         return (np.array(self.levels) - self.low) / (self.high - self.low)
+
+    @property
+    def order(self) -> list[int]:
+        """The indices of the levels in the order of the strokes, or else from dark to bright."""
+        return list(np.argsort(self.painted or self.levels).tolist())
 
     @property
     def pair_noise(self) -> float:
@@ -152,9 +175,7 @@ class ScanModel(Result):
         ...     skqnt.ScanModel.load(path).levels
         (40, 180)
         """
-        stored = {
-            field.name: np.array(getattr(self, field.name)).tolist() for field in fields(self)
-        }
+        stored = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         if np.isnan(self.misfit):  # JSON has no NaN.
             del stored["misfit"]
         with replacing(os.fspath(path)) as draft:
@@ -194,7 +215,10 @@ class ScanModel(Result):
             f"blur={f'({blur})' if np.ndim(self.blur) else blur}, noise={self.noise:.1%}, "
             f"shading={self.shading:.1%}, rim={self.rim:.2f}"
             + ("" if np.isnan(self.misfit) else f", misfit={self.misfit:.1%}")
-            + (f", smoothing={self.smoothing:.2f})" if self.smoothing else ")")
+            + (f", smoothing={self.smoothing:.2f}" if self.smoothing else "")
+            + (f", painted={self.painted}" if self.painted else "")
+            + ("" if self.agreement is None else f", agreement={self.agreement:.0%}")
+            + (", with a classifier)" if self.classifier else ")")
         )
 
 
@@ -202,16 +226,29 @@ def _stored_fields(stored: object) -> dict[str, Any]:
     """Return the fields of a model from what its file holds."""
     if not isinstance(stored, dict) or FILE_MARK not in stored:
         raise ValueError("write one with ScanModel.save or --save-model")
-    if stored.pop(FILE_MARK) != _FILE_VERSION:
+    if stored.pop(FILE_MARK) not in range(1, _FILE_VERSION + 1):
         raise ValueError("a later version of skqnt wrote it")
-    terms = stored.pop("shading_terms", None)
+    terms, classifier = stored.pop("shading_terms", None), stored.pop("classifier", None)
     values: dict[str, Any] = {name: _as_tuples(value) for name, value in stored.items()}
     if terms is not None:
         values["shading_terms"] = terms = np.array(terms, float)
         ndim = len(values.get("shape") or ())
         if not ndim or terms.shape != (2, *[3] * ndim) or not np.isfinite(terms).all():
             raise ValueError("its shading does not match its shape")
+    if classifier is not None:
+        values["classifier"] = Classifier(**classifier)
+    levels = values.get("levels") or ()
+    if len(levels) == 2 and levels != (values.get("low"), values.get("high")):
+        raise ValueError("its levels are not its low and its high; change them together")
+    if len(levels) > 2 and values.get("threshold", 0.5) != 0.5:
+        raise ValueError("only two phases have a threshold; change the levels instead")
     return values
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Classifier):
+        return {name: weights.tolist() for name, weights in vars(value).items()}
+    return np.array(value).tolist()
 
 
 def _as_tuples(value: object) -> object:

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._engine.boxes import Box, slabs
 from .._engine.extents import refuse_gaps
-from .._engine.gaps import bridge
 from .._engine.inputs import Call, check_call, is_dask, is_mapped
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
@@ -24,18 +23,18 @@ from .._shared.findings import note, pass_on
 from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
 from ._outline.surroundings import Surroundings
-from ._scanner import thresholding
-from ._volumes import Volumes
+from ._phases import reach, read_phases
+from ._strokes.opening import Painting
+from ._volumes import GAUSSIAN_REACH, OVERHANG, Volumes
 from .fitting import fit_scan
 from .model import ScanModel, check_phases
 
-#: The scan is continued so many voxels beyond the mask, where the solver no longer feels its end.
-_OVERHANG = 10
 #: So many voxels further out, the result is all dark.
 _FADED = 3
-#: A voxel's influence fades to a thousandth within so many voxels, and so many more per voxel of
-#: blur. That is long before the formal reach of all the steps.
-_LEAST_REACH, _REACH_PER_BLUR = 2, 13
+#: Painted phases go on for so many voxels beyond the mask.
+_KEPT_BEYOND = 6
+#: The longest side of a classifier's block, by the number of axes. It holds some thirty copies.
+_CLASSIFIED_SIDE = {2: 2048, 3: 128}
 #: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
 #: moves an area by a hundredth of a percent.
 _EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
@@ -45,6 +44,7 @@ def restore(
     image: Image,
     model: ScanModel | None = None,
     *,
+    strokes: Painting | None = None,
     mask: Image | None = None,
     mode: str = "nearest",
     workers: int | None = None,
@@ -62,6 +62,8 @@ def restore(
         Raw gray values of two phases. For more, see `restore_phases`.
     model : ScanModel, optional
         By default the result of `fit_scan`, with its warnings.
+    strokes : array_like of int, path or dict, optional
+        A few painted lines on each of two phases, as in `fit_scan`. The result is then phase 2.
     mask : array_like of bool, optional
         Read these voxels only; see `sample_mask`. The result goes on for a few voxels beyond
         them, so that their rim is no surface, and is 0 further out. Measure it with the same mask.
@@ -88,9 +90,12 @@ def restore(
     1.0
     """
     call = check_call(image, mode=mode, mask=mask, workers=workers, progress=progress)
-    model = _find_model(call, model, 2)
+    model = _find_model(call, model, 2, strokes)
     if len(model.levels) > 2:
-        raise ValueError(f"model has {len(model.levels)} phases; use restore_phases")
+        raise ValueError(
+            f"{'model has' if strokes is None else 'the strokes mark'} {len(model.levels)} phases; "
+            "use restore_phases"
+        )
     fractions = _run(_restoring(call, model, each=False), call, is_mapped(image))
     return image._replace(image=fractions) if isinstance(image, Scan) else fractions
 
@@ -100,6 +105,7 @@ def restore_phases(
     model: ScanModel | None = None,
     *,
     phases: int | str = "auto",
+    strokes: Painting | None = None,
     mask: Image | None = None,
     mode: str = "nearest",
     workers: int | None = None,
@@ -118,14 +124,17 @@ def restore_phases(
         By default the result of `fit_scan`, with its warnings.
     phases : {'auto', 2, 3, 4}, optional
         How many phases there are. If you know their gray levels, pass those to `fit_scan`.
+    strokes : array_like of int, path or dict, optional
+        A few painted lines on each phase, as in `fit_scan`. They also give the number of phases.
     mask, mode, workers, progress
         As in `restore`.
 
     Returns
     -------
     fractions : array of float32, shape ``(phases, *image.shape)``
-        From dark to bright. They sum to 1 in each voxel. They are lazy where those of `restore`
-        are, and so is ``fractions[k]``. They are a plain stack for a `skqnt.io.Scan` too.
+        From dark to bright, or in the order of the strokes. They sum to 1 in each voxel. They are
+        lazy where those of `restore` are, and so is ``fractions[k]``. They are a plain stack for a
+        `skqnt.io.Scan` too.
 
     Examples
     --------
@@ -138,7 +147,7 @@ def restore_phases(
     array([0.3, 0.4, 0.3], dtype=float32)
     """
     call = check_call(image, mode=mode, mask=mask, workers=workers, progress=progress)
-    model = _find_model(call, model, check_phases(phases))
+    model = _find_model(call, model, check_phases(phases), strokes)
     if phases not in ("auto", len(model.levels)):
         raise ValueError(f"asked for {phases} phases, but the model has {len(model.levels)}")
     return _run(_restoring(call, model, each=True), call, is_mapped(image))
@@ -152,17 +161,28 @@ class Restored(NamedTuple):
 
 
 def restore_to_measure(call: Call, model: ScanModel, unblurred: bool = False) -> Restored:
-    """Return the fractions for several passes. The scan is restored once if there is room.
+    """Return the fractions for several passes, from dark to bright whatever strokes say.
 
     An image of two phases that is `unblurred` first gets the model's blur.
     """
-    image, mask, options = call
-    if options.mode == "constant":  # The measures close bodies at the edge; the scanner did not.
-        call = call._replace(options=dataclasses.replace(options, mode="nearest"))
-    filter = _restoring(call, model, each=len(model.levels) > 2)
+    model = dataclasses.replace(model, painted=())
+    filter = _restoring(with_open_edges(call), model, each=len(model.levels) > 2)
     if unblurred:
         blurring = functools.partial(filter.function, unblurred=True)  # type: ignore[call-arg]
         filter = dataclasses.replace(filter, function=blurring)
+    return filter_to_measure(filter, call)
+
+
+def with_open_edges(call: Call) -> Call:
+    """Return a call whose image goes on. A measure may close bodies at its edge; no scan does."""
+    if call.options.mode != "constant":
+        return call
+    return call._replace(options=dataclasses.replace(call.options, mode="nearest"))
+
+
+def filter_to_measure(filter: LocalFilter, call: Call) -> Restored:
+    """Return a filter's fractions for several passes. It runs only once if there is room."""
+    image, mask, _ = call = with_open_edges(call)
     shape = (filter.layers or 1, *image.shape)
     if is_dask(image):
         fractions = filter.later(image, mask)
@@ -177,7 +197,8 @@ def restore_to_measure(call: Call, model: ScanModel, unblurred: bool = False) ->
 
 
 def restore_box(call: Call, model: ScanModel, box: Box) -> Array:
-    """Return the fractions of each phase in one box of a scan."""
+    """Return the fractions of each phase in one box of a scan, from dark to bright."""
+    model = dataclasses.replace(model, painted=())
     return _restoring(call, model, each=True).apply(call.image, call.mask, box, call.options)
 
 
@@ -219,11 +240,15 @@ def for_image(model: ScanModel, call: Call) -> ScanModel:
     return dataclasses.replace(model, blur=blur, shading_terms=None)
 
 
-def _find_model(call: Call, model: ScanModel | None, phases: int | str) -> ScanModel:
+def _find_model(
+    call: Call, model: ScanModel | None, phases: int | str, strokes: Painting | None
+) -> ScanModel:
     """Return a fitted model, or the given one if it suits the image."""
     image, mask, options = call
     if model is None:
-        return fit_scan(image, phases=phases, mask=mask, workers=options.workers)
+        return fit_scan(image, phases=phases, strokes=strokes, mask=mask, workers=options.workers)
+    if strokes is not None:
+        raise ValueError("give either a model, or strokes to fit one to")
     if not isinstance(model, ScanModel):
         raise TypeError(f"model must be a ScanModel, as fit_scan returns; got {model!r}")
     if model.shading_terms is not None and model.shape != image.shape:
@@ -247,20 +272,13 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     model = dataclasses.replace(model, blur=blur)
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
-    beyond_mask = None if call.mask is None else _OVERHANG + _FADED
-    reach = _reach(model)
+    beyond_mask = None if call.mask is None else OVERHANG + _FADED
+    reaches = reach(model)
     if beyond_mask and call.options.mode == "wrap":
-        reach += _OVERHANG  # A block's far side is continued into its near one.
-    halo = tuple(np.maximum(reach, beyond_mask or 0).tolist())
-    return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask)
-
-
-def _reach(model: ScanModel) -> Array:
-    """Return how far from a voxel the scan matters to it, on each axis."""
-    if model.smoothing:
-        return np.full(len(model.blur), _LEAST_REACH + thresholding.reach(model))
-    widths = np.multiply(model.blur, math.sqrt(1 + max(model.rim, 0)))
-    return np.asarray(np.ceil(_LEAST_REACH + _REACH_PER_BLUR * widths), int)
+        reaches += OVERHANG  # A block's far side is continued into its near one.
+    halo = tuple(np.maximum(reaches, beyond_mask or 0).tolist())
+    side = _CLASSIFIED_SIDE[call.image.ndim] if model.classifier else None
+    return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask, side)
 
 
 def _restore_each(
@@ -292,13 +310,28 @@ def _restore_box(
         return [phase.transpose(TURNED_BACK) for phase in phases]
     refuse_gaps(values, mask)
     volumes = Volumes(values.shape, dataclasses.replace(options, workers=workers))
-    scan = volumes.level(values, model, indices)
-    if mask is not None:
-        bridge(volumes.view(scan), mask, _OVERHANG, workers, is_periodic=options.mode == "wrap")
-        volumes.close(scan)
+    scan = volumes.level(values, model, indices, mask)
     if unblurred:
         scan = volumes.blur(scan, model.blur)
-    return [volumes.view(phase) for phase in thresholding.read_phases(volumes, scan, model)]
+    phases = read_phases(volumes, scan, model, mask)
+    if model.painted or model.classifier:
+        phases = _as_painted(volumes, phases, model, mask)
+    return [volumes.view(phase) for phase in phases]
+
+
+def _as_painted(
+    volumes: Volumes, phases: list[Array], model: ScanModel, mask: Array | None
+) -> list[Array]:
+    """Put the phases in the strokes' order. Far from the mask all is of the first."""
+    if len(phases) > 1:
+        phases = [phases[index] for index in model.order]
+    elif model.order == [1, 0]:
+        np.subtract(1, phases[0], out=phases[0])
+    if mask is not None and not mask.all():
+        is_far = volumes.blur(volumes.load(mask), _KEPT_BEYOND / GAUSSIAN_REACH) == 0
+        for index, phase in enumerate(phases):
+            phase[is_far] = index == 0 and len(phases) > 1
+    return phases
 
 
 def _turned_model(model: ScanModel) -> ScanModel:

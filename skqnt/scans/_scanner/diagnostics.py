@@ -169,8 +169,17 @@ def _further_phases(fitter: Fitter, model: ScanModel, count: int, verb: str) -> 
 
 
 def _rival_levels(fit: Fit) -> Finding | None:
-    """Return the finding that parts of the scan have other levels, if that moves a fraction."""
+    """Return the finding that given levels fit badly, or that parts of the scan have others."""
     for model, amounts in fit.sensitivity.rivals:
+        if fit.given.has_level:
+            return Finding(
+                "misfit",
+                f"the given levels {_listed(fit.model.levels)} fit badly: they leave "
+                f"{fit.model.misfit:.0%} of the contrast unexplained, far more than "
+                f"{_listed(model.levels)}; the ranges cover both",
+                f"check the levels, or leave them out and {PAINT}",
+                {"misfit": fit.model.misfit},
+            )
         change = float(np.abs(np.subtract(amounts, fit.amounts))[:, FRACTION].max())
         if change > _MAX_FRACTION_SPREAD:
             return Finding(

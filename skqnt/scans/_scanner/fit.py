@@ -78,7 +78,7 @@ class Fit:
         knows_levels = self.given.names >= {"low", "high"}
         result, guess = Outcome(self.model, self.amounts), self.guess.outcome
         estimates = [] if knows_levels else self.guess.estimates
-        rivals = [] if self.given.has_level else [rival.outcome for rival in self._rivals()]
+        rivals = [rival.outcome for rival in self._rivals()]
         return find_sensitivity(self.sample, result, guess, estimates, rivals)
 
     @functools.cached_property

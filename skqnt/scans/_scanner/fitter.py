@@ -18,6 +18,8 @@ from .sample import Sample, TooLittleToFit, take_sample
 _MIN_PROBABILITY = 0.5
 #: Maximum misfit of a model that leaves nothing to explain.
 _NO_MISFIT = 0.008
+#: Given levels fit badly if they leave this misfit, and twice that of levels that are fitted.
+_MIN_BAD_MISFIT = 0.08
 #: Fringes lie within about so many times the blur of their edge.
 _FRINGE_REACH = 4
 #: An outer phase is a fringe if most of it has so many times as much of the opposite phase around
@@ -37,6 +39,16 @@ class Fitter:
         self._call, self.given, self.fill = call, given or Given(), fill
         self._guesses: dict[int, Guess] = {}
         self._fits: dict[int, Fit] = {}
+        self._has_rivals = True
+
+    def without_rivals(self, levels: tuple[float, ...] | None = None) -> "Fitter":
+        """Return a fitter of the same sample, for a user who has said which phases are meant."""
+        given = self.given.with_levels(levels) if levels else self.given
+        other = Fitter(self._call, given, self.fill)
+        other.sample, other._has_rivals = self.sample, False
+        if not levels:
+            other._guesses = self._guesses
+        return other
 
     @functools.cached_property
     def sample(self) -> Sample:
@@ -82,6 +94,10 @@ class Fitter:
 
     def _rivals(self, count: int) -> list[Guess]:
         """Return a guess for each other set of levels that a variant of the sample has."""
+        if not self._has_rivals:
+            return []
+        if self.given.has_level:
+            return self._unless_given_fit(count)
         whole, guess = self.sample.levels, self.guess(count)
         halves = self.sample.levels_of_halves if whole.has_spare_level(count) else []
         variants = [self._estimates(half, count) for half in halves]
@@ -97,6 +113,15 @@ class Fitter:
             if not any(_are_alike(estimates, other) for other in known):
                 known.append(estimates)
         return [Guess(self.sample, estimates, self.given) for estimates in known[1:]]
+
+    def _unless_given_fit(self, count: int) -> list[Guess]:
+        """Return the guess without the given levels, if they describe the scan far worse."""
+        misfit = self.fit(count).model.misfit
+        if not misfit > _MIN_BAD_MISFIT:
+            return []
+        free = Fitter(self._call, self.given._replace(low=None, high=None, levels=None), self.fill)
+        free.sample = self.sample
+        return [free.guess(count)] if misfit > 2 * free.fit(count).model.misfit else []
 
     @functools.cached_property
     def fringe(self) -> int | None:

@@ -17,13 +17,18 @@ import numpy as np
 
 from ..._shared.aliases import Array
 from .._gray.levels import Estimate
+from .._phases import read_phases
 from ..model import MAX_SMOOTHING, ScanModel
 from .estimation import kept_apart
 from .sample import TINY, Amounts, Sample
-from .thresholding import doubtful_share, read_phases
+from .thresholding import doubtful_share
 
 #: The factor by which the other segmentations smooth more, and less.
 _SMOOTHING_FACTOR = 1.6
+#: Minimum Gaussian of a threshold that stands beside the solver, in voxels.
+_MIN_SMOOTHING = 0.5
+#: Other strokes could favor a phase by this much, as the logarithm of its odds.
+_SCORE_DOUBT = 1.0
 #: A phase that is all but absent has any ratio of surfaces. This logarithm keeps it finite.
 _MAX_SPREAD = 5.0
 
@@ -143,6 +148,26 @@ def find_sensitivity(
     effects |= _effects_of_structure(sample, result, model)
     models = (model, *itertools.chain(*others.values()), *(rival.model for rival in rivals))
     return Sensitivity(models, effects, _kinds(result.model), result.amounts, rivals)
+
+
+def sensitivity_of(sample: Sample, model: ScanModel) -> Sensitivity:
+    """Vary a model that was not fitted to this sample's gray values."""
+    result = Outcome(model, measure_model(sample, model))
+    if model.classifier is None:
+        smoothing = model.smoothing or max(float(np.mean(model.blur)), _MIN_SMOOTHING)
+        guess = dataclasses.replace(model, smoothing=smoothing)
+        return find_sensitivity(
+            sample, result, Outcome(guess, measure_model(sample, guess)), [], []
+        )
+    count = len(model.levels)
+    others = tuple(
+        dataclasses.replace(model, classifier=model.classifier.favoring(phase, lead))
+        for phase in range(count == 2, count)
+        for lead in (-_SCORE_DOUBT, _SCORE_DOUBT)
+    )
+    rivals = [Outcome(other, measure_model(sample, other)) for other in others]
+    effects = {"any surface": _effects_of_structure(sample, result, model)["any surface"]}
+    return Sensitivity(others, effects, _kinds(model), result.amounts, rivals)
 
 
 def _effects_of_structure(sample: Sample, result: Outcome, guess: ScanModel) -> dict[str, Array]:

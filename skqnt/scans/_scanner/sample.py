@@ -80,6 +80,12 @@ class Sample:
         self.here = self.volumes.offsets(self.places)
 
     @functools.cached_property
+    def gray_range(self) -> tuple[float, float]:
+        """The gray values that a hundredth of the points lies below, and above."""
+        darkest, brightest = np.quantile(self.mosaic.values[self.places], [0.01, 0.99]).tolist()
+        return darkest, brightest
+
+    @functools.cached_property
     def scales(self) -> Scales:
         """The gray values and their slopes at the points, under several Gaussians."""
         scan = self.volumes.load(self.mosaic.values.clip(*self.extremes), *self.extremes)

@@ -18,7 +18,7 @@ from ..._shared.aliases import Array
 from .._volumes import GAUSSIAN_REACH, Volumes
 from ..model import MOST_BLUR, ScanModel
 from .sample import Sample
-from .solver import POOLING, UNROUNDING, cut_phases, solve
+from .solver import POOLING, UNROUNDING, cut_phases
 
 #: Gray is unassigned within this distance of the middle between two levels, as a share of their
 #: contrast: not at all at the first value, and fully at the second.
@@ -44,11 +44,6 @@ class Unassigned(NamedTuple):
     brighter_shares: Array
 
 
-def read_phases(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
-    """Solve or threshold a leveled scan, as its model says. `scan` is used up."""
-    return threshold(volumes, scan, model) if model.smoothing else solve(volumes, scan, model)
-
-
 def threshold(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
     """Return the fractions of the bright phase of two, or of each of more."""
     smooth = volumes.blur(scan, model.smoothing)
@@ -70,6 +65,34 @@ def threshold(volumes: Volumes, scan: Array, model: ScanModel) -> list[Array]:
             cut = fractions[gray.offsets]
             fractions[gray.offsets] = cut + gray.weights * (shares.get(index, 0) - cut)
     return list(phases.values())
+
+
+def cut_at_half(volumes: Volumes, field: Array, target: Array | None = None) -> Array:
+    """Return the share of each voxel in which a smooth field is over one half."""
+    return volumes.step(SHARPEN, field, target, (0, 0, -np.inf), volumes.gaussian(0))
+
+
+def cut_between_scores(volumes: Volumes, scores: list[Array], spares: list[Array]) -> list[Array]:
+    """Return the share of each voxel in which the second score of two is higher, or each of more.
+
+    The results are written to the `spares`.
+    """
+    lead, phases = volumes.new(), []
+    for index in range(len(scores) == 2, len(scores)):
+        first, *others = scores[:index] + scores[index + 1 :]
+        lead[:] = first
+        for other in others:
+            np.maximum(lead, other, out=lead)
+        np.subtract(scores[index], lead, out=lead)
+        lead += np.float32(0.5)
+        phases.append(cut_at_half(volumes, lead, spares[index]))
+    if len(phases) > 1:  # Where three phases meet, their shares do not add up.
+        lead[:] = 0
+        for phase in phases:
+            lead += phase
+        for phase in phases:
+            phase /= lead
+    return phases
 
 
 def find_unassigned(volumes: Volumes, smooth: Array, model: ScanModel) -> Iterator[Unassigned]:
