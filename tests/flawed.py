@@ -44,11 +44,12 @@ FLAWS = {
 
 
 class Flawed(NamedTuple):
-    """A scan, and the bright phase's true volume fraction and specific surface."""
+    """A scan, the bright phase's true volume fraction and specific surface, and true labels."""
 
     raw: np.ndarray
     fraction: float
     surface: float
+    labels: np.ndarray
 
 
 def true_values(body):
@@ -85,7 +86,7 @@ def flawed(flaw, seed):
     make = list(BODIES.values())[seed % len(BODIES)]
     body = make(SHAPES[2 if seed % 3 == 2 else 3], seed, settings.pop("zoom", 1))
     raw = scan_body(body, "physics" if seed % 2 else "model", seed, **settings)
-    return Flawed(raw, *true_values(body))
+    return Flawed(raw, *true_values(body), (binned(body) > 0.5).astype(int))
 
 
 class Outcome(NamedTuple):
@@ -108,7 +109,7 @@ class Outcome(NamedTuple):
 
 
 def outcome(flaw, seed):
-    raw, fraction, surface = flawed(flaw, seed)
+    raw, fraction, surface, _ = flawed(flaw, seed)
     with Collector(keep=True):
         found = skqnt.analyze(raw, restore=True).to_dict()
     fractions, surfaces = found["volume_fraction_range"], found["specific_surface_area_range"]

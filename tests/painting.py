@@ -1,5 +1,7 @@
 """Paint strokes as a user would, from true labels: some inside each phase, then corrections."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -61,3 +63,67 @@ def in_rounds(segment, labels, seed=0, inside=True, only_errors=False):
 
 def middle(image):
     return (len(image) // 2,) if image.ndim == 3 else ()
+
+
+def with_wrong_stroke(strokes, labels, seed, inside=True):
+    """A copy with one more stroke that has the value of another phase, and that stroke."""
+    random, where = np.random.default_rng(seed), middle(labels)
+    phase = seed % (labels.max() + 1)
+    free = ~ndimage.binary_dilation(strokes[where], iterations=2)
+    allowed = (
+        core((labels == phase)[where] & np.broadcast_to(inside, labels.shape)[where], 2) & free
+    )
+    starts = np.argwhere(core(allowed, 2))
+    tries = [stroke(start, allowed, random) for start in random.permutation(starts)[:4]]
+    pixels = (*where, *max(tries, key=lambda pixels: len(pixels[0])))
+    strokes = strokes.copy()
+    strokes[pixels] = (phase + 1) % (labels.max() + 1) + 1
+    return strokes, pixels
+
+
+def textured(seed, widths, amplitudes, shape=(64, 128, 128), size=10):
+    """A scan of two phases of one mean gray, whose textures differ, and its labels."""
+    random = np.random.default_rng(seed)
+
+    def field(width):
+        values = ndimage.gaussian_filter(
+            random.standard_normal(shape, np.float32), width, mode="wrap"
+        )
+        return values / values.std()
+
+    labels = (field(size) > random.uniform(-0.5, 0.5)).astype(int)
+    textures = [
+        amplitude * field(width) for width, amplitude in zip(widths, amplitudes, strict=True)
+    ]
+    raw = np.choose(labels, textures) + 0.1 * field(0.5)
+    return (20_000 + 2_000 * raw).astype(np.uint16), labels
+
+
+#: The widths and the amplitudes of the two textures.
+TEXTURES = {
+    "smooth and rough": ((1, 1), (0.2, 1)),
+    "rough and rougher": ((0.7, 0.7), (1, 2)),
+    "fine and coarse": ((0.6, 2), (1, 1)),
+    "coarse and flat": ((1.5, 1), (1, 0)),
+}
+
+
+class Outcome(NamedTuple):
+    """How a report with a row for each phase compares with a labeled image."""
+
+    error: float
+    overlap: float
+    is_held: bool
+    half_range: float
+    agreement: float
+
+    @classmethod
+    def of(cls, image, report):
+        low, high = np.transpose([row.ranges.volume_fraction_range for row in report.phases])
+        return cls(
+            image.share_error(report.fractions),
+            image.overlap(report.fractions),
+            ((low <= image.shares) & (image.shares <= high)).all(),
+            np.max(high - low) / 2,
+            report.model.agreement,
+        )

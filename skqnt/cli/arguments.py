@@ -122,8 +122,10 @@ def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
         yield "--save-mask needs --mask"
     if args.save_thickness and not args.morphometry:
         yield "--save-thickness needs --morphometry"
-    if args.save_model and not make_request(args).gray.restores:
-        yield "--save-model needs --restore, --phases or --levels"
+    if args.strokes and has_several:
+        yield "--strokes takes one scan; give the others its --save-model as --model"
+    if args.save_model and not (make_request(args).gray.restores or args.fraction):
+        yield "--save-model needs --restore, --phases, --levels, --strokes or --fraction"
     if args.report and not args.report.lower().endswith((".html", ".htm")):
         yield "--report takes a name that ends in .html"
     has_geometry = args.window is not None or args.fibers

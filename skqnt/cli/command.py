@@ -69,11 +69,16 @@ def _run(args: Namespace, command: str) -> int:
         from ..report._analyze import check_raw_options
         from ..report._results import Failure
         from ..report.opening import with_mask_of
+        from ..scans._strokes.opening import files_of
         from ..scans.model import ScanModel
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # We find damage ourselves.
     request, outputs = make_request(args), make_outputs(args)
-    inputs = [*args.files, *filter(None, [args.mask, args.model, args.mesh])]
+    inputs = [
+        *args.files,
+        *filter(None, [args.mask, args.model, args.mesh]),
+        *files_of(args.strokes),
+    ]
     inputs += [with_mask_of(file, request).mask_name or file for file in args.files]
     saving.check_outputs(outputs, inputs, request)
     if args.mesh:  # A bad one would fail only after the work.
@@ -158,7 +163,7 @@ def _compiling_ahead(request: Request) -> contextlib.AbstractContextManager[None
     from ..report.running import choose_method
 
     gray = request.gray
-    if not (gray.restore or gray.restores_phases) or request.estimator.workers == 1:
+    if not gray.restores or request.estimator.workers == 1:
         return contextlib.nullcontext()
     return compiling_beside(choose_method(request)[0])
 

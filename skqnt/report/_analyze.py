@@ -53,13 +53,14 @@ def analyze(
     scan : path, skqnt.io.Scan or array_like
         A file or a folder of slices that `skqnt.io.read` opens, or a 2D or 3D image.
     restore : bool, optional
-        Whether to undo the scanner's blur, noise and shading. Do so for any raw scan.
+        Whether to undo the scanner's blur, noise and shading, whatever the image seems to hold.
+        A raw scan is restored without this too.
     mask : str, path or array_like, optional
         Measure inside that outline of `sample_mask`, or where the file or array is not 0.
     phase : {'bright', 'dark'} or number, optional
-        What to measure: a number is the value of a segmented phase, or the index of a restored
-        one. Unless it is given, each of several phases gets a row too, and with `orientation` the
-        fibers are the phase that cylinders fit best.
+        What to measure: a number is the value of a segmented phase, the index of a restored
+        one, or the value of its strokes. Unless it is given, each of several phases gets a row too,
+        and with `orientation` the fibers are the phase that cylinders fit best.
     morphometry : bool, optional
         Whether to add the thickness, the separation and the connectivity.
     method : {'learned', 'projection', 'gradient', None}, optional
@@ -70,8 +71,9 @@ def analyze(
         Whether to show progress bars.
     **options
         Any other flag, such as ``spacing=5.3``, ``unit='µm'``, ``phases=3``, ``objects=True``,
-        ``window=(None, 16, None)`` or ``crop=numpy.s_[:100, :, :]``. `Report.save` does what the
-        flags for output do.
+        ``window=(None, 16, None)`` or ``crop=numpy.s_[:100, :, :]``. ``strokes``, ``thresholds``,
+        ``smoothing``, ``fraction`` and ``probabilities`` :doc:`correct the segmentation
+        </correcting>`. `Report.save` does what the flags for output do.
 
     Returns
     -------
@@ -134,7 +136,7 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
             value = os.fspath(value)
         elif isinstance(value, np.generic):
             value = value.item()
-        elif isinstance(value, list | np.ndarray) and name != "mask":
+        elif isinstance(value, list | np.ndarray) and name not in ("mask", "strokes"):
             value = tuple(np.asarray(value, object).tolist())
         values[name] = value
     if isinstance(values["phase"], str):

@@ -43,7 +43,8 @@ def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
         levels = segmentation.model.levels
         for index, level in enumerate(levels):
             color = PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
-            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {index}: {level:.5g}")
+            number = segmentation.model.painted[index] if segmentation.model.painted else index
+            ax.axvline(level, color=color, linewidth=2.5, label=f"phase {number}: {level:.5g}")
         if len(levels) > 2:
             ax.legend()
         title = "fitted levels" if len(levels) > 2 else f"fitted levels {listed(levels)}"
@@ -52,10 +53,11 @@ def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
         title = f"ramp from {low:.5g} (empty) to {high:.5g} (full)"
     else:
-        threshold = report.request.gray.threshold
-        value = segmentation.phase.name if threshold is None else threshold
-        ax.axvline(value, color=COLORS[0])
-        title = f"{segmentation.phase.rule} {value:g}"
+        rule = segmentation.phase.rule
+        marks = [segmentation.phase.name] if rule == "value" else segmentation.cuts
+        for mark in marks:
+            ax.axvline(mark, color=COLORS[0])
+        title = " ".join([rule, *(f"{mark:g}" for mark in marks)])
     ax.locator_params("x", nbins=5)  # Five-digit values would run into each other.
     ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)
 

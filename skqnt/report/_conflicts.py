@@ -48,9 +48,17 @@ def _of_gray_values(request: Request) -> Iterator[str]:
         yield f"--phases asks for {gray.phases} phases, but --levels gives {len(gray.levels)}"
     if gray.levels and gray.model is not None:
         yield "--model has its own levels; leave out --levels"
-    has_indices = gray.restores_phases or gray.model is not None
-    is_raw = gray.restore or gray.has_ramp
-    if not isinstance(gray.phase, str | None) and is_raw and not has_indices:
+    if gray.strokes is not None and gray.model is not None:
+        yield "--model is already fitted; leave out --strokes"
+    if gray.threshold is not None and gray.thresholds is not None:
+        yield "give either --threshold or --thresholds"
+    cannot_smooth = gray.in_range is not None or gray.model is not None or gray.probabilities
+    if gray.smoothing is not None and (cannot_smooth or request.reads_labels):
+        yield "--smoothing is not for --in-range, --model, --probabilities or labels"
+    if gray.fraction is not None and request.has_surface:
+        yield f"--mask {request.mask} is found from the phases, so it takes no --fraction"
+    is_raw = gray.restore or gray.has_ramp or gray.smoothing is not None
+    if not isinstance(gray.phase, str | None) and is_raw and not gray.has_numbered_phases:
         yield "--phase VALUE is for segmented images or --phases; else say bright or dark"
     if gray.phase == "bright" and gray.is_falling:
         yield "--phase bright contradicts an --in-range that measures the dark phase"

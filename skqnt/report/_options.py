@@ -14,7 +14,7 @@ Part = TypeVar("Part", Estimator, Gray, Source)
 
 _PHASE = Option(
     "phase",
-    "what to measure (default: bright); with --phases, VALUE is an index",
+    "what to measure (default: bright); VALUE may be an index of --phases, or a stroke's value",
     _parsing.phase,
     "bright|dark|VALUE",
     words=NUMBER,
@@ -94,7 +94,11 @@ OF_FILES = (*_OF_SEVERAL_IMAGES, *OF_RAW_FILES)
 def option_groups() -> dict[str, tuple[Option, ...]]:
     """Return all options, under the headings of ``--help``."""
     return {
-        "gray values (a raw scan is restored by default)": (*_of_ways(), _PHASE),
+        "gray values (a raw scan is restored by default)": (
+            *_of_ways(),
+            _segmenters.SMOOTHING,
+            _PHASE,
+        ),
         "where to measure": _OF_PLACE,
         "further results": _of_measures(),
         "measurement": _OF_MEASUREMENT,

@@ -97,3 +97,11 @@ def shape(text: str) -> tuple[int, ...]:
 def time(text: str) -> int | str:
     """Read a time step, 'slices' or 'all'."""
     return text if text == "all" else index(text)
+
+
+def strokes(text: str) -> str | dict[int, str]:
+    """Return a file, or the file of each slice."""
+    if not re.match(r"-?\d+=", text):
+        return text
+    pairs = (part.partition("=") for part in re.split(r",(?=-?\d+=)", text))
+    return {int(number): file for number, _, file in pairs}

@@ -17,7 +17,6 @@ _READINGS = {
     "labels": "seem to be labels, with the background {lowest:g}; --labels measures each",
     "auto": "raw scan, read as in_range='auto': ramp from {low:.6g} to {high:.6g}",
     "given": "ramp from {low:g} to {high:g}",
-    "threshold": "split at the threshold {threshold:g}",
     "value": "segmented",
     "restored": "raw scan, restored: levels {levels}, noise "
     "{model.noise:.1%}, shading {model.shading:.1%}, misfit {model.misfit:.1%}",
@@ -104,7 +103,7 @@ def settings(report: Analysis, results: Results) -> list[Remark]:
         lines.append(Remark("gray values", _reading(report, results)))
     if report.model:
         lines.append(Remark("blur", f"{_joined(np.round(report.model.blur, 2))} voxels"))
-    if report.model and report.model.smoothing:
+    if report.model and report.model.smoothing and not report.model.classifier:
         how = f"by {report.model.smoothing:.2f} voxels, and cut between the levels"
         lines.append(Remark("smoothed", f"{how}; the scanner's blur is not undone"))
     if report.request.source.crop:
@@ -137,6 +136,18 @@ def verdict_words(verdict: Verdict) -> str:
 
 
 def _reading(report: Analysis, results: Results) -> str:
+    gray = report.request.gray
+    if results.rule == "threshold":
+        smoothed = f"smoothed by {gray.smoothing:g} voxels, and " if gray.smoothing else ""
+        cuts = ", ".join(f"{cut:g}" for cut in gray.cuts)
+        return f"{smoothed}split at the threshold{'s' * (len(gray.cuts) > 1)} {cuts}"
+    if results.rule == "probabilities":
+        return "probabilities: each place goes to its likeliest phase"
+    if report.model and results.rule == "fraction":
+        cut = np.interp(report.model.threshold, (0, 1), report.model.levels)
+        return f"raw scan, cut at {cut:.5g} for the fraction {gray.fraction:g}"
+    if report.model and report.model.classifier:
+        return f"raw scan, classified; the phases' levels are {listed(report.model.levels)}"
     if report.phases and not report.model:
         return f"{len(report.phases)} phases"
     low, high = results.quantities.in_range
@@ -144,7 +155,6 @@ def _reading(report: Analysis, results: Results) -> str:
         low=low,
         high=high,
         lowest=min(low, high),
-        threshold=report.request.gray.threshold,
         model=report.model,
         levels=listed(report.model.levels) if report.model else "",
     )

@@ -149,6 +149,8 @@ def _raw_scans(body: Array) -> None:
     raw = _noisy(body)
     skqnt.sample_mask(raw)
     skqnt.restore(raw, mask=np.indices(body.shape)[0] > 2)
+    rough = _noisy(np.zeros(body.shape)) * (1 + 9 * body)
+    skqnt.restore(rough, strokes=(1 + body) * (np.indices(body.shape)[0] == 0))
     skqnt.restore_phases(raw, skqnt.ScanModel(0, 1, 0.7, 0.05, levels=(0, 0.5, 1)))
 
 

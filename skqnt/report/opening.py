@@ -19,6 +19,7 @@ from ..io._placement import Placed, laid_over
 from ..io.reading import is_headerless, read_placed
 from ..io.scan import METERS, standard_unit
 from ..scans._source import Segmenter
+from ..scans._strokes.strokes import Strokes
 from ..scans.masks import MARGIN, Outline, check_margin, find_outline
 from .request import Request, Source, is_outline
 
@@ -98,16 +99,20 @@ def open_mask(
     box: Box,
     placed: Placed | None = None,
     segmenter: Segmenter | None = None,
+    strokes: Strokes | None = None,
 ) -> Outline | None:
     """Return where to measure in the `box` that was cropped from an image of `shape`.
 
-    A mask's file is laid over the scan as it is `placed`. The `segmenter` finds a part's solid.
+    A mask's file is laid over the scan as it is `placed`. The `segmenter` finds a part's solid,
+    and `strokes` correct an outline.
     """
     if request.mask is None:
         return None
     if is_outline(request.mask):
         margin = MARGIN if request.margin is None else check_margin(request.margin)
-        outline = find_outline(call, request.mask, margin, box.size <= _HELD_VOXELS, segmenter)
+        outline = find_outline(
+            call, request.mask, margin, box.size <= _HELD_VOXELS, segmenter, strokes
+        )
         if isinstance(outline.mask, LazyArray) and not is_dask(call.image):
             return outline._replace(mask=packed(outline.mask, call.options))
         return outline

@@ -40,6 +40,11 @@ class Gray:
     phases: int | str | None = None
     levels: tuple[float, ...] | None = None
     model: "str | ScanModel | None" = None
+    strokes: Any = None
+    thresholds: float | tuple[float, ...] | None = None
+    smoothing: float | None = None
+    fraction: float | None = None
+    probabilities: bool = False
 
     @property
     def restores_phases(self) -> bool:
@@ -49,12 +54,30 @@ class Gray:
     @property
     def restores(self) -> bool:
         """Whether any option says that the scan is raw, and to be restored."""
-        return self.restore or self.restores_phases or self.model is not None
+        is_told = self.model is not None or self.strokes is not None
+        return self.restore or self.restores_phases or is_told
+
+    @property
+    def has_numbered_phases(self) -> bool:
+        """Whether a number can name one of a raw scan's phases."""
+        is_modeled = self.restores_phases or self.model is not None or self.strokes is not None
+        return is_modeled or self.thresholds is not None or self.probabilities
 
     @property
     def has_ramp(self) -> bool:
         """Whether a ramp or a threshold reads the gray values."""
-        return self.in_range is not None or self.threshold is not None
+        return any(value is not None for value in (self.in_range, self.threshold, self.fraction))
+
+    @property
+    def cuts(self) -> tuple[float, ...]:
+        """The one threshold or the several."""
+        values = self.threshold if self.thresholds is None else self.thresholds
+        return () if values is None else values if isinstance(values, tuple) else (values,)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the user has said where to cut, so that no fit decides it."""
+        return self.has_ramp or self.thresholds is not None or self.probabilities
 
     @property
     def ordered_range(self) -> InRange:
@@ -137,7 +160,7 @@ class Request:
     @property
     def reads_labels(self) -> bool:
         """Whether the file holds labels, which are measured one by one or in pairs."""
-        is_raw = self.gray.restores
+        is_raw = self.gray.restores or self.gray.has_numbered_phases
         return self.asks_for("labels") or (self.asks_for("interfaces") and not is_raw)
 
     @property
@@ -148,7 +171,8 @@ class Request:
     @property
     def is_automatic(self) -> bool:
         """Whether nothing says that the scan is to be restored, though a raw one then is."""
-        return not (self.gray.restores or self.needs_fibers or self.has_surface)
+        is_told = self.gray.restores or self.gray.fraction is not None
+        return not (is_told or self.needs_fibers or self.has_surface)
 
     @property
     def has_surface(self) -> bool:

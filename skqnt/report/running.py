@@ -9,23 +9,24 @@ from .._engine.inputs import Call, check_image
 from .._shared.findings import Collector
 from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
-from ..io._placement import Placed
 from ..minkowski.estimators import whole_extent
 from ..scans._segmenting import segment_with
 from ..scans._source import SegmentationOptions, Segmenter
 from ..scans._stored import as_labels
+from ..scans._strokes.fit import in_mask
 from ..scans._surfaces import has_skin, within_surface
 from ..scans.image import Segmentation
 from ..scans.masks import Outline, read_around
 from ._declaring import Job, Measure, Needs
+from ._inputs import open_channels, open_painting, with_painting
 from ._measures import measures
 from ._options import completed
 from ._report import Report
 from ._results import PhaseResults, Results, Specimen
-from ._segmenters import choose_segmenter
+from ._segmenters import Inputs, choose_segmenter
 from ._specimens import each_specimen, note_if_cortex, note_if_empty_faces
 from ._tables import as_table, numbers_of
-from .opening import crop_box, cropped, open_mask, read_source, with_mask_of, with_scale
+from .opening import crop_box, cropped, open_mask, with_mask_of, with_scale
 from .request import Request, is_outline
 
 if TYPE_CHECKING:
@@ -38,11 +39,15 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
     request = with_mask_of(file, completed(request))
     with Collector(keep=True) as findings:
-        placed = Placed(scan) if scan else read_source(file, request.source)
+        *others, placed = open_channels(file, scan, request)
         whole = with_scale(placed.scan, request.source)
         image = check_image(whole.image)
         box = crop_box(image.shape, request.source.crop)
         scan = whole._replace(image=cropped(image, box))
+        strokes = open_painting(request, image.shape, box)
+        request = with_painting(request, strokes)
+        channels = [cropped(check_image(other.scan.image), box) for other in others]
+        inputs = Inputs(strokes, (*channels, scan.image) if channels else ())
         method, chooser = choose_method(request)
         call = Call(scan.image, None, _options(scan, request, method))
         for measure in _asked_for(request):
@@ -50,8 +55,8 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
         if placed.placement:
             report = replace(report, placement=placed.placement.moved_to(box.start))
-        segmenter = None if request.reads_labels else choose_segmenter(request)
-        if outline := open_mask(call, request, image.shape, box, placed, segmenter):
+        segmenter = None if request.reads_labels else choose_segmenter(request, inputs)
+        if outline := open_mask(call, request, image.shape, box, placed, segmenter, strokes):
             call = call._replace(mask=outline.mask)
             report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
         if segmenter is None:
@@ -124,11 +129,13 @@ def _segment(
     """Return the phases in a scan's mask, and whether that ends at a body's own surface."""
     options = SegmentationOptions(request.gray.phase == "dark", ranges=True, warns_of_air=True)
     is_drawn = outline is not None and not is_outline(request.mask)
-    if not (request.has_surface or (is_drawn and not request.gray.has_ramp and has_skin(call))):
+    if not (request.has_surface or (is_drawn and not request.gray.is_cut and has_skin(call))):
         return segment_with(call, segmenter, options), False
     assert outline is not None
-    has_rows = request.gray.restores_phases or request.asks_for("interfaces")
+    has_rows = request.gray.has_numbered_phases or request.asks_for("interfaces")
     whole = outline.whole or read_around(call, segmenter, outline.mask, has_rows)
+    if is_drawn and whole.strokes:
+        in_mask(call, whole.strokes.thinned())
     return within_surface(whole, outline.mask, call.options, options.dark), True
 
 
@@ -150,8 +157,10 @@ def _with_phases(
 
         fibers = find_fibers(segmentation, call.options, gray.phase is not None or gray.has_ramp)
         segmentation = fibers.segmentation
-        each = segmentation.phases if each and gray.restores_phases else ()
+        each = segmentation.phases if each and gray.has_numbered_phases else ()
 
+    if segmentation.model and segmentation.model.painted and each:
+        each = tuple(each[index] for index in segmentation.model.order)
     report = replace(report, shown=segmentation, model=segmentation.model)
     asked = _asked_for(request)
     of_each = [measure for measure in asked if measure.needs is Needs.EACH_PHASE]
@@ -188,7 +197,7 @@ def _measure_phase(
         ramp = segmentation.ramp.inverted() if phase.name == "dark" else segmentation.ramp
         phase = phase._replace(rule="auto", in_range=ramp.levels)
     results = PhaseResults(
-        name=phase.name,
+        name=segmentation.number_of(phase),
         rule=phase.rule,
         in_range=phase.in_range,
         is_solid=segmentation.is_brightest,

@@ -16,6 +16,7 @@ from .._shared.drafts import is_stream, replacing
 from ..io import write
 from ..io.files import write_csv
 from ..io.writing import files_behind, image_writer, write_layers
+from ..scans._strokes.opening import files_of
 from . import _replacing, page
 from ._declaring import Table
 from ._measures import measures
@@ -84,6 +85,7 @@ def inputs_of(report: Analysis) -> list[str]:
     named = [report.file, mask] if isinstance(mask, str) and not is_outline(mask) else [report.file]
     if isinstance(report.request.gray.model, str):
         named.append(report.request.gray.model)
+    named += files_of(report.request.gray.strokes)
     behind = [*files_behind(report.scan.image), *files_behind(report.mask)]
     return [*filter(os.path.exists, named), *map(str, behind)]
 
@@ -142,6 +144,8 @@ def fractions_of(report: Analysis) -> list[Image]:
     """Return the lazy fractions of each phase that has a row; 0 outside the mask."""
     assert report.segmentation is not None
     phases = report.segmentation.phases if report.phases else [report.segmentation.phase]
+    if report.phases and report.model and report.model.painted:
+        phases = [phases[index] for index in report.model.order]
     return [
         derived(functools.partial(phase.fractions, mask=report.mask), phase.values, np.float32)
         for phase in phases

@@ -1,29 +1,29 @@
-"""Segment raw scans: by a ramp, by a threshold, or by restoring them."""
+"""Segment raw scans: by a ramp, or by restoring them."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
+from typing import NamedTuple
 
 from .._engine.inputs import Call
-from .._engine.reading import AS_MASK, Reading
-from .._shared.aliases import Array
+from .._engine.reading import Reading
 from .._shared.findings import note, pass_on
-from .._shared.options import Options
+from .._shared.options import Options, check_number
 from ._gray.content import Kind
 from ._gray.survey import check_finite
+from ._ranging import with_evidence, with_evidence_of, with_ranges
 from ._scanner import diagnostics
 from ._scanner.fit import Fit
 from ._scanner.fitter import Fitter
 from ._scanner.given import Given
-from ._scanner.ranges import Interval, measure_model
-from ._scanner.sample import TooLittleToFit
+from ._scanner.ranges import Interval, Sensitivity, measure_model, sensitivity_of
+from ._scanner.sample import Amounts, Sample, TooLittleToFit
 from ._scanner.softness import check_softness
 from ._source import GrayImage
-from ._stored import AsStored, compared, note_if_one_value, ramp, two_values
-from .image import Phase, Segmentation
-from .model import ScanModel, check_levels, check_phases
+from ._stored import AsStored, note_if_one_value, ramp, two_values
+from ._strokes.fit import StrokeFit
+from ._strokes.strokes import Strokes
+from .image import Phase, Rule, Segmentation
+from .model import MAX_SMOOTHING, ScanModel, check_levels, check_phases
 from .restoration import for_image, restore_to_measure
 
 
@@ -38,23 +38,7 @@ class Ramp:
         """Return the phase at the ramp's full end."""
         if not gray.is_known_fractions:
             check_finite(gray.call)
-        reading = Reading(self.empty, self.full)
-        return _with_ranges(gray, ramp("given", gray.call.image, reading), reading.apply)
-
-
-@dataclass(frozen=True)
-class Threshold:
-    """The voxels above a gray value."""
-
-    value: float
-
-    def segment(self, gray: GrayImage) -> Segmentation:
-        """Return them as the bright phase."""
-        if not math.isfinite(self.value):
-            raise ValueError(f"the threshold must be finite, got {self.value}")
-        above = compared(gray.call, np.greater, self.value)
-        phase = Phase("bright", "threshold", above, AS_MASK, None)
-        return _with_ranges(gray, phase, lambda values: values > self.value)
+        return _ramped(gray, "given", Reading(self.empty, self.full))
 
 
 class AutoRamp:
@@ -79,70 +63,110 @@ class AutoRamp:
             return _too_small(gray)
         if gray.is_raw:
             pass_on(filter(None, [diagnostics.check_ramp(fitter, reading)]))
-        return _with_ranges(gray, ramp("auto", gray.call.image, reading), reading.apply, fitter)
+        return _ramped(gray, "auto", reading, fitter)
+
+
+class _Modeled(NamedTuple):
+    """A scan's model, and if ranges are wanted, its intervals and what they come from."""
+
+    model: ScanModel
+    intervals: list[Interval] | None = None
+    sensitivity: Sensitivity | None = None
+    fit: Fit | None = None
 
 
 @dataclass(frozen=True)
 class Restoration:
-    """Fit a scanner's model, or take a given `model`, and undo it.
+    """Fit a scanner's model, to any `strokes`, or take a given `model`; and undo it.
 
-    With `phases` or `levels`, each phase gets a row. `index` is the one to measure; by default,
-    as with labels, all but the darkest together. `is_detailed` warns of wide ranges too.
+    With `phases` or `levels`, each phase gets a row. `phase` is the index of the one to measure, or
+    its strokes' value. By default it is all but the darkest together, as with labels, and of two
+    painted ones the second. `is_detailed` warns of wide ranges too.
     """
 
     phases: int | str | None = None
     levels: tuple[float, ...] | None = None
     model: ScanModel | None = None
-    index: float | None = None
+    strokes: Strokes | None = None
+    smoothing: float | None = None
+    phase: str | float | None = None
     default_phases: int | str = 2
     is_detailed: bool = True
 
     def segment(self, gray: GrayImage) -> Segmentation:
         """Return the restored phases."""
-        model, fit, intervals = self._check_model(gray) if self.model else self._fit_model(gray)
-        count = len(model.levels)
-        if self.index is not None and self.index not in range(count):
-            raise ValueError(
-                f"the phase must be an index from 0 to {count - 1}, got {self.index:g}"
-            )
-        phases = _restore_each(gray.call, model, intervals or [None] * count)
-        if self.index is None:
-            has_rows = self.phases or self.levels or count > 2
-            bright = phases[0]._replace(name="dark").complement()
-            segmentation = gray.with_phase(bright, phases if has_rows else ())
-        else:
-            segmentation = gray.with_phase(phases[int(self.index)], phases)
-        nearest_ramp = fit.guess.ramp if fit else None
-        return _with_evidence(replace(segmentation, model=model, ramp=nearest_ramp), fit)
-
-    def _fit_model(self, gray: GrayImage) -> tuple[ScanModel, Fit, list[Interval] | None]:
-        fitter = gray.fitter(
-            Given().with_levels(check_levels(self.levels)) if self.levels else None
+        find = self._check_model if self.model else self._fit_strokes if self.strokes else self._fit
+        model, intervals, sensitivity, fit = find(gray)
+        phases = _restore_each(gray.call, model, intervals)
+        segmentation = gray.with_phases(
+            phases, self._index(model), bool(self.phases or self.levels)
         )
-        phases = check_phases(self.phases or self.default_phases)
+        if self.phase is None and model.painted == (2, 1):
+            segmentation = segmentation.of(segmentation.phase.complement())
+        nearest_ramp = fit.guess.ramp if fit else None
+        segmentation = replace(segmentation, model=model, ramp=nearest_ramp, strokes=self.strokes)
+        unassigned = fit.unassigned if fit and sensitivity else None
+        return with_evidence(segmentation, sensitivity, unassigned)
+
+    def _index(self, model: ScanModel) -> float | None:
+        if isinstance(self.phase, str | None):
+            return None
+        if not model.painted:
+            return self.phase
+        if self.phase not in model.painted:
+            raise ValueError(
+                f"the phase must be painted, from 1 to {len(model.painted)}, got {self.phase:g}"
+            )
+        return model.painted.index(self.phase)
+
+    def _fitter(self, gray: GrayImage) -> Fitter:
+        given = Given()
+        if self.smoothing is not None:
+            given = Given(smoothing=check_number("smoothing", self.smoothing, 0, MAX_SMOOTHING))
+        return gray.fitter(given.with_levels(check_levels(self.levels)) if self.levels else given)
+
+    def _fit(self, gray: GrayImage) -> _Modeled:
+        fitter, phases = self._fitter(gray), check_phases(self.phases or self.default_phases)
         check = diagnostics.check_fit if self.is_detailed else diagnostics.check_phase_count
         pass_on(filter(None, [check(fitter, phases)]))
         fit = fitter.fit(phases)
-        return fit.model, fit, fit.sensitivity.intervals() if gray.options.ranges else None
+        if not gray.options.ranges:
+            return _Modeled(fit.model, fit=fit)
+        return _Modeled(fit.model, fit.sensitivity.intervals(), fit.sensitivity, fit)
 
-    def _check_model(self, gray: GrayImage) -> tuple[ScanModel, Fit | None, list[Interval] | None]:
-        """Compare a given model with the scan's own fit, which also gives the ranges."""
+    def _fit_strokes(self, gray: GrayImage) -> _Modeled:
+        assert self.strokes is not None
+        if self.phases not in (None, "auto", count := self.strokes.count_phases()):
+            raise ValueError(f"asked for {self.phases} phases, but the strokes mark {count}")
+        fit = StrokeFit(gray.call, self._fitter(gray), self.strokes)
+        # Air that is painted as outside is meant, where a part is segmented with its air.
+        pass_on(f for f in fit.findings if f.kind != "air" or gray.options.warns_of_air)
+        if not gray.options.ranges:
+            return _Modeled(fit.model)
+        pass_on(filter(None, [diagnostics.check_strokes(fit.sensitivity)]))
+        return _Modeled(fit.model, fit.sensitivity.intervals(), fit.sensitivity, fit.of_gray)
+
+    def _check_model(self, gray: GrayImage) -> _Modeled:
+        """Compare a given model with the scan's own gray values, which also give the ranges."""
         assert self.model is not None
         model, count = for_image(self.model, gray.call), len(self.model.levels)
         if self.phases not in (None, "auto", count):
             raise ValueError(f"asked for {self.phases} phases, but the model has {count}")
         fitter = gray.fitter()
         try:
-            fit = fitter.fit(count)
+            sample = fitter.sample
         except TooLittleToFit:
-            return model, None, None
-        amounts = measure_model(fit.sample, model)
-        finding = diagnostics.check_model(fit, model, amounts) or diagnostics.check_fit(
-            fitter, count
-        )
-        pass_on(filter(None, [finding]))
+            return _Modeled(model)
+        if model.painted:  # The scan's own fit does not know what the user meant.
+            pass_on(filter(None, [diagnostics.check_gray_range(sample, model)]))
+            sensitivity = sensitivity_of(sample, model)
+            return _Modeled(model, sensitivity.intervals(), sensitivity)
+        fit, amounts = fitter.fit(count), measure_model(sample, model)
+        finding = diagnostics.check_model(fit, model, amounts)
+        pass_on(filter(None, [finding or diagnostics.check_fit(fitter, count)]))
         own = zip(fit.sensitivity.intervals(), amounts, fit.amounts, strict=True)
-        return model, fit, [interval.seen_from(*pair) for interval, *pair in own]
+        intervals = [interval.seen_from(*pair) for interval, *pair in own]
+        return _Modeled(model, intervals, fit.sensitivity, fit)
 
 
 @dataclass(frozen=True)
@@ -158,6 +182,10 @@ class Automatic:
                 return self.restoration.segment(gray)
             except TooLittleToFit:
                 return _too_small(gray)
+        if self.restoration.smoothing is not None:
+            raise ValueError(
+                "smoothing is for a raw scan or a threshold, but this image is segmented"
+            )
         is_gray = not gray.is_known_fractions and gray.content.kind is Kind.FRACTIONS
         if is_gray and gray.call.options.in_range is None:
             pass_on(filter(None, [check_softness(gray.call, gray.content.full or 1.0)]))
@@ -170,7 +198,7 @@ def with_model(
     """Return the phase `index` of a raw scan as a better model gives it, with the same ranges."""
     count = len(model.levels)
     has_rows = len(segmentation.phases) == count
-    intervals = [phase.interval for phase in segmentation.phases] if has_rows else [None] * count
+    intervals = [phase.interval for phase in segmentation.phases] if has_rows else None
     phases = _restore_each(Call(segmentation.image, segmentation.mask, options), model, intervals)
     name: str | int = index
     if count == 2 and (isinstance(segmentation.phase.name, str) or not has_rows):
@@ -181,13 +209,11 @@ def with_model(
 
 
 def _restore_each(
-    call: Call, model: ScanModel, intervals: Sequence[Interval | None]
+    call: Call, model: ScanModel, intervals: Sequence[Interval | None] | None
 ) -> tuple[Phase, ...]:
-    images, reading = restore_to_measure(call, model)
-    each = [Phase("bright", "restored", image, reading, (0.0, 1.0)) for image in images]
-    if len(each) == 1:
-        each.insert(0, each[0].complement())
-    return tuple(phase._replace(name=k, interval=intervals[k]) for k, phase in enumerate(each))
+    each = restore_to_measure(call, model).phases("restored")
+    rows = enumerate(zip(each, intervals or [None] * len(each), strict=True))
+    return tuple(phase._replace(name=k, interval=interval) for k, (phase, interval) in rows)
 
 
 def _between_extremes(gray: GrayImage) -> Segmentation:
@@ -201,24 +227,16 @@ def _too_small(gray: GrayImage) -> Segmentation:
     return _between_extremes(gray)
 
 
-def _with_ranges(
-    gray: GrayImage, phase: Phase, read: Callable[[Array], Array], fitter: Fitter | None = None
+def _ramped(
+    gray: GrayImage, rule: Rule, reading: Reading, fitter: Fitter | None = None
 ) -> Segmentation:
-    """Give a phase that is `read` from the gray values a range that reaches the restored scan's."""
-    if not (gray.options.ranges and gray.is_raw):
-        return gray.with_phase(phase)
-    try:
-        fit = (fitter or gray.fitter()).fit(2)
-    except TooLittleToFit:
-        return gray.with_phase(phase)
+    """Return the phase of a ramp, with a range that reaches the restored scan's."""
+    phase, middle = ramp(rule, gray.call.image, reading), (reading.low + reading.high) / 2
     index = 0 if phase.name == "dark" else 1
-    amounts = fit.sample.amounts_as_read(read)
-    interval = fit.sensitivity.intervals()[index].seen_from(amounts, fit.amounts[index])
-    return _with_evidence(gray.with_phase(phase._replace(interval=interval)), fit)
 
+    def measure(sample: Sample) -> list[Amounts]:
+        return [sample.amounts_as_read(reading.apply)] * 2
 
-def _with_evidence(segmentation: Segmentation, fit: Fit | None) -> Segmentation:
-    """Add the other models that the ranges come from."""
-    if fit is None or segmentation.phase.interval is None:
-        return segmentation
-    return replace(segmentation, other_readings=fit.sensitivity.models, unassigned=fit.unassigned)
+    phases, fit = with_ranges(gray, [phase] * 2, [middle], measure, fitter)
+    segmentation = replace(gray.with_phase(phases[index]), cuts=(middle,))
+    return with_evidence_of(segmentation, fit)

@@ -27,8 +27,9 @@ def segment_with(call: Call, segmenter: Segmenter, options: SegmentationOptions)
     gray = GrayImage(call, options)
     with Collector(keep=True) as findings:
         segmentation = segmenter.segment(gray)
-    if options.warns_of_air and (air := gray.surroundings.air):
-        findings = [air]  # It explains whatever else looks odd.
+    if options.warns_of_air and (air := gray.surroundings.air_beside(segmentation.strokes)):
+        # It explains whatever else looks odd.
+        findings = [air, *(finding for finding in findings if finding.kind == "wrong_stroke")]
     pass_on(findings)
     if options.dark and segmentation.phase.name == "bright":
         segmentation = segmentation.of(segmentation.phase.complement())

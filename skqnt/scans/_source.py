@@ -1,6 +1,7 @@
 """The image that is to be segmented, and the interface of a way to do that."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from .._engine.inputs import Call, holds_fractions
@@ -57,6 +58,20 @@ class GrayImage:
         """Return the segmentation that measures a `phase`, and may have several."""
         image, mask, options = self.call
         return Segmentation(image, mask, options.spacing, phase, phases)
+
+    def with_phases(
+        self, each: Sequence[Phase], index: float | None = None, has_rows: bool = False
+    ) -> Segmentation:
+        """Return the segmentation that measures one phase, or else all but the first together."""
+        phases = tuple(phase._replace(name=number) for number, phase in enumerate(each))
+        if index is None:
+            bright = phases[0]._replace(name="dark").complement()
+            return self.with_phase(bright, phases if has_rows or len(phases) > 2 else ())
+        if index not in range(len(phases)):
+            raise ValueError(
+                f"the phase must be an index from 0 to {len(phases) - 1}, got {index:g}"
+            )
+        return self.with_phase(phases[int(index)], phases)
 
 
 class Segmenter(Protocol):

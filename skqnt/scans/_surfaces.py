@@ -17,6 +17,7 @@ from .._shared.options import Options
 from ._leveled import Leveled
 from ._outline.fill import erode
 from ._pieces import are_bodies, label_pieces
+from ._ranging import with_ranges_in_mask
 from ._scanner.sample import TooLittleToFit
 from ._source import GrayImage, SegmentationOptions
 from ._stored import ramp
@@ -127,23 +128,20 @@ def within_surface(
     values = filter.later(dark.values, mask)
     if values.size <= SLAB_VOXELS:
         values = values[Box.whole(values.shape).slices]
-    dark = dark._replace(values=values, reading=AS_MASK, interval=None)
+    dark = dark._replace(values=values, reading=AS_MASK)
     solid = dark._replace(name="dark").complement()
     others = (
         [solid._replace(name=segmentation.phases[1].name)]
         if len(segmentation.phases) == 2
         else segmentation.phases[1:]
     )
-    phases = (
-        (dark, *(phase._replace(interval=None) for phase in others)) if segmentation.phases else ()
-    )
+    phases = (dark, *others) if segmentation.phases else ()
     named = {"bright": solid, "dark": dark._replace(name="dark")} | {p.name: p for p in phases}
     phase = named.get(segmentation.phase.name, segmentation.phase)._replace(
         in_range=segmentation.phase.in_range
     )
-    return replace(
-        segmentation, mask=mask, phase=phase, phases=phases, other_readings=(), unassigned=None
-    )
+    segmentation = replace(segmentation, mask=mask, phase=phase, phases=phases)
+    return with_ranges_in_mask(segmentation, Call(segmentation.image, mask, quiet))
 
 
 def _without_skin(inside: Array) -> Array:

@@ -111,6 +111,9 @@ def fit_scan(
         if phases not in (2, "auto", count := painted.count_phases()):
             raise ValueError(f"asked for {phases} phases, but the strokes mark {count}")
         fit = StrokeFit(call, fitter, painted)
-        model, findings = fit.model, fit.findings or list(filter(None, [surroundings.air]))
+        model, findings = (
+            fit.model,
+            [*fit.findings, *filter(None, [surroundings.air_beside(painted)])],
+        )
     pass_on(findings)
     return model._with_findings(findings)

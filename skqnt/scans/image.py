@@ -13,11 +13,22 @@ from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
 from ._scanner.ranges import Interval
+from ._strokes.strokes import Strokes
 from .model import ScanModel
 
 #: How gray values become fractions. The command reports it as ``reading``.
 Rule: TypeAlias = Literal[
-    "binary", "fractions", "labels", "gray", "given", "auto", "threshold", "value", "restored"
+    "binary",
+    "fractions",
+    "labels",
+    "gray",
+    "given",
+    "auto",
+    "threshold",
+    "value",
+    "restored",
+    "fraction",
+    "probabilities",
 ]
 Where: TypeAlias = tuple[slice | int, ...] | EllipsisType
 
@@ -85,6 +96,10 @@ class Segmentation:
         Then, the share of the scan whose gray stays flat between two levels.
     ramp : Reading or None
         The linear ramp that comes nearest to the model.
+    cuts : tuple of float
+        The gray values at which thresholds or a ramp part the phases of a raw scan.
+    strokes : Strokes or None
+        Those that the model was fitted to.
     """
 
     image: Image
@@ -97,6 +112,8 @@ class Segmentation:
     other_readings: tuple[ScanModel, ...] = ()
     unassigned: float | None = None
     ramp: Reading | None = None
+    cuts: tuple[float, ...] = ()
+    strokes: Strokes | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -107,6 +124,11 @@ class Segmentation:
     def is_brightest(self) -> bool:
         """Whether the measured phase is or includes the brightest, as a solid does in X-rays."""
         return self.phase.name in ("bright", *(phase.name for phase in self.phases[-1:]))
+
+    def number_of(self, phase: Phase) -> str | float:
+        """Return what the user calls a phase. With strokes, an index becomes their value."""
+        is_painted = self.model and self.model.painted and not isinstance(phase.name, str)
+        return self.model.painted[int(phase.name)] if self.model and is_painted else phase.name
 
     def solid(self, where: slice | tuple[slice, ...]) -> Array:
         """Flag the voxels of a box that lie in the mask, and that the phase mostly fills."""

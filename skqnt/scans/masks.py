@@ -19,9 +19,11 @@ from ._outline.binning import Grid, bin_image
 from ._outline.detection import Detection, SceneType, detect_specimen, segmentation_test
 from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
 from ._outline.surface import Shape, Surface
-from ._raw import Automatic
+from ._raw import Automatic, Restoration
 from ._segmenting import segment_with
 from ._source import SegmentationOptions, Segmenter
+from ._strokes.opening import Painting, open_strokes
+from ._strokes.strokes import Strokes
 from ._surfaces import find_part
 from .image import Segmentation
 
@@ -37,8 +39,8 @@ _MIN_CROP_CONFIDENCE = 0.85
 _MAX_SLEEVE_SHARE = 0.15
 
 _WAYS_OUT = (
-    "look at the outline with --report; if it is wrong, measure a box with --crop, "
-    "take --mask cylinder, or give a mask of your own"
+    "look at the outline with --report; if it is wrong, paint strokes on the specimen and outside "
+    "it, and pass them as strokes or --strokes; or give a mask of your own"
 )
 
 
@@ -77,6 +79,7 @@ def sample_mask(
     *,
     outline: str = "auto",
     margin: int = 3,
+    strokes: Painting | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Image:
@@ -101,6 +104,10 @@ def sample_mask(
     margin : int, optional
         How many voxels to keep from the outside. The image's own faces need none. 'part' and
         'cortical' have no margin.
+    strokes : array_like of int, path or dict, optional
+        Painted lines that correct the outline, as in `fit_scan`: 255 is outside the specimen, and 1
+        to 4 are inside. Each takes with it what is joined to it and looks alike. For 'part', they
+        tell its solid from its voids.
     workers, progress
         As in `minkowski_quantities`.
 
@@ -138,7 +145,17 @@ def sample_mask(
     call = check_call(image, workers=workers, progress=progress)
     in_memory = isinstance(call.image, np.ndarray) and not is_mapped(image)
     margin = check_margin(margin)
-    return find_outline(call, check_choice("outline", outline, OUTLINES), margin, in_memory).mask
+    outline = check_choice("outline", outline, OUTLINES)
+    if strokes is None:
+        return find_outline(call, outline, margin, in_memory).mask
+    if outline not in ("auto", "cylinder", "part"):
+        raise ValueError(
+            f"strokes correct the outlines 'auto', 'cylinder' and 'part', not {outline!r}"
+        )
+    painted = open_strokes(strokes, call.image.shape)
+    return find_outline(
+        call, outline, margin, in_memory, Restoration(strokes=painted), painted
+    ).mask
 
 
 def check_margin(margin: int) -> int:
@@ -147,7 +164,12 @@ def check_margin(margin: int) -> int:
 
 
 def find_outline(
-    call: Call, outline: str, margin: int, in_memory: bool, segmenter: Segmenter | None = None
+    call: Call,
+    outline: str,
+    margin: int,
+    in_memory: bool,
+    segmenter: Segmenter | None = None,
+    strokes: Strokes | None = None,
 ) -> Outline:
     """Return the outline of a checked call. A part's is that of what a `segmenter` finds."""
     if outline == "part":
@@ -165,6 +187,10 @@ def find_outline(
     else:
         is_segmented = segmentation_test(call)
         detection = detect_specimen(call, is_segmented)
+        if strokes:
+            from ._outline.correction import corrected
+
+            detection = corrected(detection, strokes, image.shape)
         spans = find_fill_spans(image, is_segmented, options)
         is_cut_out = detection.scene is SceneType.SPECIMEN or (
             detection.scene is SceneType.LONE_OBJECT and outline == "cylinder"

@@ -27,6 +27,7 @@ from ._phases import reach, read_phases
 from ._strokes.opening import Painting
 from ._volumes import GAUSSIAN_REACH, OVERHANG, Volumes
 from .fitting import fit_scan
+from .image import Phase, Rule
 from .model import ScanModel, check_phases
 
 #: So many voxels further out, the result is all dark.
@@ -158,6 +159,12 @@ class Restored(NamedTuple):
 
     images: list[Image]
     reading: Reading
+
+    def phases(self, rule: Rule) -> list[Phase]:
+        """Return each phase, from dark to bright."""
+        ends = (0.0, 1.0) if rule in ("restored", "fraction") else None
+        each = [Phase("bright", rule, image, self.reading, ends) for image in self.images]
+        return each if len(each) > 1 else [each[0].complement(), each[0]]
 
 
 def restore_to_measure(call: Call, model: ScanModel, unblurred: bool = False) -> Restored:

@@ -39,6 +39,20 @@ def split_stack(stack: Image, axis: int) -> tuple[Phase, ...]:
     )
 
 
+def channels_of(image: Image) -> list[Image]:
+    """Return the layers of probabilities along an image's first or last axis; or else the image."""
+    axis = 0 if image.shape[0] <= image.shape[-1] else image.ndim - 1
+    if image.ndim not in (3, 4) or not 2 <= image.shape[axis] <= _MOST_PHASES:
+        return [image]
+    layers = [_layer(image, axis, k) for k in range(image.shape[axis])]
+    if image.ndim == 4:
+        return layers
+    middle = Box.whole(layers[0].shape).part(_CHECKED_SIDE).slices
+    sums = np.sum([layer[middle] for layer in layers], axis=0, dtype=float)
+    full = np.iinfo(image.dtype).max if image.dtype.kind == "u" else 1
+    return layers if np.allclose(sums, full, rtol=_SUM_TOLERANCE) else [image]
+
+
 def leading_phase(phases: Sequence[Phase]) -> Image:
     """Return a lazy image of the index of the phase that fills most of each voxel."""
     first = phases[0].values

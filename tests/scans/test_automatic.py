@@ -208,7 +208,7 @@ def test_a_new_way_to_segment_is_one_entry(monkeypatch, command):
             reading = Reading(float(gray.survey.low), float(gray.survey.high))
             return gray.with_phase(ramp("given", gray.call.image, reading))
 
-    way = _segmenters.Way((Option("stretch", "ramp between the extremes"),), lambda _: Stretch())
+    way = _segmenters.Way((Option("stretch", "ramp between the extremes"),), lambda *_: Stretch())
     # end of the example
     monkeypatch.setattr(_segmenters, "WAYS", [*_segmenters.WAYS, way])
     image = np.tile([10, 20, 30, 50], (8, 2))

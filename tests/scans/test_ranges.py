@@ -147,7 +147,7 @@ def test_clean_scans_have_narrow_ranges():
     ids=str,
 )
 def test_every_reading_of_a_raw_scan_has_ranges(reading):
-    raw, fraction, _ = flawed.flawed("none", 0)
+    raw, fraction, *_ = flawed.flawed("none", 0)
     bright, dark = (skqnt.analyze(raw, phase=p, **reading).to_dict() for p in ("bright", "dark"))
     assert holds(bright["volume_fraction_range"], fraction)
     for name in "volume_fraction", "specific_surface_area":

@@ -61,7 +61,7 @@ def make_scan(kind, seed):
     """Return a scan, and the true fraction and surface of each phase that is to be compared."""
     random = np.random.default_rng(seed)
     if kind in flawed.FLAWS:
-        raw, *true = flawed.flawed(kind, seed)
+        raw, *true, _ = flawed.flawed(kind, seed)
         return raw, {1: true}
     scanner = ("model", "physics")[seed % 2], seed, random.uniform(0.6, 1.1)
     if kind == "thin":

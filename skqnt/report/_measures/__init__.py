@@ -1,7 +1,7 @@
 """Every part of a report, each declared once."""
 
 from .._declaring import Measure, Section
-from . import directions, fibers, labels, phases, ranges, scan, sizes, specimens, trends
+from . import directions, fibers, labels, phases, ranges, scan, sizes, specimens, strokes, trends
 
 #: In the order in which they are computed and shown. Fields are stored in that order too, within
 #: each format version.
@@ -14,6 +14,8 @@ SECTIONS: list[Section] = [
     scan.MODEL,
     scan.THRESHOLDING,
     ranges.RANGES,
+    scan.STATED,
+    strokes.STROKES,
     directions.INTERVALS,
     directions.FABRIC,
     scan.SPECIMEN,

@@ -174,7 +174,12 @@ CONTACTS = Measure(
 def _compute_interfaces(job: Job) -> Columns:
     from ...regions.interfaces import measure_interfaces
 
-    return measure_interfaces(job.segmentation.phases, job.segmentation.mask, job.options)
+    phases, model = job.segmentation.phases, job.segmentation.model
+    if not (model and model.painted):
+        return measure_interfaces(phases, job.segmentation.mask, job.options)
+    painted = [phases[index] for index in model.order]
+    table = measure_interfaces(painted, job.segmentation.mask, job.options)
+    return table | {name: table[name] + 1 for name in table if name.startswith("label")}
 
 
 INTERFACES = Measure(

@@ -32,9 +32,19 @@ def phase_words(found: Found) -> str:
     """Return which phase some results are of."""
     name, report = found.results.name, found.report
     if not isinstance(name, str):
-        return f"{name}, counted from the darkest as 0" if report.model else f"value {name}"
+        if report.model and report.model.painted:
+            return f"painted as {name}"
+        if found.results.rule == "probabilities":
+            return f"channel {name}"
+        is_index = report.model or found.results.rule == "threshold"
+        return f"{name}, counted from the darkest as 0" if is_index else f"value {name}"
     if name == "bright" and len(report.phases) > 2:
-        names = [f"{results.name:g}" for results in report.phases[1:]]
+        darkest = (
+            report.model.painted[0]
+            if report.model and report.model.painted
+            else report.phases[0].name
+        )
+        names = [f"{results.name:g}" for results in report.phases if results.name != darkest]
         return f"phases {', '.join(names[:-1])} and {names[-1]} together"
     return name
 
@@ -81,11 +91,13 @@ def _remarks(found: Found) -> Iterator[Remark]:
 
 def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
+    from .._slices import PHASE_COLORS
 
     report = found.report
     assert report.segmentation is not None
     values = _slices.values_in(slices)
-    in_color = report.model is not None and len(report.segmentation.phases) > 2
+    is_numbered = report.model is not None or report.request.gray.has_numbered_phases
+    in_color = is_numbered and 2 < len(report.segmentation.phases) <= len(PHASE_COLORS)
     outline = "" if report.mask is None else " The mask's outline is blue."
     for part in slices:
         if in_color or not part.is_seen_whole:

@@ -103,6 +103,23 @@ THRESHOLDING = Section(
         ),
     ),
 )
+
+
+def _given(name: str, meaning: str) -> Field:
+    value = of_report(f"request.gray.{name}")
+    return _setting(f"given_{name}", meaning, value, when=lambda found: value(found) is not None)
+
+
+STATED = Section(
+    name="stated",
+    title="``--thresholds``, ``--smoothing`` and ``--fraction``",
+    when=lambda _: True,
+    fields=(
+        _given("thresholds", "The gray values between the phases."),
+        _given("smoothing", "The Gaussian before a threshold, in voxels."),
+        _given("fraction", "The measured phase's known volume fraction."),
+    ),
+)
 SPECIMEN = Section(
     name="specimen",
     title="``--mask`` and ``--crop``",

@@ -92,10 +92,14 @@ def _is_segmented(call: Call) -> bool:
     image, _, options = call
     if image.dtype == bool or holds_fractions(image):
         return True
-    finite = None
-    if image.dtype.kind == "f":
-        finite = derived(functools.partial(_is_finite, image), image, bool)
-    return classify(survey_image(Call(image, finite, options)), image.dtype).kind is not Kind.RAW
+    survey = survey_image(Call(image, finite_voxels(image), options))
+    return classify(survey, image.dtype).kind is not Kind.RAW
+
+
+def finite_voxels(image: Image) -> Image | None:
+    """Return a lazy mask of all but NaN and infinity, if the dtype has those."""
+    is_float = image.dtype.kind == "f"
+    return derived(functools.partial(_is_finite, image), image, bool) if is_float else None
 
 
 def _is_finite(image: Image, box: tuple[slice, ...]) -> Array:
@@ -128,7 +132,7 @@ def _with_outside(
     from scipy import ndimage  # A crop does without this slow import.
 
     prediction = _with_whole_sleeve(prediction, has_data)
-    region, pieces = _tidied((prediction.specimen > 0.5) & has_data)
+    region, pieces = tidied((prediction.specimen > 0.5) & has_data)
     beyond = ~ndimage.binary_dilation(region) & has_data
     if not pieces or not beyond.any():
         return None
@@ -163,7 +167,7 @@ def _expected_count(chances: Array) -> float:
     return float(chances[chances > MAX_NO_CHANCE].sum())
 
 
-def _tidied(region: Array) -> tuple[Array, int]:
+def tidied(region: Array) -> tuple[Array, int]:
     """Return a region without debris and with all that its sections enclose, and its pieces."""
     from scipy import ndimage
 

@@ -10,6 +10,7 @@ from ..._engine.inputs import Call
 from ..._engine.lazy import LazyArray
 from ..._shared.aliases import Array, Image
 from ..._shared.findings import Finding
+from .._strokes.strokes import Strokes
 from .detection import Detection, SceneType, detect_specimen, segmentation_test
 from .fill import corner_value, find_spans, within_spans
 from .sampling import read_points
@@ -61,9 +62,18 @@ class Surroundings:
             "air",
             f"the specimen fills only {share:.0%} of the image, "
             f"and the {around} around it is measured as a phase",
-            _MASK_IT,
+            f"{_MASK_IT}; if that is no {around} but a phase, paint strokes on every phase",
             {"specimen_share": share},
         )
+
+    def air_beside(self, strokes: Strokes | None) -> Finding | None:
+        """Return that finding, unless a phase is painted on what seems to be air."""
+        if self.air is None or strokes is None:
+            return self.air
+        assert self._detection is not None
+        chance = self._detection.chance
+        cells = tuple((strokes.places * chance.shape // self._call.image.shape).T)
+        return None if (strokes.means(chance[cells] < 0.5) > 0.5).any() else self.air
 
     @functools.cached_property
     def fill(self) -> Fill | None:

@@ -12,11 +12,13 @@ from .._gray.levels import MIN_PHASE_PROBABILITY
 from ..model import MOST_LEVELS, ScanModel
 from .fit import Fit
 from .fitter import Fitter
-from .ranges import FRACTION, SURFACE, Interval
-from .sample import TINY, Amounts
+from .ranges import FRACTION, SURFACE, Interval, Sensitivity
+from .sample import TINY, Amounts, Sample
 
 #: A range is wide if it reaches this far from the volume fraction. Errors of 0.03 are then common.
 _MAX_FRACTION_SPREAD = 0.052
+#: The same with strokes, whose ranges are wider beside their errors.
+_MAX_PAINTED_SPREAD = 0.12
 #: The same for the surface, as the logarithm of a ratio. Errors of 15 % are then common.
 _MAX_SURFACE_SPREAD = 0.25
 #: The same for a middle phase, whose surface is uncertain by a quarter even in a good scan.
@@ -92,6 +94,37 @@ def check_model(fit: Fit, model: ScanModel, amounts: Sequence[Amounts]) -> Findi
         f"the given model has the levels {_listed(model.levels)}, "
         f"but this scan's own fit has {_listed(fit.model.levels)}",
         "check that the scans were stored with the same gray scale, or leave out the model",
+    )
+
+
+def check_gray_range(sample: Sample, model: ScanModel) -> Finding | None:
+    """Return a finding if a scan's gray values are unlike those that a model was painted on."""
+    if model.gray_range is None:
+        return None
+    shift = np.abs(np.subtract(sample.gray_range, model.gray_range)).max() / np.ptp(
+        model.gray_range
+    )
+    if not shift > _MAX_LEVEL_CHANGE:
+        return None
+    return Finding(
+        "misfit",
+        f"the model was painted on gray values within {_listed(model.gray_range)}, "
+        f"but those of this scan lie within {_listed(sample.gray_range)}",
+        "check that the scans were stored with the same gray scale, or paint strokes on this one",
+    )
+
+
+def check_strokes(sensitivity: Sensitivity) -> Finding | None:
+    """Return a finding if the strokes leave a volume fraction in doubt."""
+    spread = float(np.array(sensitivity.intervals())[:, FRACTION].max())
+    if spread <= _MAX_PAINTED_SPREAD:
+        return None
+    return Finding(
+        "misfit",
+        f"much of the scan is like more than one painted phase, "
+        f"so a volume fraction may be off by {min(spread, 1):.2f}",
+        "look at the slices with --report, and paint more strokes where they are wrong",
+        {"fraction_spread": spread},
     )
 
 

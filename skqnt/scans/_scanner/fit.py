@@ -11,7 +11,7 @@ from ..model import ScanModel
 from .estimation import Estimation
 from .given import Given
 from .guessing import Guess, without_slight_shading
-from .ranges import Outcome, Sensitivity, each_phase, find_sensitivity
+from .ranges import Outcome, Sensitivity, find_sensitivity
 from .sample import TINY, Amounts, Sample
 from .thresholding import edge_width, unassigned_share
 
@@ -60,7 +60,7 @@ class Fit:
         estimation = _fit_scanner(sample, guess, given)
         misfit = estimation.misfit()
         solved = estimation.real.fractions
-        of_solver = each_phase(sample, solved)
+        of_solver = sample.each_phase(solved)
         suits_solver = given.smoothing == 0 or (
             misfit <= MAX_MISFIT
             and estimation.model.pair_noise <= _MAX_NOISE

@@ -16,7 +16,7 @@ from .._gray.statistics import robust_deviation
 from ..model import MAX_SMOOTHING, MOST_BLUR, ScanModel
 from .estimation import kept_apart
 from .given import Given
-from .ranges import Outcome, each_phase
+from .ranges import Outcome
 from .regression import GAIN_PRIOR, SHIFT_PRIOR, gram_matrix
 from .sample import TINY, Amounts, Sample
 from .thresholding import threshold
@@ -70,7 +70,7 @@ class Guess:
     @functools.cached_property
     def amounts(self) -> list[Amounts]:
         """Those of each phase."""
-        return each_phase(self.sample, self.fractions)
+        return self.sample.each_phase(self.fractions)
 
     @property
     def outcome(self) -> Outcome:

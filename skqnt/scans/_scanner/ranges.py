@@ -9,7 +9,6 @@ import dataclasses
 import functools
 import itertools
 import json
-from collections.abc import Sequence
 from importlib import resources
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ _SMOOTHING_FACTOR = 1.6
 #: Minimum Gaussian of a threshold that stands beside the solver, in voxels.
 _MIN_SMOOTHING = 0.5
 #: Other strokes could favor a phase by this much, as the logarithm of its odds.
-_SCORE_DOUBT = 1.0
+_SCORE_DOUBT = 2.0
 #: A phase that is all but absent has any ratio of surfaces. This logarithm keeps it finite.
 _MAX_SPREAD = 5.0
 
@@ -106,15 +105,9 @@ class Sensitivity(NamedTuple):
         return [Interval(*map(tuple, sides)) for sides in np.asarray(total).tolist()]
 
 
-def each_phase(sample: Sample, fractions: Sequence[Array]) -> list[Amounts]:
-    """Measure the fractions of the bright phase of two, or of each of more."""
-    amounts = [sample.amounts(volume) for volume in fractions]
-    return amounts if len(amounts) > 1 else [amounts[0].of_complement(), amounts[0]]
-
-
 def measure_model(sample: Sample, model: ScanModel) -> list[Amounts]:
     """Return the amounts of each phase that a model gives in the sample."""
-    return each_phase(sample, read_phases(sample.volumes, sample.leveled(model), model))
+    return sample.each_phase(read_phases(sample.volumes, sample.leveled(model), model))
 
 
 def find_sensitivity(

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +144,17 @@ class Sample:
         """Measure a volume of fractions roughly."""
         slope = self.volumes.slope(self.volumes.blur(fractions, _AREA_BLUR))
         return Amounts(self.mean(fractions), self.mean(slope) + TINY)
+
+    def each_phase(self, fractions: Sequence[Array]) -> list[Amounts]:
+        """Measure the fractions of the bright phase of two, or of each of more."""
+        amounts = [self.amounts(volume) for volume in fractions]
+        return amounts if len(amounts) > 1 else [amounts[0].of_complement(), amounts[0]]
+
+    def smoothed(self, sigma: float) -> Array:
+        """Return the gray values of the points under a Gaussian."""
+        low, high = self.extremes
+        smooth = self.volumes.blur(self.volumes.load(self.mosaic.values, low, high), sigma)
+        return np.asarray(low + (high - low) * smooth.take(self.here).astype(float))
 
     def amounts_as_read(self, read: Callable[[Array], Array]) -> Amounts:
         """Measure the fractions that a function makes of the gray values."""

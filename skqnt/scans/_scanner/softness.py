@@ -33,7 +33,7 @@ def check_softness(call: Call, full: float) -> Finding | None:
         "not_fractions",
         "the values are read as volume fractions, but are gray far from any surface, as a "
         "classifier's probabilities are",
-        f"for probabilities, measure image > {full / 2:g}, or give --threshold {full / 2:g}; "
+        "for probabilities, pass probabilities=True or --probabilities; "
         f"for fractions, pass in_range=(0, {full:g})",
         {"full": full},
     )

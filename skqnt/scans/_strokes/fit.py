@@ -24,11 +24,13 @@ _MIN_SUPPORT = 0.25
 #: A result that contradicts less than this share of the paint needs no other.
 _FEW_ERRORS = 0.02
 #: The strokes' own levels must contradict this share of the paint less than the automatic ones.
-_MIN_LEVEL_GAIN = 0.04
+_MIN_LEVEL_GAIN = 0.15
 #: A classifier must contradict this share of it less than the threshold.
-_MIN_GAIN = 0.04
+_MIN_GAIN = 0.03
 #: A stroke has the wrong label if all other strokes give its phase less than this probability.
-_WRONG_LABEL = 0.05
+_WRONG_LABEL = 0.04
+#: That is looked into for so many strokes of each phase, if a first estimate is below this.
+_SUSPECTS, _SUSPECT = 2, 0.3
 #: A shorter stroke, in voxels, is a correction of some detail, and is not called wrong.
 _MIN_WRONG_SIZE = 24
 #: A stroke is ignored by the result if that contradicts this share of it.
@@ -51,8 +53,11 @@ class StrokeFit:
 
     def __init__(self, call: Call, fitter: Fitter, strokes: Strokes) -> None:
         self._count = strokes.count_phases()
-        self.findings: list[Finding] = []
-        self.strokes = self._in_mask(call, strokes.thinned())
+        if fitter.given.levels and len(fitter.given.levels) != self._count:
+            raise ValueError(
+                f"gave {len(fitter.given.levels)} levels, but the strokes mark {self._count} phases"
+            )
+        self.strokes, self.findings = in_mask(call, strokes.thinned())
         halo = round(_HALO_WIDTHS * classifying.WIDTHS[call.image.ndim][-1])
         self._patches = Patches(call, self.strokes.places, halo)
         self._sample = fitter.sample
@@ -84,22 +89,6 @@ class StrokeFit:
         """The fit of the gray values, unless a classifier decides."""
         return self._fit
 
-    def _in_mask(self, call: Call, strokes: Strokes) -> Strokes:
-        """Return the phases' voxels in the mask, and refuse a stroke that lies outside it."""
-        is_outside, inside = strokes.values == OUTSIDE, np.ones(len(strokes.values), bool)
-        if call.mask is not None:
-            inside = (
-                Patches(call._replace(image=call.mask, mask=None), strokes.places, 1).grays() > 0
-            )
-        shares = strokes.means(inside)[strokes.numbers]
-        for number in strokes.numbers[~is_outside & (shares < _MIN_INSIDE)]:
-            raise ValueError(f"{strokes.described(number)} lies outside the mask")
-        for number in strokes.numbers[is_outside & (shares > 0.5)][:1]:
-            remedy = "pass mask=skqnt.sample_mask(image, strokes=strokes), or --mask auto"
-            message = f"{strokes.described(number)} is measured, as no mask leaves it out"
-            self.findings.append(Finding("air", message, remedy))
-        return strokes.where(inside & ~is_outside)
-
     def _choose_levels(self, fitter: Fitter, medians: Array) -> tuple[Fitter, Array]:
         """Keep the automatic levels unless the strokes' are better. Thin bodies bias those."""
         automatic = fitter.without_rivals()
@@ -130,7 +119,7 @@ class StrokeFit:
         training = Training(unpainted, grays, self._count)
         support = self._own(training.learn(strokes, features, self._phases))
 
-        self._kept = ~self._are_wrong(support, of_threshold)[strokes.numbers]
+        self._kept = ~self._are_wrong(training, support)[strokes.numbers]
         if not self._kept.all():
             kept = self._kept
             found = training.learn(strokes.where(kept), features[kept], self._phases[kept])
@@ -144,13 +133,16 @@ class StrokeFit:
         trust = float(np.interp(errors, _TRUST[::-1], (1, 0)))
         return dataclasses.replace(model, classifier=training.finish(thresholded, trust)), support
 
-    def _are_wrong(self, support: Array, of_threshold: Array) -> Array:
+    def _are_wrong(self, training: Training, support: Array) -> Array:
         """Flag each phase's least likely stroke, if all the others are sure that it is wrong."""
         strokes = self.strokes
         likelihood = np.where(strokes.sizes >= _MIN_WRONG_SIZE, strokes.means(support), 1)
         are_wrong = np.zeros(len(strokes.sizes), bool)
         for value in np.unique(strokes.values):
             own = np.unique(strokes.numbers[strokes.values == value])
+            for number in own[np.argsort(likelihood[own])[:_SUSPECTS]] if len(own) > 1 else ():
+                if likelihood[number] < _SUSPECT:
+                    likelihood[number] = training.likelihood_of(strokes.numbers == number)
             worst = own[likelihood[own].argmin()]
             are_wrong[worst] = len(own) > 1 and likelihood[worst] < _WRONG_LABEL
         return are_wrong
@@ -181,6 +173,22 @@ class StrokeFit:
         """Return the share of the paint that a result contradicts."""
         weights = self.strokes.weights()[chosen]
         return float(np.average(support[chosen] < _MIN_SUPPORT, weights=weights))
+
+
+def in_mask(call: Call, strokes: Strokes) -> tuple[Strokes, list[Finding]]:
+    """Return the phases' voxels in the mask, and any doubt of it. Refuse a stroke outside it."""
+    is_outside, inside = strokes.values == OUTSIDE, np.ones(len(strokes.values), bool)
+    if call.mask is not None:
+        as_image = call._replace(image=call.mask, mask=None)
+        inside = Patches(as_image, strokes.places, halo=8).grays() > 0
+    shares, findings = strokes.means(inside)[strokes.numbers], []
+    for number in strokes.numbers[~is_outside & (shares < _MIN_INSIDE)]:
+        raise ValueError(f"{strokes.described(number)} lies outside the mask")
+    for number in strokes.numbers[is_outside & (shares > 0.5)][:1]:
+        remedy = "pass mask=skqnt.sample_mask(image, strokes=strokes), or --mask auto"
+        message = f"{strokes.described(number)} is measured, as no mask leaves it out"
+        findings.append(Finding("air", message, remedy))
+    return strokes.where(inside & ~is_outside), findings
 
 
 def _each(fractions: Array) -> Array:

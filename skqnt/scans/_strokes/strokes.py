@@ -41,6 +41,16 @@ class Strokes(NamedTuple):
         numbers = np.unique(numbers, return_inverse=True)[1]
         return cls(places, values, numbers, np.bincount(numbers))
 
+    @property
+    def has_outside(self) -> bool:
+        """Whether any stroke lies outside the specimen."""
+        return bool((self.values == OUTSIDE).any())
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether any stroke lies on a phase."""
+        return bool((self.values != OUTSIDE).any())
+
     def where(self, chosen: Array) -> Self:
         """Return some of the voxels."""
         return self._replace(
@@ -82,6 +92,12 @@ class Strokes(NamedTuple):
         weights = np.sqrt(self.sizes[self.numbers]) / np.bincount(self.numbers)[self.numbers]
         weights /= np.bincount(self.values, weights)[self.values]
         return np.asarray(weights / weights.sum())
+
+    def main_slice(self) -> tuple[int, int]:
+        """Return the axis and the number of the slice of a volume that has most paint."""
+        counts = [np.bincount(along) for along in self.places.T]
+        axis = int(np.argmax([count.max() for count in counts]))
+        return axis, int(counts[axis].argmax())
 
     def described(self, number: int) -> str:
         """Return the words for a stroke."""

@@ -50,6 +50,12 @@ class Training:
         self._coefficients = logistic.fit(self._painted, self._coefficients)
         return logistic.held_out(self._painted, strokes.numbers % _MAX_FOLDS, self._coefficients)
 
+    def likelihood_of(self, chosen: Array) -> float:
+        """Return the mean probability that a fit to the other painted voxels gives to some."""
+        coefficients = logistic.fit(self._painted.where(~chosen), self._coefficients)
+        inputs, phases, _ = self._painted.where(chosen)
+        return float(logistic.probabilities(inputs, coefficients)[:, phases[0]].mean())
+
     def finish(self, thresholded: Array, trust: float) -> Classifier:
         """Return the classifier, once it has also learned from its own result on unpainted voxels.
 
