@@ -57,7 +57,9 @@ def with_ranges(
         fit = (fitter or following(gray.fitter(), cuts)).fit(len(phases))
     except TooLittleToFit:
         return list(phases), None
-    rows = zip(phases, fit.sensitivity.intervals(), measure(fit.sample), fit.amounts, strict=True)
+    # A cut says to which phase any gray between the levels belongs.
+    sensitivity = fit.sensitivity if fitter else fit.sensitivity.without("gray", "further phase")
+    rows = zip(phases, sensitivity.intervals(), measure(fit.sample), fit.amounts, strict=True)
     return [phase._replace(interval=own.seen_from(*amounts)) for phase, own, *amounts in rows], fit
 
 

@@ -206,7 +206,8 @@ def find_outline(
         if outline == "cylinder":
             shape = _largest_cylinder(call, shape, spans)
         verdict = _verdict(detection, is_cut_out)
-        _note_doubts(verdict, is_cut_out, detection.holder_share)
+        if not (strokes and strokes.has_outside):  # Otherwise the user has looked at it.
+            _note_doubts(verdict, is_cut_out, detection.holder_share)
     mask = _drawn(call, spans, margin, shape, in_memory)
     is_several = outline == "auto" and verdict is not None and verdict.specimens > 1
     return Outline(mask, air, verdict, may_be_several=is_several)

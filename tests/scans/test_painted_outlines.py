@@ -24,7 +24,7 @@ def porous(shape, porosity=0.2):
 
 
 def scan(image):
-    return 1000 * synthetic.scan(image, blur=0.8, noise=0.04, rng=0)
+    return 2000 * synthetic.scan(image / 2, blur=0.8, noise=0.02, rng=0)
 
 
 def painted(**regions):

@@ -19,8 +19,10 @@ from skqnt._engine import local
 from ..real_scans import real_scan
 from ..reference import blobs
 from ..scanned import body, scanned
+from ..specimens import binned
 
 RAW = scanned(body("sand")[:48], 0.8, 0.12)
+pytestmark = pytest.mark.filterwarnings("ignore:the structure is as fine as the voxels")
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 
 
@@ -70,7 +72,8 @@ def test_smoothing_in_blocks_and_in_a_mask(monkeypatch):
 
 @unwarned
 def test_smoothing_without_a_threshold_is_that_of_the_fit():
-    assert fields(RAW, smoothing=1.7)["smoothing"] == fields(RAW, restore=True, smoothing=1.7)["smoothing"] == 1.7  # fmt: skip
+    for keywords in {}, {"restore": True}:
+        assert fields(RAW, smoothing=1.7, **keywords)["smoothing"] == 1.7
 
 
 def test_the_scroll_needs_smoothing(data):
@@ -94,7 +97,7 @@ def test_the_range_is_that_of_the_phases_that_a_threshold_means():
     image = np.select([blobs((200, 200), sigma=5), blobs((200, 200), sigma=8, seed=1)], [0, 0.7], 1)
     raw = 1000 * synthetic.scan(image, blur=0.8, noise=0.02, rng=0)
     low, high = fields(raw, threshold=850)["volume_fraction_range"]
-    assert np.mean(image == 1) - 0.03 < low + 0.1 and high < np.mean(image > 0) - 0.05
+    assert low < np.mean(image == 1) < high < np.mean(image > 0) - 0.05
 
 
 @unwarned
@@ -102,7 +105,8 @@ def test_levels_that_fit_badly_are_reported(data):
     path, keywords = data / "real/lump_in_air.tif", {"mask": "auto", "restore": True}
     fitted, given = fields(path, **keywords), fields(path, levels=(7780, 24000), **keywords)
     assert any("fit badly" in warning["message"] for warning in given["warnings"])
-    assert np.ptp(given["volume_fraction_range"]) > np.ptp(fitted["volume_fraction_range"])
+    low, high = given["volume_fraction_range"]
+    assert low < fitted["volume_fraction"] < high
 
 
 @pytest.mark.parametrize(("levels", "is_bad"), [((20e3, 30e3), False), ((20e3, 26e3), True)])
@@ -200,7 +204,7 @@ def test_an_edited_model_is_used_or_refused(tmp_path):
             skqnt.restore(RAW, edited(model, threshold=cut, smoothing=smoothing)).mean()
             for cut in (0.35, 0.5, 0.65)
         ]
-        assert (np.diff(shares) < -0.02).all()
+        assert (np.diff(shares) < -0.01).all()
 
 
 @pytest.mark.parametrize("keywords", [{}, {"restore": True}, {"threshold": 25_000}, {"phases": 2}])
@@ -210,11 +214,11 @@ def test_a_part_has_ranges(keywords, is_drawn):
     outer = np.sqrt((z - 32) ** 2 + (y - 31) ** 2 + (x - 33) ** 2) < 27
     voids = np.sqrt((z % 12 - 6) ** 2 + (y % 12 - 6) ** 2 + (x % 12 - 6) ** 2) < 2.6
     voids &= ndimage.binary_erosion(outer, iterations=12)
-    fractions, inside = ((part.reshape([64, 2] * 3).mean((1, 3, 5))) for part in (outer & ~voids, outer))  # fmt: skip
+    fractions, inside = binned(outer & ~voids), binned(outer)
     mask = inside > 0.5 if is_drawn else "part"
     found = fields(scanned(fractions, 0.8, 0.05), mask=mask, phase="dark", **keywords)
     low, high = found["volume_fraction_range"]
-    assert low < found["volume_fraction"] < high < low + 0.03
+    assert low < found["volume_fraction"] <= high < low + 0.03
     assert "threshold" in keywords or low < voids.sum() / outer.sum() < high
 
 

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from scipy import ndimage, optimize, special
+from skimage import draw
 
 import skqnt
 from skqnt import ScanModel, fit_scan, restore, restore_phases, synthetic
@@ -129,13 +130,21 @@ def test_edges_lie_within_voxels():
 
 
 def test_the_root_in_the_soil(data):
-    """The root's disk and the strokes are model-labelled, from the middle slice."""
-    raw = tifffile.imread(data / "real/soil_3d.tif")
-    report = painting.soil_report(raw)
-    root = report.fractions[3, len(raw) // 2] > 0.5
-    disk = painting.soil_root(raw)
-    assert root[disk].mean() > 0.8
-    assert root[~ndimage.binary_dilation(disk, iterations=6)].mean() < 0.02
+    """The strokes and the root's disk are model-labelled. The slice has a few thin roots too."""
+    lines = {
+        1: [(88, 116, 88, 132), (96, 105, 108, 104), (38, 100, 43, 104), (146, 122, 153, 126)],
+        2: [(103, 116, 103, 134), (110, 113, 110, 138), (118, 116, 118, 130)],
+        3: [(150, 5, 180, 15), (62, 105, 68, 135), (10, 15, 22, 15), (135, 120, 135, 130)],
+    }
+    strokes = np.zeros((200, 200), int)
+    for value, ends in lines.items():
+        for line in ends:
+            strokes[draw.line(*line)] = value
+    strokes = ndimage.grey_dilation(strokes, 2)
+    root = restore_phases(tifffile.imread(data / "real/soil_3d.tif"), strokes={48: strokes})[1, 48]
+    radius = np.hypot(*np.indices(root.shape) - np.array([110, 125])[:, None, None])
+    assert root[radius < 13].mean() > 0.95
+    assert root[radius > 22].mean() < 0.03
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -170,9 +179,9 @@ def test_the_phases_are_in_the_order_of_the_strokes(order):
 
 def test_of_two_phases_the_second_is_measured():
     raw = scanned(body("sand"), 0.8, 0.05)
-    labels = (body("sand") > 0.5).astype(int)
+    labels = body("sand")
     for painted, name in (labels, "bright"), (1 - labels, "dark"):
-        strokes = strokes_inside(painted)
+        strokes = strokes_inside((painted > 0.5).astype(int))
         report = skqnt.analyze(raw, strokes=strokes).to_dict()
         assert report["phase"] == name and report["stroke_agreement"] == 1
         assert report["volume_fraction"] == pytest.approx(painted.mean(), abs=0.005)

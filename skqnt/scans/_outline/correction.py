@@ -31,8 +31,9 @@ def corrected(detection: Detection, strokes: Strokes, shape: tuple[int, ...]) ->
     is_outside = strokes.values == OUTSIDE
     is_wrong = strokes.means((region[cells] == is_outside) & has_data[cells]) > 0.5
     if not is_wrong.any():
-        is_lone = detection.scene is SceneType.LONE_OBJECT and is_outside.any()
-        return detection._replace(scene=SceneType.SPECIMEN) if is_lone else detection
+        if detection.scene is SceneType.LONE_OBJECT and strokes.has_outside:
+            return detection._replace(scene=SceneType.SPECIMEN)
+        return detection
 
     texture = _TEXTURE_WEIGHT * ndimage.gaussian_filter(overview.deviation, _TEXTURE_WIDTH)
     looks = np.stack([overview.mean, texture], axis=-1)
@@ -53,7 +54,7 @@ def corrected(detection: Detection, strokes: Strokes, shape: tuple[int, ...]) ->
         # A pore's stroke looks like the air, and so says nothing of what to keep.
         core = _usual_look(looks, region & has_data & ~outside, ndimage.binary_dilation(outside))
         is_like = _is_nearer(looks, looks_of(is_outside) + air, core)
-        region = _without(region, _grown(cells_of(is_wrong & is_outside), is_like & region), inside)
+        region = _without(region, _grown(cells_of(is_wrong & is_outside), is_like), inside)
     if (is_wrong & ~is_outside).any():
         is_like = _is_nearer(looks, looks_of(is_wrong & ~is_outside), looks_of(is_outside) + air)
         region = _closed(region | _grown(cells_of(is_wrong & ~is_outside), is_like & has_data))
@@ -91,8 +92,13 @@ def _is_nearer(looks: Array, these: list[Array], those: list[Array]) -> Array:
 
 
 def _grown(seeds: Array, within: Array) -> Array:
+    """Return the cells `within` that are joined to some seeds; if those are thick, by no pore."""
     touching = np.ones((3,) * seeds.ndim, bool)
-    return np.asarray(ndimage.binary_propagation(seeds, touching, within | seeds))
+    thick = ndimage.binary_erosion(within, touching, border_value=1)
+    if np.count_nonzero(seeds & thick) < np.count_nonzero(seeds) / 2:
+        return np.asarray(ndimage.binary_propagation(seeds, touching, within | seeds))
+    grown = ndimage.binary_propagation(seeds & thick, mask=thick)
+    return np.asarray(ndimage.binary_dilation(grown, touching) | seeds)
 
 
 def _without(region: Array, removed: Array, inside: Array) -> Array:

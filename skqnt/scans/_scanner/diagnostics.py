@@ -210,7 +210,7 @@ def _rival_levels(fit: Fit) -> Finding | None:
                 f"the given levels {_listed(fit.model.levels)} fit badly: they leave "
                 f"{fit.model.misfit:.0%} of the contrast unexplained, far more than "
                 f"{_listed(model.levels)}; the ranges cover both",
-                f"check the levels, or leave them out and {PAINT}",
+                f"check the levels; or leave them out, {PAINT}",
                 {"misfit": fit.model.misfit},
             )
         change = float(np.abs(np.subtract(amounts, fit.amounts))[:, FRACTION].max())

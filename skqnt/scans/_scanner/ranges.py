@@ -97,6 +97,11 @@ class Sensitivity(NamedTuple):
             for name, effect in self.effects.items()
         }
 
+    def without(self, *sources: str) -> "Sensitivity":
+        """Return this without some sources of doubt, which the user has settled."""
+        effects = {name: effect for name, effect in self.effects.items() if name not in sources}
+        return self._replace(effects=effects)
+
     def intervals(self) -> list[Interval]:
         """Return the interval of each phase, from dark to bright."""
         total = np.sqrt(sum(part**2 for part in self.weighted().values()))
@@ -149,9 +154,10 @@ def sensitivity_of(sample: Sample, model: ScanModel) -> Sensitivity:
     if model.classifier is None:
         smoothing = model.smoothing or max(float(np.mean(model.blur)), _MIN_SMOOTHING)
         guess = dataclasses.replace(model, smoothing=smoothing)
-        return find_sensitivity(
-            sample, result, Outcome(guess, measure_model(sample, guess)), [], []
-        )
+        outcome = Outcome(guess, measure_model(sample, guess))
+        found = find_sensitivity(sample, result, outcome, [], [])
+        # That threshold was not fitted, so its difference from the solver says nothing.
+        return found.without("further phase", "solver against threshold")
     count = len(model.levels)
     others = tuple(
         dataclasses.replace(model, classifier=model.classifier.favoring(phase, lead))

@@ -17,7 +17,7 @@ from ..._kernels.restoring import SHARPEN
 from ..._shared.aliases import Array
 from .._volumes import GAUSSIAN_REACH, Volumes
 from ..model import MOST_BLUR, ScanModel
-from .sample import Sample
+from .sample import TINY, Sample
 from .solver import POOLING, UNROUNDING, cut_phases
 
 #: Gray is unassigned within this distance of the middle between two levels, as a share of their
@@ -87,7 +87,7 @@ def cut_between_scores(volumes: Volumes, scores: list[Array], spares: list[Array
         lead += np.float32(0.5)
         phases.append(cut_at_half(volumes, lead, spares[index]))
     if len(phases) > 1:  # Where three phases meet, their shares do not add up.
-        lead[:] = 0
+        lead[:] = TINY
         for phase in phases:
             lead += phase
         for phase in phases:

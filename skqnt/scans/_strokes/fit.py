@@ -9,7 +9,7 @@ from ..._engine.inputs import Call
 from ..._shared.aliases import Array
 from ..._shared.findings import Finding
 from .._scanner.estimation import kept_apart
-from .._scanner.fit import Fit
+from .._scanner.fit import MAX_MISFIT, Fit
 from .._scanner.fitter import Fitter
 from .._scanner.ranges import Sensitivity, sensitivity_of
 from ..model import ScanModel
@@ -68,13 +68,18 @@ class StrokeFit:
         #: Each painted voxel's phase, counted from the darkest.
         self._phases = np.argsort(self._order)[values - 1]
 
-        fitter, support = self._choose_levels(fitter, np.sort(medians))
-        model, self._fit = self._painted(fitter.guess(self._count).model), None
+        chosen, support = self._choose_levels(fitter, np.sort(medians))
+        model, self._fit = self._painted(chosen.guess(self._count).model), None
         self._kept = np.ones(len(support), bool)
-        if self._errors(support) > _FEW_ERRORS:
-            model, support = self._with_classifier(model, support)
+        # Strokes lie inside their phases, so levels can fit them and still not describe the scan.
+        is_unexplained = chosen.given != fitter.given and (
+            self._errors(support) > _MIN_LEVEL_GAIN
+            or chosen.fit(self._count).model.misfit > MAX_MISFIT
+        )
+        if is_unexplained or self._errors(support) > _FEW_ERRORS:
+            model, support = self._with_classifier(model, support, is_unexplained)
         if model.classifier is None:
-            self._fit = fitter.fit(self._count)
+            self._fit = chosen.fit(self._count)
             model = self._painted(self._fit.model)
         self._note_wrong_strokes(support, model)
         self.model = dataclasses.replace(model, agreement=1 - self._errors(support))
@@ -82,7 +87,9 @@ class StrokeFit:
     @functools.cached_property
     def sensitivity(self) -> Sensitivity:
         """The other segmentations that the strokes allow."""
-        return self._fit.sensitivity if self._fit else sensitivity_of(self._sample, self.model)
+        if self._fit is None:
+            return sensitivity_of(self._sample, self.model)
+        return self._fit.sensitivity.without("further phase")
 
     @property
     def of_gray(self) -> Fit | None:
@@ -108,8 +115,10 @@ class StrokeFit:
         model = self._painted(fitter.guess(self._count).model)
         return self._own(_each(self._patches.filtered(model, classifying.thresholded)))
 
-    def _with_classifier(self, model: ScanModel, of_threshold: Array) -> tuple[ScanModel, Array]:
-        """Train a classifier, and keep it if it predicts the strokes better than the threshold."""
+    def _with_classifier(
+        self, model: ScanModel, of_threshold: Array, is_needed: bool
+    ) -> tuple[ScanModel, Array]:
+        """Train a classifier. Unless it `is_needed`, it must predict the strokes better to stay."""
         sample, strokes = self._sample, self.strokes
         points = sample.here[:: len(sample.here) // _UNPAINTED_VOXELS + 1]
         unpainted = classifying.features(sample.volumes, sample.leveled(model), model, None)
@@ -125,7 +134,7 @@ class StrokeFit:
             found = training.learn(strokes.where(kept), features[kept], self._phases[kept])
             support[kept] = found[np.arange(len(found)), self._phases[kept]]
         errors = self._errors(of_threshold, self._kept)
-        if self._errors(support, self._kept) > errors - _MIN_GAIN:
+        if not is_needed and self._errors(support, self._kept) > errors - _MIN_GAIN:
             return model, of_threshold
         thresholded = _each(unpainted[:, -(1 if self._count == 2 else self._count) :]).argmax(
             axis=1
