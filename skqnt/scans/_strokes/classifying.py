@@ -34,13 +34,14 @@ _BATCH_VOXELS = WIDTH << 14
 
 def count_features(ndim: int, phases: int) -> int:
     """Return how many features a voxel has."""
-    return 2 * len(WIDTHS[ndim]) + 4 + (1 if phases == 2 else phases)
+    return 2 * len(WIDTHS[ndim]) + 4 + 2 * (1 if phases == 2 else phases)
 
 
 def reach(model: ScanModel) -> int:
     """Return how far from a voxel the scan is read."""
-    of_texture = GAUSSIAN_REACH * (2 + WIDTHS[len(model.blur)][-1]) + 1
-    of_threshold = thresholding.reach(model) + GAUSSIAN_REACH
+    widths = WIDTHS[len(model.blur)]
+    of_texture = GAUSSIAN_REACH * (2 + widths[-1]) + 1
+    of_threshold = thresholding.reach(model) + GAUSSIAN_REACH * widths[-2]
     return math.ceil(max(of_texture, of_threshold) + GAUSSIAN_REACH * _SCORE_SMOOTHING)
 
 
@@ -53,7 +54,8 @@ def features(volumes: Volumes, scan: Array, model: ScanModel, mask: Array | None
     """Return a stack of volumes. `scan` is used up.
 
     They are the gray under each Gaussian; the slopes of all but the widest; four means of how
-    rough the gray is; and the threshold's fractions, which say where the gray values have an edge.
+    rough the gray is; and the threshold's fractions, widely and then slightly blurred. Those say
+    where the gray values have an edge.
     """
     widths = WIDTHS[volumes.ndim]
     stack = volumes.stack(count_features(volumes.ndim, len(model.levels)))
@@ -71,9 +73,16 @@ def features(volumes: Volumes, scan: Array, model: ScanModel, mask: Array | None
     roughness = [(grain, 4), (slopes[0], 2), (slopes[0], 4), (slopes[1], widths[-1])]
     for (rough, width), texture in zip(roughness, textures, strict=True):
         mean(rough, width, texture)
-    for fractions, phase in zip(thresholding.threshold(volumes, scan, model), phases, strict=True):
-        volumes.blur(fractions, 1, target=phase)
+    of_threshold = thresholding.threshold(volumes, scan, model)
+    for fractions, around, here in zip(of_threshold, *np.split(phases, 2), strict=True):
+        mean(fractions, widths[-2], around)
+        mean(fractions, 1, here)
     return stack
+
+
+def thresholded_phases(rows: Array, count: int) -> Array:
+    """Return the phase that the threshold gives to each voxel, from its row of features."""
+    return np.asarray(rows[:, -1] > 0.5 if count == 2 else rows[:, -count:].argmax(axis=1), int)
 
 
 def classify(volumes: Volumes, scan: Array, model: ScanModel, mask: Array | None) -> list[Array]:

@@ -23,9 +23,11 @@ from .training import Training
 _MIN_SUPPORT = 0.25
 #: A result that contradicts less than this share of the paint needs no other.
 _FEW_ERRORS = 0.02
+#: A threshold that contradicts more than this share always gives way to a classifier.
+_MANY_ERRORS = 0.06
 #: The strokes' own levels must contradict this share of the paint less than the automatic ones.
 _MIN_LEVEL_GAIN = 0.15
-#: A classifier must contradict this share of it less than the threshold.
+#: Between those two, a classifier must contradict this share of it less than the threshold.
 _MIN_GAIN = 0.03
 #: A stroke has the wrong label if all other strokes give its phase less than this probability.
 _WRONG_LABEL = 0.04
@@ -35,9 +37,9 @@ _SUSPECTS, _SUSPECT = 2, 0.3
 _MIN_WRONG_SIZE = 24
 #: A stroke is ignored by the result if that contradicts this share of it.
 _IGNORED = 0.9
-#: A threshold is not trusted at all if it contradicts the first share of the paint, and fully if
-#: it contradicts the second.
-_TRUST = (0.4, 0.2)
+#: If the threshold contradicts these shares of the paint, it has this trust: the weight of its
+#: word against the classifier's, on the unpainted voxels where they differ.
+_TRUST = (0.03, 0.12, 0.2, 0.4), (0.4, 0.0, 0.0, -1.0)
 #: So many unpainted voxels are trained on.
 _UNPAINTED_VOXELS = 1500
 #: The patches reach so many times the widest Gaussian beyond the paint.
@@ -118,7 +120,7 @@ class StrokeFit:
     def _with_classifier(
         self, model: ScanModel, of_threshold: Array, is_needed: bool
     ) -> tuple[ScanModel, Array]:
-        """Train a classifier. Unless it `is_needed`, it must predict the strokes better to stay."""
+        """Train a classifier. Unless it `is_needed`, a threshold that does as well stays."""
         sample, strokes = self._sample, self.strokes
         points = sample.here[:: len(sample.here) // _UNPAINTED_VOXELS + 1]
         unpainted = classifying.features(sample.volumes, sample.leveled(model), model, None)
@@ -134,13 +136,13 @@ class StrokeFit:
             found = training.learn(strokes.where(kept), features[kept], self._phases[kept])
             support[kept] = found[np.arange(len(found)), self._phases[kept]]
         errors = self._errors(of_threshold, self._kept)
-        if not is_needed and self._errors(support, self._kept) > errors - _MIN_GAIN:
+        is_better = self._errors(support, self._kept) < errors - _MIN_GAIN
+        if not (is_needed or is_better or errors > _MANY_ERRORS):
             return model, of_threshold
-        thresholded = _each(unpainted[:, -(1 if self._count == 2 else self._count) :]).argmax(
-            axis=1
-        )
-        trust = float(np.interp(errors, _TRUST[::-1], (1, 0)))
-        return dataclasses.replace(model, classifier=training.finish(thresholded, trust)), support
+        thresholded = classifying.thresholded_phases(unpainted, self._count)
+        trust = float(np.interp(errors, *_TRUST))
+        classifier = training.finish(thresholded, min(trust, 0) if is_needed else trust)
+        return dataclasses.replace(model, classifier=classifier), support
 
     def _are_wrong(self, training: Training, support: Array) -> Array:
         """Flag each phase's least likely stroke, if all the others are sure that it is wrong."""

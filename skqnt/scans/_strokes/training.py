@@ -60,10 +60,12 @@ class Training:
         """Return the classifier, once it has also learned from its own result on unpainted voxels.
 
         Strokes say neither how common a phase is, nor where its edge lies. The voxels on which the
-        `thresholded` scan agrees do. The others count less by the `trust` in that threshold.
+        `thresholded` scan agrees do. The others go with the threshold if the `trust` in that is
+        positive, and else with the classifier.
         """
         found = logistic.probabilities(self._unpainted, self._coefficients).argmax(axis=1)
-        weights = np.where(found == thresholded, 1, 1 - trust) / len(found)
+        weights = np.where(found == thresholded, 1, abs(trust)) / len(found)
+        found = thresholded if trust > 0 else found
         examples = self._painted.joined(Examples(self._unpainted, found, weights))
         coefficients = logistic.fit(examples, self._coefficients)
         linear, output, constant = np.split(coefficients, [len(self._standard), -1], axis=1)
