@@ -59,8 +59,9 @@ def with_ranges(
         return list(phases), None
     # A cut says to which phase any gray between the levels belongs.
     sensitivity = fit.sensitivity if fitter else fit.sensitivity.without("gray", "further phase")
-    rows = zip(phases, sensitivity.intervals(), measure(fit.sample), fit.amounts, strict=True)
-    return [phase._replace(interval=own.seen_from(*amounts)) for phase, own, *amounts in rows], fit
+    rows = zip(sensitivity.intervals(), measure(fit.sample), fit.amounts, strict=True)
+    intervals = [own.joined(own.seen_from(*amounts)) for own, *amounts in rows]
+    return [phase._replace(interval=intervals[k]) for k, phase in enumerate(phases)], fit
 
 
 def with_evidence(

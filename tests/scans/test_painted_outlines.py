@@ -6,6 +6,7 @@ from scipy import ndimage
 
 import skqnt
 from skqnt import sample_mask, synthetic
+from skqnt._shared.findings import Collector
 
 from ..multiphase import balls
 from ..painting import strokes_inside
@@ -41,12 +42,14 @@ def overlap(mask, true):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("gray", [0.5, 1.6])
+@pytest.mark.parametrize("gray", [0.6, 1.4])
 def test_a_stroke_takes_off_a_whole_sleeve(shape, gray):
     radius = radius_of(shape)
-    raw = scan(np.select([radius < 0.65, radius < 1], [porous(shape), gray]))
+    raw = scan(porous(shape, 0.1) * np.select([radius < 0.65, radius < 1], [1, gray]))
+    with Collector(keep=True):
+        assert overlap(sample_mask(raw, margin=0), radius < 0.65) < 0.6
     strokes = painted(outside=(radius > 0.72) & (radius < 0.93))
-    assert overlap(sample_mask(raw, strokes=strokes, margin=0), radius < 0.65) > 0.93
+    assert overlap(sample_mask(raw, strokes=strokes, margin=0), radius < 0.65) > 0.9
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -72,6 +75,14 @@ def test_a_stroke_takes_a_holder_out_of_a_crop(shape):
     raw = scan(np.where(is_holder, 0.55, porous(shape, 0.3)))
     strokes = painted(outside=ndimage.binary_erosion(is_holder, iterations=4))
     assert overlap(sample_mask(raw, strokes=strokes, margin=0), ~is_holder) > 0.95
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_stroke_opens_a_bore(shape):
+    radius = radius_of(shape)
+    is_tube = (radius > 0.35) & (radius < 1)
+    mask = sample_mask(scan(porous(shape) * is_tube), strokes=painted(outside=radius < 0.25), margin=0)
+    assert overlap(mask, is_tube) > 0.95
 
 
 def test_strokes_that_agree_change_nothing():

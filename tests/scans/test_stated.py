@@ -97,7 +97,7 @@ def test_the_range_is_that_of_the_phases_that_a_threshold_means():
     image = np.select([blobs((200, 200), sigma=5), blobs((200, 200), sigma=8, seed=1)], [0, 0.7], 1)
     raw = 1000 * synthetic.scan(image, blur=0.8, noise=0.02, rng=0)
     low, high = fields(raw, threshold=850)["volume_fraction_range"]
-    assert low < np.mean(image == 1) < high < np.mean(image > 0) - 0.05
+    assert low < np.mean(image == 1) < high < np.mean(image > 0)
 
 
 @unwarned
@@ -218,7 +218,7 @@ def test_a_part_has_ranges(keywords, is_drawn):
     mask = inside > 0.5 if is_drawn else "part"
     found = fields(scanned(fractions, 0.8, 0.05), mask=mask, phase="dark", **keywords)
     low, high = found["volume_fraction_range"]
-    assert low < found["volume_fraction"] <= high < low + 0.03
+    assert low <= found["volume_fraction"] <= high < low + 0.03 and low < high
     assert "threshold" in keywords or low < voids.sum() / outer.sum() < high
 
 

@@ -15,8 +15,11 @@ from .detection import Detection, SceneType, tidied
 _TEXTURE_WIDTH = 1.0
 #: That scatter counts by this much beside the gray. An edge scatters too, so it must not prevail.
 _TEXTURE_WEIGHT = 0.5
-#: The cells from this share of the greatest depth on show what the inside and the outside are like.
+#: The cells from this share of the greatest depth on show what the specimen is like.
 _DEEP = 0.6
+#: Looks differ from the first distance on, and are not alike beyond the second. Both are shares of
+#: the range of gray values.
+_MIN_UNLIKE, _MAX_ALIKE = 0.02, 0.25
 #: Dents and gaps of up to twice so many cells are closed, since they are open pores.
 _PORE_CELLS = 2
 #: The Gaussian, in cells, that rounds the corrected outline before it is moved onto the edge.
@@ -49,37 +52,60 @@ def corrected(detection: Detection, strokes: Strokes, shape: tuple[int, ...]) ->
 
     is_wrong = is_wrong[strokes.numbers]
     inside, outside = cells_of(~is_outside), cells_of(is_outside)
-    air = _usual_look(looks, ~region & has_data)
-    if (is_wrong & is_outside).any():
+    air, before = _look_of_air(detection, looks), region
+    region = _without_painted_pieces(region, cells_of(is_wrong & is_outside), inside)
+    if (seeds := cells_of(is_wrong & is_outside) & region).any():
         # A pore's stroke looks like the air, and so says nothing of what to keep.
-        core = _usual_look(looks, region & has_data & ~outside, ndimage.binary_dilation(outside))
-        is_like = _is_nearer(looks, looks_of(is_outside) + air, core)
-        region = _without(region, _grown(cells_of(is_wrong & is_outside), is_like), inside)
+        depth = np.minimum(_depth_in(region & has_data), _distance_to(outside))
+        core = looks[depth >= _DEEP * depth.max()].mean(axis=0)
+        is_like = _is_nearer(looks, looks_of(is_outside) + air, [core])
+        removed = _grown(seeds, is_like & ndimage.binary_dilation(region, iterations=_PORE_CELLS))
+        if np.count_nonzero(removed & inside) > np.count_nonzero(inside) / 2:  # Both look alike.
+            removed &= _distance_to(seeds) < _distance_to(inside)
+        region = _without(region, removed, inside)
+    dropped = outside | (before & ~region)
     if (is_wrong & ~is_outside).any():
         is_like = _is_nearer(looks, looks_of(is_wrong & ~is_outside), looks_of(is_outside) + air)
         region = _closed(region | _grown(cells_of(is_wrong & ~is_outside), is_like & has_data))
     region, pieces = tidied((region | inside) & ~outside)
+    region &= ~dropped | inside  # A bore stays open.
     if not pieces:
         raise ValueError("the strokes of outside leave no specimen; paint some on its phases too")
     is_air = ~region & has_data
     return Detection(
         SceneType.SPECIMEN,
         overview,
-        _as_chance(region & ~outside),
+        _as_chance(region),
         pieces,
         confidence=1.0,
         air=overview.gray_value(np.median(overview.mean[is_air])) if is_air.any() else None,
     )
 
 
-def _usual_look(looks: Array, region: Array, avoided: Array | None = None) -> list[Array]:
-    """Return the mean look of the cells that lie deep in a region, if it has any."""
-    if not region.any():
+def _distance_to(cells: Array) -> Array:
+    return np.asarray(ndimage.distance_transform_edt(~cells))
+
+
+def _without_painted_pieces(region: Array, outside: Array, inside: Array) -> Array:
+    """Return a region without the pieces that have only strokes of outside, if others are left."""
+    pieces = ndimage.label(region)[0]
+    left = region & ~np.isin(pieces, np.setdiff1d(pieces[outside], pieces[inside]))
+    return left if (left & inside).any() else region
+
+
+def _depth_in(region: Array) -> Array:
+    """Return the distance to the nearest other cell, or face of the image."""
+    return _distance_to(~np.pad(region, 1))[(slice(1, -1),) * region.ndim]
+
+
+def _look_of_air(detection: Detection, looks: Array) -> list[Array]:
+    """Return the usual look of the air, if there is any."""
+    if detection.air is None:
         return []
-    depth = ndimage.distance_transform_edt(np.pad(region, 1))[(slice(1, -1),) * region.ndim]
-    if avoided is not None:
-        depth = np.minimum(depth, ndimage.distance_transform_edt(~avoided) + 1)
-    return [looks[depth >= _DEEP * depth.max()].mean(axis=0)]
+    overview = detection.overview
+    outer = looks[(detection.chance < 0.5) & (overview.data_share > 0.5)]
+    unlike = np.abs(outer[:, 0] - np.interp(detection.air, overview.gray_range, (0, 1)))
+    return [np.median(outer[unlike <= np.median(unlike)], axis=0)]
 
 
 def _is_nearer(looks: Array, these: list[Array], those: list[Array]) -> Array:
@@ -88,7 +114,7 @@ def _is_nearer(looks: Array, these: list[Array], those: list[Array]) -> Array:
         np.min([np.linalg.norm(looks - look, axis=-1) for look in group], axis=0, initial=np.inf)
         for group in (these, those)
     )
-    return np.asarray(near < far)
+    return np.asarray(near < np.minimum(far - _MIN_UNLIKE, _MAX_ALIKE))
 
 
 def _grown(seeds: Array, within: Array) -> Array:

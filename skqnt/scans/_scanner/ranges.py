@@ -55,6 +55,10 @@ class Interval(NamedTuple):
             sides.append((max(down - change, 0.0), max(up + change, 0.0)))
         return Interval(*sides)
 
+    def joined(self, other: "Interval") -> "Interval":
+        """Return the interval that reaches as far as either."""
+        return Interval(*map(tuple, np.maximum(self, other).tolist()))
+
     def fraction_range(self, fraction: float) -> tuple[float, float]:
         """Return the range around a measured volume fraction."""
         down, up = self.fraction
