@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from PIL import Image
+from scipy import ndimage
 
 from skqnt._shared.findings import KINDS
 from skqnt.cli import main
 
 from . import multiphase, parts
+from .painting import strokes_inside
 from .reference import blobs, grains
 from .scanned import fibers, scanned
 
@@ -41,6 +44,10 @@ def folder(tmp_path_factory):
     tifffile.imwrite(
         folder / "series.tif", np.uint8([body, ~body]), imagej=True, metadata={"axes": "TZYX"}
     )
+    strokes = strokes_inside(body.astype(int))
+    tifffile.imwrite(folder / "strokes.tif", strokes)
+    Image.fromarray(strokes[30]).save(folder / "slice.png")
+    tifffile.imwrite(folder / "probabilities.tif", ndimage.gaussian_filter(np.float32(body), 1))
     (folder / "masks").mkdir()
     for name in "rock", "cement":
         tifffile.imwrite(folder / f"masks/{name}.tif", np.indices(body.shape)[1] < 50)

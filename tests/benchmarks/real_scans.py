@@ -12,10 +12,13 @@ import numpy as np
 
 import skqnt
 
+from ..painting import Outcome
 from ..real_scans import (
+    LABELED,
     SCANS,
     binned_by_two,
     dark_share,
+    labeled_image,
     real_scan,
     shares_and_surface,
     thresholded,
@@ -79,6 +82,22 @@ def phases():
     print_table(rows)
 
 
+def labeled():
+    """The largest error of any phase's fraction and the overlap, against the authors' labels."""
+    rows = [["Image", "skqnt", "Threshold", "Range holds", "Warns"]]
+    for name, sigma in LABELED.items():
+        image = labeled_image(DATA, name)
+        report = skqnt.analyze(image.raw, mask=image.mask, phases=image.count)
+        otsu = thresholded(image.raw, image.mask, image.count, sigma)
+        cells = (
+            f"{image.share_error(f):.3f} / {image.overlap(f):.2f}" for f in (report.fractions, otsu)
+        )
+        is_held = Outcome.of(image, report).is_held
+        kinds = " ".join(dict.fromkeys(finding.kind for finding in report.findings))
+        rows.append([name, *cells, "yes" if is_held else "no", kinds])
+    print_table(rows)
+
+
 def steadiness():
     """The change of the darkest phase's share under what should not change it."""
     rows = [["Scan", "Blur", "Flipped", "In halves", "Binned by two", "With noise"]]
@@ -103,4 +122,4 @@ def steadiness():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_sections([phases, steadiness])
+    run_sections([phases, labeled, steadiness])

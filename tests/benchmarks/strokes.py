@@ -19,7 +19,7 @@ import skqnt
 
 from .. import flawed
 from ..painting import TEXTURES, Outcome, in_rounds, middle, strokes_inside, textured
-from ..real_scans import LABELED, Labeled, labeled_image, thresholded
+from ..real_scans import LABELED, Labeled, labeled_image
 from ..reference import blobs
 from ..scanned import scanned
 from .timing import memory, print_table, race, run_sections
@@ -76,16 +76,15 @@ def of_skqnt(image):
 
 def labeled():
     """Each cell is the median error of the fractions, and the mean overlap."""
-    rows = [["Image", "Otsu", "Automatic", "Strokes", "Forest", "Worst", "Half range", "Held"]]
+    rows = [["Image", "Automatic", "Strokes", "Forest", "Worst", "Half range", "Held"]]
     figure, axes = plt.subplots(6, 6, figsize=(18, 18), layout="constrained")
     cells = []
     for name, three in zip([*LABELED, *HELD_OUT], axes.reshape(-1, 3), strict=False):
         image = image_of(name)
-        otsu = thresholded(image.raw, image.mask, image.count, LABELED.get(name, 1))
         automatic = skqnt.restore_phases(image.raw, phases=image.count, mask=image.mask)
         reports = list(of_skqnt(image))
         ours = np.array([Outcome.of(image, report) for report in reports], float)
-        cells.append([(image.share_error(f), image.overlap(f)) for f in (otsu, automatic)])
+        cells.append([(image.share_error(automatic), image.overlap(automatic))])
         for runs in ours, np.array(list(of_forest(image))):
             cells[-1].append((np.median(runs[:, 0]), runs[:, 1].mean()))
         rows.append([name, *(f"{error:.3f} / {overlap:.2f}" for error, overlap in cells[-1])])

@@ -33,6 +33,8 @@ OUTLINE = 0.02
 #: The recorded rods hardly tell the blur along them, nor a narrow blur from its rim. The fit stops
 #: while those are still moving, at values that depend on where it started.
 SCANNER = 0.04
+#: The ends of an automatic ramp, which hardly move its result.
+RAMP = 0.05
 #: Axes of nearly equal eigenvalues turn by many times the change of their tensor.
 NEAR_AXES = 0.05
 #: Whole numbers, and what is read from a file.
@@ -172,6 +174,8 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
         tolerance = max(tolerance, SCANNER)
     elif tolerance >= ROUNDING and "_range" in field and not field.startswith("in_range"):
         tolerance = max(tolerance, SOLVER)  # Ranges come from a fit, whatever was stated.
+    elif tolerance >= AUTOMATIC and field.startswith("in_range"):
+        tolerance = RAMP
     elif tolerance == SOLVER and "eigvecs" in field:
         tolerance = NEAR_AXES
     if isinstance(old, dict):

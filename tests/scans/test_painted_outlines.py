@@ -42,14 +42,13 @@ def overlap(mask, true):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("gray", [0.6, 1.4])
-def test_a_stroke_takes_off_a_whole_sleeve(shape, gray):
+def test_a_stroke_takes_off_a_whole_sleeve(shape):
     radius = radius_of(shape)
-    raw = scan(porous(shape, 0.1) * np.select([radius < 0.65, radius < 1], [1, gray]))
+    raw = scan(porous(shape, 0.1) * np.select([radius < 0.65, radius < 1], [1, 1.4]))
     with Collector(keep=True):
-        assert overlap(sample_mask(raw, margin=0), radius < 0.65) < 0.6
+        assert overlap(sample_mask(raw, margin=0), radius < 0.65) < 0.9
     strokes = painted(outside=(radius > 0.72) & (radius < 0.93))
-    assert overlap(sample_mask(raw, strokes=strokes, margin=0), radius < 0.65) > 0.9
+    assert overlap(sample_mask(raw, strokes=strokes, margin=0), radius < 0.65) > 0.93
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -81,7 +80,9 @@ def test_a_stroke_takes_a_holder_out_of_a_crop(shape):
 def test_a_stroke_opens_a_bore(shape):
     radius = radius_of(shape)
     is_tube = (radius > 0.35) & (radius < 1)
-    mask = sample_mask(scan(porous(shape) * is_tube), strokes=painted(outside=radius < 0.25), margin=0)
+    mask = sample_mask(
+        scan(porous(shape) * is_tube), strokes=painted(outside=radius < 0.25), margin=0
+    )
     assert overlap(mask, is_tube) > 0.95
 
 

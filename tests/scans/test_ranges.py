@@ -113,14 +113,14 @@ def test_a_third_phase_is_found_and_no_remedy_repeats_the_request(make):
     assert finding.kind == "more_phases" and "--phases 3" in finding.remedy
 
 
-def test_soft_probabilities_name_the_threshold():
+def test_soft_probabilities_name_their_keyword():
     ideal = specimens.binned(specimens.rock(SHAPE, 0, 0.2, 2.5))
     soft = 1 / (1 + np.exp(-7 * (ndimage.gaussian_filter(ideal, 1.2) - 0.52)))
     soft = (soft - soft.min()) / np.ptp(soft)
-    for stored, threshold in (soft, "0.5"), ((255 * soft).round().astype(np.uint8), "127.5"):
+    for stored in soft, (255 * soft).round().astype(np.uint8):
         (finding,) = skqnt.analyze(stored).findings
-        assert finding.kind == "not_fractions" and f"--threshold {threshold}" in finding.remedy
-    assert kinds(skqnt.analyze(ideal)) == kinds(skqnt.analyze(soft, threshold=0.5)) == []
+        assert finding.kind == "not_fractions" and "--probabilities" in finding.remedy
+    assert kinds(skqnt.analyze(ideal)) == kinds(skqnt.analyze(soft, probabilities=True)) == []
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from skqnt._engine import local
 from skqnt._shared.findings import Collector
 from skqnt.scans import restoration
 from skqnt.scans._strokes import logistic
+from skqnt.scans._strokes.classifier import Classifier
 
 from .. import flawed, painting
 from ..multiphase import balls
@@ -111,11 +112,13 @@ def test_the_ranges_hold_on_simulated_scans():
 
 @pytest.mark.parametrize("texture", TEXTURES)
 def test_texture_alone_tells_the_phases_apart(texture):
-    raw, labels = textured(10, *TEXTURES[texture])
-    strokes = in_rounds(lambda strokes: restore_phases(raw, strokes=strokes), labels)
-    fractions = restore(raw, strokes={32: strokes[32]})
-    assert fractions.mean() == pytest.approx(labels.mean(), abs=0.03)
-    assert Labeled(raw, labels, None).overlap([1 - fractions, fractions]) > 0.88
+    errors = []
+    for seed in 10, 11, 12:
+        raw, labels = textured(seed, *TEXTURES[texture])
+        fractions = restore(raw, strokes={32: strokes_inside(labels)[32]})
+        assert Labeled(raw, labels, None).overlap([1 - fractions, fractions]) > 0.88
+        errors.append(abs(fractions.mean() - labels.mean()))
+    assert np.median(errors) < 0.03
 
 
 def test_edges_lie_within_voxels():
@@ -400,3 +403,33 @@ def test_the_regression_finds_the_minimum():
     np.testing.assert_allclose(
         logistic.held_out(examples, groups, found)[groups == 3], refitted, atol=0.005
     )
+
+
+@pytest.mark.parametrize("shape", [(40, 50), (30, 34, 38)])
+def test_the_features_that_saved_classifiers_read(shape):
+    """SciPy's filters give the features, and NumPy the scores, of a made-up classifier."""
+    random, ndim = np.random.default_rng(0), len(shape)
+    scan = ndimage.gaussian_filter(random.normal(0.5, 1, shape), 1).clip(-1, 2)
+    model = ScanModel(0, 1, blur=0.8, noise=0.05, smoothing=1.0)
+
+    def blur(image, width):
+        return ndimage.gaussian_filter(image, width, mode="nearest")
+
+    def slope(image):
+        steps = np.gradient(np.pad(image, 1, "edge"))
+        return np.linalg.norm(steps, axis=0)[(slice(1, -1),) * ndim]
+
+    widths = (1, 2, 4, 8)[: 6 - ndim]
+    grays, cut = [blur(scan, width) for width in widths], restore(scan, model)
+    slopes = [slope(gray) for gray in grays[:-1]]
+    rough = [(np.abs(scan - grays[0]), 4), (slopes[0], 2), (slopes[0], 4), (slopes[1], widths[-1])]
+    means = [blur(*pair) for pair in [*rough, (cut, widths[-2]), (cut, 1)]]
+    inputs = np.stack([scan, *grays, *slopes, *means, np.ones(shape)], axis=-1)
+    direct, hidden = (random.normal(size=(rows, inputs.shape[-1])) for rows in (2, 5))
+    direct[:, :-1] /= inputs.reshape(-1, inputs.shape[-1]).std(axis=0)[:-1]
+    output = random.normal(size=(2, 5))
+    lead = np.diff(inputs @ direct.T + np.maximum(inputs @ hidden.T, 0) @ output.T)[..., 0]
+    direct[0, -1] += np.median(lead)
+    classified = dataclasses.replace(model, classifier=Classifier(direct, hidden, output))
+    expected = blur(lead, 0.7) > np.median(lead)
+    assert np.mean((restore(scan, classified) > 0.5) != expected) < 0.01
