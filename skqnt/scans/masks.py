@@ -40,7 +40,7 @@ _MAX_SLEEVE_SHARE = 0.15
 
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, paint strokes on the specimen and outside "
-    "it, and pass them as strokes or --strokes; or give a mask of your own"
+    "it, and pass them as strokes or --strokes; or use --crop, or a mask of your own"
 )
 
 

@@ -32,7 +32,7 @@ MOST_LEVELS = 4
 
 #: The key that marks a saved model. Its value is the version of the file.
 FILE_MARK = "skqnt_scan_model"
-_FILE_VERSION = 2
+_FILE_VERSION = 1
 #: No more is read, in case a scan is named by mistake.
 _MAX_FILE_BYTES = 1 << 18
 
@@ -178,6 +178,9 @@ class ScanModel(Result):
         stored = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         if np.isnan(self.misfit):  # JSON has no NaN.
             del stored["misfit"]
+        for name in "painted", "gray_range", "agreement", "classifier":
+            if stored[name] in (None, []):  # Without them, earlier releases read the file too.
+                del stored[name]
         with replacing(os.fspath(path)) as draft:
             draft.write_text(json.dumps({FILE_MARK: _FILE_VERSION, **stored}, indent=1), "utf-8")
 
@@ -196,9 +199,12 @@ class ScanModel(Result):
         with open(path, "rb") as file:
             content = file.read(_MAX_FILE_BYTES)
         try:
-            return cls(**_stored_fields(json.loads(content)))
+            values = _stored_fields(json.loads(content))
+            model = cls(**values)
+            _check_edits(model, values.get("levels"))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{os.fspath(path)} is not a saved scan model: {error}") from None
+        return model
 
     def _named_values(self) -> dict[str, object]:
         names: tuple[str, ...] = ("levels", "blur", "noise", "shading", "rim", "misfit", "growth")
@@ -226,7 +232,7 @@ def _stored_fields(stored: object) -> dict[str, Any]:
     """Return the fields of a model from what its file holds."""
     if not isinstance(stored, dict) or FILE_MARK not in stored:
         raise ValueError("write one with ScanModel.save or --save-model")
-    if stored.pop(FILE_MARK) not in range(1, _FILE_VERSION + 1):
+    if stored.pop(FILE_MARK) != _FILE_VERSION:
         raise ValueError("a later version of skqnt wrote it")
     terms, classifier = stored.pop("shading_terms", None), stored.pop("classifier", None)
     values: dict[str, Any] = {name: _as_tuples(value) for name, value in stored.items()}
@@ -237,12 +243,15 @@ def _stored_fields(stored: object) -> dict[str, Any]:
             raise ValueError("its shading does not match its shape")
     if classifier is not None:
         values["classifier"] = Classifier(**classifier)
-    levels = values.get("levels") or ()
-    if len(levels) == 2 and levels != (values.get("low"), values.get("high")):
-        raise ValueError("its levels are not its low and its high; change them together")
-    if len(levels) > 2 and values.get("threshold", 0.5) != 0.5:
-        raise ValueError("only two phases have a threshold; change the levels instead")
     return values
+
+
+def _check_edits(model: ScanModel, levels: tuple[float, ...] | None) -> None:
+    """Refuse stored values that would have no effect."""
+    if levels and levels != model.levels:
+        raise ValueError("its levels are not its low and its high; change them together")
+    if len(model.levels) > 2 and model.threshold != 0.5:
+        raise ValueError("only two phases have a threshold; change the levels instead")
 
 
 def _plain(value: object) -> object:

@@ -173,7 +173,7 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
     if tolerance >= SOLVER and re.search("(blur|rim|shading)(-.)?$", field):
         tolerance = max(tolerance, SCANNER)
     elif tolerance >= ROUNDING and "_range" in field and not field.startswith("in_range"):
-        tolerance = max(tolerance, SOLVER)  # Ranges come from a fit, whatever was stated.
+        tolerance = max(tolerance, AUTOMATIC)  # Ranges come from a fit, whatever was stated.
     elif tolerance >= AUTOMATIC and field.startswith("in_range"):
         tolerance = RAMP
     elif tolerance == SOLVER and "eigvecs" in field:

@@ -433,3 +433,18 @@ def test_the_features_that_saved_classifiers_read(shape):
     classified = dataclasses.replace(model, classifier=Classifier(direct, hidden, output))
     expected = blur(lead, 0.7) > np.median(lead)
     assert np.mean((restore(scan, classified) > 0.5) != expected) < 0.01
+
+
+@pytest.mark.parametrize("shape", [(400, 400), (48, 150, 150)])
+def test_pores_get_no_film_of_a_rough_phase(shape):
+    noise = np.random.default_rng(1).normal(size=(3, *shape))
+    pores, clay, grain = map(ndimage.gaussian_filter, noise, (6, 14, 1))
+    labels = np.select([pores > np.quantile(pores, 0.8), clay > np.quantile(clay, 0.65)], [0, 2], 1)
+    gray = np.choose(labels, [0, 0.6, 0.6 + 0.12 * grain / grain.std()]).clip(0, 1)
+    raw = synthetic.scan(gray, blur=0.7, noise=0.02, rng=0)
+    with Collector(keep=True):
+        model = fit_scan(raw, strokes=strokes_inside(labels))
+    whole = restore_phases(raw, model)
+    assert Labeled(raw, labels, None).share_error(whole) < 0.03
+    chunked = restore_phases(da.from_array(raw, 75), model).compute()
+    np.testing.assert_allclose(chunked, whole, atol=1e-3)

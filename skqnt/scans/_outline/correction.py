@@ -59,7 +59,9 @@ def corrected(detection: Detection, strokes: Strokes, shape: tuple[int, ...]) ->
         depth = np.minimum(_depth_in(region & has_data), _distance_to(outside))
         core = looks[depth >= _DEEP * depth.max()].mean(axis=0)
         is_like = _is_nearer(looks, looks_of(is_outside) + air, [core])
-        removed = _grown(seeds, is_like & ndimage.binary_dilation(region, iterations=_PORE_CELLS))
+        removed = _grown_past_pores(
+            seeds, is_like & ndimage.binary_dilation(region, iterations=_PORE_CELLS)
+        )
         if np.count_nonzero(removed & inside) > np.count_nonzero(inside) / 2:  # Both look alike.
             removed &= _distance_to(seeds) < _distance_to(inside)
         region = _without(region, removed, inside)
@@ -118,13 +120,17 @@ def _is_nearer(looks: Array, these: list[Array], those: list[Array]) -> Array:
 
 
 def _grown(seeds: Array, within: Array) -> Array:
-    """Return the cells `within` that are joined to some seeds; if those are thick, by no pore."""
     touching = np.ones((3,) * seeds.ndim, bool)
-    thick = ndimage.binary_erosion(within, touching, border_value=1)
+    return np.asarray(ndimage.binary_propagation(seeds, touching, within | seeds))
+
+
+def _grown_past_pores(seeds: Array, within: Array) -> Array:
+    """Do as `_grown`, but through no narrow place unless the seeds themselves lie in one."""
+    thick = ndimage.binary_erosion(within, border_value=1)
     if np.count_nonzero(seeds & thick) < np.count_nonzero(seeds) / 2:
-        return np.asarray(ndimage.binary_propagation(seeds, touching, within | seeds))
+        return _grown(seeds, within)
     grown = ndimage.binary_propagation(seeds & thick, mask=thick)
-    return np.asarray(ndimage.binary_dilation(grown, touching) | seeds)
+    return np.asarray(ndimage.binary_dilation(grown, iterations=2, mask=within) | seeds)
 
 
 def _without(region: Array, removed: Array, inside: Array) -> Array:

@@ -40,7 +40,8 @@ def count_features(ndim: int, phases: int) -> int:
 def reach(model: ScanModel) -> int:
     """Return how far from a voxel the scan is read."""
     widths = WIDTHS[len(model.blur)]
-    of_texture = GAUSSIAN_REACH * (2 + widths[-1]) + 1
+    of_edges = model.smoothing + max(model.blur) if len(model.levels) > 2 else 0
+    of_texture = GAUSSIAN_REACH * (of_edges + 2 + widths[-1]) + 2
     of_threshold = thresholding.reach(model) + GAUSSIAN_REACH * widths[-2]
     return math.ceil(max(of_texture, of_threshold) + GAUSSIAN_REACH * _SCORE_SMOOTHING)
 
@@ -68,16 +69,29 @@ def features(volumes: Volumes, scan: Array, model: ScanModel, mask: Array | None
         mean(scan, width, gray)
     for gray, slope in zip(grays[1:], slopes, strict=False):
         volumes.step(SLOPE, gray, slope)
-    grain = volumes.step(MIX, scan, spare, (-1, 1), volumes.gaussian(1))
-    np.abs(grain, out=grain)
-    roughness = [(grain, 4), (slopes[0], 2), (slopes[0], 4), (slopes[1], widths[-1])]
-    for (rough, width), texture in zip(roughness, textures, strict=True):
-        mean(rough, width, texture)
     of_threshold = thresholding.threshold(volumes, scan, model)
     for fractions, around, here in zip(of_threshold, *np.split(phases, 2), strict=True):
         mean(fractions, widths[-2], around)
         mean(fractions, 1, here)
+
+    rest, rough = grays[0], of_threshold[0]
+    if len(of_threshold) > 1:  # The edges between two phases would get a film of the roughest.
+        ideal = _ideal_gray(of_threshold, model, spare)
+        rest = np.subtract(rest, volumes.blur(ideal, model.blur, target=scan), out=scan)
+    volumes.step(MIX, rest, rough, (-1, 1), volumes.gaussian(1))
+    mean(np.abs(rough, out=rough), 4, textures[0])
+    mean(slopes[0], 2, textures[1])
+    for inner, outer, texture in (1, 4, textures[2]), (2, widths[-1], textures[3]):
+        mean(volumes.step(SLOPE, volumes.blur(rest, inner, target=spare), rough), outer, texture)
     return stack
+
+
+def _ideal_gray(phases: list[Array], model: ScanModel, target: Array) -> Array:
+    """Return what a perfect scanner would make of some phases, which are used up."""
+    target[:] = 0
+    for fractions, level in zip(phases, model.relative_levels, strict=True):
+        target += np.multiply(fractions, np.float32(level), out=fractions)
+    return target
 
 
 def thresholded_phases(rows: Array, count: int) -> Array:
