@@ -46,6 +46,7 @@ RANGES = Measure(
     name="ranges",
     title="A raw scan",
     since=4,
+    is_new=lambda found: found.report.specimen and found.report.specimen.ends_at_surface,
     compute=_compute,
     fields=(
         Field(

@@ -28,6 +28,8 @@ _SMOOTHING_FACTOR = 1.6
 _MIN_SMOOTHING = 0.5
 #: Other strokes could favor a phase by this much, as the logarithm of its odds.
 _SCORE_DOUBT = 2.0
+#: A classifier's edge may be misplaced by so many times as much as a threshold's.
+_EDGE_DOUBT = 5
 #: A phase that is all but absent has any ratio of surfaces. This logarithm keeps it finite.
 _MAX_SPREAD = 5.0
 
@@ -169,8 +171,9 @@ def sensitivity_of(sample: Sample, model: ScanModel) -> Sensitivity:
         for lead in (-_SCORE_DOUBT, _SCORE_DOUBT)
     )
     rivals = [Outcome(other, measure_model(sample, other)) for other in others]
-    effects = {"any surface": _effects_of_structure(sample, result, model)["any surface"]}
-    return Sensitivity(others, effects, _kinds(model), result.amounts, rivals)
+    of_edges = _effects_of_structure(sample, result, model)["any surface"]
+    of_edges[:, FRACTION] *= _EDGE_DOUBT
+    return Sensitivity(others, {"any surface": of_edges}, _kinds(model), result.amounts, rivals)
 
 
 def _effects_of_structure(sample: Sample, result: Outcome, guess: ScanModel) -> dict[str, Array]:
