@@ -21,14 +21,17 @@ from .training import Training
 #: A result contradicts a painted voxel if it gives its phase less than this share of its
 #: surroundings, or this probability. So a stroke may stray half a voxel over an edge.
 _MIN_SUPPORT = 0.25
-#: A result that contradicts less than this share of the paint needs no other.
-_FEW_ERRORS = 0.02
-#: A threshold that contradicts more than this share always gives way to a classifier.
-_MANY_ERRORS = 0.06
+#: With less than this, the voxel lies two voxels or more inside another phase.
+_NO_SUPPORT = 0.02
+#: A threshold stays if it contradicts less than the first share of the paint, and gives way to a
+#: classifier beyond the second.
+_FEW_ERRORS, _MANY_ERRORS = 0.02, 0.06
+#: Between those, the classifier must contradict this share of the paint less.
+_MIN_GAIN = 0.03
 #: The strokes' own levels must contradict this share of the paint less than the automatic ones.
 _MIN_LEVEL_GAIN = 0.15
-#: Between those two, a classifier must contradict this share of it less than the threshold.
-_MIN_GAIN = 0.03
+#: With less misfit than this, the scanner's model knows better than a stroke where an edge lies.
+_NO_MISFIT = 0.015
 #: A stroke has the wrong label if all other strokes give its phase less than this probability.
 _WRONG_LABEL = 0.04
 #: That is looked into for so many strokes of each phase, if a first estimate is below this.
@@ -70,33 +73,35 @@ class StrokeFit:
         #: Each painted voxel's phase, counted from the darkest.
         self._phases = np.argsort(self._order)[values - 1]
 
-        chosen, support = self._choose_levels(fitter, np.sort(medians))
-        model, self._fit = self._painted(chosen.guess(self._count).model), None
+        self._fitter, support = self._choose_levels(fitter, np.sort(medians))
+        model = self._painted(self._fitter.guess(self._count).model)
         self._kept = np.ones(len(support), bool)
         # Strokes lie inside their phases, so levels can fit them and still not describe the scan.
-        is_unexplained = chosen.given != fitter.given and (
-            self._errors(support) > _MIN_LEVEL_GAIN
-            or chosen.fit(self._count).model.misfit > MAX_MISFIT
+        is_unexplained = self._fitter.given != fitter.given and (
+            self._errors(support) > _MIN_LEVEL_GAIN or self._gray_fit.model.misfit > MAX_MISFIT
         )
         if is_unexplained or self._errors(support) > _FEW_ERRORS:
             model, support = self._with_classifier(model, support, is_unexplained)
         if model.classifier is None:
-            self._fit = chosen.fit(self._count)
-            model = self._painted(self._fit.model)
+            model = self._painted(self._gray_fit.model)
         self._note_wrong_strokes(support, model)
         self.model = dataclasses.replace(model, agreement=1 - self._errors(support))
 
     @functools.cached_property
     def sensitivity(self) -> Sensitivity:
         """The other segmentations that the strokes allow."""
-        if self._fit is None:
+        if self.model.classifier:
             return sensitivity_of(self._sample, self.model)
-        return self._fit.sensitivity.without("further phase")
+        return self._gray_fit.sensitivity.without("further phase")
 
     @property
     def of_gray(self) -> Fit | None:
         """The fit of the gray values, unless a classifier decides."""
-        return self._fit
+        return None if self.model.classifier else self._gray_fit
+
+    @property
+    def _gray_fit(self) -> Fit:
+        return self._fitter.fit(self._count)
 
     def _choose_levels(self, fitter: Fitter, medians: Array) -> tuple[Fitter, Array]:
         """Keep the automatic levels unless the strokes' are better. Thin bodies bias those."""
@@ -137,12 +142,18 @@ class StrokeFit:
             support[kept] = found[np.arange(len(found)), self._phases[kept]]
         errors = self._errors(of_threshold, self._kept)
         is_better = self._errors(support, self._kept) < errors - _MIN_GAIN
-        if not (is_needed or is_better or errors > _MANY_ERRORS):
+        is_wanted = (is_better or errors > _MANY_ERRORS) and not self._errs_at_edges(of_threshold)
+        if not (is_needed or is_wanted):
             return model, of_threshold
         thresholded = classifying.thresholded_phases(unpainted, self._count)
         trust = float(np.interp(errors, *_TRUST))
         classifier = training.finish(thresholded, min(trust, 0) if is_needed else trust)
         return dataclasses.replace(model, classifier=classifier), support
+
+    def _errs_at_edges(self, support: Array) -> bool:
+        """Tell whether the strokes differ only near the edges of a scan that is fully explained."""
+        far_off = self._errors(support, self._kept, _NO_SUPPORT)
+        return far_off <= _FEW_ERRORS and self._gray_fit.model.misfit < _NO_MISFIT
 
     def _are_wrong(self, training: Training, support: Array) -> Array:
         """Flag each phase's least likely stroke, if all the others are sure that it is wrong."""
@@ -180,10 +191,12 @@ class StrokeFit:
     def _own(self, shares: Array) -> Array:
         return np.asarray(shares[np.arange(len(shares)), self._phases])
 
-    def _errors(self, support: Array, chosen: Array | slice = np.s_[:]) -> float:
+    def _errors(
+        self, support: Array, chosen: Array | slice = np.s_[:], least: float = _MIN_SUPPORT
+    ) -> float:
         """Return the share of the paint that a result contradicts."""
         weights = self.strokes.weights()[chosen]
-        return float(np.average(support[chosen] < _MIN_SUPPORT, weights=weights))
+        return float(np.average(support[chosen] < least, weights=weights))
 
 
 def in_mask(call: Call, strokes: Strokes) -> tuple[Strokes, list[Finding]]:
