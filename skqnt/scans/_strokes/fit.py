@@ -32,6 +32,8 @@ _MIN_GAIN = 0.03
 _MIN_LEVEL_GAIN = 0.15
 #: With less misfit than this, the scanner's model knows better than a stroke where an edge lies.
 _NO_MISFIT = 0.015
+#: That holds up to this share of the paint. More means that noise has made edges everywhere.
+_MAX_EDGE_ERRORS = 0.15
 #: A stroke has the wrong label if all other strokes give its phase less than this probability.
 _WRONG_LABEL = 0.04
 #: That is looked into for so many strokes of each phase, if a first estimate is below this.
@@ -152,6 +154,8 @@ class StrokeFit:
 
     def _errs_at_edges(self, support: Array) -> bool:
         """Tell whether the strokes differ only near the edges of a scan that is fully explained."""
+        if self._errors(support, self._kept) > _MAX_EDGE_ERRORS:
+            return False
         far_off = self._errors(support, self._kept, _NO_SUPPORT)
         return far_off <= _FEW_ERRORS and self._gray_fit.model.misfit < _NO_MISFIT
 
