@@ -100,7 +100,9 @@ def labeled():
         pictures = image.raw, image.labels, np.argmax(reports[0].fractions, axis=0)
         for ax, picture, title in zip(three, pictures, (name, "labels", "strokes"), strict=True):
             ax.imshow(picture[middle(picture)][:500, :500], "gray", interpolation="nearest")
-            ax.set(title=title, xticks=[], yticks=[])
+            ax.set_title(title)
+    for ax in axes.flat:
+        ax.set_axis_off()
     figure.savefig("strokes.png", dpi=80)
     print_table(rows)
 

@@ -145,3 +145,9 @@ def test_pores_get_no_film_of_a_rough_phase(shape):
     assert Labeled(raw, labels, None).share_error(whole) < 0.03
     chunked = restore_phases(da.from_array(raw, 75), model).compute()
     np.testing.assert_allclose(chunked, whole, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(30, 36))
+def test_a_threshold_through_a_texture_does_not_pass_for_right(seed):
+    raw, labels = textured(seed, *TEXTURES["smooth and rough"])
+    assert fit_scan(raw, strokes=strokes_inside(labels)).classifier

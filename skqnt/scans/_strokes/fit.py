@@ -34,6 +34,9 @@ _MIN_LEVEL_GAIN = 0.15
 _NO_MISFIT = 0.015
 #: That holds up to this share of the paint. More means that noise has made edges everywhere.
 _MAX_EDGE_ERRORS = 0.15
+#: A threshold through a texture leaves specks, so that every voxel is near an edge. It is found out
+#: by getting this share of the painted voxels themselves wrong, beyond what a classifier does.
+_MIN_SPECKLE = 0.12
 #: A stroke has the wrong label if all other strokes give its phase less than this probability.
 _WRONG_LABEL = 0.04
 #: That is looked into for so many strokes of each phase, if a first estimate is below this.
@@ -82,7 +85,8 @@ class StrokeFit:
         is_unexplained = self._fitter.given != fitter.given and (
             self._errors(support) > _MIN_LEVEL_GAIN or self._gray_fit.model.misfit > MAX_MISFIT
         )
-        if is_unexplained or self._errors(support) > _FEW_ERRORS:
+        is_speckled = self._errors(support, least=0.5) > _MIN_SPECKLE
+        if is_unexplained or is_speckled or self._errors(support) > _FEW_ERRORS:
             model, support = self._with_classifier(model, support, is_unexplained)
         if model.classifier is None:
             model = self._painted(self._gray_fit.model)
@@ -145,6 +149,9 @@ class StrokeFit:
         errors = self._errors(of_threshold, self._kept)
         is_better = self._errors(support, self._kept) < errors - _MIN_GAIN
         is_wanted = (is_better or errors > _MANY_ERRORS) and not self._errs_at_edges(of_threshold)
+        exact_errors = [self._errors(found, self._kept, 0.5) for found in (of_threshold, support)]
+        if exact_errors[0] - exact_errors[1] > _MIN_SPECKLE:
+            is_wanted, errors = True, max(errors, exact_errors[0])
         if not (is_needed or is_wanted):
             return model, of_threshold
         thresholded = classifying.thresholded_phases(unpainted, self._count)
