@@ -277,6 +277,8 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     """Return the filter that gives `each` phase's fractions, or the bright one's."""
     blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
     model = dataclasses.replace(model, blur=blur)
+    if model.classifier:  # A closed edge would be the roughest texture of all.
+        call = with_open_edges(call)
     function = functools.partial(_restore_each if each else _restore_box, model, call.options)
     layers = len(model.levels) if each else 0
     beyond_mask = None if call.mask is None else OVERHANG + _FADED

@@ -129,8 +129,7 @@ def test_the_ranges_hold_the_truth_and_errors_warn():
     assert np.mean([o.is_held for o in outcomes if o.flaw != "none"]) >= 0.9
     assert not any(o.warns for o in outcomes if o.flaw == "none")
     assert all(o.warns for o in outcomes if abs(o.fraction_error) > 0.03)
-    if np.mean([o.warns for o in outcomes if o.is_far_off]) < 0.9:
-        pytest.xfail("8 of 10 warn: two noisy scans whose surface is 15 and 20 % high do not")
+    assert np.mean([o.warns for o in outcomes if o.is_far_off]) >= 0.9
 
 
 @pytest.mark.slow

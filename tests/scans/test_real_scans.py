@@ -24,7 +24,7 @@ SANDSTONES = [name for name in SECTIONS if "sandstone" in name]
 OTHER_SHARES = {
     "real/shale_minerals.tif": "0.281 for 0.24: the edges of the brightest mineral go to the third",
     "real/scroll_in_air.tif": "0.14 for 0.2: the noise hides the narrowest gaps. Otsu gets 0.17",
-    "real/soil_3d.tif": "0.22 for 0.3: the labels count a dark gray material as pores",
+    "real/soil_3d.tif": "0.20 for 0.3: the labels count a dark gray material as pores",
 }
 
 

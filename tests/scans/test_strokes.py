@@ -322,3 +322,18 @@ def test_the_features_that_saved_classifiers_read(shape):
     classified = dataclasses.replace(model, classifier=Classifier(direct, hidden, output))
     expected = blur(lead, 0.7) > np.median(lead)
     assert np.mean((restore(scan, classified) > 0.5) != expected) < 0.01
+
+
+def test_dots_are_too_little_paint():
+    raw, labels, _ = three_levels()
+    dots = np.zeros(raw.shape, int)
+    for phase in range(3):
+        dots[*np.argwhere(ndimage.binary_erosion(labels == phase, iterations=2))[0]] = phase + 1
+    with pytest.warns(skqnt.ReadingWarning, match="too little paint"):
+        fit_scan(raw, strokes=dots)
+
+
+def test_a_closed_edge_is_no_texture():
+    raw, _, strokes = rough()
+    closed = restore(raw, strokes=strokes, mode="constant")
+    np.testing.assert_array_equal(closed, restore(raw, strokes=strokes))

@@ -52,6 +52,8 @@ _TRUST = (0.03, 0.12, 0.2, 0.4), (0.4, 0.0, 0.0, -1.0)
 _UNPAINTED_VOXELS = 1500
 #: The patches reach so many times the widest Gaussian beyond the paint.
 _HALO_WIDTHS = 4
+#: A phase with fewer painted voxels than this is warned of.
+_MIN_PAINT = 10
 #: A stroke is in the mask if this share of it is. The rest of it is cut off.
 _MIN_INSIDE = 0.1
 #: The levels of phases that have one gray are set so many of the scan's deviations apart.
@@ -223,7 +225,12 @@ def in_mask(call: Call, strokes: Strokes) -> tuple[Strokes, list[Finding]]:
         remedy = "pass mask=skqnt.sample_mask(image, strokes=strokes), or --mask auto"
         message = f"{strokes.described(number)} is measured, as no mask leaves it out"
         findings.append(Finding("air", message, remedy))
-    return strokes.where(inside & ~is_outside), findings
+    strokes = strokes.where(inside & ~is_outside)
+    for value, count in enumerate(np.bincount(strokes.values).tolist()):
+        if 0 < count < _MIN_PAINT:
+            message = f"phase {value} has too little paint to tell what it looks like"
+            findings.append(Finding("misfit", message, "paint longer or more strokes on it"))
+    return strokes, findings
 
 
 def _each(fractions: Array) -> Array:
