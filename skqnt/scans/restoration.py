@@ -36,6 +36,8 @@ _FADED = 3
 _KEPT_BEYOND = 6
 #: The longest side of a classifier's block, by the number of axes. It holds some thirty copies.
 _CLASSIFIED_SIDE = {2: 2048, 3: 128}
+#: With more than two phases it holds half as many again, and its side shrinks by this.
+_SEVERAL_PHASES_SHRINK = 0.68
 #: Up to so many fractions are kept as floats for the measures. More are rounded to bytes, which
 #: moves an area by a hundredth of a percent.
 _EXACT_VOXELS, _FULL_BYTE = 1 << 26, 255
@@ -286,7 +288,8 @@ def _restoring(call: Call, model: ScanModel, each: bool) -> LocalFilter:
     if beyond_mask and call.options.mode == "wrap":
         reaches += OVERHANG  # A block's far side is continued into its near one.
     halo = tuple(np.maximum(reaches, beyond_mask or 0).tolist())
-    side = _CLASSIFIED_SIDE[call.image.ndim] if model.classifier else None
+    shrinking = _SEVERAL_PHASES_SHRINK if len(model.levels) > 2 else 1
+    side = round(shrinking * _CLASSIFIED_SIDE[call.image.ndim]) if model.classifier else None
     return LocalFilter(function, halo, call.options, np.float32, True, layers, beyond_mask, side)
 
 
