@@ -14,6 +14,7 @@ import zarr
 from PIL import Image
 from scipy import ndimage
 
+import skqnt
 from skqnt._shared.findings import KINDS
 from skqnt.cli import main
 
@@ -48,6 +49,8 @@ def folder(tmp_path_factory):
     tifffile.imwrite(folder / "strokes.tif", strokes)
     Image.fromarray(strokes[30]).save(folder / "slice.png")
     tifffile.imwrite(folder / "probabilities.tif", ndimage.gaussian_filter(np.float32(body), 1))
+    for name in "scanner", "painted":  # The commands that save these may run later.
+        skqnt.fit_scan(images["rock"], strokes=strokes).save(folder / f"{name}.json")
     (folder / "masks").mkdir()
     for name in "rock", "cement":
         tifffile.imwrite(folder / f"masks/{name}.tif", np.indices(body.shape)[1] < 50)

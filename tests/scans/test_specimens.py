@@ -54,6 +54,7 @@ def disk():
 
 
 @pytest.mark.parametrize(("name", "seed", "tilt"), CASES)
+@pytest.mark.filterwarnings("ignore:left out .* as a sleeve")
 def test_a_specimen_is_found_and_measured_or_warned_of(command, name, seed, tilt):
     scan = specimen(name, seed, tilt)
     mask, truth = sample_mask(scan.raw), scan.truth()
