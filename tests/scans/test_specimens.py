@@ -63,7 +63,9 @@ def test_a_specimen_is_found_and_measured_or_warned_of(command, name, seed, tilt
     record = command(scan.raw, "--restore", "--mask", "auto")
     assert record["porosity"] == pytest.approx(1 - truth.volume_fraction, abs=0.01)
     assert record["specific_surface_area"] == pytest.approx(truth.specific_surface_area, rel=0.04)
-    assert record["specimen_volume"] == mask.sum() and record["warnings"] == []
+    assert record["specimen_volume"] == mask.sum()
+    # A thick tube could be the specimen's skin.
+    assert all("tube" in name and "as a sleeve" in found["message"] for found in record["warnings"])
     assert record["specimen_share"] == pytest.approx(mask.mean())
 
     (warning,) = command(scan.raw)["warnings"]
