@@ -9,6 +9,7 @@ from ._shared.findings import (
     SpecimenWarning,
     UndefinedWarning,
 )
+from .minkowski._differences import Difference
 from .minkowski.fabric import degree_of_anisotropy, fabric_tensor
 from .minkowski.family import minkowski_tensors
 from .minkowski.intervals import MinkowskiIntervals, minkowski_intervals
@@ -44,6 +45,7 @@ from .regions.objects import Objects, find_objects
 from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
 from .report._analyze import analyze
+from .report._comparing import Comparison, compare
 from .report._report import Report
 from .scans.fitting import fit_scan
 from .scans.masks import sample_mask
@@ -53,6 +55,8 @@ from .scans.restoration import restore, restore_phases
 __version__: str
 
 __all__ = [
+    "Comparison",
+    "Difference",
     "FiberOrientation",
     "FileWarning",
     "Finding",
@@ -77,6 +81,7 @@ __all__ = [
     "TracedFibers",
     "UndefinedWarning",
     "analyze",
+    "compare",
     "degree_of_anisotropy",
     "eigenvalue_ratio",
     "euler_number",

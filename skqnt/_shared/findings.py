@@ -70,13 +70,21 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "thin_bodies",
         "noise",
         "unequal_voxels",
+        "unequal_resolution",
         "narrow_filter",
         "fine_surface",
         "specks",
         "unsettled",
         "untraced",
     ),
-    SamplingWarning: ("trend", "small_sample", "few_fibers", "open_to_edge", "long_fibers"),
+    SamplingWarning: (
+        "trend",
+        "small_sample",
+        "few_fibers",
+        "open_to_edge",
+        "long_fibers",
+        "unlike_scans",
+    ),
     UndefinedWarning: ("no_surface", "not_fibrous", "flat_regions"),
 }
 _CLASSES = {kind: warning for warning, kinds in KINDS.items() for kind in kinds}

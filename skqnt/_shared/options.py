@@ -121,6 +121,13 @@ def check_count(name: str, value: object) -> int:
     return int(value)
 
 
+def check_confidence(confidence: float) -> float:
+    """Return a confidence level, which lies between 0 and 1."""
+    if not 0 < check_number("confidence", confidence, 0, 1) < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
+    return float(confidence)
+
+
 def check_connectivity(connectivity: int | None, ndim: int) -> int:
     """Return 1 if voxels are joined by faces, and `ndim` if by corners too, as by default."""
     return check_choice("connectivity", connectivity, (None, 1, ndim)) or ndim

@@ -117,11 +117,15 @@ def described(result: Any, brief: bool = False) -> str:
 
 
 def _text(value: object, brief: bool, prefix: str) -> str:
+    if hasattr(value, "_fields"):
+        return f"<{type(value).__name__}>"
     if isinstance(value, tuple):
         joint = f",\n{' ' * len(prefix)} " if np.ndim(value[0]) and not brief else ", "
         return "(" + joint.join(_text(item, brief, prefix + " ") for item in value) + ")"
     if isinstance(value, dict) and all(isinstance(item, np.ndarray) for item in value.values()):
         return f"<table of {len(next(iter(value.values())))} rows>"
+    if isinstance(value, dict):
+        return f"<{', '.join(value)}>"
     if is_dataclass(value):
         return f"<{type(value).__name__}>"
     if not isinstance(value, np.ndarray):

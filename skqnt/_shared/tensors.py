@@ -113,6 +113,19 @@ def positive_part(tensors: Array) -> Array:
     return result
 
 
+def congruence(source: Array, target: Array) -> Array:
+    """Return the symmetric A for which ``A source A`` is `target`, on the range of `source`."""
+    root, inverse_root = _power(source, 0.5), _power(source, -0.5)
+    return np.asarray(inverse_root @ _power(root @ target @ root, 0.5) @ inverse_root)
+
+
+def _power(tensor: Array, exponent: float) -> Array:
+    """Return a power of a positive semi-definite tensor, on its range."""
+    values, vectors = np.linalg.eigh(tensor)
+    kept = values > (1e-9 if exponent < 0 else 0) * max(values[-1], 0)
+    return np.asarray(vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T)
+
+
 def misalignment(tensors: Array) -> Array:
     """Return the angle in degrees whose sine is the fibers' root mean square one, to their axis."""
     return np.asarray(

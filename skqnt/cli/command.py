@@ -68,6 +68,7 @@ def _run(args: Namespace, command: str) -> int:
         from ..report import export, figure, saving, text
         from ..report._analyze import check_raw_options
         from ..report._results import Failure
+        from ..report._study import with_sampling
         from ..report.opening import with_mask_of
         from ..scans._strokes.opening import files_of
         from ..scans.model import ScanModel
@@ -100,6 +101,7 @@ def _run(args: Namespace, command: str) -> int:
                     _complain(f"warning: {report.file}: {finding}")
                 if outputs.report:
                     pictures.append(figure.pictures_of(report))
+                    report = with_sampling(report) if len(files) > 1 else report
         except Exception as error:  # Whatever one scan does, the others still count.
             cause = _cause(file, error)
             _complain(f"error: {cause}")

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.boxes import Box
+from .._engine.windows import Windows
 from .._shared.aliases import Array
 
 _LONG = {2: 18, 3: 22}  # The waves that count as samples. More would be biased by long fibers.
+_LEAST_WAVES = 8
 _ALL = 4  # Times as many are looked at for the warnings.
 
 
@@ -37,6 +39,16 @@ class Waves(NamedTuple):
         ]
         return cls(numbers, long, edges)
 
+    @property
+    def cuts(self) -> list[Array]:
+        """The edges between the cells."""
+        return [edges[1:-1] for edges in self.edges]
+
+    def cells(self, shape: tuple[int, ...]) -> Windows:
+        """Return the cells, as windows of an image."""
+        bounds = tuple(np.column_stack([edges[:-1], edges[1:]]) for edges in self.edges)
+        return Windows(shape, bounds)
+
     def amplitudes(self, residuals: Array, extents: Array) -> Array:
         """Return a row per wave, which scatters as the sum of the cells' `residuals` would."""
         waves = np.ones((1, len(self.numbers) + 1))
@@ -52,6 +64,8 @@ class Waves(NamedTuple):
 
     def samples(self, amplitudes: Array) -> Array:
         """Return the long waves. If they outweigh the next ones, the longest does so again."""
+        if min(len(amplitudes), self.long) < _LEAST_WAVES:
+            raise ValueError("the image or its mask is too small to tell any scatter from")
         shares = _shares(amplitudes)
         long, short = shares[: self.long], shares[self.long :]
         rise = np.clip(long.mean() / (short.mean() + 1e-9), 1, 4) if len(short) else 1

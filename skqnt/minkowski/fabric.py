@@ -74,22 +74,27 @@ def fabric_tensor(
 
 def measure_fabric(segmentation: Segmentation, options: Options, kind: str = "mil") -> Array:
     """Measure a phase's fabric tensor, with options for the projection."""
-    if has_short_rows(segmentation.shape):
-        turned = measure_fabric(segmentation.turned(options.workers), turned_options(options), kind)
-        return turned_back(turned)
-    is_mil, ndim = kind == "mil", options.ndim
-    task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
-    sums = sum_phase(task, segmentation)
-    values, vectors = eigensystem(
-        normalized(_fit_squares(sums, ndim) if is_mil else task.linear(sums))
-    )
+    is_mil, correction = kind == "mil", segmentation.phase.correction
+    values, vectors = eigensystem(normalized(_sum_normals(segmentation, options, is_mil)))
     if np.isnan(values).any():
         note("no_surface", "the image has no surface where it is measured, so the fabric is NaN")
-    check_voxel_shape(values, options.spacing, "this degree of anisotropy")
+    if correction is None:
+        check_voxel_shape(values, options.spacing, "this degree of anisotropy")
     power = 0.5 if is_mil else 1.0
     lengths = np.maximum(values, values[0] * _LONGEST ** (-1 / power)) ** -power
     fabric = (vectors * lengths) @ vectors.T
-    return ndim * normalized((fabric + fabric.T) / 2)
+    fabric = options.ndim * normalized((fabric + fabric.T) / 2)
+    return correction.of_fabric.apply(fabric) if correction else fabric
+
+
+def _sum_normals(segmentation: Segmentation, options: Options, is_mil: bool) -> Array:
+    """Return the tensor whose inverse, or the root of that, is the fabric."""
+    if has_short_rows(segmentation.shape):
+        turned = segmentation.turned(options.workers)
+        return turned_back(_sum_normals(turned, turned_options(options), is_mil))
+    task = (_CrossingsTask if is_mil else NormalTensorTask)(options)
+    sums = sum_phase(task, segmentation)
+    return _fit_squares(sums, options.ndim) if is_mil else task.linear(sums)
 
 
 def degree_of_anisotropy(fabric: ArrayLike, *, convention: str = "bonej") -> Scalars:

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, special
 
 from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
-from .._engine.windows import Windows
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
-from .._shared.options import Options, check_number
+from .._shared.options import Options, check_confidence
 from .._shared.results import Result
-from .._shared.tensors import positive_part
+from .._shared.tensors import normalized, positive_part
 from ..scans._segmenting import segment
 from ..scans.image import Segmentation
+from ._estimates import Estimate, chance_of
 from ._periods import unrolled
 from ._sampling import Waves
+from ._uncertainty import qnt_uncertainty
 from ._voxels import check_voxel_shape
 from .estimators import NormalTensorTask, measured_extent, sum_phase
 from .quantities import derive, note_if_no_surface, surface_area_of
 
-_LEAST_WAVES = 8
+#: The norm of a corrected QNT's error is at most so many times its deviation in one component.
+_ERROR_PER_DEVIATION = 3.0
 _LEAST_BODIES = 20
 _MOST_EXCESS = 3.0
 #: Minimum share of a box that lies in the mask, for it to count among those of its size.
@@ -49,6 +51,10 @@ class MinkowskiIntervals(Result):
         How large a sample must be. For boxes of each ``box_size``, the side of a cube of their
         volume, it has the standard deviation ``volume_fraction_std`` from box to box, and
         ``specific_surface_area_std``. The last row is the whole sample's, from its intervals.
+    estimates : dict or None
+        The values and their sampling errors, which `compare` works from.
+    spacing : tuple of float or None
+        The voxel's edge lengths.
     findings : tuple of Finding
         What was warned of.
     """
@@ -60,6 +66,8 @@ class MinkowskiIntervals(Result):
     isotropy_p: float
     confidence: float
     by_box_size: dict[str, Array] | None = None
+    estimates: dict[str, Estimate] | None = None
+    spacing: tuple[float, ...] | None = None
 
     def _named_values(self) -> dict[str, object]:
         values: dict[str, object] = {}
@@ -119,8 +127,7 @@ def minkowski_intervals(
     """
     estimator = (method, filter, sigma, gradient)
     call = check_call(image, *estimator, spacing, mode, mask, phase, in_range, workers, progress)
-    if not 0 < check_number("confidence", confidence, 0, 1) < 1:
-        raise ValueError(f"confidence must lie between 0 and 1, got {confidence!r}")
+    check_confidence(confidence)
     return measure_intervals(segment(call), call.options, confidence)
 
 
@@ -142,52 +149,74 @@ def _intervals(
     waves = Waves.across(
         bounding_box(segmentation.shape, segmentation.mask, options), options.spacing
     )
-    cells = Windows(
-        segmentation.shape, tuple(np.column_stack([e[:-1], e[1:]]) for e in waves.edges)
-    )
-    sums = sum_phase(task, segmentation, [e[1:-1] for e in waves.edges]).reshape(-1, task.width)
+    cells = waves.cells(segmentation.shape)
+    sums = sum_phase(task, segmentation, waves.cuts).reshape(-1, task.width)
     extents = measured_extent(cells, segmentation.mask, options).ravel()
     volumes, tensors = sums[:, 0] * options.voxel_volume, task.linear(sums)
-    found = derive(volumes.sum(), positive_part(tensors.sum(axis=0)), extents.sum())
+    tensor = positive_part(tensors.sum(axis=0))
+    found = derive(volumes.sum(), segmentation.phase.corrected(tensor), extents.sum())
     note_if_no_surface(found["tensor"])
     fraction, specific_area, qnt = (
         found[k] for k in ("volume_fraction", "specific_surface_area", "qnt")
     )
     if np.isnan(qnt).any():
-        return MinkowskiIntervals(
-            (fraction,) * 2, (specific_area,) * 2, (qnt, qnt), (np.nan,) * 2, np.nan, confidence
-        )
+        return _without_surface(found, confidence, options.spacing)
 
     # What each cell adds to the error of each ratio; for the area, to its logarithm.
     areas, area = surface_area_of(tensors), found["surface_area"]
     shares = extents / extents.sum()
-    turns = (ndim * tensors - areas[:, None, None] * qnt).reshape(len(areas), -1) / area
+    turns = (ndim * tensors - areas[:, None, None] * normalized(tensor)) / area
     residuals = np.column_stack(
-        [volumes / extents.sum() - fraction * shares, areas / area - shares, turns]
+        [
+            volumes / extents.sum() - fraction * shares,
+            areas / area - shares,
+            turns.reshape(len(areas), -1),
+        ]
     )
     amplitudes = waves.amplitudes(residuals, extents)
-    if len(samples := waves.samples(amplitudes)) < _LEAST_WAVES:
-        raise ValueError("the image or its mask is too small to tell any scatter from")
+    samples = waves.samples(amplitudes)
     _note_if_no_sample(waves, amplitudes, found, ndim)
-    spreads = special.stdtrit(len(samples), (1 + confidence) / 2) * np.sqrt(
-        np.mean(samples**2, axis=0)
-    )
-    of_whole = np.sqrt(np.mean(samples[:, :2] ** 2, axis=0)) * [1, specific_area]
-    signs, of_qnt = np.array([-1, 1]), spreads[2:].reshape(ndim, ndim)
-    chance = _isotropy_p(qnt, samples[:, 2:])
-    if chance <= 1 - confidence:
+    of_fraction = Estimate(fraction, samples[:, 0])
+    of_log_area = Estimate(np.log(specific_area), samples[:, 1])
+    of_qnt = Estimate(qnt, samples[:, 2:].reshape(-1, ndim, ndim))
+    if segmentation.phase.correction:
+        error = qnt_uncertainty(segmentation, qnt, fraction, specific_area) * np.linalg.norm(qnt)
+        of_qnt = of_qnt._replace(bias=float(error / _ERROR_PER_DEVIATION))
+
+    deviator = of_qnt.deviator()
+    chance = chance_of(deviator.value, [deviator])
+    if chance <= 1 - confidence and not segmentation.phase.correction:
         check_voxel_shape(found["eigvals"], options.spacing, "the verdict 'anisotropic'")
-    turned = found["eigvecs"].T @ samples[:, 2:].reshape(-1, ndim, ndim) @ found["eigvecs"]
+    of_whole = np.sqrt(np.mean(samples[:, :2] ** 2, axis=0)) * [1, specific_area]
+    by_cell = np.stack([extents, volumes, areas]).reshape(3, *map(len, cells.bounds))
     return MinkowskiIntervals(
-        tuple(np.clip(fraction + signs * spreads[0], 0, 1).tolist()),
-        tuple((specific_area * np.exp(signs * spreads[1])).tolist()),
-        (qnt - of_qnt, qnt + of_qnt),
-        _beta_interval(found["eigvals"], turned, confidence, chance),
-        chance,
-        float(confidence),
-        _by_box_size(
-            np.stack([extents, volumes, areas]).reshape(3, *map(len, cells.bounds)), of_whole
-        ),
+        volume_fraction=tuple(np.clip(of_fraction.interval(confidence), 0, 1).tolist()),
+        specific_surface_area=tuple(np.exp(of_log_area.interval(confidence)).tolist()),
+        qnt=of_qnt.interval(confidence),
+        beta=_beta_interval(found["eigvals"], of_qnt.on_own_axes().errors, confidence, chance),
+        isotropy_p=chance,
+        confidence=float(confidence),
+        by_box_size=_by_box_size(by_cell, of_whole),
+        estimates={
+            "volume_fraction": of_fraction,
+            "specific_surface_area": Estimate(specific_area, specific_area * of_log_area.errors),
+            "qnt": of_qnt,
+        },
+        spacing=options.spacing,
+    )
+
+
+def _without_surface(
+    found: dict[str, Any], confidence: float, spacing: tuple[float, ...]
+) -> MinkowskiIntervals:
+    """Return the intervals of an image that is all of one phase, and so does not scatter."""
+    names = ("volume_fraction", "specific_surface_area", "qnt")
+    fraction, specific_area, qnt = ((found[name],) * 2 for name in names)
+    estimates = {
+        name: Estimate(found[name], np.zeros((2, *np.shape(found[name])))) for name in names
+    }
+    return MinkowskiIntervals(
+        fraction, specific_area, qnt, (np.nan,) * 2, np.nan, confidence, None, estimates, spacing
     )
 
 
@@ -232,17 +261,6 @@ def _note_if_no_sample(waves: Waves, amplitudes: Array, found: dict[str, float],
         note("small_sample", message, "scan more")
 
 
-def _isotropy_p(qnt: Array, samples: Array) -> float:
-    """Run Hotelling's test on the deviator."""
-    ndim, count = len(qnt), len(samples)
-    units = np.eye(ndim * ndim).reshape(-1, ndim, ndim)
-    skews = (units - units.swapaxes(1, 2)).reshape(len(units), -1)
-    basis = linalg.null_space(np.vstack([skews, np.eye(ndim).ravel()]))
-    deviator, samples, free = qnt.ravel() @ basis, samples @ basis, basis.shape[1]
-    distance = deviator @ np.linalg.solve(samples.T @ samples + 1e-12 * np.eye(free), deviator)
-    return float(special.fdtrc(free, count - free + 1, distance * (count - free + 1) / free))
-
-
 def _beta_interval(
     eigvals: Array, samples: Array, confidence: float, isotropy_p: float
 ) -> tuple[float, float]:
@@ -271,9 +289,10 @@ def _beta_interval(
     values = np.linalg.eigvalsh(np.diag(center) + errors.reshape(-1, ndim, ndim))
     shifts = values[:, 0] / values[:, -1] - center[-1] / center[0]
     low, high = beta - np.quantile(shifts, [(1 + confidence) / 2, (1 - confidence) / 2])
-    return float(np.clip(low, 0, beta)), 1.0 if is_isotropic else float(
-        np.clip(high, beta, 1 - 1e-6)
-    )
+    # If the pair is not truly equal there is no bias, so the lower limit does not count on one.
+    low += min(np.median(shifts), 0)
+    high = 1.0 if is_isotropic else np.clip(high, beta, 1 - 1e-6)
+    return float(np.clip(low, 0, beta)), float(high)
 
 
 @functools.cache

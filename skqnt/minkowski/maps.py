@@ -13,7 +13,7 @@ from .._shared.aliases import Array, Image, InRange, WindowSize
 from .._shared.findings import Collector
 from .._shared.maps import WindowMap
 from .._shared.options import Options
-from .._shared.tensors import positive_part
+from .._shared.tensors import congruence, positive_part
 from ..scans._segmenting import segment
 from ..scans.image import Segmentation
 from .estimators import NormalTensorTask, measured_extent, sum_phase
@@ -120,6 +120,7 @@ def measure_map(
             balance = _balance(task.linear(tiling.add_up(cells, cuts)))
             tensor = balance @ tensor @ balance
             tensor = (tensor + tensor.swapaxes(-1, -2)) / 2
+        tensor = segmentation.phase.corrected(tensor)
         note_if_no_surface(tensor)
     result = MinkowskiMap(
         **derive(volume, tensor, measured_extent(windows, segmentation.mask, options)),
@@ -143,12 +144,4 @@ def _balance(tensors: Array) -> Array:
     whole, mended = positive_part(tensors.sum(axis=0)), positive_part(tensors).sum(axis=0)
     if np.abs(mended - whole).max() <= 1e-7 * np.trace(whole):
         return np.eye(len(whole))
-    root, inverse_root = _power(mended, 0.5), _power(mended, -0.5)
-    return np.asarray(inverse_root @ _power(root @ whole @ root, 0.5) @ inverse_root)
-
-
-def _power(tensor: Array, exponent: float) -> Array:
-    """Return a power of a positive semi-definite tensor, on its range."""
-    values, vectors = np.linalg.eigh(tensor)
-    kept = values > (1e-9 if exponent < 0 else 0) * max(values[-1], 0)
-    return np.asarray(vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T)
+    return congruence(mended, whole)

@@ -264,6 +264,7 @@ def measure_quantities(segmentation: Segmentation, options: Options) -> Minkowsk
     with Collector() as findings:
         volume, tensor = sum_whole(options, segmentation)
         note_if_no_surface(tensor)
+    tensor = segmentation.phase.corrected(tensor)
     fields = derive(volume, tensor, whole_extent(segmentation.shape, segmentation.mask, options))
     result = MinkowskiQuantities(**fields, in_range=segmentation.phase.levels)
     return result._stamped(options.unit, options.ndim, segmentation.findings, findings)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
 from .._engine.sums import sum_cells
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
-from .._shared.options import Options, check_choice
+from .._shared.options import Options, check_choice, check_confidence
 from .._shared.quantities import Quantity, quantity_of
 from .._shared.results import Result
-from .._shared.tensors import eigensystem, misalignment, second_order
+from .._shared.tensors import eigensystem, misalignment, normalized, second_order, unpack
+from ..minkowski._estimates import Estimate
+from ..minkowski._sampling import Waves
+from ..minkowski.estimators import measured_extent
 from .finding import Fibers, check_diameter, note_if_thin
-from .task import Method, plan_fibers, read_fibers
+from .task import Method, Planned, plan_fibers, read_fibers
 
 _LEAST_COHERENCE = 0.3
 #: Minimum coherence of round sections that are slanted enough to show their direction.
@@ -49,6 +53,10 @@ class FiberOrientation(Result):
     misalignment : float
         The angle in degrees between the fibers and the first eigenvector, as a root mean square.
         It leaves out the image's edge. Noise adds to it; `trace_fibers` is more exact.
+    estimate : object or None
+        With a `confidence`, the second-order tensor and its sampling errors, for `compare`.
+    interval : (ndarray, ndarray) or None
+        Then, the lower and the upper limit of each of that tensor's components.
     findings : tuple of Finding
         What was warned of.
     """
@@ -63,6 +71,19 @@ class FiberOrientation(Result):
     coherence: float
     void_fraction: float | None = None
     misalignment: float = np.nan
+    estimate: Estimate | None = None
+    interval: tuple[Array, Array] | None = None
+
+    @property
+    def second_order(self) -> Array:
+        """The tensor of second order, whatever the order of `tensor` is."""
+        return second_order(self.tensor, self.tensor.ndim)
+
+    def _named_values(self) -> dict[str, object]:
+        values = super()._named_values()
+        del values["estimate"], values["interval"]
+        limits = zip(("orientation_low", "orientation_high"), self.interval or (), strict=False)
+        return values | dict(limits)
 
     def _quantity(self, name: str) -> Quantity:
         return quantity_of("orientation" if name == "tensor" else name)
@@ -73,6 +94,7 @@ def fiber_orientation(
     *,
     order: int = 2,
     diameter: float | None = None,
+    confidence: float | None = None,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -96,6 +118,9 @@ def fiber_orientation(
         The order of the tensor.
     diameter : float, optional
         The fibers' diameter in the units of `spacing`, if it is known.
+    confidence : float, optional
+        With a level such as 0.95, the result has an `interval` for the material's tensor. It
+        covers sampling only, as those of `minkowski_intervals` do.
     phase : {None, 'bright', 'dark'}, optional
         Which phase the fibers are. By default they are the one that cylinders fit best.
     in_range : {None, 'auto', 'auto-dark'} or (low, high), optional
@@ -133,15 +158,18 @@ def fiber_orientation(
         phase=phase,
     )
     check_diameter(diameter)
+    confidence = None if confidence is None else check_confidence(confidence)
     method = Method(order=check_choice("order", order, (2, 4)))
     with Collector() as findings:
-        result = measure_orientation(read_fibers(call, diameter), call.options, method)
+        result = measure_orientation(read_fibers(call, diameter), call.options, method, confidence)
     return result._stamped(call.options.unit, call.options.ndim, findings)
 
 
-def measure_orientation(fibers: Fibers, options: Options, method: Method) -> FiberOrientation:
+def measure_orientation(
+    fibers: Fibers, options: Options, method: Method, confidence: float | None = None
+) -> FiberOrientation:
     """Measure the orientation of fibers that were found."""
-    task, plan, segmentation = plan_fibers(fibers, options, method)
+    task, plan, segmentation = planned = plan_fibers(fibers, options, method)
     # The image's edge turns the fibers at it, by more than aligned fibers stray.
     rims = np.minimum(task.reach, (np.array(segmentation.shape) - 1) // 3) * (
         options.mode != "wrap"
@@ -169,7 +197,24 @@ def measure_orientation(fibers: Fibers, options: Options, method: Method) -> Fib
         misalignment=float(misalignment(second_order(of_inside, method.order))),
     )
     _check(result, fibers, options.spacing)
+    if confidence and not np.isnan(tensor).any():
+        estimate = Estimate(result.second_order, _sampling_errors(planned))
+        result = replace(result, estimate=estimate, interval=estimate.interval(confidence))
     return result._stamped(options.unit, options.ndim)
+
+
+def _sampling_errors(planned: Planned) -> Array:
+    """Return draws of the second-order tensor's error, from how it varies across the image."""
+    task, plan, segmentation = planned
+    shape, mask, options = segmentation.shape, segmentation.mask, task.options
+    waves = Waves.across(bounding_box(shape, mask, options), options.spacing)
+    cells = sum_cells(plan, segmentation.phase.values, mask, waves.cuts, closed=False)
+    dyads = unpack(cells.reshape(-1, task.width), options.ndim)
+    weights = np.trace(dyads, axis1=1, axis2=2)
+    residuals = (dyads - weights[:, None, None] * normalized(dyads.sum(axis=0))) / weights.sum()
+    extents = measured_extent(waves.cells(shape), mask, options).ravel()
+    amplitudes = waves.amplitudes(residuals.reshape(len(dyads), -1), extents)
+    return waves.samples(amplitudes).reshape(-1, *dyads.shape[1:])
 
 
 def _check(result: FiberOrientation, fibers: Fibers, spacing: tuple[float, ...]) -> None:

@@ -14,7 +14,8 @@ from .._engine.labels.pairs import Interfaces
 from .._engine.walk import cut_box, halve_to_fit, map_boxes
 from .._kernels.interfaces import AREA, MOMENT
 from .._shared.aliases import Array
-from ..scans._leveled import Leveled
+from ..scans._leveled import USUAL_BLUR, Leveled
+from ..scans._volumes import GAUSSIAN_REACH
 
 #: The voxels of a tile.
 _TILE_VOXELS = 1 << 22
@@ -34,8 +35,10 @@ _MAX_MOVE = 1.0
 _NORMAL_PRIOR = 0.3
 #: Maximum width of a gap that counts as a contact, in those units. Noise makes about a tenth.
 _MAX_GAP = 0.15
-#: The variance that a voxel's own width and the interpolation add to the blur.
-_SAMPLING_VARIANCE = 1 / 12 + 1 / 6
+#: The variance that the interpolation adds to the blur, and that with the voxel's own width.
+_INTERPOLATION_VARIANCE, _SAMPLING_VARIANCE = 1 / 6, 1 / 4
+#: A Gaussian this narrow, in voxels, changes nothing.
+_NO_BLUR = 0.2
 
 
 class Contacts(NamedTuple):
@@ -83,19 +86,20 @@ def _look_in_tile(
     ndim, normals = centers.shape[1], normals[rows]
     if not len(rows):
         return rows, normals, np.zeros(0)
-    edges = leveled.edges[-ndim:]
-    unit = leveled.blur_ratio * edges.mean() / edges  # In voxels of each axis.
-    widening = np.maximum((radii[rows] / leveled.blur_ratio + _RIM) / _PATCH_RADIUS, 1).clip(
-        max=_MAX_WIDENING
-    )
+    further_blur, variance, length = _equal_resolution(leveled)
+    unit = length / leveled.edges[-ndim:]  # In voxels of each axis.
+    widening = np.clip((radii[rows] / length + _RIM) / _PATCH_RADIUS, 1, _MAX_WIDENING)
     reach = _STATIONS[-1] + _PATCH_RADIUS * widening.max() + _ROUNDS * _MAX_MOVE
     box = tile.grown(
-        np.ceil(reach * unit).astype(int).tolist(), Box.whole(leveled.segmentation.shape)
+        np.ceil(reach * unit + GAUSSIAN_REACH * further_blur).astype(int).tolist(),
+        Box.whole(leveled.segmentation.shape),
     )
     gray, centers = leveled.leveled(box), (centers[rows] - box.start) / unit
+    if further_blur.max() > _NO_BLUR:
+        volumes = leveled.volumes(box)
+        gray = volumes.view(volumes.blur(volumes.load(gray), further_blur))
     grid = np.array(list(np.ndindex((5,) * (ndim - 1)))) - 2.0
     grid = grid[np.linalg.norm(grid, axis=1) < _PATCH_RADIUS]
-    variance = (leveled.blur**2 + _SAMPLING_VARIANCE) / leveled.blur_ratio**2
 
     def look(across: Array) -> _Gap:
         feet = centers[:, None] + grid @ across
@@ -116,6 +120,19 @@ def _look_in_tile(
         gap = look(across)
         centers = centers + np.einsum("nk,nki->ni", gap.narrowest, across)
     return rows, normals, gap.width
+
+
+def _equal_resolution(leveled: Leveled) -> tuple[Array, float, float]:
+    """Return the blur that makes all axes alike, their variance then, and the unit of that.
+
+    Otherwise the normals lean toward the softest axis, and more gaps close across it.
+    """
+    edges = leveled.edges[-leveled.options.ndim :]
+    resolution = leveled.resolution.widened(_INTERPOLATION_VARIANCE * edges**2)
+    variance = max(resolution.widths) ** 2
+    blur = np.sqrt(max(variance - _SAMPLING_VARIANCE * edges.mean() ** 2, 0))
+    length = float(max(blur / USUAL_BLUR, edges.mean()))
+    return resolution.further_blur, variance / length**2, length
 
 
 def _across(normals: Array) -> Array:

@@ -19,6 +19,8 @@ from ..scans.model import ScanModel
 from .request import Request
 
 if TYPE_CHECKING:
+    from ..minkowski._estimates import Estimate
+    from ..minkowski.intervals import MinkowskiIntervals
     from ..regions.objects import Objects
     from ..synthetic.results import Exact
 
@@ -53,6 +55,15 @@ class PhaseResults(Results):
     is_solid: bool = False
 
 
+class Sampling(NamedTuple):
+    """How a scan's results scatter from sample to sample, and what they are of."""
+
+    intervals: "MinkowskiIntervals"
+    orientation: "Estimate | None" = None
+    phase: str | float | None = None
+    method: str | None = None
+
+
 class Failure(NamedTuple):
     """A scan of a batch that has no results, and why."""
 
@@ -67,7 +78,8 @@ class Analysis:
     `scan` is the `box` of the file that was measured. `measured` is the phase that was asked for,
     and `phases` each one of several. `labels` are those of the regions or the objects. `exact` are
     the true values of a generated body. `method_chosen_by` is the flag that chose the estimator,
-    unless that was ``--method``. `placement` is where the file puts the box in space.
+    unless that was ``--method``. `placement` is where the file puts the box in space. A scan of a
+    study keeps its `sampling`, so that it can be compared without its images.
     """
 
     file: str
@@ -88,6 +100,7 @@ class Analysis:
     method_chosen_by: str | None = None
     specimens: dict[str, Array] | None = None
     placement: Placement | None = None
+    sampling: Sampling | None = None
 
     @property
     def unit(self) -> str | None:

@@ -5,14 +5,14 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .._shared.drafts import replacing
 from .._shared.text import printable
 from ..io._marks import FIGURE_MARK
-from ..plot.axes import AS_TEXT, COLORS, Axes, matplotlib
+from ..plot.axes import AS_TEXT, Axes, matplotlib
 from . import _slices
 from ._declaring import Panel as Panel
 from ._results import Analysis
@@ -21,10 +21,6 @@ from .fields import sections_of
 #: A panel's side in inches.
 _INCHES = 4.2
 _DPI = 120
-#: The height of a scan's row in a comparison.
-_INCHES_PER_SCAN = 0.3
-#: Of more scans than this, only some are named there.
-_MOST_NAMED_SCANS = 40
 #: The panels in a row of the summary.
 _COLUMNS = 3
 #: So many letters of the title fit above one panel, even wide ones.
@@ -92,28 +88,8 @@ def pictures_of(report: Analysis) -> list[Picture]:
     return pictures
 
 
-def comparison_chart(reports: Sequence[Analysis]) -> bytes:
-    """Return a PNG of each scan's fraction and surface; nothing for images of labels."""
-    results = [report.measured.quantities for report in reports if report.measured]
-    if len(results) < len(reports):
-        return b""
-    size = (2 * _INCHES, 1 + _INCHES_PER_SCAN * min(len(reports), _MOST_NAMED_SCANS))
-    figure = matplotlib("figure").Figure(figsize=size, layout="constrained")
-    fractions, surfaces = figure.subplots(1, 2, sharey=True)
-    places, units = range(len(reports)), {_slices.length_unit(report) for report in reports}
-    fractions.plot([found.volume_fraction for found in results], places, "o", color=COLORS[1])
-    fractions.set_xlabel("volume fraction")
-    if len(units) == 1:
-        surfaces.plot(
-            [found.specific_surface_area for found in results], places, "o", color=COLORS[0]
-        )
-        surfaces.set_xlabel(f"specific surface (1/{units.pop()})", **AS_TEXT)
-    else:  # Lengths in several units share no axis.
-        surfaces.set_axis_off()
-    step = math.ceil(len(reports) / _MOST_NAMED_SCANS)
-    names = [printable(Path(report.file).name)[-_LETTERS_PER_PANEL:] for report in reports]
-    fractions.set_yticks(places[::step], names[::step], **AS_TEXT)
-    fractions.set_ylim(len(reports) - 0.5, -0.5)
+def as_png(figure: Any) -> bytes:
+    """Return a figure as the page shows it."""
     png = io.BytesIO()
     _save(figure, png, format="png", metadata={"Software": None})
     return png.getvalue()

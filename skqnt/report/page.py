@@ -14,19 +14,31 @@ from .._shared.alerts import require
 from .._shared.quantities import Quantity
 from .._shared.results import count_rows
 from .._shared.text import printable, rounded
+from ..minkowski._differences import Difference
 from . import _declaring
 from ._declaring import Found, Measure, Needs, Remark, Role
 from ._measures.phases import phase_words
 from ._results import Analysis, Failure
 from ._showing import View, brief_columns, settings
 from ._slices import length_unit
+from ._study import Study, draw_study, study_of
 from .fields import Entry
-from .figure import Picture, comparison_chart
+from .figure import Picture, as_png
 
 #: A long table shows only so many rows.
 _ROWS = 25
 #: A table of up to so many rows starts unfolded.
 _FEW_ROWS = 6
+#: Two scans are said to differ at this level.
+_SIGNIFICANCE = 0.05
+_DIFFERENCES = {
+    "volume_fraction": "Volume fraction",
+    "specific_surface_area": "Specific surface",
+    "beta": "Beta",
+    "qnt": "QNT",
+    "orientation": "Fiber orientation",
+    "angle": "Turn of the main axis in degrees",
+}
 
 
 class Cell(NamedTuple):
@@ -82,8 +94,7 @@ def to_html(
     page = environment.from_string(template).render(
         scans=[_scan(report, drawn) for report, drawn in zip(measured, pictures, strict=True)],
         failures=[(printable(file), printable(cause)) for file, cause in failures],
-        comparison=_comparison(measured) if len(measured) > 1 else None,
-        chart=base64.b64encode(comparison_chart(measured)).decode() if len(measured) > 1 else "",
+        study=_study(study_of(measured)) if len(measured) > 1 else None,
         command=printable(command),
         version=__version__,
     )
@@ -146,6 +157,51 @@ def _headline(view: View, entry: Entry) -> _Headline:
     return _Headline(entry.name, _capital(view.label(entry)), value, unit, note)
 
 
+def _study(study: Study) -> dict[str, object]:
+    has_phases = all(report.measured for report in study.reports)
+    return {
+        "table": _comparison(study.reports),
+        "differences": _differences(study) if any(study.comparisons) else None,
+        "chart": base64.b64encode(as_png(draw_study(study))).decode() if has_phases else "",
+        "findings": study.findings,
+    }
+
+
+def _differences(study: Study) -> Table:
+    """Return a column for each scan but the first, with how far it is above that."""
+    first, *others = study.reports
+    comparisons = study.comparisons[1:]
+    rows = [
+        [
+            Cell("Any difference"),
+            *(Cell(_verdict(found.p) if found else "") for found in comparisons),
+        ]
+    ]
+    for name, label in _DIFFERENCES.items():
+        differences = [getattr(found, name, None) for found in comparisons]
+        if any(differences):
+            rows.append([Cell(label), *(Cell(_difference(found)) for found in differences)])
+    return Table(
+        f"Differences from {printable(first.file)}",
+        ["", *(printable(report.file) for report in others)],
+        rows,
+        "In brackets are the 95 % intervals. p is the chance that two samples of one material "
+        "differ this much. Both cover sampling only.",
+    )
+
+
+def _verdict(chance: float) -> str:
+    return f"{'yes' if chance < _SIGNIFICANCE else 'no sign of one'}, p = {chance:.2g}"
+
+
+def _difference(found: Difference | None) -> str:
+    if found is None or np.isnan(found.p):
+        return "undefined" if found else ""
+    if np.ndim(found.value):
+        return f"up to {np.abs(found.value).max():.2g}, p = {found.p:.2g}"
+    return f"{found.value:+.3g} ({found.low:.3g} to {found.high:.3g}), p = {found.p:.2g}"
+
+
 def _comparison(reports: Sequence[Analysis]) -> Table:
     views = [View.of(report, report.results) for report in reports]
     labels = {entry.name: view.label(entry) for view in views for entry in view.numbers}
@@ -154,6 +210,10 @@ def _comparison(reports: Sequence[Analysis]) -> Table:
     for name, label in labels.items():
         cells = [_figure(view, name, f"{k}/") for k, view in enumerate(views)]
         rows.append([Cell(_capital(label)), *cells])
+        ranges = [view.values.get(f"{name}_range") or () for view in views]
+        if any(ranges):
+            cells = [Cell(" to ".join(map(rounded, ends))) for ends in ranges]  # type: ignore[call-overload]
+            rows.append([Cell(f"{_capital(label)}, range"), *cells])
     return Table("Comparison", ["", *(printable(report.file) for report in reports)], rows)
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .._engine.inputs import Call, check_image
-from .._shared.findings import Collector
+from .._shared.findings import KINDS, Collector, SamplingWarning
 from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
+from ..minkowski._correcting import with_corrections
 from ..minkowski.estimators import whole_extent
 from ..scans._segmenting import segment_with
 from ..scans._source import SegmentationOptions, Segmenter
@@ -20,9 +21,10 @@ from ..scans.masks import Outline, read_around
 from ._declaring import Job, Measure, Needs
 from ._inputs import open_channels, open_painting, with_painting
 from ._measures import measures
+from ._measures.directions import ORIENTATION
 from ._options import completed
 from ._report import Report
-from ._results import PhaseResults, Results, Specimen
+from ._results import Analysis, PhaseResults, Results, Sampling, Specimen
 from ._segmenters import Inputs, choose_segmenter
 from ._specimens import each_specimen, note_if_cortex, note_if_empty_faces
 from ._tables import as_table, numbers_of
@@ -150,15 +152,17 @@ def _with_phases(
         note_if_cortex(call)
     if request.mask_name == "auto" and outline and outline.is_crop:
         note_if_empty_faces(call)
-    each = segmentation.phases if gray.phase is None else ()
+    has_rows = bool(segmentation.phases) and gray.phase is None
     fibers = None
     if request.needs_fibers:  # The fibers are then the measured phase.
         from ..orientation.finding import find_fibers
 
         fibers = find_fibers(segmentation, call.options, gray.phase is not None or gray.has_ramp)
         segmentation = fibers.segmentation
-        each = segmentation.phases if each and gray.has_numbered_phases else ()
+        has_rows &= gray.has_numbered_phases
 
+    segmentation = with_corrections(segmentation, call.options)
+    each = segmentation.phases if has_rows else ()
     if segmentation.model and segmentation.model.painted and each:
         each = tuple(each[index] for index in segmentation.model.order)
     report = replace(report, shown=segmentation, model=segmentation.model)
@@ -206,6 +210,39 @@ def _measure_phase(
     return results
 
 
+def sampling_of(report: Analysis) -> Sampling | None:
+    """Return the scatter of a report's results. What it does not hold is measured now."""
+    from ..minkowski.intervals import measure_intervals
+
+    results, segmentation = report.measured, report.segmentation
+    if report.sampling or results is None:
+        return report.sampling
+    intervals, fibers = results.intervals, results.fibers
+    with Collector(keep=True):
+        if segmentation and not (intervals and intervals.estimates):
+            intervals = measure_intervals(segmentation, replace(report.options, progress=False))
+        if segmentation and fibers and not fibers.estimate:
+            fibers = _with_interval(report, segmentation, results)
+    if intervals is None:
+        return None
+    # The report itself has warned of its segmentation.
+    doubts = [found for found in intervals.findings if found.kind in KINDS[SamplingWarning]]
+    intervals = replace(intervals)._stamped(report.unit, report.options.ndim, doubts)
+    return Sampling(intervals, fibers and fibers.estimate, results.name, report.options.method)
+
+
+def _with_interval(report: Analysis, segmentation: Segmentation, results: Results) -> object:
+    """Measure the fibers of a report again, with their interval."""
+    from ..orientation.finding import Fibers
+
+    found = results.quantities
+    fibers = Fibers(segmentation, found.volume, found.volume_fraction, results.fibers.diameter)
+    request = report.request
+    request = completed(replace(request, choices={**request.choices, "intervals": True}))
+    report = replace(report, request=request)
+    return ORIENTATION.compute(Job(report, results, _options_for(report), segmentation, fibers))
+
+
 def _with_labels(report: Report, call: Call) -> Report:
     labels = as_labels(call, as_regions=not report.request.interfaces)
     report = replace(report, labels=labels, of_labels=Results())
@@ -213,7 +250,7 @@ def _with_labels(report: Report, call: Call) -> Report:
     return report
 
 
-def _options_for(report: Report) -> Callable[[str], Options]:
+def _options_for(report: Analysis) -> Callable[[str], Options]:
     return functools.partial(_options, report.scan, report.request)
 
 

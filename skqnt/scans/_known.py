@@ -47,7 +47,8 @@ class KnownFraction:
         rarer, fitter = min(wanted, 1 - wanted), gray.fitter(Given(smoothing=self.smoothing))
         sample, automatic = fitter.sample, fitter.guess(2).model
         cut = float(np.quantile(sample.smoothed(automatic.smoothing), 1 - wanted))
-        start, in_sample = following(fitter, [cut]).guess(2).model, wanted
+        fitter = following(fitter, [cut])
+        start, in_sample = fitter.guess(2).model, wanted
         for _ in range(_MAX_PASSES):
             model = _with_fraction(sample, start, in_sample)
             phases = restore_to_measure(gray.call, model).phases("fraction")
@@ -60,7 +61,8 @@ class KnownFraction:
         sensitivity = sensitivity_of(sample, model) if gray.options.ranges else None
         for index, interval in enumerate(sensitivity.intervals() if sensitivity else ()):
             phases[index] = phases[index]._replace(interval=interval._replace(fraction=(0, 0)))
-        return with_evidence(replace(gray.with_phases(phases), model=model), sensitivity)
+        segmentation = replace(gray.with_phases(phases), model=model, scanner=fitter.fit(2).scanner)
+        return with_evidence(segmentation, sensitivity)
 
 
 def _with_fraction(sample: Sample, model: ScanModel, fraction: float) -> ScanModel:

@@ -12,12 +12,13 @@ from .._engine.stencils import lifted
 from .._engine.walk import gather_lightly
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
+from ._resolution import Resolution
 from ._volumes import Volumes
 from .image import Segmentation
 from .model import ScanModel
 
 #: Widths that are given in voxels suit this blur, and grow with a wider one.
-_USUAL_BLUR = 0.9
+USUAL_BLUR = 0.9
 _BINARY_RULES = ("binary", "labels", "threshold", "value")
 #: If a few planes have fewer faces between the phase and the rest than this, all are looked at.
 _MIN_CROSSINGS = 1000
@@ -80,7 +81,16 @@ class Leveled:
     @property
     def blur_ratio(self) -> float:
         """How many times the usual blur they have; 1 at least."""
-        return max(self.blur / _USUAL_BLUR, 1.0)
+        return max(self.blur / USUAL_BLUR, 1.0)
+
+    @property
+    def resolution(self) -> Resolution:
+        """That of the gray values, in units of the voxel's shortest edge."""
+        edges = tuple(self.edges[-self.options.ndim :].tolist())
+        if correction := self.segmentation.phase.correction:
+            widths = np.divide(correction.resolution.widths, self.unit)
+            return Resolution(tuple(widths.tolist()), edges)
+        return Resolution.of(self.blur, edges)
 
     @property
     def noise(self) -> float:

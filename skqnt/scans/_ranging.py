@@ -74,8 +74,11 @@ def with_evidence(
 
 
 def with_evidence_of(segmentation: Segmentation, fit: Fit | None) -> Segmentation:
-    """Add the other models of a fit, if there is one."""
-    return with_evidence(segmentation, fit.sensitivity, fit.unassigned) if fit else segmentation
+    """Add the other models of a fit, if there is one, and its scanner."""
+    if fit is None:
+        return segmentation
+    segmentation = replace(segmentation, scanner=fit.scanner)
+    return with_evidence(segmentation, fit.sensitivity, fit.unassigned)
 
 
 def with_ranges_in_mask(segmentation: Segmentation, call: Call) -> Segmentation:

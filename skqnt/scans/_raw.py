@@ -12,7 +12,7 @@ from ._gray.content import Kind
 from ._gray.survey import check_finite
 from ._ranging import with_evidence, with_evidence_of, with_ranges
 from ._scanner import diagnostics
-from ._scanner.fit import Fit
+from ._scanner.fit import Fit, as_scanner
 from ._scanner.fitter import Fitter
 from ._scanner.given import Given
 from ._scanner.ranges import Interval, Sensitivity, measure_model, sensitivity_of
@@ -104,7 +104,10 @@ class Restoration:
         if self.phase is None and model.painted == (2, 1):
             segmentation = segmentation.of(segmentation.phase.complement())
         nearest_ramp = fit.guess.ramp if fit else None
-        segmentation = replace(segmentation, model=model, ramp=nearest_ramp, strokes=self.strokes)
+        scanner = fit.scanner if fit else as_scanner(model)
+        segmentation = replace(
+            segmentation, model=model, ramp=nearest_ramp, strokes=self.strokes, scanner=scanner
+        )
         unassigned = fit.unassigned if fit and sensitivity else None
         return with_evidence(segmentation, sensitivity, unassigned)
 

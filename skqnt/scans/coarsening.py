@@ -41,7 +41,7 @@ def coarsened(segmentation: Segmentation, options: Options, factor: Fraction) ->
         fractions,
         mask,
         spacing,
-        Phase("bright", "restored", fractions, reading, None),
+        Phase("bright", "restored", fractions, reading, None, None, segmentation.phase.correction),
         model=segmentation.model,
     )
 

@@ -12,6 +12,7 @@ from .._engine.turning import turned_axes, turned_image
 from .._engine.walk import release_pages
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
+from ._correction import Correction
 from ._scanner.ranges import Interval
 from ._strokes.strokes import Strokes
 from .model import ScanModel
@@ -38,7 +39,8 @@ class Phase(NamedTuple):
 
     Its name is 'bright', 'dark', or its number among several. `in_range` has the gray values
     that mean empty and full, if there are such. `interval` says how far other models of a raw
-    scan would move its numbers.
+    scan would move its numbers. `correction` takes that scan's unequal resolution out of its
+    directions.
     """
 
     name: str | float
@@ -47,6 +49,7 @@ class Phase(NamedTuple):
     reading: Reading
     in_range: tuple[float, float] | None
     interval: Interval | None = None
+    correction: Correction | None = None
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -59,6 +62,10 @@ class Phase(NamedTuple):
         if mask is not None:
             fractions[~np.asarray(mask[where])] = 0
         return fractions
+
+    def corrected(self, tensors: Array) -> Array:
+        """Return Minkowski tensors of this phase without the scanner's share in their shape."""
+        return self.correction.of_qnt.apply(tensors) if self.correction else tensors
 
     def complement(self) -> "Phase":
         """Return all that is not this phase."""
@@ -100,6 +107,8 @@ class Segmentation:
         The gray values at which thresholds or a ramp part the phases of a raw scan.
     strokes : Strokes or None
         Those that the model was fitted to.
+    scanner : ScanModel or None
+        For a raw scan, the model with the blur of each axis, however its phases were cut.
     """
 
     image: Image
@@ -114,6 +123,7 @@ class Segmentation:
     ramp: Reading | None = None
     cuts: tuple[float, ...] = ()
     strokes: Strokes | None = None
+    scanner: ScanModel | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._shared.aliases import Array
 from .._shared.options import MODES, check_choice, check_number, check_sigma
+from ._binning import binned, check_binning
 from ._flaws import fringe_field, streak_field, with_uneven_gray
 
 
@@ -23,6 +26,7 @@ def scan(
     fringes: float = 0,
     fringe_width: float = 2,
     streaks: float = 0,
+    binning: int | Sequence[int] = 1,
     mode: str = "nearest",
     rng: int | np.random.Generator | None = None,
 ) -> Array:
@@ -33,7 +37,7 @@ def scan(
     image : array_like, 2D or 3D
         A binary image or volume fractions.
     blur : float or sequence of float
-        The standard deviation of a Gaussian, in voxels.
+        The standard deviation of a Gaussian in voxels of the result, or one for each axis.
     noise : float
         The noise's standard deviation, as a share of the contrast.
     shading : float, optional
@@ -52,6 +56,9 @@ def scan(
     streaks : float, optional
         The standard deviation of straight streaks in the planes of the last two axes, as a
         share of the contrast.
+    binning : int or sequence of int, optional
+        How many times finer `image` is than the result, on each axis. ``(2, 1, 1)`` gives voxels
+        that are twice as long as wide.
     mode : {'nearest', 'wrap', 'reflect', 'mirror', 'constant'}, optional
         How the image continues beyond its edges.
     rng : int or numpy.random.Generator, optional
@@ -81,18 +88,19 @@ def scan(
     mode, random = check_choice("mode", mode, MODES), np.random.default_rng(rng)
     fringes, streaks = check_number("fringes", fringes), check_number("streaks", streaks)
     fringe_width = check_number("fringe_width", fringe_width)
+    factors = check_binning(binning, ideal.shape)
 
-    gray = with_uneven_gray(ideal, texture, microporosity, 1, random)
-    raw = ndimage.gaussian_filter(gray, blur, mode=mode)
+    gray = with_uneven_gray(ideal, texture, microporosity, min(factors), random)
+    raw = binned(ndimage.gaussian_filter(gray, np.multiply(blur, factors), mode=mode), factors)
     if fringes:
         raw += fringes * fringe_field(raw, fringe_width, mode)
     if streaks:
-        raw += streaks * streak_field(ideal.shape, random)
-    grain = random.standard_normal(ideal.shape, np.float32)
+        raw += streaks * streak_field(raw.shape, random)
+    grain = random.standard_normal(raw.shape, np.float32)
     grain = ndimage.gaussian_filter(grain, noise_blur, mode="wrap")
     raw += grain * (noise / (grain.std() or 1))
     if shading:
-        raw += shading * _smooth_field(ideal.shape, random)
+        raw += shading * _smooth_field(raw.shape, random)
     return np.asarray(raw)
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage, sparse
 
 from .._shared.aliases import Array, Seed
-from .._shared.options import check_count, check_number
+from .._shared.options import check_count, check_number, check_sigma
+from ._binning import binned, check_binning
 from ._flaws import fringe_field, with_uneven_gray
 
 #: The beam's energies are equally common. Each attenuates by 1 + this times `hardening`.
@@ -22,10 +23,10 @@ _BATCH_ENTRIES = 1 << 23
 def ct_scan(
     attenuation: ArrayLike,
     *,
-    binning: int = 2,
+    binning: int | Sequence[int] = 2,
     absorption: float = 1.0,
     hardening: float = 0.0,
-    blur: float = 0.6,
+    blur: ArrayLike = 0.6,
     photons: float | None = 1e4,
     rings: float = 0.0,
     views: int | None = None,
@@ -47,14 +48,17 @@ def ct_scan(
     attenuation : array_like, 2D or 3D
         How strongly each voxel absorbs, in any unit; 0 is air. It turns about the first of
         three axes, or in its plane.
-    binning : int, optional
-        How many times finer `attenuation` is than the result.
+    binning : int or sequence of int, optional
+        How many times finer `attenuation` is than the result, on each axis. A slice's pixels are
+        square, so the last two must be equal. ``(4, 2, 2)`` gives slices that are twice as thick.
     absorption : float, optional
         The attenuation along the darkest ray, of which ``exp(-absorption)`` gets through.
     hardening : float, optional
         From 0 to 1: how far the attenuations of the beam's three energies lie from their mean.
-    blur : float, optional
-        The source's Gaussian blur, in voxels of the result. Reconstruction adds about 0.4.
+    blur : float or sequence of float, optional
+        The source's Gaussian blur in voxels of the result, or one for each axis. Reconstruction
+        adds about 0.4 in the plane of the slices. A blur that differs within that plane is that
+        of a specimen which shakes.
     photons : float or None, optional
         What a detector pixel counts in one view of air. None gives no noise.
     rings : float, optional
@@ -85,17 +89,24 @@ def ct_scan(
     >>> print(f"middle {raw[32, 32]:.2f}, rim {raw[32, 10]:.2f}")
     middle 0.75, rim 0.87
     """
-    fine = _check_attenuation(attenuation, check_count("binning", binning))
+    fine = _check_attenuation(attenuation)
+    factors = check_binning(binning, fine.shape)
+    if factors[-2] != factors[-1]:
+        raise ValueError(f"binning must be equal on the last two axes, got {binning!r}")
+    binning, blurs = factors[-1], np.array(check_sigma("blur", blur, fine.ndim))
     absorption = check_number("absorption", absorption, 1e-3, 20)
     hardening = check_number("hardening", hardening, 0, 1)
-    blur, rings = check_number("blur", blur), check_number("rings", rings, 0, 0.1)
+    rings = check_number("rings", rings, 0, 0.1)
     fringes = check_number("fringes", fringes)
     fringe_width = check_number("fringe_width", fringe_width)
     detector_blur = check_number("detector_blur", detector_blur)
     random = np.random.default_rng(rng)
     fine = with_uneven_gray(fine, texture, microporosity, binning, random)
     is_flat = fine.ndim == 2
-    slices = fine[None] if is_flat else fine.reshape(-1, binning, *fine.shape[1:]).mean(axis=1)
+    slices = fine[None] if is_flat else binned(fine, (factors[0], 1, 1))
+    in_plane = blurs[-2:].min()
+    shaking = np.sqrt(blurs[-2:] ** 2 - in_plane**2)
+    slices = ndimage.gaussian_filter(slices, (0, *(shaking * binning)))
     shape = (slices.shape[1] // binning, slices.shape[2] // binning)
     views = math.ceil(1.5 * max(shape)) if views is None else check_count("views", views)
     angles = np.arange(views) * np.pi / views
@@ -108,7 +119,7 @@ def ct_scan(
         paths += fringes * fringe_field(paths, (0, fringe_width * binning, fringe_width), "nearest")
     light = sum(np.exp(-scale * (1 + hardening * energy) * paths) for energy in _SPECTRUM)
     light = ndimage.gaussian_filter(
-        light / len(_SPECTRUM), (0, blur * binning, blur), mode="nearest"
+        light / len(_SPECTRUM), (0, in_plane * binning, blurs[0]), mode="nearest"
     )
     light = light.reshape(views, columns, binning, -1).mean(axis=2)
     if photons is not None:
@@ -124,14 +135,12 @@ def ct_scan(
     return scan[0] if is_flat else scan
 
 
-def _check_attenuation(attenuation: ArrayLike, binning: int) -> Array:
+def _check_attenuation(attenuation: ArrayLike) -> Array:
     fine = np.asarray(attenuation)
     if fine.dtype.kind not in "biuf" or fine.ndim not in (2, 3) or not fine.size:
         raise ValueError(f"attenuation must be a 2D or 3D array of numbers, got shape {fine.shape}")
     if not (np.isfinite(fine).all() and fine.min() >= 0):
         raise ValueError("attenuation must be finite, and not negative")
-    if any(length % binning for length in fine.shape):
-        raise ValueError(f"binning must divide the shape {fine.shape}, got {binning}")
     return fine.astype(np.float32)
 
 

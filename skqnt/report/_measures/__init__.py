@@ -1,7 +1,19 @@
 """Every part of a report, each declared once."""
 
 from .._declaring import Measure, Section
-from . import directions, fibers, labels, phases, ranges, scan, sizes, specimens, strokes, trends
+from . import (
+    correction,
+    directions,
+    fibers,
+    labels,
+    phases,
+    ranges,
+    scan,
+    sizes,
+    specimens,
+    strokes,
+    trends,
+)
 
 #: In the order in which they are computed and shown. Fields are stored in that order too, within
 #: each format version.
@@ -14,6 +26,7 @@ SECTIONS: list[Section] = [
     scan.MODEL,
     scan.THRESHOLDING,
     ranges.RANGES,
+    correction.CORRECTION,
     scan.STATED,
     strokes.STROKES,
     directions.INTERVALS,

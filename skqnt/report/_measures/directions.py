@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..._shared.quantities import Quantity
 from ..._shared.tensors import eigensystem
 from .._declaring import Field, Found, Job, Measure, Needs, Option, Panel, Remark, Role, Table
+from ..request import Request
 from .phases import axes_remarks, phase_words
 
 if TYPE_CHECKING:
@@ -126,14 +127,26 @@ def fiber_method(job: Job) -> Method:
     from ...orientation.task import Method, is_chosen
 
     estimator = job.request.estimator
-    return Method(has_own_filter=is_chosen(estimator.filter, estimator.sigma))
+    has_own_filter = is_chosen(estimator.filter, estimator.sigma)
+    return Method(order=job.request.order or 2, has_own_filter=has_own_filter)
 
 
 def _compute_orientation(job: Job) -> object:
     from ...orientation.fibers import measure_orientation
 
     assert job.fibers is not None
-    return measure_orientation(job.fibers, job.options_for("gradient"), fiber_method(job))
+    confidence = 1 - _SIGNIFICANCE if job.request.intervals else None
+    options = job.options_for("gradient")
+    return measure_orientation(job.fibers, options, fiber_method(job), confidence)
+
+
+def _orientation_conflicts(request: Request) -> Iterator[str]:
+    if request.order not in (None, 2, 4):
+        yield f"--order must be 2 or 4, got {request.order!r}"
+
+
+def _has_interval(found: Found) -> bool:
+    return found.result.interval is not None
 
 
 def _fiber_remarks(found: Found) -> Iterator[Remark]:
@@ -145,18 +158,22 @@ def _fiber_remarks(found: Found) -> Iterator[Remark]:
 def _fiber_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
     from .._charts import glyph_panel
 
-    yield glyph_panel(found.result.tensor, "fiber-orientation tensor")
+    yield glyph_panel(found.result.second_order, "fiber-orientation tensor")
 
 
 ORIENTATION = Measure(
     name="fibers",
     title="``--orientation``",
     since=2,
-    options=(Option("orientation", "the fibers' orientation tensor and diameter"),),
+    options=(
+        Option("orientation", "the fibers' orientation tensor and diameter"),
+        Option("order", "4 adds the orientation tensor of fourth order", int, "2|4"),
+    ),
+    conflicts=_orientation_conflicts,
     needs=Needs.MEASURED_PHASE,
     compute=_compute_orientation,
     fields=(
-        Field("orientation", "See `skqnt.FiberOrientation`.", "tensor", role=Role.HEADLINE),
+        Field("orientation", "See `skqnt.FiberOrientation`.", "second_order", role=Role.HEADLINE),
         Field("orientation_eigvals", "Its axes.", "eigvals", role=Role.HIDDEN),
         Field("orientation_eigvecs", "Its axes.", "eigvecs", role=Role.HIDDEN),
         Field(
@@ -184,6 +201,33 @@ ORIENTATION = Measure(
             lambda found: (found.results.traces or found.result).misalignment,
             when=lambda found: found.report.options.ndim == 3,
             since=4,
+        ),
+        Field(
+            "orientation4",
+            "With ``--order 4``, the tensor of fourth order. A map then has that too.",
+            "tensor",
+            role=Role.HIDDEN,
+            when=lambda found: found.result.tensor.ndim == 4,
+            since=5,
+        ),
+        *(
+            Field(
+                f"orientation_{end}",
+                "With ``--intervals``, the limits of its 95 % intervals.",
+                lambda found, index=index: found.result.interval[index],  # type: ignore[misc]
+                role=Role.HIDDEN,
+                when=_has_interval,
+                since=5,
+            )
+            for index, end in enumerate(("low", "high"))
+        ),
+        Field(
+            "orientation_spread",
+            "Half of each component's interval.",
+            lambda found: found.result.interval[1] - found.result.second_order,
+            Quantity("orientation, 95 % within"),
+            when=_has_interval,
+            is_stored=False,
         ),
     ),
     remarks=_fiber_remarks,

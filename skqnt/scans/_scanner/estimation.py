@@ -8,7 +8,7 @@ model moves by the difference of the two. This is indirect inference.
 
 import dataclasses
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -87,8 +87,19 @@ class Estimation:
         self.rounds = 0
         #: By how much of the contrast the last round moved a level.
         self.moved = 1.0
+        #: The last round's blur of each axis, before nearly equal ones were made one.
+        self.blur_by_axis = model.blur
         self.blur_damping = 1.0
         self.last_blur_step = np.zeros(self.volumes.ndim)
+
+    @classmethod
+    def of_leveled(cls, sample: Sample, model: ScanModel, last: Self | None = None) -> Self:
+        """Go on from a fitted model, on a sample without shading that is like the `last` one's."""
+        estimation = cls(sample, model, {"shading"}, np.zeros((2, len(sample.terms.exponents))))
+        estimation.rounds = 1
+        if last is not None:
+            estimation.noise_correlation = last.noise_correlation
+        return estimation
 
     def improve(self) -> None:
         """Run one round."""
@@ -164,10 +175,15 @@ class Estimation:
         level_steps = shift[0] + gain[0] * model.relative_levels
         level_steps[1:-1] += step[columns.middles]
         levels = np.array(model.levels) + (model.high - model.low) * level_steps
+        variances = _changed_variances(model.blur, step[columns.blur])
+        if "blur" not in self.fixed:
+            self.blur_by_axis = _as_blur(variances)
+        if variances.max() < _SAME_BLUR**2 * variances.min():
+            variances[:] = variances.mean()
         found = {
             "low": float(levels[0]),
             "high": float(levels[-1]),
-            "blur": _changed_blur(model.blur, step[columns.blur]),
+            "blur": _as_blur(variances),
             "noise": float(min(noise / (1 + gain[0]), 1.0)),
             "rim": float(np.clip(model.rim + step[columns.rim], *RIMS)),
             "growth": float(np.clip(model.growth + lost_depth, -MOST_GROWTH, MOST_GROWTH)),
@@ -217,10 +233,11 @@ def kept_apart(levels: Array) -> tuple[float, ...]:
     return tuple(levels.tolist())
 
 
-def _changed_blur(blur: tuple[float, ...], step: Array) -> tuple[float, ...]:
+def _changed_variances(blur: tuple[float, ...], step: Array) -> Array:
     """Add a step to the variances, which may at most halve or double."""
     variances = np.square(blur)
-    variances = np.clip(variances + step, variances / 2, variances * 2)
-    if variances.max() < _SAME_BLUR**2 * variances.min():
-        variances[:] = variances.mean()
+    return np.asarray(np.clip(variances + step, variances / 2, variances * 2))
+
+
+def _as_blur(variances: Array) -> tuple[float, ...]:
     return tuple(np.sqrt(variances).clip(_LEAST_BLUR, MOST_BLUR).tolist())

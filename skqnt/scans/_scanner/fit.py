@@ -48,16 +48,19 @@ _PURE = 0.02
 class Fit:
     """The `model` of a sample, and the `amounts` of each phase that it gives there.
 
-    `rivals` returns the guesses of other levels that parts of the sample suggest.
+    `rivals` returns the guesses of other levels that parts of the sample suggest. `scanner`
+    has the blur of each axis, also where the `model` is a threshold.
     """
 
     def __init__(self, guess: Guess, rivals: Callable[[], list[Guess]]) -> None:
         self.guess, self._rivals = guess, rivals
         self.sample, self.given = sample, given = guess.sample, guess.given
         self.model, self.amounts = guess.model, guess.amounts
+        self.scanner = as_scanner(guess.model)
         if given.smoothing:
             return
         estimation = _fit_scanner(sample, guess, given)
+        self.scanner = dataclasses.replace(estimation.model, blur=estimation.blur_by_axis)
         misfit = estimation.misfit()
         solved = estimation.real.fractions
         of_solver = sample.each_phase(solved)
@@ -87,13 +90,16 @@ class Fit:
         return unassigned_share(self.sample, self.guess.model)
 
 
+def as_scanner(model: ScanModel) -> ScanModel:
+    """Return a model that the solver undoes, with the levels and the blur of any other."""
+    return dataclasses.replace(model, smoothing=0.0, threshold=0.5, classifier=None)
+
+
 def _fit_scanner(sample: Sample, guess: Guess, given: Given) -> Estimation:
     first = dataclasses.replace(
-        guess.model,
+        as_scanner(guess.model),
         blur=given.blur or (_FIRST_BLUR,) * sample.volumes.ndim,
         noise=_first_noise(sample, guess.model) if given.noise is None else given.noise,
-        smoothing=0.0,
-        threshold=0.5,
     )
     estimation = Estimation(sample, first, given.names, guess.shading)
     while estimation.rounds < _MAX_ROUNDS:

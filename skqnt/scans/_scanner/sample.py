@@ -22,7 +22,7 @@ from ..model import ScanModel, centered
 from .regression import ShadingTerms
 
 #: The mosaic's size. A smaller one scatters by over a percent, and a larger one only costs time.
-_VOXELS = 78**3
+FITTED_VOXELS = 78**3
 #: A section up to this size is taken whole, so that no rare phase is missed.
 _WHOLE_SECTION_VOXELS = 1 << 20
 #: Minimum number of voxels to fit a model on.
@@ -175,7 +175,7 @@ def even_sample(call: Call) -> Sample:
     """Return a sample of boxes that are spread over the image, or over its mask."""
     box = bounding_box(call.image.shape, call.mask, call.options)
     is_small_section = len(box.shape) == 2 and box.size <= _WHOLE_SECTION_VOXELS
-    voxels = 2 * box.size if is_small_section else _VOXELS
+    voxels = 2 * box.size if is_small_section else FITTED_VOXELS
     return Sample(call, box, take_mosaic(call.image, call.mask, box, voxels))
 
 
@@ -207,5 +207,5 @@ def _around_lone_body(call: Call) -> Sample:
     oddness = np.abs(uniform_filter1d(oddness, _LONE_BODY_WIDTH))
     row, column = np.unravel_index(oddness.argmax(), oddness.shape)
     *others, first = rows.corners[row].tolist()
-    around = box.part(int(_VOXELS ** (1 / call.image.ndim)), [*others, first + int(column)])
-    return Sample(call, box, take_mosaic(call.image, call.mask, around, _VOXELS))
+    around = box.part(int(FITTED_VOXELS ** (1 / call.image.ndim)), [*others, first + int(column)])
+    return Sample(call, box, take_mosaic(call.image, call.mask, around, FITTED_VOXELS))
