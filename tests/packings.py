@@ -160,3 +160,42 @@ def score(traced, composite):
         traced.mean_diameter / diameter - 1,
         error(traced.tensor, composite.orientation),
     )
+
+
+@functools.lru_cache(maxsize=2)
+def crimped(diameter, wavelength, amplitude, length, size=128, seed=0):
+    """Wavy fibers that do not overlap, each in a random pose and wholly in the image."""
+    random, lines, tree = np.random.default_rng(seed), [], KDTree(np.zeros((0, 3)))
+    along = np.linspace(-length / 2, length / 2, 4 * round(length))
+    for _ in range(1500):
+        wave = amplitude * np.sin(2 * np.pi * (along / wavelength + random.random()))
+        pose = Rotation.random(random_state=random).as_matrix()
+        line = np.column_stack([along, wave, 0 * wave]) @ pose + random.uniform(0, size, 3)
+        is_inside = (np.abs(line - size / 2) < size / 2 - diameter).all()
+        if is_inside and tree.query(line[::4])[0].min() > diameter:
+            lines.append(line)
+            tree = KDTree(np.concatenate(lines))
+    lines = np.array(lines)
+    points = np.indices((size,) * 3).reshape(3, -1).T
+    distances, nearest = tree.query(points, distance_upper_bound=diameter, workers=2)
+    image = np.clip(0.5 + diameter / 2 - distances, 0, 1)
+    tangents = np.gradient(lines, axis=1)
+    for end, way in (0, -1), (len(along) - 1, 1):  # The ends are flat.
+        at_end = np.flatnonzero((nearest % len(along) == end) & (image > 0))
+        fibers = nearest[at_end] // len(along)
+        outward = way * tangents[fibers, end]
+        outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+        beyond = np.sum((points[at_end] - lines[fibers, end]) * outward, axis=1)
+        image[at_end] *= np.clip(0.5 - beyond, 0, 1)
+    tangents = tangents.reshape(-1, 3)
+    return SimpleNamespace(
+        image=image.reshape((size,) * 3).astype(np.float32),
+        spacing=(1, 1, 1),
+        orientation=tangents.T @ tangents / np.sum(tangents**2),
+        fibers=SimpleNamespace(
+            centerlines=lines,
+            diameter=diameter,
+            diameters=np.full(len(lines), diameter),
+            lengths=np.linalg.norm(np.diff(lines, axis=1), axis=2).sum(axis=1),
+        ),
+    )

@@ -42,10 +42,13 @@ _MAX_TILT = 0.4
 MIN_SEEN = 0.75
 #: A step of the march, in radii.
 _STEP = 0.5
-#: The share of a section's shift by which the march moves aside.
-_POSITION_GAIN = 0.5
-#: The share of that shift by which each later step does. More follows tighter bends, and noise.
-_DIRECTION_GAIN = 0.08
+#: A section is faint, or clear, if the fall of its gray times its enclosure is this.
+_FAINT, _CLEAR = 0.25, 0.45
+#: The share of a faint and of a clear section's shift by which the march moves aside.
+_POSITION_GAINS = (0.5, 0.7)
+#: The share of that shift by which each later step does. The larger one follows a bend with a
+#: radius of three diameters. Between dense fibers it would follow the noise to a neighbor.
+_DIRECTION_GAINS = (0.08, 0.4)
 #: The share by which the radius and the core's gray follow each section.
 _SLOW_GAIN = 0.1
 #: A fiber ends where its core falls under this share of its gray. Above one half, so that a
@@ -150,6 +153,17 @@ def _is_round(section: Section, radius: float) -> bool:
 
 
 @inlined
+def _clarity(section: Section) -> float:
+    """Return how far a section's center can be trusted, from 0 to 1."""
+    return min(max((section.fall * section.enclosure - _FAINT) / (_CLEAR - _FAINT), 0.0), 1.0)
+
+
+@inlined
+def _between(limits: tuple[float, float], share: float) -> float:
+    return limits[0] + share * (limits[1] - limits[0])
+
+
+@inlined
 def _limited(radius: float, typical: float) -> float:
     return min(max(radius, RADII[0] * typical), RADII[1] * typical)
 
@@ -224,8 +238,11 @@ def _march(
             is_at_edge = not is_known(gray, along(center, reach + radius, direction))
             return March(count + 1, clear, roughness, is_at_edge or section.seen < MIN_SEEN)
 
-        center = along(ahead, _POSITION_GAIN, section.shift)
-        direction = unit(along(direction, _DIRECTION_GAIN / step, section.shift))
+        clarity = _clarity(section)
+        position_gain = _between(_POSITION_GAINS, clarity)
+        direction_gain = _between(_DIRECTION_GAINS, clarity)
+        center = along(ahead, position_gain, section.shift)
+        direction = unit(along(direction, direction_gain / step, section.shift))
         last_core = section.core
         _record(points, count, center, radius, section.seen)
         count += 1

@@ -1,4 +1,8 @@
-"""Join the traces that run along one fiber, and take each out of the fibers that it ends on."""
+"""Join the traces that run along one fiber, and take each out of the fibers that it ends on.
+
+Traces are spliced end to end, and each end takes one other at most. So a fiber never holds two
+traces side by side, between which its center line would jump.
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +17,11 @@ MIN_ASPECT_RATIO = 1.5
 _SAME_FIBER = 0.8
 #: Minimum cosine between their directions.
 _MIN_COSINE = 0.8
-#: Minimum share of two traces' overlap in which they coincide. With less, they fork.
-_MIN_AGREEMENT = 0.7
+#: And between two traces that are spliced. With less, one of them has strayed into the other.
+_MIN_SPLICE_COSINE = 0.93
+#: Maximum length that a splice cuts off a trace beyond where the two coincide, in radii. A trace
+#: that goes on for longer is another fiber's.
+_MAX_STRAY = 6.0
 #: So many points at each end of a trace may have run into another fiber.
 _END_POINTS = 4
 #: A point lies in another fiber if it is within so many of its radii of one of its points.
@@ -30,13 +37,16 @@ class Piece(NamedTuple):
     is_shared: Array
 
 
-class _Links(NamedTuple):
-    """Pairs of lines. An arc length s on the second is ``offset + sign * s`` on the first."""
+class _Overlaps(NamedTuple):
+    """Pairs of lines that coincide somewhere.
 
-    first: Array
-    second: Array
-    sign: Array
-    offset: Array
+    A row of `points` has the two lines' in the middle of that stretch. `reach` is its half length,
+    and `cosine` that of their angle there.
+    """
+
+    points: Array
+    reach: Array
+    cosine: Array
 
 
 def join_pieces(pieces: list[Piece], radius: float) -> Lines:
@@ -46,10 +56,14 @@ def join_pieces(pieces: list[Piece], radius: float) -> Lines:
     pieces.clear()
     if not len(lines.counts):
         return lines
-    lines = _merged(lines, _find_links(lines, is_shared, radius), radius)
+    is_at_end = np.minimum(*lines.points_to_ends()) < _END_POINTS
+    here, there = _coinciding(lines, np.flatnonzero(is_shared | is_at_end))
+    has_twin = np.isin(np.arange(len(is_shared)), [here, there])
     if (lines.counts == 1).all():  # Disks.
-        return lines
-    lines = _trimmed(lines.resampled(radius))
+        return _without_twins(lines, has_twin)
+    lines, sources = _spliced(lines, _find_splices(lines, _overlaps(lines, here, there), radius))
+    lines = _without_twins(lines, has_twin[sources])
+    lines = _trimmed(lines.take(lines.counts > 1).resampled(radius))
     diameters = 2 * lines.sums(lines.radii) / lines.counts
     return lines.take(lines.lengths() >= MIN_ASPECT_RATIO * diameters)
 
@@ -73,74 +87,97 @@ def near_others(
     return points[is_near], others[is_near]
 
 
-def _find_links(lines: Lines, is_shared: Array, radius: float) -> _Links:
-    is_at_end = np.minimum(*lines.points_to_ends()) < _END_POINTS
-    here, there = near_others(lines, np.flatnonzero(is_shared | is_at_end), _SAME_FIBER)
-    here, there = np.minimum(here, there), np.maximum(here, there)
-    tangents, arcs, owners = lines.tangents(), lines.arc_lengths(), lines.owners
-    cosines = np.sum(tangents[here] * tangents[there], axis=1)
-    here, there, cosines = (values[abs(cosines) > _MIN_COSINE] for values in (here, there, cosines))
-
-    keys = owners[here].astype(np.int64) * len(lines.counts) + owners[there]
-    keys, pairs, matches = np.unique(keys, return_inverse=True, return_counts=True)
-    first, second = np.divmod(keys, len(lines.counts))
-    sign = np.where(np.bincount(pairs, cosines) < 0, -1, 1)
-    ahead = np.sum((lines.positions[there] - lines.positions[here]) * tangents[here], axis=1)
-    offset = np.bincount(pairs, arcs[here] + ahead - sign[pairs] * arcs[there]) / matches
-
-    lowest, highest = np.full(len(keys), np.inf), np.full(len(keys), -np.inf)
-    np.minimum.at(lowest, pairs, arcs[here])
-    np.maximum.at(highest, pairs, arcs[here])
-    lengths = lines.lengths()
-    ends = np.sort([offset, offset + sign * lengths[second]], axis=0)
-    overlap = np.minimum(ends[1], lengths[first]) - np.maximum(ends[0], 0)
-    agrees = highest - lowest + 2 * radius >= _MIN_AGREEMENT * overlap
-    return _Links(first[agrees], second[agrees], sign[agrees], offset[agrees])
+def _coinciding(lines: Lines, points: Array) -> tuple[Array, Array]:
+    """Return the pairs of some points and those of other lines that lie on the same fiber."""
+    here, there = near_others(lines, points, _SAME_FIBER)
+    tangents = lines.tangents()
+    is_parallel = np.abs(np.sum(tangents[here] * tangents[there], axis=1)) > _MIN_COSINE
+    return np.minimum(here, there)[is_parallel], np.maximum(here, there)[is_parallel]
 
 
-def _placed(count: int, links: _Links) -> tuple[Array, Array, Array]:
-    """Return each line's fiber, and the sign and the offset of its arc length on that."""
-    neighbors: dict[int, list[tuple[int, int, float]]] = {}
-    for first, second, sign, offset in zip(*(column.tolist() for column in links), strict=True):
-        neighbors.setdefault(first, []).append((second, sign, offset))
-        neighbors.setdefault(second, []).append((first, sign, -sign * offset))
-    fibers, signs, offsets = list(range(count)), [1] * count, [0.0] * count
-    placed: set[int] = set()
-    for root in sorted(neighbors):
-        waiting = [] if root in placed else [root]
-        placed.add(root)
-        for line in waiting:
-            for other, sign, offset in neighbors[line]:
-                if other not in placed:
-                    fibers[other], signs[other] = root, signs[line] * sign
-                    offsets[other] = offsets[line] + signs[line] * offset
-                    placed.add(other)
-                    waiting.append(other)
-    return np.unique(fibers, return_inverse=True)[1], np.array(signs), np.array(offsets)
+def _overlaps(lines: Lines, here: Array, there: Array) -> _Overlaps:
+    """Group the pairs of points by their two lines."""
+    keys = lines.owners[here].astype(np.int64) * len(lines.counts) + lines.owners[there]
+    order = np.lexsort([there, here, keys])
+    here, there = here[order], there[order]
+    _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    middle, arcs, tangents = first + counts // 2, lines.arc_lengths(), lines.tangents()
+    return _Overlaps(
+        points=np.column_stack([here[middle], there[middle]]),
+        reach=(arcs[here[first + counts - 1]] - arcs[here[first]]) / 2,
+        cosine=np.sum(tangents[here[middle]] * tangents[there[middle]], axis=1),
+    )
 
 
-def _merged(lines: Lines, links: _Links, radius: float) -> Lines:
-    """Sort the points of linked lines along their fiber, and average those that coincide."""
-    fibers, signs, offsets = _placed(len(lines.counts), links)
-    owners = lines.owners
-    arcs = offsets[owners] + signs[owners] * lines.arc_lengths()
-    order = np.lexsort([arcs, fibers[owners]])
-    is_cut = np.zeros(len(order), bool)
-    is_cut[lines.first], is_cut[lines.last] = lines.is_cut.T
-    merged = Lines(lines.points[order], np.bincount(fibers, lines.counts).astype(int), is_cut)
-    is_cut = is_cut[order][np.column_stack([merged.first, merged.last])]
+def _find_splices(lines: Lines, overlaps: _Overlaps, radius: float) -> dict[int, tuple[int, int]]:
+    """Return for each spliced end the other line's end, and its own last point.
 
-    # The two ends stay as they are.
-    bins = np.floor(arcs[order] / (radius / 2))
-    is_new = np.diff(bins, prepend=np.nan) != 0
-    is_long = arcs[order][merged.last] - arcs[order][merged.first] > radius
-    is_new[merged.first[is_long] + 1] = is_new[merged.last[is_long]] = True
-    is_new[~is_long[merged.owners]] = False
-    is_new[merged.first] = True
-    starts = np.flatnonzero(is_new)
-    points = np.add.reduceat(merged.points, starts)
-    points /= np.diff(starts, append=len(order))[:, None]
-    return Lines(points, merged.sums(is_new).astype(int), is_cut)
+    Line k has the ends 2k at its start, and 2k + 1. The splices that lengthen a line most go first.
+    """
+    owners = lines.owners[overlaps.points]
+    behind = lines.arc_lengths()[overlaps.points]
+    sides = np.stack([behind, lines.lengths()[owners] - behind], axis=-1)
+    # The side of each line that the other continues, if the first line is cut off ahead.
+    ahead = np.column_stack([np.ones(len(owners), int), overlaps.cosine < 0])
+    lengths_ahead = np.take_along_axis(sides, ahead[..., None], -1)[..., 0]
+    lengths_behind = np.take_along_axis(sides, 1 - ahead[..., None], -1)[..., 0]
+    is_ahead = (lengths_ahead.sum(axis=1) <= lengths_behind.sum(axis=1))[:, None]
+    lost = np.where(is_ahead, lengths_ahead, lengths_behind)
+    kept = np.where(is_ahead, lengths_behind, lengths_ahead)
+    ends = 2 * owners + np.where(is_ahead, ahead, 1 - ahead)
+    gains = (kept[:, ::-1] - lost).min(axis=1)
+    is_fit = (gains > 0) & (lost.max(axis=1) - overlaps.reach < _MAX_STRAY * radius)
+    is_fit &= np.abs(overlaps.cosine) > _MIN_SPLICE_COSINE
+
+    splices: dict[int, tuple[int, int]] = {}
+    order = np.flatnonzero(is_fit)[np.argsort(-gains[is_fit], kind="stable")]
+    for pair, points in zip(ends[order].tolist(), overlaps.points[order].tolist(), strict=True):
+        if all(_is_free(splices, end, point) for end, point in zip(pair, points, strict=True)):
+            splices[pair[0]], splices[pair[1]] = (pair[1], points[0]), (pair[0], points[1])
+    return splices
+
+
+def _is_free(splices: dict[int, tuple[int, int]], end: int, point: int) -> bool:
+    """Tell whether an end can be cut at a point, without passing the cut of its other end."""
+    if end in splices or end ^ 1 not in splices:
+        return end not in splices
+    other = splices[end ^ 1][1]
+    return point >= other if end % 2 else point <= other
+
+
+def _spliced(lines: Lines, splices: dict[int, tuple[int, int]]) -> tuple[Lines, Array]:
+    """Return the chains of spliced lines, and which of the old points each new one is."""
+    tips = np.column_stack([lines.first, lines.last]).ravel()
+    is_spliced = np.isin(np.arange(len(tips)), list(splices)).reshape(-1, 2).any(axis=1)
+    chains, outer_ends, seen = [], [], set()
+    # A chain starts at a free end. A ring has none, and starts anywhere.
+    for start in [*(end ^ 1 for end in splices if end ^ 1 not in splices), *splices]:
+        end, runs = start, []
+        while end // 2 not in seen:
+            seen.add(end // 2)
+            first, last = (splices[k][1] if k in splices else tips[k] for k in (end, end ^ 1))
+            way = -1 if end % 2 else 1
+            # The point of a splice is the next line's.
+            runs.append(np.arange(first, last + way * (end ^ 1 not in splices), way))
+            last_end = end ^ 1
+            end = splices[last_end][0] if last_end in splices else end
+        if runs:
+            chains.append(np.concatenate(runs))
+            outer_ends.append([start, last_end])
+    single = lines.take(~is_spliced)
+    sources = np.concatenate([np.flatnonzero(~is_spliced[lines.owners]), *chains])
+    is_cut = lines.is_cut.ravel()[np.array(outer_ends, int).reshape(-1, 2)]
+    counts = np.append(single.counts, np.array(list(map(len, chains)), int))
+    return Lines(lines.points[sources], counts, np.vstack([single.is_cut, is_cut])), sources
+
+
+def _without_twins(lines: Lines, may_have_twin: Array) -> Lines:
+    """Where two lines still coincide, leave that stretch to the longer one."""
+    here, there = _coinciding(lines, np.flatnonzero(may_have_twin))
+    lengths = lines.counts[lines.owners]
+    is_kept = np.ones(len(lengths), bool)
+    is_kept[np.where(lengths[here] < lengths[there], here, there)] = False
+    return lines.stretches(is_kept, new_ends_are_cut=True)
 
 
 def _trimmed(lines: Lines) -> Lines:
