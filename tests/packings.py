@@ -199,3 +199,20 @@ def crimped(diameter, wavelength, amplitude, length, size=128, seed=0):
             lengths=np.linalg.norm(np.diff(lines, axis=1), axis=2).sum(axis=1),
         ),
     )
+
+
+def strips(width, cover, size=512, seed=0, length=np.inf, spread=np.pi):
+    """A picture of straight fibers, laid at random until they cover so much of it.
+
+    Their angles lie within a range of `spread`.
+    """
+    random, image = np.random.default_rng(seed), np.zeros((size, size))
+    margin = min(length, size) / 2
+    while image.mean() < cover:
+        center = random.uniform(-margin, size + margin, 2)
+        y, x = np.indices(image.shape) - center[:, None, None]
+        angle = 0.3 + random.uniform(0, spread)
+        across = width / 2 - np.abs(y * np.cos(angle) - x * np.sin(angle))
+        along = length / 2 - np.abs(y * np.sin(angle) + x * np.cos(angle))
+        image = np.maximum(image, np.clip(0.5 + np.minimum(across, along), 0, 1))
+    return image

@@ -62,6 +62,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "misfit",
         "wrong_stroke",
         "fiber_phase",
+        "crossing_fibers",
         "split_lines",
         "joined_fibers",
     ),

@@ -12,44 +12,37 @@ import numpy as np
 from .._engine.inputs import Call
 from .._engine.reading import AS_MASK
 from .._shared.aliases import Array
-from .._shared.findings import Collector, note
+from .._shared.findings import Collector
 from .._shared.options import Options, with_method
 from .._shared.tensors import normalized
 from ..scans._correction import Correction, Stretch
-from ..scans._resolution import MAX_RATIO, Resolution
+from ..scans._resolution import MAX_RATIO, MAX_TRUSTED_BLUR, Resolution, note_uncorrected
 from ..scans._scanner.matching import Matching, Restored, match_resolution
 from ..scans._scanner.sample import TooLittleToFit
 from ..scans.image import Phase, Segmentation
-from ..scans.model import MOST_BLUR
 from .estimators import sum_whole
 from .fabric import measure_fabric
-
-#: A fitted blur above this, in voxels, says that the model has failed, and not which axis is soft.
-_MAX_TRUSTED_BLUR = 0.75 * MOST_BLUR
-#: A scan that stays as it is cut is warned of from this ratio of its resolutions on. The QNT is
-#: then off by about 2 %.
-_MIN_WARNED_RATIO = 1.25
 
 
 def with_corrections(segmentation: Segmentation, options: Options) -> Segmentation:
     """Give each phase of a restored scan its correction, if the resolution is unequal."""
     scanner, model = segmentation.scanner, segmentation.model
-    if scanner is None or max(scanner.blur) > _MAX_TRUSTED_BLUR:
+    if scanner is None or max(scanner.blur) > MAX_TRUSTED_BLUR:
         return segmentation
     resolution = Resolution.of(scanner.blur, options.spacing)
     if resolution.is_equal:
         return segmentation
     if model is None or model.classifier:
-        _note_uncorrected(resolution, "a threshold, a ramp or a classifier is taken as it is")
+        note_uncorrected(resolution, "a threshold, a ramp or a classifier is taken as it is")
         return segmentation
     if resolution.ratio > MAX_RATIO:
-        _note_uncorrected(resolution, "that is too much to correct")
+        note_uncorrected(resolution, "that is too much to correct")
         return segmentation
     call = Call(segmentation.image, segmentation.mask, replace(options, progress=False))
     try:
         matching = match_resolution(call, scanner, model)
     except TooLittleToFit:
-        _note_uncorrected(resolution, "there are too few voxels to correct that")
+        note_uncorrected(resolution, "there are too few voxels to correct that")
         return segmentation
 
     corrections = [_find(matching, k, call.options) for k in range(len(matching.matched.fractions))]
@@ -61,21 +54,8 @@ def with_corrections(segmentation: Segmentation, options: Options) -> Segmentati
 
     phase = corrected(segmentation.phase)
     if phase.correction is None:
-        _note_uncorrected(resolution, "the phase has too little surface to correct that")
+        note_uncorrected(resolution, "the phase has too little surface to correct that")
     return replace(segmentation, phase=phase, phases=tuple(map(corrected, segmentation.phases)))
-
-
-def _note_uncorrected(resolution: Resolution, reason: str) -> None:
-    if resolution.ratio >= _MIN_WARNED_RATIO:
-        note(
-            "unequal_resolution",
-            f"the scan is {resolution.ratio:.2g} times as sharp along axis "
-            f"{np.argmin(resolution.widths)} as along axis {np.argmax(resolution.widths)}, so part "
-            f"of any anisotropy is the scanner's; {reason}",
-            "for directions, let skqnt restore the scan, or first blur its sharper axes by "
-            f"{', '.join(f'{blur:.1f}' for blur in resolution.further_blur.round(1))} voxels",
-            ratio=resolution.ratio,
-        )
 
 
 class _Tensors(NamedTuple):

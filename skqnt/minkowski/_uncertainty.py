@@ -8,14 +8,15 @@ from .._shared.aliases import Array
 from ..scans._resolution import Resolution
 from ..scans.image import Segmentation
 
-# These were tuned on rocks, sands and fibers under blurs of 0.5 to 1.6 voxels.
-#: The QNT's relative error for each unit of thinness, which is the blur over the bodies' size.
-_ERROR_PER_THINNESS = 0.008
+# These hold the error of 85 % of simulated rocks, sands, fibers and layers, under blurs of 0.5 to
+# 1.6 voxels. A softness is the width of the softest edge, in lengths of the voxel's shortest side.
+#: The QNT's relative error for each unit of thinness, which is that width over the bodies' size.
+_ERROR_PER_THINNESS = 0.0065
 #: Blur hides more of the surface that faces one way than of the rest. This is that error for each
-#: unit of anisotropy and of the squared thinness. Anisotropy counts up to a limit.
-_ERROR_PER_ANISOTROPY, _MAX_ANISOTROPY = 0.075, 0.25
-#: The share of a correction that may be wrong.
-_ERROR_PER_CORRECTION = 0.12
+#: unit of anisotropy and of softness. Anisotropy counts up to a limit.
+_ERROR_PER_ANISOTROPY, _MAX_ANISOTROPY = 0.055, 0.2
+#: The share of a correction that may be wrong, for each unit of softness.
+_ERROR_PER_CORRECTION = 0.115
 #: The error for each unit of misfit. Real scans that were blurred further scatter by this much.
 _ERROR_PER_MISFIT = 0.15
 
@@ -30,9 +31,10 @@ def qnt_uncertainty(
     thinness = specific_area * width / (min(volume_fraction, 1 - volume_fraction) or np.nan)
     deviator = qnt - np.eye(len(qnt)) / len(qnt)
     anisotropy = min(float(np.linalg.norm(deviator) / np.linalg.norm(qnt)), _MAX_ANISOTROPY)
-    of_blur = thinness * (_ERROR_PER_THINNESS + _ERROR_PER_ANISOTROPY * anisotropy * thinness)
-    of_correction = _ERROR_PER_CORRECTION * correction.size if correction else 0
-    return math.hypot(of_blur, of_correction, _ERROR_PER_MISFIT * np.nan_to_num(model.misfit))
+    softness = width / min(segmentation.spacing)
+    of_blur = _ERROR_PER_THINNESS * thinness + _ERROR_PER_ANISOTROPY * anisotropy * softness
+    of_correction = _ERROR_PER_CORRECTION * correction.size * softness if correction else 0
+    return math.hypot(of_blur + of_correction, _ERROR_PER_MISFIT * np.nan_to_num(model.misfit))
 
 
 def beta_range(eigvals: Array, uncertainty: float) -> tuple[float, float]:

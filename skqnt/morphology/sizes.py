@@ -29,6 +29,9 @@ class SizeDistribution(Result):
         The sizes below which 10, 50 and 90 % of the volume lie.
     number_share : ndarray or None
         The share of the things in each class, where they can be counted.
+    is_lower_bound : bool
+        Whether the true sizes are only known to be at least these, as for fibers that are longer
+        than the scan. The table then has a column of this name.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class SizeDistribution(Result):
     d50: float
     d90: float
     number_share: Array | None = None
+    is_lower_bound: bool = False
 
     def __repr__(self) -> str:
         return described(self, brief=True)
@@ -73,17 +77,20 @@ class SizeDistribution(Result):
         return cls(edges, shares, mean, std, float(d10), float(d50), float(d90), counts)
 
     def _remarks(self) -> list[str]:
-        return [f"D10, D50 and D90 are {self.d10:.4g}, {self.d50:.4g} and {self.d90:.4g}."]
+        are = "are at least" if self.is_lower_bound else "are"
+        return [f"D10, D50 and D90 {are} {self.d10:.4g}, {self.d50:.4g} and {self.d90:.4g}."]
 
     def to_table(self) -> dict[str, Array]:
         """Return a row per class, for `pandas.DataFrame`."""
-        by_number = {} if self.number_share is None else {"number_share": self.number_share}
+        further = {} if self.number_share is None else {"number_share": self.number_share}
+        if self.is_lower_bound:
+            further["is_lower_bound"] = np.ones(len(self.volume_share), bool)
         return {
             "size_from": self.edges[:-1],
             "size_to": self.edges[1:],
             "volume_share": self.volume_share,
             "cumulative_share": self.volume_share.cumsum(),
-        } | by_number
+        } | further
 
 
 def _round_up(width: float) -> float:

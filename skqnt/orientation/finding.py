@@ -10,6 +10,7 @@ from .._shared.options import Options, check_number, with_method
 from ..minkowski.measure import measure_quantities
 from ..scans._raw import with_model
 from ..scans.image import Segmentation
+from ._strips import do_strips_cross, width_of_crossing
 from ._tracing.contrast import Contrast
 from ._tracing.probing import CLEARLY_FIBERS, Fitted, Probe, probe_fibers
 
@@ -38,7 +39,7 @@ class Fibers(NamedTuple):
     """An image whose measured phase is the fibers, and their size.
 
     For a raw scan, `levels` are the indices of the matrix and of the fibers. `probe` is the box
-    that was traced to find them, if one was.
+    that was traced to find them, if one was. In a 2D picture they may be strips, and cross.
     """
 
     segmentation: Segmentation
@@ -50,6 +51,7 @@ class Fibers(NamedTuple):
     probe: Probe | None = None
     is_diameter_given: bool = False
     are_strips: bool = False
+    do_cross: bool = False
 
     @property
     def phase_name(self) -> str:
@@ -85,7 +87,11 @@ class Fibers(NamedTuple):
         widest = (_MAX_DISK_WIDTH + _WIDTH_BY_TOUCHING * share**2) * probe.radius * contrast.unit
         is_too_wide = self.diameter > widest
         are_strips = options.ndim == 2 and not self.is_diameter_given and is_too_wide
-        return self._replace(probe=probe, are_strips=are_strips)
+        probed = self._replace(probe=probe, are_strips=are_strips)
+        if options.ndim == 3 or probed.are_round:
+            return probed
+        is_phase = contrast.fractions(probe.box) > 0.5
+        return probed._replace(do_cross=do_strips_cross(is_phase, contrast.edges[1:]))
 
 
 def are_fibers(segmentation: Segmentation, options: Options) -> bool:
@@ -136,7 +142,21 @@ def find_fibers(
     # In a section, volume and area would give the width of strips.
     if fit and fibers.are_round and (fibers.are_dense or options.ndim == 2):
         fibers = _fitted(fibers, options)
+    if fit and fibers.do_cross and not fibers.is_diameter_given:
+        fibers = _with_crossings(fibers)
     return fibers
+
+
+def _with_crossings(fibers: Fibers) -> Fibers:
+    if fibers.are_dense:
+        note(
+            "crossing_fibers",
+            f"the fibers cover {fibers.volume_fraction:.0%} of the picture, and their crossings "
+            "hide much of their outline, so the diameter may be a tenth off",
+            "measure a few fibers by hand, and give their diameter",
+            share=fibers.volume_fraction,
+        )
+    return fibers._replace(diameter=width_of_crossing(fibers.diameter, fibers.volume_fraction))
 
 
 def _measured(segmentation: Segmentation, options: Options, levels: tuple[int, int]) -> Fibers:
@@ -202,7 +222,10 @@ def _choose(candidates: list[Fibers], options: Options) -> Fibers:
         rivals = [other for other in others if _merit(other) >= _BRIGHTER_WINS * _merit(best)]
         brightest = max([best, *rivals], key=lambda fibers: fibers.levels[1])
         best, is_close = brightest, is_close or brightest is not best
-    if not best.are_round:
+    crossing = [fibers for fibers in probed if fibers.do_cross]
+    if not best.are_round and len(crossing) == 1:
+        best, is_close = crossing[0], False
+    elif not best.are_round:
         # A section along the fibers shows strips, and the rarer ones are likely theirs.
         is_rare = options.ndim == 2 and probed[0].volume_fraction < _DENSE
         best, is_close = probed[0], bool(others) and not is_rare

@@ -123,18 +123,21 @@ def draw_sizes(ax: Axes, report: Analysis, named: dict[str, SizeDistribution]) -
 def draw_lengths(ax: Axes, report: Analysis, fibers: "TracedFibers") -> None:
     """Draw the lengths of the traces, and those of whole fibers that follow from them."""
     whole, traced = fibers.length_distribution, fibers.table["length"]
-    bins = whole.edges if whole.number_share is not None else _COARSE_BINS
+    bins = whole.edges if len(whole.volume_share) else _COARSE_BINS
     ax.hist(traced, bins, density=True, color="0.8", label="traces, many of them cut")
-    if whole.number_share is not None:
-        for shares, mean, name, color in (
-            (whole.number_share, fibers.mean_length, "number", COLORS[0]),
-            (whole.volume_share, fibers.weighted_mean_length, "weight", COLORS[1]),
-        ):
-            label = f"fibers by {name}, mean {mean:.3g}"
+    by_weight = np.fmax(fibers.weighted_mean_length, fibers.weighted_length_lower_bound)
+    mean_is = "mean at least" if whole.is_lower_bound else "mean"
+    for shares, mean, words, color in (
+        (whole.number_share, fibers.mean_length, "number, mean", COLORS[0]),
+        (whole.volume_share, by_weight, f"weight, {mean_is}", COLORS[1]),
+    ):
+        if shares is not None and len(shares):
+            label = f"fibers by {words} {mean:.3g}"
             ax.stairs(shares / np.diff(whole.edges), whole.edges, color=color, lw=2, label=label)
             ax.axvline(mean, color=color, linestyle=":")
     ax.set_xlabel(f"length ({length_unit(report)})", **AS_TEXT)
-    ax.set(ylabel="share per unit of length", title="fiber lengths")
+    title = "fiber lengths, a lower bound" if whole.is_lower_bound else "fiber lengths"
+    ax.set(ylabel="share per unit of length", title=title)
     ax.legend(fontsize="small")
 
 

@@ -24,6 +24,7 @@ from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
 from ._outline.surroundings import Surroundings
 from ._phases import reach, read_phases
+from ._resolution import MAX_TRUSTED_BLUR, Resolution, note_uncorrected
 from ._strokes.opening import Painting
 from ._volumes import GAUSSIAN_REACH, OVERHANG, Volumes
 from .fitting import fit_scan
@@ -58,6 +59,9 @@ def restore(
     Every other function measures the result as it is. For the dark phase, pass them
     ``phase='dark'``. Where the scanner's model does not describe the scan, it is smoothed and cut
     between its levels instead; the model's `smoothing` tells.
+
+    The fractions keep all the detail that the scan has. So if it is sharper along one axis, they
+    show more surface across that axis, and this warns. `analyze` corrects directions for that.
 
     Parameters
     ----------
@@ -99,6 +103,7 @@ def restore(
             f"{'model has' if strokes is None else 'the strokes mark'} {len(model.levels)} phases; "
             "use restore_phases"
         )
+    _note_if_unequal(call, model)
     fractions = _run(_restoring(call, model, each=False), call, is_mapped(image))
     return image._replace(image=fractions) if isinstance(image, Scan) else fractions
 
@@ -153,7 +158,15 @@ def restore_phases(
     model = _find_model(call, model, check_phases(phases), strokes)
     if phases not in ("auto", len(model.levels)):
         raise ValueError(f"asked for {phases} phases, but the model has {len(model.levels)}")
+    _note_if_unequal(call, model)
     return _run(_restoring(call, model, each=True), call, is_mapped(image))
+
+
+def _note_if_unequal(call: Call, model: ScanModel) -> None:
+    blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
+    if max(blur) <= MAX_TRUSTED_BLUR:
+        reason = "the restored volumes and areas hold all the same"
+        note_uncorrected(Resolution.of(blur, call.options.spacing), reason)
 
 
 class Restored(NamedTuple):

@@ -12,8 +12,10 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import skqnt
 from skqnt import fiber_orientation
+from skqnt._shared.findings import Collector
 from skqnt.cli import main
 
+from ..packings import strips
 from ..reference import blobs, error
 from ..scanned import fibers, foam, scanned
 
@@ -178,3 +180,20 @@ def test_pole_figure():
     density = skqnt.plot.pole_figure([(1, 0, 1)]).images[0].get_array()
     row, column = np.unravel_index(density.argmax(), density.shape)
     assert (row, column) == pytest.approx((32, 32 + 32 * 2**0.5 * np.sin(np.pi / 8)), abs=1)
+
+
+@pytest.mark.parametrize("is_raw", [False, True])
+@pytest.mark.parametrize(("width", "cover"), [(8, 0.24), (8, 0.53), (14, 0.4), (8, 0.7)])
+def test_fibers_that_cross_in_a_picture(width, cover, is_raw):
+    picture = strips(width, cover, seed=5)
+    with Collector(keep=True):
+        found = skqnt.fiber_orientation(scanned(picture, 0.8, 0.05) if is_raw else picture < 0.5)
+    assert found.phase == ("bright" if is_raw else "dark")
+    assert [finding.kind for finding in found.findings] == ["crossing_fibers"] * (cover > 0.3)
+    assert found.diameter == pytest.approx(width, rel=0.15 if cover > 0.3 else 0.05)
+
+
+def test_fibers_side_by_side_do_not_cross():
+    y, x = np.indices((300, 300))
+    picture = np.clip(4.5 - np.abs((0.8 * y + 0.6 * x) % 30 - 15), 0, 1)
+    assert skqnt.fiber_orientation(picture).diameter == pytest.approx(8, rel=0.02)

@@ -23,6 +23,7 @@ from ..packings import (
     PLANAR,
     SCANNERS,
     blurred_scan,
+    crimped,
     packing,
     ply,
     score,
@@ -89,6 +90,51 @@ def test_curved_fibers():
     found = score(traced, composite)
     assert found.found > 0.9 and found.false < 0.1 and found.tensor < 0.02
     assert np.median(traced.table["curvature"]) == pytest.approx(0.02, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("make", "scanner"),
+    [
+        (lambda: packing(4, 9, 0.1, curvature=1 / 12), "scan"),
+        slow(lambda: packing(6, 9, 0.1, size=128, curvature=1 / 18), "ct_scan"),
+        slow(lambda: packing(6, 10, 0.1, size=128, curvature=1 / 22), "scan"),
+        (lambda: crimped(6, 60, 4, 90), "scan"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the specimen fills only")  # Crimped ones avoid the corners.
+def test_tight_bends_and_crimp_are_traced_whole(make, scanner):
+    composite = make()
+    traced = trace_fibers(SCANNERS[scanner](composite))
+    assert score(traced, composite).found >= 0.9
+    assert traced.mean_length == pytest.approx(composite.fibers.lengths.mean(), rel=0.08)
+
+
+def mean_length_by_the_manual(traced):
+    return 2 * traced.table["searched_length"].sum() / (2 - traced.table["cut_ends"]).sum()
+
+
+def test_specks_are_counted_apart():
+    composite, _ = mixed()
+    image = composite.image.copy()
+    stub = synthetic.cylinder(16, diameter=5, length=10, depth=2, rng=0).image
+    for _ in range(5):  # Each goes where there is most room.
+        room = ndimage.distance_transform_edt(image < 0.1)[8:-8, 8:-8, 8:-8]
+        corner = np.unravel_index(room.argmax(), room.shape)
+        image[*(slice(start, start + 16) for start in corner)] += stub
+    image = image.clip(0, 1)
+    raw = synthetic.scan(image, blur=0.8, noise=0.05, rng=0)
+    traced, with_stubs = trace_fibers(raw), trace_fibers(raw, min_length=0)
+    assert traced.speck_count >= 3 and traced.table["length"].min() >= traced.min_length
+    assert traced.mean_length == pytest.approx(trace_fibers(mixed()[1]).mean_length, rel=0.03)
+    assert with_stubs.speck_count == 0 and with_stubs.mean_length < traced.mean_length
+    assert traced.mean_length == pytest.approx(mean_length_by_the_manual(traced))
+
+
+def test_the_lower_bound_is_under_the_true_length():
+    composite = packing(4, 40, 0.12, FLOW, 128)
+    traced = trace_fibers(blurred_scan(composite)[:64, :64, :64])
+    assert traced.length_distribution.is_lower_bound and np.isnan(traced.weighted_mean_length)
+    assert 40 < traced.weighted_length_lower_bound < 160
 
 
 def test_long_voxels():
@@ -169,7 +215,8 @@ def test_the_estimates_on_segments_that_an_interval_cuts(side):
     starts = random.uniform(-300, side, len(lengths))
     seen = np.minimum(starts + lengths, side) - np.maximum(starts, 0)
     cut_ends = (starts < 0).astype(int) + (starts + lengths > side)
-    found = estimate_lengths(seen[seen > 0], np.full((seen > 0).sum(), 1e-3), cut_ends[seen > 0])
+    seen, cut_ends = seen[seen > 0], cut_ends[seen > 0]
+    found = estimate_lengths(seen, np.full(len(seen), 1e-3), cut_ends, seen)
     assert found.mean == pytest.approx(50, rel=0.01)
     assert found.weighted_mean == pytest.approx(50 * 7 / 6, rel=0.02)
     by_number = found.distribution.number_share.cumsum()
@@ -304,15 +351,33 @@ def test_each_labeled_fiber_has_its_published_length(data):
 def test_the_plate(data):
     raw = real(data, "molded_plate.tif")
     traced = trace_fibers(raw)
-    assert traced.traced_share > 0.9
+    assert traced.traced_share > 0.9 and traced.speck_count > 50
+    assert traced.mean_length == pytest.approx(mean_length_by_the_manual(traced))
     np.testing.assert_allclose(traced.tensor, skqnt.fiber_orientation(raw).tensor, atol=0.03)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the scan's unequal resolution")
 def test_splitting_the_plate_names_the_remedy(data):
     raw = real(data, "molded_plate.tif")[:, :200]
     with pytest.warns(skqnt.ReadingWarning, match="--fibers"):
         skqnt.analyze(raw, restore=True, objects=True, split=True)
+
+
+@pytest.mark.parametrize(
+    "name", ["100_fiberform.tif", slow("dense_fibers.tif"), "molded_plate.tif"]
+)
+def test_real_fibers_do_not_jump_and_have_a_lower_bound(data, name):
+    with Collector(keep=True):
+        report = skqnt.analyze(real(data, name), orientation=True, fibers=True)
+    traced = report.results.traces
+    for line, length in zip(traced.centerlines, traced.table["length"], strict=True):
+        assert length < 1.3 * np.linalg.norm(line[-1] - line[0])
+    assert traced.length_distribution.is_lower_bound and len(traced.length_distribution.edges)
+    assert traced.weighted_length_lower_bound >= traced.table["length"].mean()
+    assert "at least" in repr(report)
+    are_far_apart = report.results.fibers.diameter > 1.2 * traced.mean_diameter
+    assert not are_far_apart or "the two diameters" in repr(report)
 
 
 def test_real_dense_fibers(data):

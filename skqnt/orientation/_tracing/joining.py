@@ -17,8 +17,6 @@ MIN_ASPECT_RATIO = 1.5
 _SAME_FIBER = 0.8
 #: Minimum cosine between their directions.
 _MIN_COSINE = 0.8
-#: And between two traces that are spliced. With less, one of them has strayed into the other.
-_MIN_SPLICE_COSINE = 0.93
 #: Maximum length that a splice cuts off a trace beyond where the two coincide, in radii. A trace
 #: that goes on for longer is another fiber's.
 _MAX_STRAY = 6.0
@@ -127,7 +125,6 @@ def _find_splices(lines: Lines, overlaps: _Overlaps, radius: float) -> dict[int,
     ends = 2 * owners + np.where(is_ahead, ahead, 1 - ahead)
     gains = (kept[:, ::-1] - lost).min(axis=1)
     is_fit = (gains > 0) & (lost.max(axis=1) - overlaps.reach < _MAX_STRAY * radius)
-    is_fit &= np.abs(overlaps.cosine) > _MIN_SPLICE_COSINE
 
     splices: dict[int, tuple[int, int]] = {}
     order = np.flatnonzero(is_fit)[np.argsort(-gains[is_fit], kind="stable")]
@@ -148,7 +145,7 @@ def _is_free(splices: dict[int, tuple[int, int]], end: int, point: int) -> bool:
 def _spliced(lines: Lines, splices: dict[int, tuple[int, int]]) -> tuple[Lines, Array]:
     """Return the chains of spliced lines, and which of the old points each new one is."""
     tips = np.column_stack([lines.first, lines.last]).ravel()
-    is_spliced = np.isin(np.arange(len(tips)), list(splices)).reshape(-1, 2).any(axis=1)
+    is_spliced = np.isin(np.arange(len(lines.counts)), [end // 2 for end in splices])
     chains, outer_ends, seen = [], [], set()
     # A chain starts at a free end. A ring has none, and starts anywhere.
     for start in [*(end ^ 1 for end in splices if end ^ 1 not in splices), *splices]:

@@ -21,8 +21,6 @@ _find_nearest_segments = entry(find_nearest_segments)
 _MARGIN = 0.3
 #: And so many voxels more, which its surface fills in part.
 _MARGIN_VOXELS = 0.7
-#: A trace that holds less than this share of the median radius ran through noise.
-_MIN_RADIUS = 0.4
 #: A cut fiber goes on for so many radii, to fill the wedge in which it leaves the image.
 _CUT_OVERHANG = 4
 
@@ -96,15 +94,21 @@ class Segments(NamedTuple):
 
 
 class Painted(NamedTuple):
-    """The fibers, each one's radius by its volume, and the share of the phase that they hold."""
+    """The lines, each one's radius by its volume, and the share of the phase that it holds."""
 
     lines: Lines
     radii: Array
-    explained: float
+    shares: Array
+
+    def take(self, is_kept: Array, labels: Array) -> "Painted":
+        """Return the lines of a mask, and leave only those in `labels`."""
+        if not is_kept.all():
+            renumber(labels, np.where(is_kept, is_kept.cumsum(), 0))
+        return Painted(self.lines.take(is_kept), self.radii[is_kept], self.shares[is_kept])
 
 
 def paint_fibers(contrast: Contrast, lines: Lines, labels: Array) -> Painted:
-    """Write each voxel's fiber to `labels`, counted from 1."""
+    """Write each voxel's line to `labels`, counted from 1."""
     segments, shape = Segments.of(lines), contrast.segmentation.shape
     steps = halve_to_fit(shape, marching.TILE_VOXELS, (1,) * len(shape), (1,) * len(shape))
     tiles = cut_box(Box.whole(shape), shape, steps)
@@ -114,11 +118,8 @@ def paint_fibers(contrast: Contrast, lines: Lines, labels: Array) -> Painted:
         volumes[numbers] += sums
         total += of_phase
     radii = _radii(lines, segments, volumes * contrast.edges.prod())
-    is_fiber = radii > _MIN_RADIUS * np.median(radii) if len(radii) else np.zeros(0, bool)
-    if not is_fiber.all():
-        renumber(labels, np.where(is_fiber, is_fiber.cumsum(), 0))
-    explained = volumes[is_fiber[segments.owners]].sum() / total if total else 0.0
-    return Painted(lines.take(is_fiber), radii[is_fiber], float(explained))
+    shares = np.bincount(segments.owners, volumes, len(radii)) / (total or 1)
+    return Painted(lines, radii, shares)
 
 
 def _paint_tile(

@@ -68,7 +68,7 @@ class Probe:
     def __init__(self, contrast: Contrast, box: Box, guess: float) -> None:
         lines = trace_lines(contrast, guess, box)
         segments = Segments.of(lines)
-        self._lines = lines
+        self.box, self._lines = box, lines
         self.radius = float(np.mean(lines.radii)) if len(lines.counts) else guess
         self._volumes, self._gray = contrast.volumes(box), contrast.leveled(box)
         self._voxel = float(np.exp(np.log(contrast.edges[-len(box.shape) :]).mean()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,22 +13,26 @@ from ..._engine.spill import room_for_labels
 from ..._kernels.fiber_tracing import MIN_SEEN, SEEN
 from ..._shared.aliases import Array, Image, InRange
 from ..._shared.findings import Collector, note
-from ..._shared.options import Options
+from ..._shared.options import Options, check_number
 from ..._shared.quantities import Quantity, quantity_of
 from ..._shared.results import Result, as_columns, described
 from ..._shared.tensors import misalignment
 from ...morphology.sizes import SizeDistribution
 from ..finding import Fibers, check_diameter, note_if_thin
 from ..task import read_fibers
-from .lengths import UNKNOWN, estimate_lengths
+from .lengths import UNKNOWN, estimate_lengths, searched_lengths
 from .lines import Lines
 from .marching import trace_lines
-from .painting import paint_fibers
+from .painting import Painted, paint_fibers
 
 #: Directions and curvatures are taken over so many points to each side, which is as many radii.
 _CHORD_POINTS = 5
 #: If the fibers hold less than this share of their phase, the table is warned of.
 _GOOD_TRACED_SHARE = 0.8
+#: A trace that holds less than this share of the median radius ran through noise.
+_MIN_RADIUS = 0.4
+#: The default `min_length`, in mean diameters. The specks of a molded part end about there.
+_SPECK_DIAMETERS = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +45,8 @@ class TracedFibers(Result):
         A row per fiber: ``label``; ``length`` along the center line, as far as it is seen;
         ``diameter``, from the volume per length; ``start-i`` and ``end-i``; ``direction-i``, the
         unit vector between them; the mean ``curvature``; and ``cut_ends``, the number of its ends
-        that are not seen: at the edge of the image or the mask, or where the trace was lost. A 2D
+        that are not seen: at the edge of the image or the mask, or where the trace was lost.
+        ``searched_length`` is the part of the length in which an end would have been seen. A 2D
         section has ``label``, ``diameter``, ``center-i``, ``nearest_neighbor_distance`` between
         centers, and ``touches_border``.
     labels : ndarray of int32
@@ -51,9 +57,11 @@ class TracedFibers(Result):
         The orientation tensor of the center lines, by volume. NaN for a section.
     mean_length, weighted_mean_length : float
         The mean length of whole fibers by number and by weight, which allow for those that are
-        cut. NaN if the fibers are longer than the scan can tell.
+        cut. NaN if the fibers are longer than the scan can tell. The first is
+        ``2 * sum(searched_length) / sum(2 - cut_ends)``.
     length_distribution : SizeDistribution
-        Those lengths by volume, and in ``number_share`` by number.
+        Those lengths by volume, and in ``number_share`` by number. Where the mean by weight is
+        not known, it says ``is_lower_bound``.
     mean_diameter : float
         By length, or in a section by number.
     misalignment : float
@@ -62,6 +70,14 @@ class TracedFibers(Result):
         The share of the fibers' phase that the rows hold.
     phase : {'bright', 'dark'}
         Which phase was taken for the fibers.
+    weighted_length_lower_bound : float
+        Where the mean length by weight is not known, it is at least this. Otherwise NaN.
+    min_length : float
+        The length of the shortest trace that may have a row. NaN for a section.
+    speck_count : int
+        The traces with two true ends that are shorter. They have no row and no label.
+    speck_share : float
+        The share of the fibers' phase that those specks hold.
     findings : tuple of Finding
         What was warned of.
     """
@@ -77,6 +93,10 @@ class TracedFibers(Result):
     misalignment: float
     traced_share: float
     phase: str
+    weighted_length_lower_bound: float = np.nan
+    min_length: float = np.nan
+    speck_count: int = 0
+    speck_share: float = 0.0
 
     def __repr__(self) -> str:
         return described(self, brief=True)
@@ -92,13 +112,19 @@ class TracedFibers(Result):
         means = f"The mean diameter is {self.mean_diameter:.4g}"
         if np.isfinite(self.mean_length):
             means += f", and the mean length of whole fibers {self.mean_length:.4g}"
-        return [f"{means}."]
+        remarks = [f"{means}."]
+        if np.isfinite(bound := self.weighted_length_lower_bound):
+            remarks.append(f"The mean length by weight is at least {bound:.4g}.")
+        if self.speck_count:
+            remarks.append(f"Specks shorter than {self.min_length:.3g}: {self.speck_count:,}.")
+        return remarks
 
 
 def trace_fibers(
     image: Image,
     *,
     diameter: float | None = None,
+    min_length: float | None = None,
     spacing: ArrayLike | None = None,
     mask: Image | None = None,
     phase: str | None = None,
@@ -119,6 +145,10 @@ def trace_fibers(
     diameter : float, optional
         The fibers' typical diameter in the units of `spacing`, if it is known. Whatever looks like
         such a fiber is then kept, however little of the phase that is.
+    min_length : float, optional
+        The shortest piece that counts as a fiber, in the units of `spacing`. By default it is twice
+        the mean diameter. Shorter pieces are counted apart, as specks. A piece of under 1.5 of its
+        own diameters is not traced at all. It has no effect on a 2D section.
     phase, in_range
         As in `fiber_orientation`.
     spacing, mask, workers, progress
@@ -152,24 +182,32 @@ def trace_fibers(
         phase=phase,
     )
     check_diameter(diameter)
+    if min_length is not None:
+        check_number("min_length", min_length)
     with Collector() as findings:
-        result = measure_traces(read_fibers(call, diameter), call.options)
+        result = measure_traces(read_fibers(call, diameter), call.options, min_length)
     return result._stamped(call.options.unit, call.options.ndim, findings)
 
 
-def measure_traces(fibers: Fibers, options: Options) -> TracedFibers:
+def measure_traces(
+    fibers: Fibers, options: Options, min_length: float | None = None
+) -> TracedFibers:
     """Trace fibers that were found."""
     fibers = fibers.probed(options)
     contrast, ndim = fibers.contrast(options), options.ndim
     labels = room_for_labels(contrast.segmentation.shape)
-    lines, radii, share = Lines.empty(), np.zeros(0), 0.0
+    painted = Painted(Lines.empty(), np.zeros(0), np.zeros(0))
     if fibers.probe and (fibers.are_round or fibers.is_diameter_given):
-        lines = trace_lines(contrast, fibers.probe.radius)
-        lines, radii, share = paint_fibers(contrast, lines, labels)
-    if not len(radii):
+        painted = paint_fibers(contrast, trace_lines(contrast, fibers.probe.radius), labels)
+    sorting = _sort_traces(painted, contrast.unit, min_length if ndim == 3 else np.nan)
+    lines, radii, shares = painted.take(sorting.is_fiber, labels)
+    if not len(painted.radii):
         _note_no_fibers(fibers, ndim)
+    elif not len(radii):
+        message = f"no trace is as long as {sorting.min_length:.3g}, so none counts as a fiber"
+        note("not_fibrous", message, "lower min_length, or use find_objects")
     elif not note_if_thin(2 * float(np.mean(radii)) * contrast.unit, options.spacing):
-        _note_if_untraced(share)
+        _note_if_untraced(float(painted.shares.sum()))
 
     lines.positions[:] *= contrast.unit
     lines = _pointing_forward(lines)
@@ -178,11 +216,16 @@ def measure_traces(fibers: Fibers, options: Options) -> TracedFibers:
     lengths, weights = UNKNOWN, None
     columns = _columns_of_disks(lines, diameters) if ndim == 2 else _columns(lines, diameters)
     if ndim == 3 and len(radii):
-        tensor, weights = _orientation(lines, diameters), columns["length"]
+        # Without the short pieces at the edge, the fibers that run along it would count for more.
+        is_counted = sorting.is_solid & ~sorting.is_speck
+        tensor = _orientation(painted.lines.take(is_counted), painted.radii[is_counted])
+        weights = columns["length"]
         # The image's edge pulls a trace aside, by more than aligned fibers stray.
         of_inside = _orientation(lines, diameters, lines.is_seen_whole)
         at_edge = lines.sums(lines.steps() * (lines.points[:, SEEN] < MIN_SEEN))
-        lengths = estimate_lengths(columns["length"], diameters, columns["cut_ends"], at_edge)
+        traces = columns["length"], diameters, columns["cut_ends"]
+        columns["searched_length"] = searched_lengths(*traces, at_edge, sorting.min_length)
+        lengths = estimate_lengths(*traces, columns["searched_length"])
     result = TracedFibers(
         table=as_columns({"label": np.arange(1, len(radii) + 1)} | columns),
         labels=labels,
@@ -193,10 +236,37 @@ def measure_traces(fibers: Fibers, options: Options) -> TracedFibers:
         length_distribution=lengths.distribution,
         mean_diameter=float(np.average(diameters, weights=weights)) if len(radii) else np.nan,
         misalignment=float(misalignment(of_inside)),
-        traced_share=share,
+        traced_share=float(shares.sum()),
         phase=fibers.phase_name,
+        weighted_length_lower_bound=lengths.weighted_mean_bound,
+        min_length=sorting.min_length,
+        speck_count=int(sorting.is_speck.sum()),
+        speck_share=float(painted.shares[sorting.is_speck].sum()),
     )
     return result._stamped(options.unit, ndim)
+
+
+class _Sorting(NamedTuple):
+    """Which traces are no noise, and of those the fibers and the specks. A cut stub is neither."""
+
+    is_solid: Array
+    is_fiber: Array
+    is_speck: Array
+    min_length: float
+
+
+def _sort_traces(painted: Painted, unit: float, min_length: float | None) -> _Sorting:
+    radii, lengths = painted.radii * unit, painted.lines.lengths() * unit
+    if not len(radii):
+        none = np.zeros(0, bool)
+        return _Sorting(none, none, none, min_length or np.nan)
+    is_solid = radii > _MIN_RADIUS * np.median(radii)
+    if min_length is None:
+        min_length = _SPECK_DIAMETERS * 2 * np.average(radii, weights=lengths)
+    is_short = lengths < min_length
+    is_whole = ~painted.lines.is_cut.any(axis=1)
+    is_fiber, is_speck = is_solid & ~is_short, is_solid & is_short & is_whole
+    return _Sorting(is_solid, is_fiber, is_speck, float(min_length))
 
 
 def _note_no_fibers(fibers: Fibers, ndim: int) -> None:
@@ -240,6 +310,7 @@ def _columns(lines: Lines, diameters: Array) -> dict[str, Array]:
         "direction": (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True),
         "curvature": _curvatures(lines),
         "cut_ends": lines.is_cut.sum(axis=1),
+        "searched_length": np.zeros(len(diameters)),
     }
 
 

@@ -39,11 +39,12 @@ def _compute(job: Job) -> Directions | None:
     if (correction := segmentation.phase.correction) is None:
         return directions
     is_measured = job.report.segmentation and segmentation.phase is job.report.segmentation.phase
-    if uncertainty > _MAX_UNCERTAINTY and is_measured and segmentation.mask is job.report.mask:
+    is_doubtful = uncertainty > _MAX_UNCERTAINTY and correction.resolution.is_far_from_equal
+    if is_doubtful and is_measured and segmentation.mask is job.report.mask:
         note(
             "unequal_resolution",
-            "the scan's unequal resolution was taken out of the directions, but the structure is "
-            f"so fine for its softest axis that the QNT may still be off by {uncertainty:.0%}",
+            "the scan's unequal resolution was taken out of the directions, but its softest axis "
+            f"hides so much detail that the QNT may still be off by {uncertainty:.0%}",
             "go by beta's range; for fibers, trace them; or scan more sharply",
             qnt_uncertainty=uncertainty,
         )

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from .._slices import Slice
 
 _SEE = "See `skqnt.TracedFibers`."
+#: The diameter from volume and area is up to so many times the traced one, for separate fibers.
+_MAX_DIAMETER_RATIO = 1.15
+_WHY_TWO_DIAMETERS = (
+    "The mean diameter is that of single fibers. The other follows from volume and area, and is "
+    "larger because bundles, fused fibers and binder count in it as thick fibers."
+)
 
 
 def _conflicts(request: Request) -> Iterator[str]:
@@ -24,13 +30,15 @@ def _conflicts(request: Request) -> Iterator[str]:
         yield "--fibers and --objects each label the phase; give one of them"
     if request.estimator.mode == "wrap":
         yield "--fibers does not follow fibers across the edges; leave out --mode wrap"
+    if request.min_length is not None and not 0 <= request.min_length < np.inf:
+        yield f"--min-length must be 0 or more, got {request.min_length!r}"
 
 
 def _compute(job: Job) -> object:
     from ...orientation._tracing.traced import measure_traces
 
     assert job.fibers is not None
-    return measure_traces(job.fibers, job.options)
+    return measure_traces(job.fibers, job.options, job.request.min_length)
 
 
 def _is_volume(found: Found) -> bool:
@@ -48,6 +56,10 @@ def _remarks(found: Found) -> Iterator[Remark]:
     if _is_volume(found):
         whole = np.count_nonzero(found.result.table["cut_ends"] == 0)
         yield Remark("of the fibers", f"{whole} are whole; the mean lengths allow for the others")
+    if found.results.fibers:
+        ratio = found.results.fibers.diameter / found.result.mean_diameter
+        if ratio > _MAX_DIAMETER_RATIO:
+            yield Remark("the two diameters", _WHY_TWO_DIAMETERS)
 
 
 def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
@@ -65,7 +77,16 @@ TRACES = Measure(
     name="traces",
     title="``--fibers``",
     since=4,
-    options=(Option("fibers", "trace the fibers: a row for each, and their lengths"),),
+    options=(
+        Option("fibers", "trace the fibers: a row for each, and their lengths"),
+        Option(
+            "min_length",
+            "count shorter pieces apart, as specks; in the unit of the voxel size "
+            "(default: two mean diameters)",
+            float,
+            "L",
+        ),
+    ),
     needs=Needs.MEASURED_PHASE,
     conflicts=_conflicts,
     compute=_compute,
@@ -74,6 +95,13 @@ TRACES = Measure(
         count_of("fibers"),
         Field("mean_length", _SEE, role=Role.HEADLINE, when=_is_volume),
         Field("weighted_mean_length", _SEE, role=Role.HEADLINE, when=_is_volume),
+        Field(
+            "weighted_length_lower_bound",
+            "Where the mean length by weight is not known, it is at least this.",
+            role=Role.HEADLINE,
+            when=lambda found: found.result.length_distribution.is_lower_bound,
+            since=5,
+        ),
         Field("mean_diameter", _SEE, role=Role.HEADLINE),
         Field(
             "nearest_neighbor_distance",
@@ -83,6 +111,9 @@ TRACES = Measure(
             when=lambda found: not _is_volume(found),
         ),
         Field("traced_share", _SEE),
+        Field("min_length", _SEE, when=_is_volume, since=5),
+        Field("speck_count", _SEE, when=_is_volume, since=5),
+        Field("speck_share", _SEE, when=_is_volume, since=5),
         Field(
             "traced_orientation",
             "The orientation tensor of the center lines.",
@@ -91,14 +122,22 @@ TRACES = Measure(
             when=_is_volume,
         ),
         Field("misalignment", _SEE, when=lambda f: _is_volume(f) and not f.results.fibers),
-        Table("fibers", "A row for each fiber.", "table", csv_rank=1),
+        Table(
+            "fibers",
+            "A row for each fiber.",
+            "table",
+            csv_rank=1,
+            added=lambda _: ("searched_length",),
+        ),
         Table(
             "length_distribution",
-            "The share of the fibers in each class of length, by volume and by number.",
+            "The share of the fibers in each class of length, by volume and by number. A column "
+            "``is_lower_bound`` says that the fibers are at least so long.",
             lambda found: found.result.length_distribution.to_table(),
             Quantity("lengths"),
             Role.HIDDEN,
             when=_is_volume,
+            added=lambda _: ("is_lower_bound",),
         ),
     ),
     remarks=_remarks,
