@@ -96,7 +96,7 @@ def numbers(result):
     if isinstance(result, skqnt.Region):
         return [result.qnt]
     if dataclasses.is_dataclass(result):
-        skipped = ("in_range", "phase", "eigvecs", "bounds", "isotropy_p")
+        skipped = ("in_range", "phase", "eigvecs", "bounds", "isotropy_p", "estimates")
         names = [field.name for field in dataclasses.fields(result) if field.name not in skipped]
         return numbers([getattr(result, name) for name in names])
     if isinstance(result, dict | list):

@@ -16,9 +16,10 @@ from .._shared.findings import Collector
 from .._shared.options import Options, with_method
 from .._shared.tensors import normalized
 from ..scans._correction import Correction, Stretch
-from ..scans._resolution import MAX_RATIO, MAX_TRUSTED_BLUR, Resolution, note_uncorrected
+from ..scans._resolution import MAX_RATIO
 from ..scans._scanner.matching import Matching, Restored, match_resolution
 from ..scans._scanner.sample import TooLittleToFit
+from ..scans._unequal import note_uncorrected, unequal_resolution
 from ..scans.image import Phase, Segmentation
 from .estimators import sum_whole
 from .fabric import measure_fabric
@@ -27,10 +28,8 @@ from .fabric import measure_fabric
 def with_corrections(segmentation: Segmentation, options: Options) -> Segmentation:
     """Give each phase of a restored scan its correction, if the resolution is unequal."""
     scanner, model = segmentation.scanner, segmentation.model
-    if scanner is None or max(scanner.blur) > MAX_TRUSTED_BLUR:
-        return segmentation
-    resolution = Resolution.of(scanner.blur, options.spacing)
-    if resolution.is_equal:
+    call = Call(segmentation.image, segmentation.mask, replace(options, progress=False))
+    if scanner is None or (resolution := unequal_resolution(call, scanner.blur)) is None:
         return segmentation
     if model is None or model.classifier:
         note_uncorrected(resolution, "a threshold, a ramp or a classifier is taken as it is")
@@ -38,9 +37,8 @@ def with_corrections(segmentation: Segmentation, options: Options) -> Segmentati
     if resolution.ratio > MAX_RATIO:
         note_uncorrected(resolution, "that is too much to correct")
         return segmentation
-    call = Call(segmentation.image, segmentation.mask, replace(options, progress=False))
     try:
-        matching = match_resolution(call, scanner, model)
+        matching = match_resolution(call, scanner, model, resolution)
     except TooLittleToFit:
         note_uncorrected(resolution, "there are too few voxels to correct that")
         return segmentation

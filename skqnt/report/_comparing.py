@@ -16,7 +16,7 @@ from ..minkowski._differences import UNDEFINED, Difference, beta_of, difference,
 from ..minkowski._estimates import Estimate
 from ..minkowski.intervals import MinkowskiIntervals
 from ._results import Analysis, Sampling
-from .running import sampling_of
+from ._sampling import sampling_of
 
 #: Voxels whose edges differ by less than this share count as equal.
 _SAME_VOXEL = 0.02

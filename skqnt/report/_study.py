@@ -14,8 +14,8 @@ from .._shared.text import printable
 from ..plot.axes import AS_TEXT, COLORS, Axes, matplotlib
 from ._comparing import Comparison, compare, length_of_unit
 from ._results import Analysis
+from ._sampling import sampling_of
 from ._slices import length_unit
-from .running import sampling_of
 
 #: The size of a chart's panel in inches: its width, and the height of a scan's row.
 _PANEL_WIDTH, _ROW_HEIGHT = 2.6, 0.35

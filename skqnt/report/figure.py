@@ -5,7 +5,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ..plot.axes import AS_TEXT, Axes, matplotlib
 from . import _slices
 from ._declaring import Panel as Panel
 from ._results import Analysis
+from ._study import Study, draw_study, study_of
 from .fields import sections_of
 
 #: A panel's side in inches.
@@ -88,10 +89,17 @@ def pictures_of(report: Analysis) -> list[Picture]:
     return pictures
 
 
-def as_png(figure: Any) -> bytes:
-    """Return a figure as the page shows it."""
+def comparison_chart(reports: Sequence[Analysis]) -> bytes:
+    """Return the `study_chart` of some reports."""
+    return study_chart(study_of(reports))
+
+
+def study_chart(study: Study) -> bytes:
+    """Return a PNG of each scan's fraction, surface and direction; nothing for images of labels."""
+    if not all(report.measured for report in study.reports):
+        return b""
     png = io.BytesIO()
-    _save(figure, png, format="png", metadata={"Software": None})
+    _save(draw_study(study), png, format="png", metadata={"Software": None})
     return png.getvalue()
 
 

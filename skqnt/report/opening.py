@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from .._engine.lazy import LazyArray, derived
 from .._engine.packing import packed
 from .._shared.aliases import Image
 from .._shared.findings import Collector, pass_on
-from .._shared.options import check_spacing
+from .._shared.options import Options, check_options, check_spacing
+from .._shared.scans import scale_of
 from ..io import Scan
 from ..io._placement import Placed, laid_over
 from ..io.reading import is_headerless, read_placed
@@ -21,6 +23,7 @@ from ..io.scan import METERS, standard_unit
 from ..scans._source import Segmenter
 from ..scans._strokes.strokes import Strokes
 from ..scans.masks import MARGIN, Outline, check_margin, find_outline
+from ._results import Analysis
 from .request import Request, Source, is_outline
 
 #: An outline's mask of up to so many voxels is kept as it is, and a larger one as bits.
@@ -53,6 +56,30 @@ def with_scale(scan: Scan, source: Source) -> Scan:
     if source.unit and unit not in (None, "pixel", source.unit, standard_unit(source.unit)):
         raise ValueError(f"the scan's voxel size is in {unit}; give --spacing in {source.unit} too")
     return Scan(image, spacing, source.unit or unit)
+
+
+def checked_options(scan: Scan, request: Request, method: str) -> Options:
+    """Return the checked keywords for a method."""
+    estimator = request.estimator
+    closes_bodies = request.labels and not request.interfaces
+    return check_options(
+        len(scan.image.shape),
+        method=method,
+        filter=estimator.filter,
+        sigma=estimator.sigma,
+        gradient=estimator.gradient,
+        spacing=scan.spacing,
+        mode=estimator.mode or ("constant" if closes_bodies else "nearest"),
+        in_range=request.gray.ordered_range,
+        workers=estimator.workers,
+        progress=estimator.progress,
+        unit=scale_of(scan, None).unit,
+    )
+
+
+def options_for(report: Analysis) -> Callable[[str], Options]:
+    """Return a function that gives a report's keywords for any method."""
+    return functools.partial(checked_options, report.scan, report.request)
 
 
 def crop_box(shape: tuple[int, ...], crop: tuple[slice, ...] | None) -> Box:

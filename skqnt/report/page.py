@@ -21,9 +21,9 @@ from ._measures.phases import phase_words
 from ._results import Analysis, Failure
 from ._showing import View, brief_columns, settings
 from ._slices import length_unit
-from ._study import Study, draw_study, study_of
+from ._study import Study, study_of
 from .fields import Entry
-from .figure import Picture, as_png
+from .figure import Picture, study_chart
 
 #: A long table shows only so many rows.
 _ROWS = 25
@@ -158,11 +158,10 @@ def _headline(view: View, entry: Entry) -> _Headline:
 
 
 def _study(study: Study) -> dict[str, object]:
-    has_phases = all(report.measured for report in study.reports)
     return {
         "table": _comparison(study.reports),
         "differences": _differences(study) if any(study.comparisons) else None,
-        "chart": base64.b64encode(as_png(draw_study(study))).decode() if has_phases else "",
+        "chart": base64.b64encode(study_chart(study)).decode(),
         "findings": study.findings,
     }
 

@@ -1,14 +1,11 @@
 """Run a request: open the scan, decide once what it shows, and take the measures of that."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .._engine.inputs import Call, check_image
-from .._shared.findings import KINDS, Collector, SamplingWarning
-from .._shared.options import Options, check_options
-from .._shared.scans import Scan, scale_of
+from .._shared.findings import Collector
+from .._shared.scans import Scan
 from ..minkowski._correcting import with_corrections
 from ..minkowski.estimators import whole_extent
 from ..scans._segmenting import segment_with
@@ -21,14 +18,21 @@ from ..scans.masks import Outline, read_around
 from ._declaring import Job, Measure, Needs
 from ._inputs import open_channels, open_painting, with_painting
 from ._measures import measures
-from ._measures.directions import ORIENTATION
 from ._options import completed
 from ._report import Report
-from ._results import Analysis, PhaseResults, Results, Sampling, Specimen
+from ._results import PhaseResults, Results, Specimen
 from ._segmenters import Inputs, choose_segmenter
 from ._specimens import each_specimen, note_if_cortex, note_if_empty_faces
 from ._tables import as_table, numbers_of
-from .opening import crop_box, cropped, open_mask, with_mask_of, with_scale
+from .opening import (
+    checked_options,
+    crop_box,
+    cropped,
+    open_mask,
+    options_for,
+    with_mask_of,
+    with_scale,
+)
 from .request import Request, is_outline
 
 if TYPE_CHECKING:
@@ -51,7 +55,7 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         channels = [cropped(check_image(other.scan.image), box) for other in others]
         inputs = Inputs(strokes, (*channels, scan.image) if channels else ())
         method, chooser = choose_method(request)
-        call = Call(scan.image, None, _options(scan, request, method))
+        call = Call(scan.image, None, checked_options(scan, request, method))
         for measure in _asked_for(request):
             measure.check(request, box.shape)
         report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
@@ -95,25 +99,6 @@ def choose_method(request: Request) -> tuple[str, str | None]:
             if measure.preferred_method == preferred:
                 return preferred, measure.options[0].flag
     return "gradient", None
-
-
-def _options(scan: Scan, request: Request, method: str) -> Options:
-    """Return the checked keywords for a method."""
-    estimator = request.estimator
-    closes_bodies = request.labels and not request.interfaces
-    return check_options(
-        len(scan.image.shape),
-        method=method,
-        filter=estimator.filter,
-        sigma=estimator.sigma,
-        gradient=estimator.gradient,
-        spacing=scan.spacing,
-        mode=estimator.mode or ("constant" if closes_bodies else "nearest"),
-        in_range=request.gray.ordered_range,
-        workers=estimator.workers,
-        progress=estimator.progress,
-        unit=scale_of(scan, None).unit,
-    )
 
 
 def _specimen(call: Call, outline: Outline) -> Specimen:
@@ -206,52 +191,15 @@ def _measure_phase(
         in_range=phase.in_range,
         is_solid=segmentation.is_brightest,
     )
-    _take(taken, Job(report, results, _options_for(report), segmentation, fibers))
+    _take(taken, Job(report, results, options_for(report), segmentation, fibers))
     return results
-
-
-def sampling_of(report: Analysis) -> Sampling | None:
-    """Return the scatter of a report's results. What it does not hold is measured now."""
-    from ..minkowski.intervals import measure_intervals
-
-    results, segmentation = report.measured, report.segmentation
-    if report.sampling or results is None:
-        return report.sampling
-    intervals, fibers = results.intervals, results.fibers
-    with Collector(keep=True):
-        if segmentation and not (intervals and intervals.estimates):
-            intervals = measure_intervals(segmentation, replace(report.options, progress=False))
-        if segmentation and fibers and not fibers.estimate:
-            fibers = _with_interval(report, segmentation, results)
-    if intervals is None:
-        return None
-    # The report itself has warned of its segmentation.
-    doubts = [found for found in intervals.findings if found.kind in KINDS[SamplingWarning]]
-    intervals = replace(intervals)._stamped(report.unit, report.options.ndim, doubts)
-    return Sampling(intervals, fibers and fibers.estimate, results.name, report.options.method)
-
-
-def _with_interval(report: Analysis, segmentation: Segmentation, results: Results) -> object:
-    """Measure the fibers of a report again, with their interval."""
-    from ..orientation.finding import Fibers
-
-    found = results.quantities
-    fibers = Fibers(segmentation, found.volume, found.volume_fraction, results.fibers.diameter)
-    request = report.request
-    request = completed(replace(request, choices={**request.choices, "intervals": True}))
-    report = replace(report, request=request)
-    return ORIENTATION.compute(Job(report, results, _options_for(report), segmentation, fibers))
 
 
 def _with_labels(report: Report, call: Call) -> Report:
     labels = as_labels(call, as_regions=not report.request.interfaces)
     report = replace(report, labels=labels, of_labels=Results())
-    _take(_asked_for(report.request), Job(report, report.of_labels, _options_for(report)))
+    _take(_asked_for(report.request), Job(report, report.of_labels, options_for(report)))
     return report
-
-
-def _options_for(report: Analysis) -> Callable[[str], Options]:
-    return functools.partial(_options, report.scan, report.request)
 
 
 def _take(taken: list[Measure], job: Job) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.aliases import Array
-from .._shared.findings import note
 from .model import MOST_BLUR
 
 #: The variance that a voxel's own width adds to the blur.
@@ -18,8 +17,6 @@ _EQUAL_RATIO = 1.07
 MAX_RATIO = 6.0
 #: From this ratio on, an uncorrected QNT is off by 2 % or more.
 _FAR_RATIO = 1.25
-#: A fitted blur above this, in voxels, says that the model has failed, and not which axis is soft.
-MAX_TRUSTED_BLUR = 0.75 * MOST_BLUR
 #: The Gaussians whose variances are tabulated, in voxels. A narrower one has none.
 _SIGMAS = np.linspace(0.1, 16, 319)
 
@@ -67,20 +64,6 @@ class Resolution(NamedTuple):
         least = _VOXEL_VARIANCE * np.square(self.spacing)
         widths = np.sqrt(np.maximum(np.square(self.widths) + variances, least))
         return self._replace(widths=tuple(widths.tolist()))
-
-
-def note_uncorrected(resolution: Resolution, reason: str) -> None:
-    """Warn that directions are partly the scanner's, if that matters."""
-    if resolution.is_far_from_equal:
-        note(
-            "unequal_resolution",
-            f"the scan is {resolution.ratio:.2g} times as sharp along axis "
-            f"{np.argmin(resolution.widths)} as along axis {np.argmax(resolution.widths)}, so part "
-            f"of any anisotropy is the scanner's; {reason}",
-            "for directions, let skqnt.analyze restore the scan, or first blur its sharper axes by "
-            f"{', '.join(f'{blur:.1f}' for blur in resolution.further_blur.round(1))} voxels",
-            ratio=resolution.ratio,
-        )
 
 
 def gaussian_variance(sigma: ArrayLike) -> Array:

@@ -24,8 +24,8 @@ from .._shared.options import Options, check_per_axis
 from .._shared.scans import Scan
 from ._outline.surroundings import Surroundings
 from ._phases import reach, read_phases
-from ._resolution import MAX_TRUSTED_BLUR, Resolution, note_uncorrected
 from ._strokes.opening import Painting
+from ._unequal import note_uncorrected, unequal_resolution
 from ._volumes import GAUSSIAN_REACH, OVERHANG, Volumes
 from .fitting import fit_scan
 from .image import Phase, Rule
@@ -164,9 +164,8 @@ def restore_phases(
 
 def _note_if_unequal(call: Call, model: ScanModel) -> None:
     blur = check_per_axis("the model's blur", model.blur, call.image.ndim)
-    if max(blur) <= MAX_TRUSTED_BLUR:
-        reason = "the restored volumes and areas hold all the same"
-        note_uncorrected(Resolution.of(blur, call.options.spacing), reason)
+    if resolution := unequal_resolution(call, blur):
+        note_uncorrected(resolution, "the restored volumes and areas hold all the same")
 
 
 class Restored(NamedTuple):

@@ -64,6 +64,9 @@ PACKINGS = {
         6, 10, 0.2, size=128, seed=seed, length_spread=0.4, diameter_spread=0.2
     ),
     "D 5, bent to 10 D": lambda seed: packings.packing(5, 20, 0.1, seed=seed, curvature=0.02),
+    "D 6, bent to 3 D": lambda seed: packings.packing(
+        6, 9, 0.1, size=128, seed=seed, curvature=1 / 18
+    ),
     "ply, D 4, 40 %": lambda seed: packings.ply(4, 0.4, seed=seed),
     "ply, D 4, 60 %": lambda seed: packings.ply(4, 0.6, seed=seed),
     "ply, D 6, 60 %": lambda seed: packings.ply(6, 0.6, seed=seed),

@@ -158,3 +158,10 @@ def test_the_plate_warns_where_its_qnt_and_its_fibers_disagree(data):
         low, high = skqnt.minkowski_intervals(restored).beta
     beta = skqnt.minkowski_quantities(restored).beta
     assert low + 0.01 < beta < high - 0.01
+
+
+def test_endless_fibers_feign_no_blur_along_them():
+    z, y, x = np.indices((60, 60, 60))
+    rods = np.hypot((z + 2 * np.sin(x / 9)) % 13 - 6, y % 15 - 7) < 4
+    raw = synthetic.scan(rods, blur=0.8, noise=0.05, rng=0)
+    assert not skqnt.analyze(raw).findings and not skqnt.analyze(raw, threshold=0.5).findings

@@ -33,6 +33,8 @@ OUTLINE = 0.02
 #: The recorded rods hardly tell the blur along them, nor a narrow blur from its rim. The fit stops
 #: while those are still moving, at values that depend on where it started.
 SCANNER = 0.04
+#: That release's march turned more slowly. The recorded rods that the image cuts lengthwise move.
+TRACING = 0.05
 #: The ends of an automatic ramp, which hardly move its result.
 RAMP = 0.05
 #: Axes of nearly equal eigenvalues turn by many times the change of their tensor.
@@ -77,7 +79,7 @@ RESULT_TOLERANCES = {
     "lazy fill": EXACT,
     "thresholded model": SOLVER,
     "lazily thresholded": ROUNDING,
-    "traces": SOLVER,
+    "traces": TRACING,
     "report": ROUNDING,
     "report of labels": ROUNDING,
     "restored report": AUTOMATIC,
@@ -128,7 +130,7 @@ OUTPUT_TOLERANCES = {
     "raw ramp": ROUNDING,
     "margin": ROUNDING,
     "part": SOLVER,
-    "traces": SOLVER,
+    "traces": TRACING,
     "necks": ROUNDING,
     "time steps": ROUNDING,
     "mesh": ROUNDING,
@@ -190,6 +192,8 @@ def assert_extends(new, old, where, tolerance=1e-4, size=1):
             assert_extends(new_item, old_item, where, tolerance, size)
     elif where.endswith(("/message", "/remedy")):  # Only the kind of a finding is promised.
         assert isinstance(new, str), where
+    elif field == "beta_low" and isinstance(old, float):  # It could reach the estimate itself.
+        assert old - AUTOMATIC < new < old + tolerance, where
     elif isinstance(old, float):
         np.testing.assert_allclose(new, old, rtol=tolerance, atol=tolerance * size, err_msg=where)
     else:
@@ -239,6 +243,11 @@ def totals(packing):
     return {"planes": len(packing["image"]), "volume": np.sum(packing["image"])}
 
 
+def of_all_traces(traced):
+    numbers = {name: traced[name] for name in ("tensor", "mean_diameter", "traced_share", "phase")}
+    return numbers | {"rows": traced["table"]["label"], "length": sum(traced["table"]["length"])}
+
+
 @functools.cache
 def today(make):
     return make()
@@ -254,7 +263,9 @@ def test_results_stay(release):
             found, expected = (
                 without_free_axes(r, old[name]["eigvals"]) for r in (found, expected)
             )
-        if RESULT_TOLERANCES[name] == PACKING:
+        if name == "traces":
+            found, expected = of_all_traces(found), of_all_traces(expected)
+        elif RESULT_TOLERANCES[name] == PACKING:
             found, expected = totals(found), totals(expected)
         assert_extends(found, expected, name, RESULT_TOLERANCES[name])
 
@@ -277,6 +288,9 @@ def test_json_and_csv_stay(release):
             (new[name]["json"], old["json"]),
             [rows(r["csv"]) for r in (new[name], old)],
         )
+        if name == "traces":  # The distribution was empty, and is now a lower bound.
+            assert all(records[0]["length_distribution"]["is_lower_bound"])
+            records = [fields | {"length_distribution": None} for fields in records]
         if name == "outline":
             # The core's pores are round, and the outline cuts the last ring of its profile.
             records = [without_free_axes(r, old["json"]["eigvals"], OUTLINE) for r in records]

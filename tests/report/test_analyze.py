@@ -96,6 +96,7 @@ def test_a_job_on_its_real_scan(data, command, line, call):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the scan's unequal resolution")
 def test_a_report_is_the_commands_json(command, words, keywords):
     printed = command(RAW, "--method", "learned", *words.split())
     assert skqnt.analyze(Path("scan.npy"), **keywords).to_dict() == printed

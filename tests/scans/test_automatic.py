@@ -136,7 +136,8 @@ def test_a_darker_outer_quarter_is_kept_or_warned_of(skin):
 
 
 def test_the_empty_faces_of_the_plate_are_warned_of(data):
-    (finding,) = skqnt.analyze(data / "molded_plate.tif", mask="auto").findings
+    finding, of_blur = skqnt.analyze(data / "molded_plate.tif", mask="auto").findings
+    assert of_blur.kind == "unequal_resolution"
     assert finding.kind == "unsure_outline" and "axis 1" in finding.message
 
 

@@ -155,6 +155,7 @@ def test_three_cores_get_a_row_each(layout):
     assert rows.degree_of_anisotropy.between(0, 0.4).all()
 
 
+@pytest.mark.filterwarnings("ignore:the scan is .* times as sharp")  # The crack has no blur.
 def test_the_sides_of_a_crack_are_one_specimen():
     raw = cores([0.15])[0]
     raw[:, 62:65] = raw[:, :3]

@@ -20,6 +20,7 @@ from ..scanned import body, errors, restore_with_scipy, scanned
 
 MODEL = ScanModel(low=20_000, high=30_000, blur=0.9, noise=0.08)
 SMALL = scanned(blobs((30, 41, 52), sigma=3), 0.9, 0.08)
+UNEQUAL_BLUR = pytest.mark.filterwarnings("ignore:the scan is .* times as sharp")
 
 
 @pytest.mark.parametrize(
@@ -33,6 +34,7 @@ SMALL = scanned(blobs((30, 41, 52), sigma=3), 0.9, 0.08)
         ("ellipsoid", 0.8, 0.05, 0.15, "rings"),
     ],
 )
+@UNEQUAL_BLUR
 def test_restored_scans_measure_as_the_ideal_image(name, blur, noise, shading, flaw):
     found = errors(restore(scanned(body(name), blur, noise, shading, flaw)), body(name))
     assert (np.abs(found) < [7, 4, 3]).all()
@@ -91,6 +93,7 @@ def test_the_kernels_agree_with_scipy():
     assert np.abs(restore(SMALL, MODEL) - restore_with_scipy(SMALL, MODEL)).mean() < 1e-3
 
 
+@UNEQUAL_BLUR
 @given(st.permutations(range(3)))
 def test_axes_are_alike(order):
     model = dataclasses.replace(MODEL, blur=np.array([0.6, 0.9, 1.2]))
@@ -146,6 +149,7 @@ def cavities(solid):
     return ndimage.label(~solid)[1] - 1
 
 
+@UNEQUAL_BLUR
 def test_the_molded_plate(data):
     raw = tifffile.imread(data / "molded_plate.tif").astype(np.float32)
     model = fit_scan(raw)

@@ -68,7 +68,9 @@ def test_a_specimen_is_found_and_measured_or_warned_of(command, name, seed, tilt
     assert all("tube" in name and "as a sleeve" in found["message"] for found in record["warnings"])
     assert record["specimen_share"] == pytest.approx(mask.mean())
 
-    (warning,) = command(scan.raw)["warnings"]
+    warning, *others = command(scan.raw)["warnings"]
+    # The sharp wall of a dense tube looks like a sharper scan across it.
+    assert all("dense tube" in name and found["kind"] == "unequal_resolution" for found in others)
     assert warning["kind"] == "air" and "--mask auto" in warning["remedy"]
 
 

@@ -76,6 +76,7 @@ def test_smoothing_without_a_threshold_is_that_of_the_fit():
         assert fields(RAW, smoothing=1.7, **keywords)["smoothing"] == 1.7
 
 
+@pytest.mark.filterwarnings("ignore:the scan is .* times as sharp")
 def test_the_scroll_needs_smoothing(data):
     raw, mask, _ = real_scan(data, "real/scroll_in_air.tif")
     smooth = ndimage.gaussian_filter(raw.astype(float), 4)

@@ -59,9 +59,10 @@ class _Leveled(NamedTuple):
     trusted: Array
 
 
-def match_resolution(call: Call, scanner: ScanModel, model: ScanModel) -> Matching:
-    """Restore a sample by a `model`, as it is and matched. `scanner` has the blur of each axis."""
-    first = Resolution.of(scanner.blur, call.options.spacing)
+def match_resolution(
+    call: Call, scanner: ScanModel, model: ScanModel, first: Resolution
+) -> Matching:
+    """Restore a sample by a `model`, as it is and matched. The `first` resolution is a guess."""
     edge = max(min(first.spacing), max(first.widths) / _MAX_BLUR_IN_CUBES)
     resolution, blur = _refit(call, scanner, first, edge)
 
