@@ -56,6 +56,9 @@ class Comparison(Result):
     def __repr__(self) -> str:
         lines = [f"Comparison: p = {self.p:.2g}. The second scan less the first:"]
         for name, value, low, high, p in zip(*self.to_table().values(), strict=True):
+            if np.isnan(value):
+                lines.append(f"  {name:<22}not known")
+                continue
             limits = f"{self.confidence:.0%}: {low:+.4g} to {high:+.4g}"
             lines.append(f"  {name:<22}{value:<+12.4g}{limits:<34}p = {p:.2g}")
         return "\n".join(lines)

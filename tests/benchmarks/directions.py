@@ -64,6 +64,7 @@ def isotropy():
 
 
 def comparisons():
+    """This takes about seven minutes, most of it to pack fibers."""
     for name, (make, _) in MEDIA.items():
         images = (make(np.random.default_rng(seed)) for seed in range(1000, 1120))
         samples = list(map(skqnt.minkowski_intervals, images))
