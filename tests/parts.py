@@ -19,6 +19,7 @@ PARTS = {
         (np.maximum(abs(Y + X / 9), abs(X - Y / 9)) < 42) & ((Y < -6) | (X < -6)) & (abs(Z) < 26)
     ),
     "ring": lambda: (abs(RADIUS - 33) < 14) & (abs(Z + Y / 12) < 24),
+    "block": lambda: (abs(Z) < 26) & (abs(Y) < 40) & (abs(X) < 44),
     "cut bar": lambda: np.hypot(Y / 1.4, X + Z / 6) < 32,
 }
 
@@ -34,11 +35,21 @@ class Part(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def part(name, count, diameters=(4, 9), seed=0):
-    """The voids lie two voxels or more under the surface. Every second one lies just so deep."""
+def part(name, count, diameters=(4, 9), seed=0, insert=None, hardening=0.3):
+    """The voids lie two voxels or more under the surface. Every second one lies just so deep.
+
+    An `insert` is a ball or a pin of so many times the part's density, as (shape, density).
+    """
     body, random = PARTS[name](), np.random.default_rng(seed)
     depth = ndimage.distance_transform_edt(np.pad(body, 1))[1:-1, 1:-1, 1:-1] / 2 - 0.25
     room, voids, centers, depths = depth.copy(), np.zeros(body.shape, bool), [], []
+    density = np.ones(body.shape, np.float32)
+    if insert:
+        center = np.unravel_index(depth.argmax(), depth.shape)
+        z, y, x = (a - a.ravel()[k] for a, k in zip((Z, Y, X), center, strict=True))
+        across = {"ball": np.sqrt(z**2 + y**2 + x**2) - 9, "pin": np.hypot(y, x) - 4 + 0 * z}
+        density[across[insert[0]] < 0] = insert[1]
+        np.minimum(room, across[insert[0]] - 2, out=room)
     for number in range(count):
         radius = random.uniform(*diameters) / 2
         is_free = (room > radius + 2) & ((depth < radius + 3) | bool(number % 2)) & (abs(Z) < 22)
@@ -50,7 +61,9 @@ def part(name, count, diameters=(4, 9), seed=0):
         np.minimum(room, distance - radius - 1, out=room)
         centers.append(np.array(place) / 2 - 0.25)
         depths.append(depth[place] - radius)
-    raw = synthetic.ct_scan(body & ~voids, hardening=0.3, photons=3e4, rng=seed)
+    # The beam is chosen to get through the insert, and the dose to show the part.
+    photons = 3e4 * (insert[1] / 2 if insert else 1)
+    raw = synthetic.ct_scan(density * (body & ~voids), hardening=hardening, photons=photons, rng=seed)
     return Part(raw, body, voids.sum() / body.sum(), np.reshape(centers, (-1, 3)), np.array(depths))
 
 

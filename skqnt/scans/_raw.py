@@ -111,6 +111,12 @@ class Restoration:
         unassigned = fit.unassigned if fit and sensitivity else None
         return with_evidence(segmentation, sensitivity, unassigned)
 
+    @property
+    def takes_two_phases(self) -> bool:
+        """Whether nothing that the user gave speaks of a third phase."""
+        levels = self.model.levels if self.model else self.levels or ()
+        return self.phases in (None, 2) and len(levels) <= 2 and not self.strokes
+
     def _index(self, model: ScanModel) -> float | None:
         if isinstance(self.phase, str | None):
             return None

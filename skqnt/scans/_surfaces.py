@@ -118,13 +118,13 @@ def has_skin(call: Call) -> bool:
 def within_surface(
     segmentation: Segmentation, mask: Image, options: Options, is_dark: bool
 ) -> Segmentation:
-    """Return an image in a mask that ends at a surface. Its skin is never of the darkest phase."""
+    """Return an image in a mask that ends at a surface. Its darkest phase is then its voids."""
     if is_dark and segmentation.phase.name == "bright":
         segmentation = segmentation.of(segmentation.phase.complement())
     dark = _darkest(segmentation)
-    function = functools.partial(_clear_skin, dark.reading)
+    function = functools.partial(_keep_voids, dark.reading)
     quiet = replace(options, mode="nearest", progress=False)
-    filter = LocalFilter(function, (1,) * options.ndim, quiet, np.float32, gives_fractions=True)
+    filter = LocalFilter(function, (2,) * options.ndim, quiet, np.float32, gives_fractions=True)
     values = filter.later(dark.values, mask)
     if values.size <= SLAB_VOXELS:
         values = values[Box.whole(values.shape).slices]
@@ -155,3 +155,17 @@ def _clear_skin(
 ) -> Array:
     assert mask is not None
     return np.where(_without_skin(mask), reading.apply(values), np.float32(0))
+
+
+def _keep_voids(
+    reading: Reading, values: Array, mask: Array | None, indices: Indices, workers: int
+) -> Array:
+    """Keep the fractions in and beside the voxels that are mostly void, under the skin.
+
+    Elsewhere the solid is only dim, as under a core's end faces and along its edges.
+    """
+    fractions = _clear_skin(reading, values, mask, indices, workers)
+    is_far_from_voids = fractions <= 0.5
+    erode(is_far_from_voids, 1)
+    fractions[is_far_from_voids] = 0
+    return fractions

@@ -15,13 +15,14 @@ from .._engine.local import LocalFilter
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note
 from .._shared.options import OUTLINES, check_choice, check_count
+from ._gray.content import Kind
 from ._outline.binning import Grid, bin_image
 from ._outline.detection import Detection, SceneType, detect_specimen, segmentation_test
 from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
 from ._outline.surface import Shape, Surface
 from ._raw import Automatic, Restoration
 from ._segmenting import segment_with
-from ._source import SegmentationOptions, Segmenter
+from ._source import GrayImage, SegmentationOptions, Segmenter
 from ._strokes.opening import Painting, open_strokes
 from ._strokes.strokes import Strokes
 from ._surfaces import find_part
@@ -38,6 +39,7 @@ _MIN_CROP_CONFIDENCE = 0.85
 #: A sleeve that is more of the body than this is warned of, however sure the network is.
 _MAX_SLEEVE_SHARE = 0.15
 
+_WHOLE_NUMBERS = (Kind.BINARY, Kind.LABELS)
 _WAYS_OUT = (
     "look at the outline with --report; if it is wrong, paint strokes on the specimen and outside "
     "it, and pass them as strokes or --strokes; or use --crop, or a mask of your own"
@@ -173,7 +175,7 @@ def find_outline(
 ) -> Outline:
     """Return the outline of a checked call. A part's is that of what a `segmenter` finds."""
     if outline == "part":
-        whole = _segment_with_air(call, segmenter or Automatic(), in_memory)
+        whole = _segment_part(_without_fill(call, in_memory), segmenter or Automatic(), in_memory)
         mask, bodies = find_part(whole, call.options)
         mask = np.asarray(mask) if in_memory else mask
         return Outline(mask, whole=whole, may_be_several=bodies > 1)
@@ -224,17 +226,30 @@ def _drawn(
     return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
 
 
-def _segment_with_air(call: Call, segmenter: Segmenter, in_memory: bool) -> Segmentation:
-    """Segment a specimen with the air around it, which tells the level of its voids."""
+def _without_fill(call: Call, in_memory: bool) -> Call:
+    """Return a scan of a specimen with the air around it, which tells the level of its voids."""
     spans = find_fill_spans(call.image, segmentation_test(call), call.options)
-    if spans is not None or call.image.dtype.kind == "f":
-        call = call._replace(mask=_drawn(call, spans, 0, None, in_memory))
+    if spans is None and call.image.dtype.kind != "f":
+        return call
+    return call._replace(mask=_drawn(call, spans, 0, None, in_memory))
+
+
+def _segment_part(call: Call, segmenter: Segmenter, in_memory: bool) -> Segmentation:
+    """Segment a part with its air. Unless the user has named its phases, inserts are its solid."""
+    restoration = segmenter.restoration if isinstance(segmenter, Automatic) else segmenter
+    is_free = isinstance(restoration, Restoration) and restoration.takes_two_phases
+    # Beside an insert that saturates the gray scale, a scan can look like fractions.
+    if is_free and GrayImage(call, SegmentationOptions()).content.kind not in _WHOLE_NUMBERS:
+        from ._inserts import without_inserts  # SciPy is slow to import.
+
+        call = without_inserts(call, in_memory)
     return segment_with(call, segmenter, SegmentationOptions())
 
 
 def read_around(call: Call, segmenter: Segmenter, mask: Image, has_rows: bool) -> Segmentation:
     """Segment a masked body with its surroundings. Unless each phase `has_rows`, they are two."""
-    whole = _segment_with_air(call._replace(mask=None), segmenter, in_memory=False)
+    call = _without_fill(call._replace(mask=None), in_memory=False)
+    whole = segment_with(call, segmenter, SegmentationOptions())
     if len(whole.phases) <= 2 or has_rows:
         return whole
     # A cortex has air on one side, and marrow on the other and in its pores.
