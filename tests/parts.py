@@ -63,7 +63,9 @@ def part(name, count, diameters=(4, 9), seed=0, insert=None, hardening=0.3):
         depths.append(depth[place] - radius)
     # The beam is chosen to get through the insert, and the dose to show the part.
     photons = 3e4 * (insert[1] / 2 if insert else 1)
-    raw = synthetic.ct_scan(density * (body & ~voids), hardening=hardening, photons=photons, rng=seed)
+    raw = synthetic.ct_scan(
+        density * (body & ~voids), hardening=hardening, photons=photons, rng=seed
+    )
     return Part(raw, body, voids.sum() / body.sum(), np.reshape(centers, (-1, 3)), np.array(depths))
 
 
@@ -81,6 +83,24 @@ class Bone(NamedTuple):
 def real_trabeculae(data):
     raw = np.asarray(skqnt.io.read(data / "bone_slices").image)[60:124, 16:184, 16:184]
     return ndimage.zoom(ndimage.gaussian_filter(1.0 * raw, 1), 2, order=1) > 84
+
+
+def shaft(axis, size=128, length=np.inf, hole=0, seed=0):
+    """A scan of a tube of radius 34 and wall 8, with marrow and trabeculae, and a round hole."""
+    axis = np.divide(axis, np.linalg.norm(axis))
+    points = np.moveaxis(np.indices((size,) * 3, np.float32) - size / 2, 0, -1)
+    along = points @ axis
+    radius = np.linalg.norm(points - along[..., None] * axis, axis=-1)
+    outer = np.clip(0.5 + np.minimum(34 - radius, length / 2 - np.abs(along)), 0, 1)
+    wall = np.clip(0.5 + radius - 26, 0, 1)
+    if hole:
+        way = np.cross(axis, [0.3, 1, 0.2]) / np.linalg.norm(np.cross(axis, [0.3, 1, 0.2]))
+        beside = np.linalg.norm(points - (points @ way).clip(0)[..., None] * way, axis=-1)
+        wall *= np.clip(0.5 + beside - hole / 2, 0, 1)
+    trabeculae = binned(rock((size // 2,) * 3, seed, 0.78, 2.5) > 0)
+    trabeculae = np.pad(trabeculae, (size // 4,) * 2, "symmetric") * (radius < 25)
+    gray = outer * (0.2 + 0.8 * np.maximum(wall, trabeculae))
+    return synthetic.scan(gray, blur=0.7, noise=0.04, rng=seed)
 
 
 def whole_bone(thickness, trabeculae=None, pores=0, marrow=0.2, seed=0):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._shared.aliases import Array, DType, Image, InRange
-from .._shared.findings import note
+from .._shared.findings import note, outside_caller
 from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
 from .lazy import MASKED, LazyArray
@@ -46,6 +46,12 @@ def check_call(
     options = check_options(
         image.ndim, *estimator, spacing, mode, in_range, workers, progress, phase, unit
     )
+    if mode != "constant" and outside_caller().module == "skimage.measure._regionprops":
+        note(
+            "region_is_cut",
+            "scikit-image passes each region cut to its box, and no surface is measured at the cut",
+            "give it the functions that skqnt.extra_properties returns, or use skqnt.regionprops",
+        )
     return Call(image, check_mask(mask, image.shape), options)
 
 

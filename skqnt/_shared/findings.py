@@ -12,7 +12,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -65,6 +65,8 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "crossing_fibers",
         "split_lines",
         "joined_fibers",
+        "network",
+        "region_is_cut",
     ),
     SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map", "cortex"),
     ResolutionWarning: (
@@ -175,11 +177,23 @@ def pass_on(findings: Iterable[Finding]) -> None:
             collected.append(finding)
 
 
+class Caller(NamedTuple):
+    """The module of the first frame outside the package, and how many frames up that is."""
+
+    module: str
+    depth: int
+
+
+def outside_caller() -> Caller:
+    """Return who has called into the package."""
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    return Caller(frame.f_globals.get("__name__", "") if frame else "", depth)
+
+
 def _warn(finding: Finding) -> None:
     """Issue a warning from the first frame outside the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
     warning = _CLASSES[finding.kind](str(finding))
     warning.finding = finding
-    warnings.warn(warning, stacklevel=level)
+    warnings.warn(warning, stacklevel=outside_caller().depth)

@@ -178,7 +178,7 @@ def measure_morphometry(
     `quantities` are those of the projection, if they are known.
     """
     options, ndim = with_method(options, "projection"), options.ndim
-    rest = _complement(segmentation)
+    rest = complement(segmentation)
     pieces, spaces = find_pieces(segmentation, options, ndim), find_pieces(rest, options, 1)
     solid, space = _without_specks(segmentation, options, min_size)
     if is_walled and segmentation.mask is not None:
@@ -201,10 +201,7 @@ def measure_morphometry(
         quantities = quantities or measure_quantities(segmentation, options)
         with Collector(keep=bool(quantities.surface_area == 0)):  # One finding says so.
             fabric = measure_fabric(segmentation, options)
-        mean_curvature = (
-            measure_tensors(segmentation, options, ["w200"])["w200"] if ndim == 3 else np.nan
-        )
-    third_of_area = quantities.surface_area / 3 or np.nan
+        index = structure_model_index(segmentation, options, quantities)
     table = Morphometry(
         volume_fraction=quantities.volume_fraction,
         specific_surface_area=quantities.specific_surface_area,
@@ -214,8 +211,8 @@ def measure_morphometry(
         separation_std=separation.std,
         number=1 / (thickness.mean + separation.mean),
         euler_number=round(sum_corners(segmentation, options, ndim, closed=True).euler_number),
-        connectivity_density=_loops_per_volume(segmentation, pieces, spaces, options),
-        structure_model_index=float(4 * quantities.volume * mean_curvature / third_of_area**2),
+        connectivity_density=loops_per_volume(segmentation, pieces, spaces, options),
+        structure_model_index=index,
         degree_of_anisotropy=float(degree_of_anisotropy(fabric)),
         thickness_distribution=thickness,
         separation_distribution=separation,
@@ -240,19 +237,32 @@ def _without_specks(
 ) -> tuple[Segmentation, Segmentation]:
     """Return the phase and the space around it."""
     if not check_number("min_size", min_size):
-        return segmentation, _complement(segmentation)
-    space = _complement(without_specks(segmentation, options, options.ndim, min_size))
+        return segmentation, complement(segmentation)
+    space = complement(without_specks(segmentation, options, options.ndim, min_size))
     space = without_specks(space, options, 1, min_size)
-    return _complement(space), space
+    return complement(space), space
 
 
-def _complement(segmentation: Segmentation) -> Segmentation:
+def structure_model_index(
+    segmentation: Segmentation, options: Options, quantities: MinkowskiQuantities
+) -> float:
+    """Return the SMI from the mean curvature; NaN in 2D."""
+    if options.ndim == 2:
+        return np.nan
+    mean_curvature = measure_tensors(segmentation, options, ["w200"])["w200"]
+    third_of_area = quantities.surface_area / 3 or np.nan
+    return float(4 * quantities.volume * mean_curvature / third_of_area**2)
+
+
+def complement(segmentation: Segmentation) -> Segmentation:
+    """Return the space around the measured phase."""
     return segmentation.of(segmentation.phase.complement())
 
 
-def _loops_per_volume(
+def loops_per_volume(
     segmentation: Segmentation, pieces: Pieces, spaces: Pieces, options: Options
 ) -> float:
+    """Return Conn.D, given the pieces of the phase and of the space around it."""
     closed = _count_closed(pieces, options)
     if options.ndim == 3:  # In 2D the holes are the loops.
         closed += _count_closed(spaces, options)

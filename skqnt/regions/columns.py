@@ -116,6 +116,7 @@ COLUMNS = {
         power=1,
         meaning="From the region's surface to that of the mask; without one, to the image's edge.",
     ),
+    "quadratic_normal_tensor": Column(Needs.SURFACE, 2, meaning="Another name of ``qnt``."),
     "roundness": Column(
         Needs.MOMENTS,
         meaning="``4 π S / M²``, with the integral M of mean curvature, over that of the ellipsoid "

@@ -43,7 +43,8 @@ def extra_properties(
         New properties of `regionprops`, except those about neighbors and the
         image's border: scikit-image passes each region's mask alone.
     spacing : float or sequence of float, optional
-        The voxel's edge lengths. scikit-image does not pass on its own `spacing`.
+        The voxel's edge lengths. scikit-image does not pass on its own `spacing`, so give the same
+        one to both.
     method, filter, sigma, gradient
         As in `regionprops`.
 
@@ -54,10 +55,11 @@ def extra_properties(
     Examples
     --------
     >>> import numpy as np, skimage, skqnt
-    >>> extras = skqnt.extra_properties("volume", "beta", spacing=2)
-    >>> (cube,) = skimage.measure.regionprops(np.ones((5, 5, 5), int), extra_properties=extras)
-    >>> float(cube.volume), round(float(cube.beta), 3)
-    (1000.0, 1.0)
+    >>> labels, spacing = np.ones((5, 5, 5), int), (2, 2, 2)
+    >>> extras = skqnt.extra_properties("volume", "beta", spacing=spacing)
+    >>> (cube,) = skimage.measure.regionprops(labels, spacing=spacing, extra_properties=extras)
+    >>> float(cube.area), float(cube.volume), round(float(cube.beta), 3)
+    (1000.0, 1000.0, 1.0)
     """
     # They are checked again for each region, which alone tells the number of axes.
     keywords: dict[str, Any] = {"spacing": spacing, "method": method, "filter": filter}

@@ -13,7 +13,7 @@ from .._engine.lazy import derived
 from .._engine.reading import AS_MASK
 from .._kernels.interfaces import AREA, DYADS, MOMENT
 from .._shared.aliases import Array, Image
-from .._shared.options import Options, check_options
+from .._shared.options import Options, check_choice, check_options
 from .._shared.results import as_columns
 from .._shared.scans import scale_of
 from .._shared.tensors import normalized, positive_part, unpack
@@ -43,6 +43,7 @@ def interface_table(
     *,
     phase_axis: int = 0,
     gap: int = 0,
+    method: str = "projection",
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -57,12 +58,14 @@ def interface_table(
     label_image : array_like of int, 2D or 3D; or of float, with one more axis
         Grains or phases. 0 is a label like the others, and negative ones count as 0.
         Floats are each phase's fractions, as `restore_phases` returns them, and the labels are
-        their indices. The interfaces of a phase add up to its own with ``method='projection'``.
+        their indices. The interfaces of a phase add up to its own surface.
     phase_axis : int, optional
         The axis of such fractions along which the phases lie.
     gap : int, optional
         Labels with at most so many voxels of background between them touch. 1 bridges the lines
         of ``watershed(..., watershed_line=True)``, and 64 is the most.
+    method : {'projection', 'learned'}, optional
+        That by which a phase's own surface is measured. It has no effect on grains.
     mode : str, optional
         By default the image's edge is no interface. With 'constant' it is one with the label 0,
         as in `regionprops`. 'wrap' is for periodic cells.
@@ -101,8 +104,9 @@ def interface_table(
     image = as_image("label_image", label_image)
     phases = split_stack(image, phase_axis) if image.dtype.kind == "f" else ()
     image = phases[0].values if phases else check_labels(image)
+    method = check_choice("method", method, ("projection", "learned"))
     options = check_options(
-        image.ndim, "projection", spacing=spacing, mode=mode, workers=workers, progress=progress
+        image.ndim, method, spacing=spacing, mode=mode, workers=workers, progress=progress
     )
     mask = check_mask(mask, image.shape)
     if phases and gap:

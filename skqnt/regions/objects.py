@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.extents import bounding_box
 from .._engine.inputs import check_call
 from .._engine.labels.pairs import Interfaces, measure_pairs
 from .._shared.aliases import Array, Image, InRange
@@ -25,6 +24,7 @@ from ..scans._segmenting import segment
 from ..scans._stored import AsStored
 from ..scans.image import Segmentation
 from ._contacts import Contacts, judge_contacts
+from ._grading import grade
 from ._volumes import Bodies, sum_fractions
 from .columns import Needs, needing, quantity_of_column
 from .interfaces import interface_tensors
@@ -36,7 +36,6 @@ _COLUMNS = (
     *("centroid", "bbox", "qnt", "qnt_eigvals", "qnt_eigvecs"),
 )
 _OF_CONTACTS = ("coordination_number", "surface_area_contact")
-_AXES = {2: ("major", "minor"), 3: ("major", "intermediate", "minor")}
 #: These came with format 4.
 ADDED_COLUMNS = ("axis_intermediate_length", "elongation", "flatness")
 #: An object of lower sphericity may be a tangle or a piece of a fiber, by the number of axes.
@@ -65,7 +64,8 @@ class Objects(Result):
     sizes : SizeDistribution
         The equivalent diameters by volume, and in ``number_share`` by number. It holds the whole
         objects, each weighted by how seldom one of its size fits into the sample uncut. A cut
-        one counts only if it is larger than all of those.
+        one counts only if it is larger than all of those. A network of joined pores or grains
+        has no size, and is left out.
     sieve_sizes : SizeDistribution
         The same by the side of the least square hole that passes the object's ellipsoid.
     percolating_fraction : tuple of float
@@ -79,6 +79,11 @@ class Objects(Result):
         With `split`, the mean number of contacts of the whole grains.
     contact_tensor : ndarray or None
         With `split`, the mean of n ⊗ n over the contacts' normals.
+    network_share : float
+        The share of the phase's volume in such networks. They do have rows.
+    unlisted_volume : float
+        The phase's volume that is in no row, because it is under `min_size` or nowhere fills half
+        a voxel. With the rows it adds up to the whole.
     findings : tuple of Finding
         What was warned of.
     """
@@ -95,6 +100,8 @@ class Objects(Result):
     contacts: dict[str, Array] | None = None
     coordination_number: float = np.nan
     contact_tensor: Array | None = None
+    network_share: float = 0.0
+    unlisted_volume: float = np.nan
 
     def __repr__(self) -> str:
         return described(self, brief=True)
@@ -209,16 +216,17 @@ def measure_objects(
         numbers = np.zeros(len(voxels), int)
         numbers[kept] = np.arange(len(kept)) + 1
         renumber(labels, numbers)
+    volume = float(bodies.volumes.sum())
     bodies = Bodies(*(values[1:][kept] for values in bodies))
     added = (*ADDED_COLUMNS, "distance_to_surface") if is_part else ADDED_COLUMNS
     with Collector() as findings:
         values, contacts = _measure_rows(labels, bodies, leveled, added, split)
         if split:
             _note_if_fibers(values, segmentation, options)
+        grading = grade(values, volume, segmentation, options, split)
 
     names = (*_COLUMNS, *(_OF_CONTACTS if split else ()), *added)
     is_whole = ~values["touches_border"]
-    sizes, sieve_sizes = _size_distributions(values, segmentation, options)
     long_axes = np.linalg.eigh(values["inertia_tensor"][is_whole & values["is_resolved"]])[1][
         ..., 0
     ]
@@ -229,10 +237,12 @@ def measure_objects(
         open_fraction=float(shares[1:][pieces.is_cut].sum()),
         closed_fraction=float(shares[0] + shares[1:][~pieces.is_cut].sum()),
         percolates=tuple(map(bool, np.any(pieces.spans, axis=0))),
-        sizes=sizes,
-        sieve_sizes=sieve_sizes,
+        sizes=grading.by_diameter,
+        sieve_sizes=grading.by_sieve,
         percolating_fraction=tuple((shares[1:, None] * pieces.spans).sum(axis=0).tolist()),
         long_axis_tensor=_mean_dyad(long_axes),
+        network_share=grading.network_share,
+        unlisted_volume=max(volume - float(bodies.volumes.sum()), 0.0),
     )
     if contacts is not None:
         counts = values["coordination_number"][is_whole]
@@ -247,33 +257,6 @@ def measure_objects(
 
 def _mean_dyad(vectors: Array) -> Array:
     return np.asarray(np.einsum("ni,nj", vectors, vectors) / (len(vectors) or np.nan))
-
-
-def _size_distributions(
-    values: dict[str, Array], segmentation: Segmentation, options: Options
-) -> tuple[SizeDistribution, SizeDistribution]:
-    """Return those of the whole objects, with the weights of Miles and Lantuéjoul.
-
-    A cut one that is larger than all of them has none to stand for it, and counts as it is.
-    """
-    ndim, is_cut, volumes = options.ndim, values["touches_border"], values["volume"]
-    is_counted = ~is_cut | (volumes > volumes[~is_cut].max(initial=0))
-    sides = np.array(bounding_box(segmentation.shape, segmentation.mask, options).shape)
-    boxes = values["bbox"][is_counted]
-    places = (sides - 1 - (boxes[:, ndim:] - boxes[:, :ndim])).clip(1)
-    counts = np.where(is_cut[is_counted], 1, np.prod(sides / places, axis=1))
-    diameters = values["equivalent_diameter_area"][is_counted]
-    axes = np.array([values[f"axis_{name}_length"][is_counted] for name in _AXES[ndim]])
-    axes = np.hypot(axes, min(options.spacing))  # A single voxel has a size too.
-    axes *= diameters / axes.prod(axis=0) ** (1 / ndim)
-    sieves = np.sqrt(np.mean(axes[1:] ** 2, axis=0))
-    by_diameter, by_sieve = (
-        SizeDistribution.of(sizes, counts * values["volume"][is_counted], counts)._stamped(
-            options.unit, ndim
-        )
-        for sizes in (diameters, sieves)
-    )
-    return by_diameter, by_sieve
 
 
 def _note_if_fibers(table: dict[str, Array], segmentation: Segmentation, options: Options) -> None:

@@ -156,6 +156,7 @@ def derive_from_surface(values: dict[str, Array], names: Collection[str], ndim: 
     if "w102" in values:
         tensor = values["minkowski_tensor"] = values["w102"]
         values["surface_area"], values["qnt"] = surface_area_of(tensor), normalized(tensor)
+        values["quadratic_normal_tensor"] = values["qnt"]
         values["sphericity"] = sphericity(values["volume"], values["surface_area"], ndim)
     if any(name in names for name in _SPECTRAL):
         values |= zip(_SPECTRAL, spectrum(values["qnt"]), strict=True)

@@ -13,6 +13,7 @@ from .._shared.findings import Finding
 from .._shared.options import Options
 from .._shared.scans import Scan
 from ..io._placement import Placement
+from ..scans._outline.shafts import Shaft
 from ..scans.image import Rule, Segmentation
 from ..scans.masks import Verdict
 from ..scans.model import ScanModel
@@ -30,7 +31,7 @@ class Specimen:
     """The volume in the mask, its share of the image, and what its `Outline` says.
 
     `ends_at_surface` tells that the mask's rim is a body's own. A cortex has its bone's
-    `total_volume`.
+    `total_volume` and `shaft`.
     """
 
     volume: float
@@ -39,6 +40,7 @@ class Specimen:
     verdict: Verdict | None = None
     ends_at_surface: bool = False
     total_volume: float | None = None
+    shaft: Shaft | None = None
 
 
 class Results(SimpleNamespace):

@@ -46,7 +46,7 @@ def each_specimen(call: Call, outline: Outline) -> Iterator[tuple[float, Image]]
 def _values_of(labels: Image) -> list[float]:
     values: set[float] = set()
     for slab in slabs(labels.shape):
-        flat = np.asarray(labels[slab]).ravel()
+        flat = np.nan_to_num(np.asarray(labels[slab]).ravel())
         values.update(np.unique(flat[np.append(True, flat[1:] != flat[:-1])]).tolist())
         if len(values - {0}) > _MAX_SPECIMENS:
             message = f"the mask has more than {_MAX_SPECIMENS} values, so they get no rows"

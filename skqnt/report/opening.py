@@ -177,4 +177,5 @@ def _scale(mask: Placed, scan: Placed) -> float:
 
 
 def _is_set(values: Image, box: tuple[slice, ...]) -> Image:
-    return np.not_equal(values[box], 0)
+    part = np.asarray(values[box])
+    return (part != 0) & ~np.isnan(part) if part.dtype.kind == "f" else part != 0

@@ -106,7 +106,12 @@ def _specimen(call: Call, outline: Outline) -> Specimen:
     voxel, total = call.options.voxel_volume, outline.total_voxels
     share = volume / (call.image.size * voxel)
     return Specimen(
-        volume, share, outline.air, outline.verdict, total_volume=total and total * voxel
+        volume,
+        share,
+        outline.air,
+        outline.verdict,
+        total_volume=total and total * voxel,
+        shaft=outline.shaft,
     )
 
 

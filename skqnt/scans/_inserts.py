@@ -65,7 +65,7 @@ def without_inserts(call: Call, in_memory: bool) -> Call:
     if (share := inserts / np.count_nonzero(gray > levels.threshold)) > _MAX_SURE_SHARE:
         note(
             "unsure_outline",
-            f"the densest {share:.0%} of the body was taken for an insert, and the rest for the part",
+            f"the densest {share:.0%} of the body was taken for an insert in a lighter part",
             "if that is the part itself, in resin or foam, give a threshold below its gray",
             insert_share=share,
         )

@@ -18,7 +18,8 @@ from .._shared.options import OUTLINES, check_choice, check_count
 from ._gray.content import Kind
 from ._outline.binning import Grid, bin_image
 from ._outline.detection import Detection, SceneType, detect_specimen, segmentation_test
-from ._outline.fill import erode, find_fill_spans, find_spans, within_spans
+from ._outline.fill import cells_within, erode, find_fill_spans, find_spans, within_spans
+from ._outline.shafts import Shaft
 from ._outline.surface import Shape, Surface
 from ._raw import Automatic, Restoration
 from ._segmenting import segment_with
@@ -59,7 +60,8 @@ class Outline(NamedTuple):
     """Where a specimen is, the gray value of any air around it, and the verdict of any search.
 
     That of a part has the segmentation with its air that it comes from, `whole`.
-    That of a cortex has the `total_voxels` of its bone. `labels` are the values of a mask's file.
+    That of a cortex has the `total_voxels` and the `shaft` of its bone. `labels` are the values of
+    a mask's file.
     """
 
     mask: Image
@@ -69,6 +71,7 @@ class Outline(NamedTuple):
     total_voxels: float | None = None
     labels: Image | None = None
     may_be_several: bool = False
+    shaft: Shaft | None = None
 
     @property
     def is_crop(self) -> bool:
@@ -274,7 +277,7 @@ def _compartment(call: Call, outline: str, margin: int, in_memory: bool) -> Outl
     if outline == "trabecular":
         return Outline(_drawn(call, None, margin, bone.trabecular, in_memory), may_be_several=True)
     mask = _drawn(call, None, 0, bone.cortical, in_memory)
-    return Outline(mask, total_voxels=bone.total_voxels)
+    return Outline(mask, total_voxels=bone.total_voxels, shaft=bone.shaft)
 
 
 def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) -> Shape:
@@ -297,9 +300,8 @@ def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) ->
         region = np.ones(grid.counts, bool)
     if call.image.dtype.kind == "f":
         region &= np.isfinite(bin_image(call.image, grid, call.options))
-    if spans is not None:  # A cell at the fill's edge is partly fill.
-        for corner in np.ndindex((2,) * call.image.ndim):
-            region &= within_spans(spans, grid.corners(corner))
+    if spans is not None:
+        region &= cells_within(spans, grid)
     if not region.any():
         raise ValueError("found no specimen to fit a cylinder to: the image is all fill")
     return inscribed_cylinder(region, grid)

@@ -9,7 +9,7 @@ from skqnt._engine.boxes import Box
 from skqnt._engine.inputs import check_call
 from skqnt._kernels.distances import NOT_NEEDED
 from skqnt.morphology import _balls
-from skqnt.morphology.morphometry import _complement, _loops_per_volume
+from skqnt.morphology.morphometry import complement, loops_per_volume
 from skqnt.scans._pieces import find_pieces
 from skqnt.scans._segmenting import segment
 
@@ -91,9 +91,9 @@ def test_the_connectivity_of_a_plug_hardly_depends_on_its_mask(data):
         segmentation = segment(plug)
         pieces = (
             find_pieces(segmentation, plug.options, 3),
-            find_pieces(_complement(segmentation), plug.options, 1),
+            find_pieces(complement(segmentation), plug.options, 1),
         )
-        densities.append(_loops_per_volume(segmentation, *pieces, plug.options))
+        densities.append(loops_per_volume(segmentation, *pieces, plug.options))
     whole = skqnt.morphometry(bone, min_size=100).connectivity_density
     np.testing.assert_allclose(densities, whole, rtol=0.1)
 
@@ -234,3 +234,15 @@ def test_the_command(command):
     thickness = command(raw, *flags, "--save-thickness", "map.tif")["thickness"]
     saved = np.asarray(skqnt.io.read("map.tif").image)
     assert saved[saved > 0].mean() == pytest.approx(thickness, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_two_readings_of_the_bone_lie_in_each_others_ranges(data):
+    restored, cut = (
+        skqnt.analyze(data / "bone_slices", morphometry=True, **reading).to_dict()
+        for reading in ({"restore": True}, {"threshold": 84})
+    )
+    for name in "thickness", "separation", "connectivity_density", "structure_model_index":
+        for own, other in (restored, cut), (cut, restored):
+            low, high = own[f"{name}_range"]
+            assert low <= min(own[name], other[name]) and max(own[name], other[name]) <= high, name

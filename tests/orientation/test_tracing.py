@@ -384,3 +384,15 @@ def test_real_dense_fibers(data):
     traced = trace_fibers(real(data, "dense_fibers.tif")[:80, :100, :80])
     assert traced.phase == "bright" and traced.traced_share > 0.9 and np.isnan(traced.mean_length)
     assert trace_fibers(real(data, "carbon.png")).mean_diameter == pytest.approx(10, rel=0.05)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_one_slice_of_a_volume_names_the_remedy(axis):
+    with pytest.warns(skqnt.UndefinedWarning, match="pass it as a 2D image"):
+        traced = trace_fibers(mixed()[0].image.take([40], axis), diameter=6, phase="bright")
+    assert not len(traced.table["label"])
+
+
+def test_voxels_in_two_units_are_refused():
+    with pytest.raises(ValueError, match="1000 times as long as wide"):
+        trace_fibers(mixed()[0].image, spacing=(0.001, 1, 1))

@@ -12,7 +12,9 @@ from scipy.spatial import KDTree
 
 import skqnt
 from skqnt import synthetic
+from skqnt._engine.inputs import check_call
 from skqnt.cli import main
+from skqnt.scans._inserts import without_inserts
 
 from .. import parts
 from ..reference import blobs
@@ -38,6 +40,40 @@ def test_a_part_has_its_volume_and_each_void(recipe):
     distances, rows = KDTree(voids.filter(like="centroid")).query(part.centers)
     assert len(voids) == len(rows) and distances.max() < 1 and voids.volume.is_monotonic_decreasing
     np.testing.assert_allclose(voids.distance_to_surface[rows], part.depths, atol=1)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        ("block", 8, (4, 9), 0, ("ball", 20), 0.1),
+        slow(("block", 2, (4, 6), 1, ("pin", 10), 0.3)),
+        slow(("ring", 20, (4, 9), 3, ("pin", 20), 0.2)),
+        slow(("bracket", 12, (4, 9), 4, ("ball", 14), 0.3)),
+    ],
+    ids=str,
+)
+def test_a_dense_insert_changes_nothing(recipe):
+    part = parts.part(*recipe)
+    saturated = (2000 + 8000 * part.raw).clip(0, 65_535).astype(np.uint16)
+    for raw in part.raw, saturated:
+        report = skqnt.analyze(raw, mask="part", phase="dark", objects=True)
+        assert report.specimen.volume == pytest.approx(part.body.sum() / 8, rel=0.01)
+        assert report.to_dict()["volume_fraction"] == pytest.approx(part.porosity, rel=0.1)
+        assert len(report.table["label"]) == len(part.centers) and not report.findings
+
+
+def test_a_part_on_a_light_holder_is_no_insert():
+    gray = np.zeros((64, 80, 80))
+    gray[4:34, 6:74, 6:74], gray[34:54, 20:60, 20:60], gray[40:46, 30:36, 30:36] = 0.08, 1, 0
+    call = check_call(synthetic.scan(gray, blur=0.7, noise=0.01, rng=0))
+    assert without_inserts(call, in_memory=True) is call
+
+
+def test_the_end_faces_of_the_concrete_core_are_no_voids(data):
+    report = skqnt.analyze(data / "concrete_core.tif", mask="part", phase="dark", objects=True)
+    found = report.results.quantities
+    assert report.table["volume"].sum() == pytest.approx(found.volume, rel=1e-3)
+    assert found.beta > 0.9 and 1000 < found.volume < 1600
 
 
 @pytest.mark.filterwarnings("ignore::skqnt.UndefinedWarning")
@@ -73,6 +109,43 @@ def test_the_compartments_of_real_trabeculae(data, thickness, pores):
     assert outer["cortical_area"] == pytest.approx(np.pi * thickness * (148 - thickness), rel=0.05)
     assert outer["total_area"] == pytest.approx(np.pi * 74**2, rel=0.02)
     assert outer["cortical_porosity"] == pytest.approx(bone.porosity, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        {"axis": (0.866, 0.5, 0)},
+        {"axis": (0, 0, 1), "hole": 12},
+        slow({"axis": (0.45, 0.766, 0.46)}),
+        slow({"axis": (0.643, 0, 0.766), "hole": 12}),
+        slow({"axis": (0.94, 0.2, 0.28), "length": 80}),
+    ],
+    ids=str,
+)
+def test_a_cortex_is_measured_across_its_own_axis(recipe):
+    report = skqnt.analyze(parts.shaft(**recipe), mask="cortical", restore=True, morphometry=True)
+    row = pd.DataFrame(report.tables["bone"]).iloc[0]
+    assert row["Ct.Ar"] == pytest.approx(np.pi * (34**2 - 26**2), rel=0.05)
+    assert row["Tt.Ar"] == pytest.approx(np.pi * 34**2, rel=0.05)
+    assert row["Ct.Th"] == pytest.approx(8, rel=0.05)
+    np.testing.assert_allclose(report.to_dict()["bone_axis"], recipe["axis"], atol=0.03)
+    assert row[["Tb.Th", "Tb.Sp", "SMI"]].isna().all() and "Tb." not in repr(report)
+
+
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_a_shaft_in_a_fill_far_below_its_air():
+    raw = (1000 * parts.shaft((1, 0, 0), size=96) - 1000).astype(np.int16)
+    raw[:, np.hypot(*np.indices((96, 96)) - 47.5) > 48] = -32_768
+    fields = skqnt.analyze(raw, mask="cortical", restore=True, morphometry=True).to_dict()
+    assert fields["cortical_area"] == pytest.approx(np.pi * (34**2 - 26**2), rel=0.05)
+    assert fields["cortical_thickness"] == pytest.approx(8, rel=0.05)
+
+
+def test_nan_in_a_mask_is_outside():
+    image, inside = blobs((30, 30, 30)), np.indices((30, 30, 30))[0] < 12
+    report = skqnt.analyze(image, mask=np.where(inside, 1.0, np.nan))
+    assert report.specimen.volume == inside.sum() and "specimens" not in report.tables
 
 
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")

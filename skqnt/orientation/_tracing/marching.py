@@ -29,10 +29,17 @@ _OVERLAP = 2.5
 _SEED_SPACING = 0.5
 #: A tile has room for one point in so many cubed radii. The densest packing has one in 1.7.
 _VOLUME_PER_POINT = 0.5
+#: Maximum ratio of a voxel's edges. The room for points grows with its square.
+_MAX_VOXEL_RATIO = 25
 
 
 def trace_lines(contrast: Contrast, radius: float, box: Box | None = None) -> Lines:
     """Return the center lines of the fibers of about this radius, in the image or in a box."""
+    if (ratio := max(spacing := contrast.options.spacing) / min(spacing)) > _MAX_VOXEL_RATIO:
+        raise ValueError(
+            f"fibers cannot be traced on voxels that are {ratio:.0f} times as long as wide; check "
+            f"that the spacing {spacing} is in one unit, or bin the finer axes"
+        )
     box = box or Box.whole(contrast.segmentation.shape)
     halo = np.ceil(_HALO * radius / contrast.edges[-len(box.shape) :]).astype(int).tolist()
     tiles = cut_box(box, box.stop, halve_to_fit(box.shape, TILE_VOXELS, halo, (1,) * len(halo)))

@@ -197,11 +197,15 @@ def measure_traces(
     contrast, ndim = fibers.contrast(options), options.ndim
     labels = room_for_labels(contrast.segmentation.shape)
     painted = Painted(Lines.empty(), np.zeros(0), np.zeros(0))
-    if fibers.probe and (fibers.are_round or fibers.is_diameter_given):
+    is_one_slice = ndim == 3 and 1 in labels.shape
+    if fibers.probe and (fibers.are_round or fibers.is_diameter_given) and not is_one_slice:
         painted = paint_fibers(contrast, trace_lines(contrast, fibers.probe.radius), labels)
     sorting = _sort_traces(painted, contrast.unit, min_length if ndim == 3 else np.nan)
     lines, radii, shares = painted.take(sorting.is_fiber, labels)
-    if not len(painted.radii):
+    if is_one_slice:
+        message = "found no round fibers to follow in a volume of one slice"
+        note("not_fibrous", message, "to find the fibers that cross it, pass it as a 2D image")
+    elif not len(painted.radii):
         _note_no_fibers(fibers, ndim)
     elif not len(radii):
         message = f"no trace is as long as {sorting.min_length:.3g}, so none counts as a fiber"

@@ -37,6 +37,7 @@ SECTIONS: list[Section] = [
     directions.ORIENTATION,
     trends.MAP,
     sizes.MORPHOMETRY,
+    ranges.OF_MORPHOMETRY,
     trends.RESOLUTION,
     labels.INTERFACES,
     sizes.OBJECTS,

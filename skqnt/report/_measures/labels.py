@@ -147,6 +147,7 @@ def _compute_contacts(job: Job) -> Columns:
     return interface_table(
         job.report.labels,
         gap=job.request.gap,
+        method=job.options.method,
         spacing=job.options.spacing,
         mode=job.options.mode,
         mask=job.report.mask,
@@ -164,7 +165,6 @@ CONTACTS = Measure(
     conflicts=_contact_conflicts,
     check=_check_gap,
     compute=_compute_contacts,
-    method="projection",
     preferred_method="projection",
     fields=(count_of("interfaces"), _TABLE_OF_INTERFACES),
     pictures=lambda _, slices: label_pictures({}, slices),

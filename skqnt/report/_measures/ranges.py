@@ -73,3 +73,27 @@ RANGES = Measure(
     ),
     pictures=_pictures,
 )
+
+
+def _compute_of_morphometry(job: Job) -> object:
+    specimen = job.report.specimen
+    if job.earlier.morphometry is None or (specimen and specimen.ends_at_surface):
+        return None
+    from ...morphology._ranges import morphometry_ranges
+
+    return morphometry_ranges(job.earlier.morphometry, job.segmentation, job.options)
+
+
+OF_MORPHOMETRY = Measure(
+    name="morphometry_ranges",
+    title="``--morphometry`` of a raw scan",
+    compute=_compute_of_morphometry,
+    fields=tuple(
+        Field(
+            f"{name}_range",
+            "The lowest and the highest value that other segmentations of the scan give.",
+            role=Role.HIDDEN,
+        )
+        for name in ("thickness", "separation", "connectivity_density", "structure_model_index")
+    ),
+)

@@ -27,6 +27,7 @@ from .._declaring import (
 from ..request import Request
 from .labels import count_of, label_pictures, region_quantity
 from .phases import phase_words
+from .specimens import Cortex, cortex_row
 
 if TYPE_CHECKING:
     from .._slices import Slice
@@ -87,10 +88,21 @@ def _compute_morphometry(job: Job) -> object:
     )
 
 
+def _cortex(found: Found) -> Cortex | None:
+    return getattr(found.results, "cortex", None)
+
+
 def _bone_names(found: Found) -> dict[str, str]:
     from ...morphology.morphometry import BONE_NAMES
 
-    return BONE_NAMES if found.results.is_solid else {}
+    return BONE_NAMES if found.results.is_solid and _cortex(found) is None else {}
+
+
+def _bone_table(found: Found) -> Columns:
+    row = found.result.bone_names()
+    if cortex := _cortex(found):
+        row = cortex_row(row, cortex)
+    return {name: np.array([value]) for name, value in row.items()}
 
 
 def _morphometry_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
@@ -139,10 +151,11 @@ MORPHOMETRY = Measure(
         *_distribution("separation", "separation_distribution", Role.DETAIL),
         Table(
             "bone",
-            "One row under bone's names, from BV/TV to DA. Pores have none.",
-            lambda found: {name: np.array([x]) for name, x in found.result.bone_names().items()},
+            "One row under bone's names, from BV/TV to DA. Pores have none. A cortex has its own "
+            "at the end, and none of a trabecular bone's.",
+            _bone_table,
             role=Role.HIDDEN,
-            when=_bone_names,
+            when=lambda found: found.results.is_solid,
             is_stored=False,
         ),
     ),
@@ -294,6 +307,18 @@ OBJECTS = Measure(
                 Field("contact_tensor", "See `skqnt.Objects`.", when=_is_split),
                 Table("contacts", "A row for each contact.", role=Role.HIDDEN, when=_is_split),
             )
+        ),
+        Field(
+            "network_share",
+            "See `skqnt.Objects`.",
+            quantity=Quantity("share in networks"),
+            since=5,
+        ),
+        Field(
+            "unlisted_volume",
+            "See `skqnt.Objects`.",
+            quantity=Quantity("volume in no row", 0, 1),
+            since=5,
         ),
     ),
     remarks=_object_remarks,

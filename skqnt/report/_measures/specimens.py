@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ..._shared.quantities import Quantity
@@ -37,26 +38,41 @@ SPECIMENS = Section(
 
 
 class Cortex(NamedTuple):
-    """The figures of Bouxsein et al. (2010). The areas are the means of the first axis's slices."""
+    """The figures of Bouxsein et al. (2010). The areas are those across the bone's own axis."""
 
     cortical_thickness: float
     cortical_area: float
     total_area: float
     cortical_porosity: float
+    bone_axis: tuple[float, ...] | None = None
+
+
+#: Each figure's name in bone research, its power of length, and its meaning.
+_OF_CORTEX = {
+    "cortical_thickness": ("Ct.Th", 1, "The mean local thickness, with the pores filled."),
+    "cortical_area": ("Ct.Ar", 2, "The cortex's mean area across the bone's axis."),
+    "total_area": ("Tt.Ar", 2, "The same of all within the bone's outer surface."),
+    "cortical_porosity": ("Ct.Po", 0, "The pores' share of the cortex."),
+}
+#: The figures of a trabecular bone's table that mean the same for a cortex.
+_OF_ANY_BONE = ("BV/TV", "BS/TV")
+
+
+def cortex_row(of_trabeculae: dict[str, float], cortex: Cortex) -> dict[str, float]:
+    """Return a bone's row for a cortex. The columns that describe trabeculae stay, empty."""
+    row = {name: x if name in _OF_ANY_BONE else math.nan for name, x in of_trabeculae.items()}
+    row |= {short: getattr(cortex, name) for name, (short, *_) in _OF_CORTEX.items()}
+    return row | {"Ct.Ar/Tt.Ar": cortex.cortical_area / cortex.total_area}
 
 
 def _compute_cortex(job: Job) -> Cortex | None:
-    from ..._engine.extents import bounding_box
-
-    specimen, options, table = job.report.specimen, job.options, job.earlier.morphometry
-    if table is None or specimen is None or specimen.total_volume is None:
+    specimen, table = job.report.specimen, job.earlier.morphometry
+    if table is None or specimen is None or (shaft := specimen.shaft) is None:
         return None
-    slices = bounding_box(job.segmentation.shape, job.segmentation.mask, options).shape[0]
-    length = slices * options.spacing[0] if options.ndim == 3 else 1
     share = table.volume_fraction
     porosity = 1 - share if job.segmentation.is_brightest else share
     thickness = table.thickness if job.segmentation.is_brightest else table.separation
-    return Cortex(thickness, specimen.volume / length, specimen.total_volume / length, porosity)
+    return Cortex(thickness, shaft.cortical_area, shaft.total_area, porosity, shaft.axis)
 
 
 CORTEX = Measure(
@@ -65,13 +81,16 @@ CORTEX = Measure(
     since=4,
     needs=Needs.MEASURED_PHASE,
     compute=_compute_cortex,
-    fields=tuple(
-        Field(name, meaning, quantity=Quantity(label, lengths), role=Role.HEADLINE)
-        for name, label, lengths, meaning in (
-            ("cortical_thickness", "Ct.Th", 1, "The mean local thickness, with the pores filled."),
-            ("cortical_area", "Ct.Ar", 2, "The cortex's mean area in the first axis's slices."),
-            ("total_area", "Tt.Ar", 2, "The same of all within the bone's outer surface."),
-            ("cortical_porosity", "Ct.Po", 0, "The pores' share of the cortex."),
-        )
+    fields=(
+        *(
+            Field(name, meaning, quantity=Quantity(label, lengths), role=Role.HEADLINE)
+            for name, (label, lengths, meaning) in _OF_CORTEX.items()
+        ),
+        Field(
+            "bone_axis",
+            "The direction of that axis.",
+            quantity=Quantity("the bone's axis"),
+            since=5,
+        ),
     ),
 )

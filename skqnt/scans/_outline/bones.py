@@ -11,14 +11,18 @@ from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._gray.statistics import otsu_threshold
 from .binning import Grid, bin_image
+from .detection import segmentation_test
+from .fill import cells_within, find_fill_spans
+from .shafts import Shaft, measure_shaft
 from .surface import Surface
 
 #: The most cells that the bone is outlined on.
 _MAX_CELLS = 1 << 22
 #: The Gaussian against noise, in voxels.
 _SMOOTHING = 0.7
-#: The radius of the ball that cannot enter the bone, as a share of the bone's radius.
-_OUTER_BALL = 0.12
+#: The radii of the ball that cannot enter the bone, as shares of the bone's radius. The next is
+#: taken if one gets in by a hole. A large one bridges the hollows of the outer surface too.
+_OUTER_BALLS = (0.12, 0.25, 0.45)
 #: Minimum radius of that ball, in cells.
 _MIN_OUTER_BALL = 3.0
 #: The radius of the ball that fits in the marrow, but in no pore of the cortex; likewise.
@@ -37,6 +41,8 @@ _MIN_CORTEX_DENSITY = 0.75
 _MIN_DENSITY_STEP = 0.42
 #: Minimum share of the bone's outer surface under which there is cortex.
 _MIN_COVERED = 0.7
+#: A dark fill and NaN get the gray that this share of the scan is darker than, which is air.
+_AIR_QUANTILE = 0.05
 #: The rounds in which the threshold settles between marrow and cortex.
 _ROUNDS = 2
 
@@ -46,42 +52,63 @@ class NoCortex(ValueError):
 
 
 class Bone(NamedTuple):
-    """The two compartments, and the volume of all within the outer surface, in voxels."""
+    """The two compartments, the voxels within the outer surface, and the areas."""
 
     trabecular: Surface
     cortical: Surface
     total_voxels: float
+    shaft: Shaft
 
 
 def find_bone(call: Call) -> Bone:
     """Outline the bone of a scan. Its ends may be cut, but air must lie around its sides."""
     grid = Grid.over(tuple(call.image.shape), _MAX_CELLS)
+    gray = _binned_without_fill(call, grid)
+    cell = np.multiply(grid.sides, call.options.spacing)
+    edges = np.array(lifted((cell / cell.min()).tolist(), 1.0))
+
+    for ball in _OUTER_BALLS:
+        is_bone = gray > _threshold(gray, edges, ball)
+        whole, radius = _envelope(is_bone, edges, ball)
+        inside = _trabecular_region(whole, is_bone, edges, radius)
+        if inside.sum() >= _MIN_INSIDE * whole.sum():
+            break
+    else:
+        raise NoCortex("no shell of the bright phase encloses a large space")
+    _check(whole, inside, is_bone, edges)
+
+    outer, inner = (signed_depth(part, edges, radius) for part in (whole, inside))
+    cortex, side = np.minimum(outer, -inner), min(grid.sides)
+    return Bone(
+        trabecular=Surface(grid, inner * side),
+        cortical=Surface(grid, cortex * side),
+        total_voxels=float(whole.mean() * call.image.size),
+        shaft=measure_shaft(whole, whole & ~inside, outer, cell),
+    )
+
+
+def _binned_without_fill(call: Call, grid: Grid) -> Array:
     gray = bin_image(call.image, grid, call.options).astype(np.float32)
     is_data = np.isfinite(gray)
-    gray[~is_data] = gray.min(where=is_data, initial=np.finfo(np.float32).max)
-    gray = ndimage.gaussian_filter(gray, _SMOOTHING / np.array(grid.sides))
-    sides = np.multiply(grid.sides, call.options.spacing)
-    edges = np.array(lifted((sides / sides.min()).tolist(), 1.0))
+    if (spans := find_fill_spans(call.image, segmentation_test(call), call.options)) is not None:
+        is_data &= cells_within(spans, grid)
+    air = np.quantile(gray[is_data], _AIR_QUANTILE) if is_data.any() else 0
+    gray[~is_data & ~(np.isfinite(gray) & (gray > air))] = air
+    return np.asarray(ndimage.gaussian_filter(gray, _SMOOTHING / np.array(grid.sides)))
 
-    # A fill, the air and soft tissue may each have a level below the marrow's.
+
+def _threshold(gray: Array, edges: Array, ball: float) -> float:
+    """Return the gray between marrow and cortex. Air and soft tissue may each be darker still."""
     threshold = otsu_threshold(gray.ravel()[::7])
     for _ in range(_ROUNDS):
-        whole, radius = _envelope(gray > threshold, edges)
-        values = gray[whole][::7]
+        values = gray[_envelope(gray > threshold, edges, ball)[0]][::7]
         if values.size and np.ptp(values) > 0:
             is_bright = values > otsu_threshold(values)
             threshold = (np.median(values[~is_bright]) + np.quantile(values[is_bright], 0.8)) / 2
-    is_bone = gray > threshold
-    whole, radius = _envelope(is_bone, edges)
-    inside = _trabecular_region(whole, is_bone, edges, radius)
-    _check(whole, inside, is_bone, edges)
-
-    outer, inner = (signed_depth(part, edges, radius) * min(grid.sides) for part in (whole, inside))
-    total = float(whole.mean() * call.image.size)
-    return Bone(Surface(grid, inner), Surface(grid, np.minimum(outer, -inner)), total)
+    return float(threshold)
 
 
-def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
+def _envelope(is_bone: Array, edges: Array, share: float) -> tuple[Array, float]:
     """Return all that a ball from the image's corners cannot reach, and the bone's radius."""
     pieces = ndimage.label(is_bone)[0]
     sizes = np.bincount(pieces.ravel(), minlength=2)
@@ -92,7 +119,7 @@ def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
     (box,) = ndimage.find_objects(is_bone.view(np.uint8))
     # The middle of the three, since a piece of a shaft may be short or long.
     radius = np.median(np.array([part.stop - part.start for part in box]) * edges[-len(box) :]) / 2
-    ball = max(_OUTER_BALL * radius, _MIN_OUTER_BALL)
+    ball = max(share * radius, _MIN_OUTER_BALL)
     spaces = ndimage.label(eroded(~is_bone, edges, ball))[0]
     corners = spaces[np.ix_(*[[0, -1]] * spaces.ndim)]
     outside = np.isin(spaces, corners[corners > 0])
@@ -114,8 +141,6 @@ def _trabecular_region(whole: Array, is_bone: Array, edges: Array, radius: float
 
 
 def _check(whole: Array, inside: Array, is_bone: Array, edges: Array) -> None:
-    if inside.sum() < _MIN_INSIDE * whole.sum():
-        raise NoCortex("no shell of the bright phase encloses a large space")
     surface = whole & ~eroded(whole, edges, 1.5 * edges.max())
     cortex = whole & ~inside
     is_closed = surface.any() and (is_bone & cortex)[surface].mean() > _MIN_COVERED

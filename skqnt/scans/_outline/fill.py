@@ -10,6 +10,7 @@ from ..._engine.blocks import Block, Cover, gather
 from ..._engine.walk import map_blocks
 from ..._shared.aliases import Array, Image, Indices
 from ..._shared.options import Options
+from .binning import Grid
 
 #: Keeps rounding from moving an end of the hull past its own voxel.
 _SLACK = 1e-6
@@ -65,6 +66,12 @@ def are_within_spans(spans: Array, points: Indices) -> Array:
     """Do as `within_spans` for single voxels, whose coordinates are a flat array for each axis."""
     first, last = (ends[points[:-1]] for ends in spans)
     return np.asarray((first <= points[-1]) & (points[-1] <= last))
+
+
+def cells_within(spans: Array, grid: Grid) -> Array:
+    """Return which cells of a grid hold none of the fill."""
+    corners = (grid.corners(corner) for corner in np.ndindex((2,) * len(grid.shape)))
+    return np.asarray(np.all([within_spans(spans, indices) for indices in corners], axis=0))
 
 
 def find_fill_spans(
