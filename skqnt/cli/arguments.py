@@ -1,6 +1,8 @@
 """The command's flags."""
 
 import argparse
+import glob
+import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
@@ -48,15 +50,18 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _add_outputs(parser)
 
     args = parser.parse_intermixed_args(_join_lists(parser, argv))
+    args.files = [file for word in args.files for file in _expanded(word)]
     for conflict in (*_conflicts_of_scans(args), *_conflicts_of_outputs(args)):
         parser.error(conflict)
     request = make_request(args)
     for conflict in find_conflicts(request):
         parser.error(conflict)
-    # As the default of `analyze` it gives way to a measure's own method. As a flag it must act.
-    if args.method == "learned" and args.interfaces and request.reads_labels:
-        parser.error("--interfaces of labels has its own estimator; give --method projection")
     return args
+
+
+def _expanded(word: str) -> list[str]:
+    """Return the files that a pattern names. The shells of Windows leave that to the program."""
+    return [word] if os.path.lexists(word) else sorted(glob.glob(word)) or [word]
 
 
 def _add_option(group: argparse._ArgumentGroup, option: Option) -> None:

@@ -92,20 +92,22 @@ def _run(args: Namespace, command: str) -> int:
     outcomes: list[Report | Failure] = []
     pictures = []
     for file, time in files:
+        name = f"{file}, time {time}" if args.time == "all" and time is not None else file
         try:
-            with _telling_warnings(file):
+            with _telling_warnings(name):
                 report = _measure(file, Namespace(**vars(args) | {"time": time}))
-                if args.time == "all" and time is not None:
-                    report = replace(report, file=f"{file}, time {time}")
+                if name != file:
+                    report = replace(report, file=name)
                 for finding in report.findings:
                     _complain(f"warning: {report.file}: {finding}")
                 if outputs.report:
                     pictures.append(figure.pictures_of(report))
                     report = with_sampling(report) if len(files) > 1 else report
         except Exception as error:  # Whatever one scan does, the others still count.
-            cause = _cause(file, error)
+            cause = _cause(file, error).replace(file, name, 1)
+            cause = cause if name in cause or name == file else f"{name}: {cause}"
             _complain(f"error: {cause}")
-            outcomes.append(Failure(file, cause))
+            outcomes.append(Failure(name, cause))
             continue
         if not args.json:
             print(text.to_text(report), flush=True)

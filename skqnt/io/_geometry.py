@@ -15,9 +15,9 @@ from .files import write_csv
 if TYPE_CHECKING:
     from meshio import Mesh
 
-_ORDER = (
+ORDER_COMMENT = (
     "<!-- Points, vectors and tensors are in x, y, z order: x is the image's last array axis. "
-    "Lengths are in the units of its spacing, from the first voxel's center. -->\n"
+    "Lengths are in the units of its spacing, from the first voxel's center. -->"
 )
 # A cell's corners in VTK's order, as x, y, z. The first four make a quad.
 _CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
@@ -112,7 +112,9 @@ def _write_unstructured(path: Path, mesh: "Mesh", tensors: str = "") -> None:
         text = draft.read_text()
         if tensors:
             text = text.replace("<CellData>", f'<CellData Tensors="{tensors}">', 1)
-        draft.write_text(text.replace("<UnstructuredGrid>", f"{_ORDER}<UnstructuredGrid>", 1))
+        draft.write_text(
+            text.replace("<UnstructuredGrid>", f"{ORDER_COMMENT}\n<UnstructuredGrid>", 1)
+        )
 
 
 def _cell_edges(bounds: Array) -> Array:

@@ -16,7 +16,7 @@ from .._shared.aliases import Array, DType, Image
 from .._shared.drafts import replacing, replacing_folder
 from ._marks import RESULT_MARK
 from ._placement import Placement
-from ._zarr import is_zarr
+from ._zarr import ANY_STORE, is_zarr, stray_file
 from .scan import UNITS, standard_unit
 
 #: The voxels that are in memory at a time, and the side of a zarr chunk.
@@ -104,6 +104,8 @@ def write_zarr(path: Path, layers: Layers) -> None:
     zarr = require("zarr", "io", "Writing OME-Zarr")
     if path.exists() and not (path.is_dir() and (is_zarr(path) or not any(path.iterdir()))):
         raise FileExistsError(f"will not replace {path}, which is no zarr store")
+    if stray := stray_file(path, ANY_STORE):
+        raise FileExistsError(f"will not replace {path}, which also holds {stray}; move that first")
     shape, unit = layers.shape, standard_unit(layers.unit)
     axes = [{"name": name, "type": "space"} for name in "zyx"[-len(shape) :]]
     if unit:

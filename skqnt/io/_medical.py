@@ -1,13 +1,14 @@
 """Write NRRD and NIfTI slab by slab, so that ITK and 3D Slicer put the image where the scan is."""
 
 import gzip
+import math
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from .._shared.alerts import require
-from .._shared.aliases import Array
+from .._shared.aliases import Array, DType
 from .._shared.drafts import replacing
 from ._images import Layers
 from ._marks import RESULT_MARK
@@ -18,15 +19,16 @@ from .scan import METERS, standard_unit
 _NIFTI_UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 #: NIfTI-1 counts the voxels of an axis in 16 bits.
 _MAX_NIFTI1_LENGTH = 2**15 - 1
+_NARROW_INTEGERS = ("uint8", "int16", "uint16", "int32", "uint32")
 #: Masks and labels shrink well at the fastest level.
 _GZIP_LEVEL = 1
 
 
 def write_nrrd(path: Path, layers: Layers) -> None:
     """Write raw NRRD. Lengths become millimeters, which ITK takes them for whatever the unit."""
+    layers = _in_unit_of_scan(layers)
     unit = standard_unit(layers.unit)
-    is_unit_ignored = layers.placement is not None and layers.placement.is_unit_ignored
-    saved_unit = "mm" if unit in METERS and not is_unit_ignored else unit
+    saved_unit = "mm" if unit in METERS and not _is_unit_ignored(layers) else unit
     dtype, ndim = layers.dtype.newbyteorder("<"), len(layers.shape)
     channels = [len(layers.images)] * (len(layers.images) > 1)
     fields = {
@@ -57,16 +59,20 @@ def write_nrrd(path: Path, layers: Layers) -> None:
 def write_nifti(path: Path, layers: Layers) -> None:
     """Write NIfTI, with several images as the components of a vector."""
     nibabel = require("nibabel", "io", "Writing NIfTI")
-    shape = layers.shape[::-1]
+    layers = _in_unit_of_scan(layers)
+    shape, dtype = layers.shape[::-1], _narrowest_dtype(layers)
     header = nibabel.Nifti1Header() if max(shape) <= _MAX_NIFTI1_LENGTH else nibabel.Nifti2Header()
     if len(layers.images) > 1:
         shape = (*shape, *(1,) * (4 - len(shape)), len(layers.images))
         header.set_intent("vector")
-    header.set_data_dtype(layers.dtype)
+    header.set_data_dtype(dtype)
     header.set_data_shape(shape)
     if layers.spacing is not None:
-        unit = _nifti_unit(standard_unit(layers.unit))
-        header.set_xyzt_units(_NIFTI_UNITS.get(unit or ""))
+        unit = standard_unit(layers.unit)
+        # ITK would convert a NIfTI's unit, and so move it off a scan whose unit it ignores.
+        if unit == "mm" or not _is_unit_ignored(layers):
+            unit = _nifti_unit(unit)
+            header.set_xyzt_units(_NIFTI_UNITS.get(unit or ""))
         affine = _affine(*_frame(layers, unit))
         header.set_qform(affine, "scanner")
         header.set_sform(affine, "scanner")
@@ -76,7 +82,37 @@ def write_nifti(path: Path, layers: Layers) -> None:
         file.write(bytes(header.get_data_offset() - file.tell()))
         for image in layers.images:
             for _, slab in layers._replace(images=[image]).slabs():
-                file.write(slab.data)
+                file.write(slab.astype(dtype, copy=False).data)
+
+
+def _is_unit_ignored(layers: Layers) -> bool:
+    return layers.placement is not None and layers.placement.is_unit_ignored
+
+
+def _in_unit_of_scan(layers: Layers) -> Layers:
+    """Return a voxel size that the user gave in the unit of the scan's file, as its origin is."""
+    given, placement = METERS.get(standard_unit(layers.unit) or ""), layers.placement
+    if placement is None or layers.spacing is None or given is None:
+        return layers
+    unit = placement.unit
+    if unit not in METERS:  # Then it is the one in which the file's steps are about that size.
+        ratio = max(layers.spacing) / np.linalg.norm(placement.steps, axis=0).max()
+        meters = given * 1000.0 ** round(math.log(ratio, 1000))
+        unit = next((name for name in METERS if math.isclose(METERS[name], meters)), None)
+    if unit is None:
+        return layers
+    spacing = tuple(size * (given / METERS[unit]) for size in layers.spacing)
+    return layers._replace(spacing=spacing, unit=unit)
+
+
+def _narrowest_dtype(layers: Layers) -> DType:
+    """Return a smaller type for integers of 64 bits, which many of NIfTI's readers reject."""
+    if layers.dtype.kind not in "iu" or layers.dtype.itemsize < 8:
+        return layers.dtype
+    ends = [int(end) for _, slab in layers.slabs() for end in (slab.min(), slab.max())]
+    limits = (np.iinfo(name) for name in _NARROW_INTEGERS)
+    fitting = (each.dtype for each in limits if each.min <= min(ends) and max(ends) <= each.max)
+    return next(fitting, layers.dtype)
 
 
 def _opened(path: Path, is_packed: bool) -> BinaryIO | gzip.GzipFile:

@@ -61,9 +61,8 @@ def open_nifti(path: Path) -> Stored:
         if not (header["sform_code"] or header["qform_code"]):
             return stored
         affine = FROM_NIFTI[:, None] * file.affine[:3]
-        return stored._replace(
-            placement=Placement.of(affine[:, 3], affine[:, : min(len(shape), 3)])
-        )
+        placement = Placement.of(affine[:, 3], affine[:, : min(len(shape), 3)])
+        return stored._replace(placement=placement._replace(is_unit_ignored=unit == "unknown"))
 
 
 def _scaled(

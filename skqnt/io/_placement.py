@@ -23,11 +23,13 @@ class Placement(NamedTuple):
     """The first voxel's center, and as columns the step along each array axis, in ITK's frame.
 
     `is_unit_ignored` tells that ITK takes the file's lengths for millimeters, whatever it states.
+    `unit` is the one that it states.
     """
 
     origin: Array
     steps: Array
     is_unit_ignored: bool = False
+    unit: str | None = None
 
     def moved_to(self, voxel: tuple[int, ...]) -> "Placement":
         """Return the placement of a crop that starts at a voxel."""

@@ -55,14 +55,15 @@ def open_pcr(path: Path) -> Stored:
 
 
 def nikon_volume(path: Path) -> Path | None:
-    """Return the ``.vol`` of a Nikon header, which lies beside it or in its output folder."""
+    """Return the ``.vol`` or ``.raw`` of a Nikon header, beside it or in its output folder."""
     keys = all_keys(path)
     output = PureWindowsPath(keys.get("outputfoldername", "")).name
     names = [path.stem, PureWindowsPath(keys.get("name", "")).name]
-    wanted = [f"{name}.vol".casefold() for name in (*names, output)]
+    wanted = [f"{name}{end}".casefold() for end in (".vol", ".raw") for name in (*names, output)]
     folders = filter(Path.is_dir, [path.parent, path.parent / output])
     files = (file for folder in folders for file in sorted(folder.iterdir()))
-    return next((file for file in files if file.name.casefold() in wanted), None)
+    found = [file for file in files if file.name.casefold() in wanted]
+    return min(found, key=lambda file: file.suffix.lower() != ".vol", default=None)
 
 
 def open_xtekct(path: Path) -> Stored:
@@ -80,9 +81,10 @@ def open_xtekct(path: Path) -> Stored:
                 "that is truncated, or of another reconstruction",
             )
         dtype = np.dtype(_NIKON_DTYPES[itemsize])
-        if dtype.kind != "f" and all_keys(path).get("outputtype") == _NIKON_FLOAT:
+        is_usual = data.suffix.lower() == ".vol"  # A .raw is a conversion, of any type.
+        if is_usual and dtype.kind != "f" and all_keys(path).get("outputtype") == _NIKON_FLOAT:
             raise FileError(path, f"it claims float32, for which {data.name} is truncated")
-        if dtype.kind != "f":
+        if is_usual and dtype.kind != "f":
             message = (
                 f"{data} is read as {dtype.name}, by its length; Nikon's usual type is float32"
             )

@@ -1,7 +1,7 @@
 """The volumes of Zeiss Xradia scanners, through olefile."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 
 from .._shared.alerts import require
 from .._shared.aliases import Array, DType
+from .._shared.findings import note
+from ._marks import is_result
 from .scan import FileError, Stored, check_holds, decoding
 from .stack import SliceStack
 
 _KIND = "a Zeiss Xradia file"
 #: The dtype of each ``DataType``.
-_DTYPES = {3: "u1", 5: "<u2", 10: "<f4"}
+_DTYPES = {2: "i1", 3: "u1", 4: "<i2", 5: "<u2", 6: "<i4", 7: "<u4", 10: "<f4", 11: "<f8"}
 #: The ``AcquisitionMode`` of a series of projections.
 _TOMOGRAPHY = 0
 #: Each storage holds so many slices.
@@ -22,7 +24,7 @@ _SLICES_PER_STORAGE = 100
 
 
 def open_xradia(path: Path) -> Stored:
-    """Open a reconstructed volume, and refuse projections."""
+    """Open a reconstructed volume, with its rows as they are stored. Refuse projections."""
     with decoding(path, _KIND), _container(path) as container:
         if path.suffix.lower() == ".txrm" or _holds_projections(container):
             raise FileError(path, "holds projections; pass the .txm that was reconstructed of them")
@@ -32,7 +34,9 @@ def open_xradia(path: Path) -> Stored:
             raise FileError(path, f"truncated, or incomplete: it states no {missing[0]}")
         depth, height, width, code = (int(numbers[0]) for numbers in stated.values())
         if code not in _DTYPES:
-            raise FileError(path, f"its DataType {code} is not supported; known are 3, 5 and 10")
+            raise FileError(
+                path, f"its DataType {code} is not supported; known are {list(_DTYPES)}"
+            )
         dtype = np.dtype(_DTYPES[code])
         slice_bytes = height * width * dtype.itemsize
         check_holds(path, depth * slice_bytes, path.stat().st_size)
@@ -47,6 +51,19 @@ def open_xradia(path: Path) -> Stored:
     )
     image.files = [path]
     return Stored(image, "ZYX", dict.fromkeys("ZYX", size[0]) if size else {}, "µm")
+
+
+def note_if_rows_may_differ(scan: str, drawn: Iterable[str]) -> None:
+    """Warn of a mask or strokes that were probably drawn on a converted copy of a Zeiss volume."""
+    for path in map(Path, drawn):
+        is_zeiss = [file.suffix.lower() == ".txm" for file in (Path(scan), path)]
+        if is_zeiss[0] != is_zeiss[1] and not is_result(path):
+            note(
+                "file_layout",
+                "skqnt reads the rows of a .txm as stored, but Fiji and txrm2tiff reverse "
+                f"them, so {path.name} may lie upside down on the scan",
+                "check it with --report; if it does, flip it vertically",
+            )
 
 
 class _Slices:

@@ -4,7 +4,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +16,11 @@ from ._axis_names import Axis, stated_axes
 from .scan import ANY_RATIO, FileError, Stored, check_holds, choose_array, decoding
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup")
+#: The paths of metadata and chunks in any store, and in one that skqnt has written.
+ANY_STORE = re.compile(r"(.*/)?(zarr\.json|\.z(array|attrs|group|metadata)|c|(c\.)?[\d.]+)")
+OWN_STORE = re.compile(r"\.z(attrs|group)|0/(\.z(array|attrs)|[\d/]+)")
+#: What file managers leave in every folder that they show.
+_LITTER = (".DS_Store", "Thumbs.db")
 #: The versions of OME-Zarr that are read, with their drafts.
 _KNOWN_VERSIONS = re.compile(r"0\.[1-6](\D.*)?")
 #: The transformations that keep all lengths.
@@ -49,7 +54,9 @@ def _zarr() -> ModuleType:
 
 def _locate(path: Path, array: str | int | None) -> tuple[Any, str]:
     """Return a store's root, and the name there of the array or the image to read."""
-    root = _open_zip(path) if path.is_file() else _zarr().open(str(path), mode="r")
+    root, array = (
+        _open_zip(path, array) if path.is_file() else (_zarr().open(str(path), mode="r"), array)
+    )
     if isinstance(root, _zarr().Array):
         if array is not None:
             choose_array(path, [], array)
@@ -64,14 +71,28 @@ def _locate(path: Path, array: str | int | None) -> tuple[Any, str]:
     return root, choose_array(path, sorted(_images(root)), array)
 
 
-def _open_zip(path: Path) -> Any:
-    """Open the store at the top of an archive, or in its one folder."""
+def _open_zip(path: Path, array: str | int | None) -> tuple[Any, str | int | None]:
+    """Open an archive's store. Of several, `array` starts with its name; the rest is returned."""
     with zipfile.ZipFile(path) as archive:
         marks = [name for name in archive.namelist() if posixpath.basename(name) in _MARKS]
-    if not marks:
+    folders = {PurePosixPath(name).parent for name in marks}
+    stores = sorted(str(folder) for folder in folders if not folders & set(folder.parents))
+    if not stores:
         raise FileError(path, "holds no zarr store; unpack it first")
-    folder = posixpath.dirname(min(marks, key=lambda name: name.count("/")))
-    return _zarr().open(_zarr().storage.ZipStore(path, mode="r"), mode="r", path=folder)
+    store = stores[0]
+    if len(stores) > 1:
+        named = (name for name in stores if PurePosixPath(str(array)).is_relative_to(name))
+        store = next(named, None) or choose_array(path, stores, array)
+        array = str(array).partition(posixpath.basename(store))[2].strip("/") or None
+    zipped = _zarr().storage.ZipStore(path, mode="r")
+    return _zarr().open(zipped, mode="r", path="" if store == "." else store), array
+
+
+def stray_file(store: Path, own: re.Pattern[str]) -> Path | None:
+    """Return a file in a store whose path there is not one of the store's `own`."""
+    files = (file for file in store.rglob("*") if not file.is_dir() or file.is_symlink())
+    names = (file.relative_to(store) for file in files if file.name not in _LITTER)
+    return next((name for name in names if not own.fullmatch(name.as_posix())), None)
 
 
 def _pyramid(node: Any) -> Any:

@@ -125,7 +125,7 @@ def read_placed(
     if array is not None:
         raise FileError(path, f"holds one array only, but array={array!r} was asked for")
     scan = arrange(path, stored, channel, time)
-    placement = stored.placement
+    placement = stored.placement and stored.placement._replace(unit=scan.unit)
     keeps_axes = placement is not None and placement.steps.shape[1] == len(scan.image.shape)
     return Placed(scan, placement if keeps_axes else None)
 

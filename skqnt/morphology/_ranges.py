@@ -32,7 +32,6 @@ class MorphometryRanges(NamedTuple):
     """The lowest and the highest value of each figure."""
 
     thickness_range: Range
-    separation_range: Range
     connectivity_density_range: Range
     structure_model_index_range: Range
 
@@ -51,7 +50,6 @@ def morphometry_ranges(
     loops, index = table.connectivity_density, table.structure_model_index
     return MorphometryRanges(
         (max(table.thickness - 2 * inward, 0.0), table.thickness + 2 * outward),
-        (max(table.separation - 2 * outward, 0.0), table.separation + 2 * inward),
         (max(loops + float(low[0]), 0.0), loops + float(high[0])),
         (index + float(low[1]), index + float(high[1])),
     )

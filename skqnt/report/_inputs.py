@@ -14,7 +14,7 @@ from ..scans._strokes.opening import files_of, open_strokes
 from ..scans._strokes.strokes import Strokes
 from ..scans.stacks import channels_of
 from .opening import read_source
-from .request import Request
+from .request import Request, is_outline
 
 _PASS_PROBABILITIES = "pass probabilities=True or --probabilities"
 
@@ -54,6 +54,13 @@ def _read_plain(file: str, request: Request) -> Placed:
         message = "the file's name speaks of probabilities, but its values are not read as such"
         note("not_fractions", message, _PASS_PROBABILITIES)
     return placed
+
+
+def drawn_files(request: Request) -> list[str]:
+    """Return the files of the mask and of the strokes."""
+    mask = request.mask
+    of_mask = [mask] if isinstance(mask, str) and not is_outline(mask) else []
+    return [*of_mask, *files_of(request.gray.strokes)]
 
 
 def open_painting(request: Request, shape: tuple[int, ...], box: Box) -> Strokes | None:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from ..io._geometry import ORDER_COMMENT
 from ..io._marks import ends_of, is_figure, is_result
 from ..io.scan import SLICE_SUFFIXES
 from ..scans.model import FILE_MARK
@@ -58,6 +59,7 @@ TABLE = Kind("a table", _is_table)
 TABLE_BESIDE = Kind("a table of skqnt's", _is_our_table)
 TEXT = Kind("text", _is_text)
 MESH = Kind("a mesh", lambda path: b"<VTKFile" in ends_of(path) or _is_text(path))
+MESH_BESIDE = Kind("a mesh of skqnt's", lambda path: ORDER_COMMENT.encode() in ends_of(path))
 FIGURE = Kind("a figure of skqnt's", _is_figure)
 IMAGE = Kind("a result of skqnt's", is_result)
 MODEL = Kind("a scan model", lambda path: FILE_MARK.encode() in ends_of(path))

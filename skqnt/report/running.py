@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .._engine.inputs import Call, check_image
 from .._shared.findings import Collector
 from .._shared.scans import Scan
+from ..io._xradia import note_if_rows_may_differ
 from ..minkowski._correcting import with_corrections
 from ..minkowski.estimators import whole_extent
 from ..scans._segmenting import segment_with
@@ -16,7 +17,7 @@ from ..scans._surfaces import has_skin, within_surface
 from ..scans.image import Segmentation
 from ..scans.masks import Outline, read_around
 from ._declaring import Job, Measure, Needs
-from ._inputs import open_channels, open_painting, with_painting
+from ._inputs import drawn_files, open_channels, open_painting, with_painting
 from ._measures import measures
 from ._options import completed
 from ._report import Report
@@ -51,6 +52,7 @@ def run(file: str, request: Request, scan: Scan | None = None) -> Report:
         box = crop_box(image.shape, request.source.crop)
         scan = whole._replace(image=cropped(image, box))
         strokes = open_painting(request, image.shape, box)
+        note_if_rows_may_differ(file, drawn_files(request))
         request = with_painting(request, strokes)
         channels = [cropped(check_image(other.scan.image), box) for other in others]
         inputs = Inputs(strokes, (*channels, scan.image) if channels else ())

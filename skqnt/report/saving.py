@@ -1,8 +1,7 @@
-"""Write the files that were asked for. None takes the place of an input, or of another kind."""
+"""Write the files that were asked for, once `_targets` has checked each."""
 
 import dataclasses
 import functools
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,84 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from .._engine.lazy import derived, read_inside
-from .._shared.alerts import require
 from .._shared.aliases import Image
 from .._shared.drafts import is_stream, replacing
 from ..io import write
 from ..io.files import write_csv
-from ..io.writing import files_behind, image_writer, write_layers
-from ..scans._strokes.opening import files_of
+from ..io.writing import write_layers
 from . import _replacing, page
-from ._declaring import Table
-from ._measures import measures
-from ._replacing import Kind, check_kind
 from ._results import Analysis, Failure
-from ._tables import SUMMARY, sheets_of
+from ._tables import sheets_of
+from ._targets import LINES, beside
+from ._targets import check_output as check_output
+from ._targets import check_outputs as check_outputs
+from ._targets import inputs_of as inputs_of
 from .export import json_pieces
-from .figure import Picture, check_format, save_summary
-from .request import Outputs, Request, is_outline
-
-_KINDS = {
-    "csv": _replacing.TABLE,
-    "vtk": _replacing.MESH,
-    "plot": _replacing.FIGURE,
-    "report": _replacing.TEXT,
-    "save": _replacing.IMAGE,
-    "save_mask": _replacing.IMAGE,
-    "save_model": _replacing.MODEL,
-    "save_thickness": _replacing.IMAGE,
-}
-
-
-def check_outputs(outputs: Outputs, inputs: Sequence[str], request: Request | None = None) -> None:
-    """Refuse, before work that may take an hour, what cannot or must not be written."""
-    paths = {flag: path for flag, path in dataclasses.asdict(outputs).items() if path}
-    files = [Path(path).resolve() for path in paths.values() if not is_stream(path)]
-    if len(set(files)) < len(files):
-        raise ValueError("two outputs have the same path; give each its own")
-    if outputs.plot:
-        check_format(outputs.plot)
-    for flag, path in paths.items():
-        check_output(path, inputs, _KINDS[flag] is _replacing.IMAGE, _KINDS[flag])
-    if outputs.csv and request and not is_stream(outputs.csv):
-        for name in _tables_beside(request):
-            check_output(str(_beside(outputs.csv, name)), inputs, kind=_replacing.TABLE_BESIDE)
-    if outputs.vtk:
-        require("meshio", "io", "--vtk")
-    if outputs.report:
-        page.check_libraries()
-
-
-def check_output(
-    path: str, inputs: Iterable[str], is_image: bool = False, kind: Kind | None = None
-) -> None:
-    """Refuse a path that is an input or a file of another `kind`, or where none can be written."""
-    target = Path(path).resolve()
-    is_folder = target.is_dir() and not (is_image and target.suffix.lower() == ".zarr")
-    is_writable = is_stream(path) or (target.parent.is_dir() and os.access(target.parent, os.W_OK))
-    if is_folder or not is_writable:
-        raise ValueError(f"cannot write {path}: it is a folder, or not in a writable one")
-    for file in (Path(file).resolve() for file in inputs):
-        is_same = target.exists() and file.exists() and target.samefile(file)
-        if is_same or file.is_relative_to(target):
-            raise ValueError(f"will not overwrite the scan {path}")
-        if is_image and target.is_relative_to(file):
-            raise ValueError(f"will not write {path} among the files of the scan {file.name}")
-    if is_image:
-        image_writer(target)
-    if kind:
-        check_kind(Path(path), kind)
-
-
-def inputs_of(report: Analysis) -> list[str]:
-    """Return the files that a report's scan and mask are read from, as far as they are known."""
-    mask = report.request.mask
-    named = [report.file, mask] if isinstance(mask, str) and not is_outline(mask) else [report.file]
-    if isinstance(report.request.gray.model, str):
-        named.append(report.request.gray.model)
-    named += files_of(report.request.gray.strokes)
-    behind = [*files_behind(report.scan.image), *files_behind(report.mask)]
-    return [*filter(os.path.exists, named), *map(str, behind)]
+from .figure import Picture, save_summary
+from .request import Outputs
 
 
 def save(
@@ -104,7 +40,7 @@ def save(
     """
     last = [report for report in reports if isinstance(report, Analysis)][-1]
     inputs = [*inputs_of(last), *filter(None, [mesh])]
-    check_outputs(outputs, inputs)
+    check_outputs(outputs, inputs, last.request)
     _, spacing, unit = last.scan
     write_image = functools.partial(
         write_layers,
@@ -115,7 +51,7 @@ def save(
     )
     writers = {
         "csv": lambda path: _save_tables(path, reports, inputs),
-        "vtk": lambda path: _save_geometry(path, last, inputs, mesh),
+        "vtk": lambda path: _save_geometry(path, last, mesh),
         "plot": lambda path: save_summary(path, last),
         "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
         "save": lambda path: write_image(Path(path), _measured_images(last)),
@@ -162,14 +98,13 @@ def _measured_images(report: Analysis) -> list[Image]:
     return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
 
 
-def _save_geometry(path: str, report: Analysis, inputs: list[str], mesh: str | None) -> None:
+def _save_geometry(path: str, report: Analysis, mesh: str | None) -> None:
     """Write the map or the center lines. If there are both, the lines go beside the map."""
     windows, traces = report.results.map, getattr(report.results, "traces", None)
     if windows is not None:
         write(path, windows, mesh=mesh)
-        path = str(_beside(path, "fibers"))
+        path = beside(path, LINES)
     if traces is not None:
-        check_output(path, inputs, kind=_replacing.MESH)
         write(path, traces)
 
 
@@ -203,20 +138,5 @@ def _save_tables(path: str, reports: Sequence[Analysis | Failure], inputs: list[
         others = []
     write_csv(path, *first)
     for name, sheet in others:
-        check_output(str(_beside(path, name)), inputs, kind=_replacing.TABLE_BESIDE)
-        write_csv(_beside(path, name), *sheet)
-
-
-def _beside(path: str, table: str) -> Path:
-    """Return the file of a further table: ``rock_summary.csv`` beside ``rock.csv``."""
-    return Path(path).with_stem(f"{Path(path).stem}_{table}")
-
-
-def _tables_beside(request: Request) -> list[str]:
-    """Return the names of the tables that a request may write beside the first."""
-    asked = (measure for measure in measures() if measure.is_asked_for(request))
-    tables = [field for measure in asked for field in measure.fields if isinstance(field, Table)]
-    ranked = sorted((t for t in tables if t.csv_rank is not None), key=lambda t: t.csv_rank or 0)
-    others = [table.name for table in tables if table not in ranked[:1]]
-    others += ["specimens"] if request.mask is not None else []
-    return [*others, SUMMARY] if ranked else others
+        check_output(beside(path, name), inputs, kind=_replacing.TABLE_BESIDE)
+        write_csv(beside(path, name), *sheet)

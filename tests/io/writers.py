@@ -156,7 +156,11 @@ def blosc(path, volume, spacing, packed):
 def xradia(path, volume, spacing, packed, **header):
     volume = volume.astype(volume.dtype.newbyteorder("<"))
     keys = ["NoOfImages", "ImageHeight", "ImageWidth", "DataType", "AcquisitionMode"]
-    numbers = [*volume.shape, {"uint8": 3, "uint16": 5, "float32": 10}[volume.dtype.name], 2]
+    numbers = [
+        *volume.shape,
+        {"uint8": 3, "int16": 4, "uint16": 5, "float32": 10}[volume.dtype.name],
+        2,
+    ]
     header = dict(zip(keys, numbers, strict=True)) | header
     streams = {f"ImageInfo/{key}": np.uint32(value).tobytes() for key, value in header.items()}
     streams["ImageInfo/PixelSize"] = np.float32(spacing[0]).tobytes()

@@ -97,6 +97,7 @@ def test_a_job_on_its_real_scan(data, command, line, call):
     ],
 )
 @pytest.mark.filterwarnings("ignore:the scan's unequal resolution")
+@pytest.mark.filterwarnings("ignore:.*joined into a network")
 def test_a_report_is_the_commands_json(command, words, keywords):
     printed = command(RAW, "--method", "learned", *words.split())
     assert skqnt.analyze(Path("scan.npy"), **keywords).to_dict() == printed
@@ -169,6 +170,7 @@ def test_bad_keywords_are_named(keywords, error, message):
         skqnt.analyze(RAW, **keywords)
 
 
+@pytest.mark.filterwarnings("ignore:.*joined into a network")
 def test_one_area_in_python_and_a_named_one_in_the_command(command):
     more = ({}, {"objects": True}, {"resolution": True}, {"morphometry": True, "fabric": True})
     reports = [skqnt.analyze(IMAGE, **keywords) for keywords in more]

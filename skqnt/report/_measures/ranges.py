@@ -94,6 +94,6 @@ OF_MORPHOMETRY = Measure(
             "The lowest and the highest value that other segmentations of the scan give.",
             role=Role.HIDDEN,
         )
-        for name in ("thickness", "separation", "connectivity_density", "structure_model_index")
+        for name in ("thickness", "connectivity_density", "structure_model_index")
     ),
 )

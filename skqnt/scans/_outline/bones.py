@@ -23,6 +23,9 @@ _SMOOTHING = 0.7
 #: The radii of the ball that cannot enter the bone, as shares of the bone's radius. The next is
 #: taken if one gets in by a hole. A large one bridges the hollows of the outer surface too.
 _OUTER_BALLS = (0.12, 0.25, 0.45)
+#: Such hollows are no deeper than this share of the radius. A ball has got in if it reaches more
+#: than that share of the bone below this depth.
+_HOLLOW_DEPTH, _MAX_LEAK = 0.25, 0.02
 #: Minimum radius of that ball, in cells.
 _MIN_OUTER_BALL = 3.0
 #: The radius of the ball that fits in the marrow, but in no pore of the cortex; likewise.
@@ -67,14 +70,9 @@ def find_bone(call: Call) -> Bone:
     cell = np.multiply(grid.sides, call.options.spacing)
     edges = np.array(lifted((cell / cell.min()).tolist(), 1.0))
 
-    for ball in _OUTER_BALLS:
-        is_bone = gray > _threshold(gray, edges, ball)
-        whole, radius = _envelope(is_bone, edges, ball)
-        inside = _trabecular_region(whole, is_bone, edges, radius)
-        if inside.sum() >= _MIN_INSIDE * whole.sum():
-            break
-    else:
-        raise NoCortex("no shell of the bright phase encloses a large space")
+    is_bone = gray > _threshold(gray)
+    whole, radius = _envelope(is_bone, edges)
+    inside = _trabecular_region(whole, is_bone, edges, radius)
     _check(whole, inside, is_bone, edges)
 
     outer, inner = (signed_depth(part, edges, radius) for part in (whole, inside))
@@ -97,35 +95,54 @@ def _binned_without_fill(call: Call, grid: Grid) -> Array:
     return np.asarray(ndimage.gaussian_filter(gray, _SMOOTHING / np.array(grid.sides)))
 
 
-def _threshold(gray: Array, edges: Array, ball: float) -> float:
+def _threshold(gray: Array) -> float:
     """Return the gray between marrow and cortex. Air and soft tissue may each be darker still."""
     threshold = otsu_threshold(gray.ravel()[::7])
     for _ in range(_ROUNDS):
-        values = gray[_envelope(gray > threshold, edges, ball)[0]][::7]
+        values = gray[_hull(_without_debris(gray > threshold))][::7]
         if values.size and np.ptp(values) > 0:
             is_bright = values > otsu_threshold(values)
             threshold = (np.median(values[~is_bright]) + np.quantile(values[is_bright], 0.8)) / 2
     return float(threshold)
 
 
-def _envelope(is_bone: Array, edges: Array, share: float) -> tuple[Array, float]:
-    """Return all that a ball from the image's corners cannot reach, and the bone's radius."""
+def _without_debris(is_bone: Array) -> Array:
     pieces = ndimage.label(is_bone)[0]
     sizes = np.bincount(pieces.ravel(), minlength=2)
     sizes[0] = 0
-    is_bone = (sizes > _MIN_SPACE * sizes.max())[pieces]
-    if not is_bone.any():
+    if not sizes.any():
         raise NoCortex("the scan shows no bone")
+    return np.asarray((sizes > _MIN_SPACE * sizes.max())[pieces])
+
+
+def _hull(is_bone: Array) -> Array:
+    """Flag all that lies between bone along two axes. No hole in the cortex opens this."""
+    axes = np.zeros(is_bone.shape, np.uint8)
+    for axis in range(is_bone.ndim):
+        is_after = np.logical_or.accumulate(is_bone, axis)
+        axes += is_after & np.flip(np.logical_or.accumulate(np.flip(is_bone, axis), axis), axis)
+    return axes >= 2
+
+
+def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
+    """Return all that a ball from the image's corners cannot reach, and the bone's radius."""
+    is_bone = _without_debris(is_bone)
     (box,) = ndimage.find_objects(is_bone.view(np.uint8))
     # The middle of the three, since a piece of a shaft may be short or long.
     radius = np.median(np.array([part.stop - part.start for part in box]) * edges[-len(box) :]) / 2
-    ball = max(share * radius, _MIN_OUTER_BALL)
-    spaces = ndimage.label(eroded(~is_bone, edges, ball))[0]
-    corners = spaces[np.ix_(*[[0, -1]] * spaces.ndim)]
-    outside = np.isin(spaces, corners[corners > 0])
-    if np.count_nonzero(corners) <= corners.size / 2:
-        raise NoCortex("the bright phase reaches the image's corners, as in a crop")
-    return ~dilated(outside, edges, ball) | is_bone, float(radius)
+    hull = _hull(is_bone)
+    core = eroded(hull, edges, _HOLLOW_DEPTH * radius)
+    for share in _OUTER_BALLS:
+        ball = max(share * radius, _MIN_OUTER_BALL)
+        spaces = ndimage.label(eroded(~is_bone, edges, ball))[0]
+        corners = spaces[np.ix_(*[[0, -1]] * spaces.ndim)]
+        if np.count_nonzero(corners) <= corners.size / 2:
+            raise NoCortex("the bright phase reaches the image's corners, as in a crop")
+        outside = dilated(np.isin(spaces, corners[corners > 0]), edges, ball)
+        if np.count_nonzero(core & outside) <= _MAX_LEAK * np.count_nonzero(hull):
+            break
+    # A large ball does not fit between the bone and a near face of the image.
+    return (~outside & hull) | is_bone, float(radius)
 
 
 def _trabecular_region(whole: Array, is_bone: Array, edges: Array, radius: float) -> Array:
@@ -141,6 +158,8 @@ def _trabecular_region(whole: Array, is_bone: Array, edges: Array, radius: float
 
 
 def _check(whole: Array, inside: Array, is_bone: Array, edges: Array) -> None:
+    if inside.sum() < _MIN_INSIDE * whole.sum():
+        raise NoCortex("no shell of the bright phase encloses a large space")
     surface = whole & ~eroded(whole, edges, 1.5 * edges.max())
     cortex = whole & ~inside
     is_closed = surface.any() and (is_bone & cortex)[surface].mean() > _MIN_COVERED
