@@ -1,7 +1,8 @@
-from . import io, plot, synthetic
+from . import homogenization, io, plot, synthetic
 from ._shared.findings import (
     FileWarning,
     Finding,
+    PropertyWarning,
     ReadingWarning,
     ResolutionWarning,
     SamplingWarning,
@@ -68,6 +69,7 @@ __all__ = [
     "Objects",
     "OrientationField",
     "OrientationMap",
+    "PropertyWarning",
     "ReadingWarning",
     "Region",
     "Report",
@@ -91,6 +93,7 @@ __all__ = [
     "find_objects",
     "fit_scan",
     "gradient",
+    "homogenization",
     "interface_table",
     "io",
     "local_thickness",

@@ -21,6 +21,7 @@ LAYERS = [
     {"io"},
     {"scans"},
     {"minkowski", "morphology", "orientation", "regions", "synthetic"},
+    {"homogenization"},
     {"plot"},
     {"report"},
     {"cli"},
@@ -56,7 +57,10 @@ def test_no_import_points_up():
 def test_every_new_module_is_private():
     """A path without an underscore has to be kept for ever."""
     released = json.loads((Path(__file__).parent / "released/082af8f/interface.json").read_text())
-    assert {module for module in FILES if "._" not in module} <= set(released["modules"])
+    assert {module for module in FILES if "._" not in module} <= {
+        *released["modules"],
+        "skqnt.homogenization",
+    }
 
 
 def test_a_moved_module_has_no_file_and_finds_what_it_held():
@@ -67,7 +71,7 @@ def test_a_moved_module_has_no_file_and_finds_what_it_held():
 
 def test_the_public_list_is_the_manuals():
     listed = re.findall(r"^   ([\w.]+)$", (ROOT.parent / "doc/api.rst").read_text("utf-8"), re.M)
-    packages = ("io", "plot", "synthetic")
+    packages = ("homogenization", "io", "plot", "synthetic")
     inner = [
         f"{package}.{name}" for package in packages for name in getattr(skqnt, package).__all__
     ]
@@ -86,7 +90,9 @@ def test_no_import_runs_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
-@pytest.mark.parametrize("package", [skqnt, skqnt.io, skqnt.plot, skqnt.synthetic])
+@pytest.mark.parametrize(
+    "package", [skqnt, skqnt.homogenization, skqnt.io, skqnt.plot, skqnt.synthetic]
+)
 def test_signatures_can_be_read(package):
     for name in package.__all__:
         if inspect.isfunction(function := getattr(package, name)):

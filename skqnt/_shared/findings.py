@@ -43,6 +43,10 @@ class SamplingWarning(SkqntWarning):
     """The image is no fair sample of one material."""
 
 
+class PropertyWarning(SkqntWarning):
+    """An effective conductivity or stiffness may be far off."""
+
+
 class UndefinedWarning(SkqntWarning):
     """A result is NaN, or has little meaning for this structure."""
 
@@ -68,7 +72,7 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "network",
         "region_is_cut",
     ),
-    SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map", "cortex"),
+    SpecimenWarning: ("air", "fill", "unsure_outline", "outside_map", "cortex", "box_in_mask"),
     ResolutionWarning: (
         "thin_bodies",
         "noise",
@@ -88,7 +92,8 @@ KINDS: dict[type[SkqntWarning], tuple[str, ...]] = {
         "long_fibers",
         "unlike_scans",
     ),
-    UndefinedWarning: ("no_surface", "not_fibrous", "flat_regions"),
+    UndefinedWarning: ("no_surface", "not_fibrous", "flat_regions", "no_path"),
+    PropertyWarning: ("rough_estimate", "not_converged"),
 }
 _CLASSES = {kind: warning for warning, kinds in KINDS.items() for kind in kinds}
 

@@ -35,6 +35,11 @@ class WindowMap(Result):
         )
         return {name: v.reshape(-1, *v.shape[ndim:]) for name, v in values.items()}
 
+    def _window_volumes(self) -> Array:
+        """Return the voxels of each window."""
+        sides = np.meshgrid(*(np.diff(bounds) for bounds in self.bounds), indexing="ij")
+        return np.asarray(np.prod(sides, axis=0, dtype=float))
+
     def __repr__(self) -> str:
         return described(self, brief=True)
 

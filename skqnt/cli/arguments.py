@@ -92,11 +92,20 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.vtu",
         help="write the map or the center lines of one scan for ParaView",
     )
-    add("--mesh", metavar="FILE", help="average the map over the elements of this mesh, for --vtk")
+    add("--mesh", metavar="FILE", help="average the map over the elements of this mesh")
+    add("--save-elements", metavar="FILE.csv", help="save those means, with a row per element")
+    add(
+        "--save-materials",
+        metavar="FILE.inp",
+        help="save each element's material and orientation, for Abaqus or CalculiX",
+    )
     add("--plot", metavar="FILE", help="save a summary figure of one scan")
     add("--report", metavar="FILE.html", help="save one page of all numbers, pictures and warnings")
     add(
-        "--save", metavar="FILE", help="save the fractions or labels, as .tif, .zarr, .nrrd or .nii"
+        "--save",
+        metavar="FILE",
+        help="save the fractions or labels, as .tif, .zarr, .nrrd or .nii; or the phases for a "
+        "solver, as .vti or .mhd",
     )
     add("--save-mask", metavar="FILE", help="save the mask, in the same formats")
     add("--save-thickness", metavar="FILE", help="save the local thickness, in the same formats")
@@ -136,8 +145,17 @@ def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:
     has_geometry = args.window is not None or args.fibers
     if args.vtk and (has_several or not has_geometry or not args.vtk.lower().endswith(".vtu")):
         yield "--vtk takes a name that ends in .vtu, and needs one scan and --window or --fibers"
-    if args.mesh and not (args.vtk and args.window is not None):
-        yield "--mesh needs --window and --vtk"
+    has_mesh_output = args.vtk or args.save_elements or args.save_materials
+    if args.mesh and not (has_mesh_output and args.window is not None):
+        yield "--mesh needs --window and --vtk, --save-elements or --save-materials"
+    for flag, path, ending in (
+        ("--save-elements", args.save_elements, ".csv"),
+        ("--save-materials", args.save_materials, ".inp"),
+    ):
+        if path and (has_several or not args.mesh or not path.lower().endswith(ending)):
+            yield f"{flag} takes a name that ends in {ending}, and needs one scan and --mesh"
+    if args.save_materials and args.elastic is None and args.conductivity is None:
+        yield "--save-materials needs --elastic or --conductivity"
 
 
 def _join_lists(parser: argparse.ArgumentParser, argv: Sequence[str]) -> list[str]:

@@ -64,7 +64,7 @@ def _compile() -> int:
 
 def _run(args: Namespace, command: str) -> int:
     with without_garbage_collection():  # Imported here, so that --help need not wait for numba.
-        from ..io._meshes import read_mesh
+        from ..io._meshes import check_takes_materials, read_mesh
         from ..report import export, figure, saving, text
         from ..report._analyze import check_raw_options
         from ..report._results import Failure
@@ -83,7 +83,9 @@ def _run(args: Namespace, command: str) -> int:
     inputs += [with_mask_of(file, request).mask_name or file for file in args.files]
     saving.check_outputs(outputs, inputs, request)
     if args.mesh:  # A bad one would fail only after the work.
-        read_mesh(Path(args.mesh))
+        mesh = read_mesh(Path(args.mesh))
+        if args.save_materials:
+            check_takes_materials(mesh, Path(args.mesh))
     if args.model:  # A bad one would fail every scan.
         ScanModel.load(args.model)
     if args.files:

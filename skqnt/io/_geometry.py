@@ -30,12 +30,17 @@ def write_map(path: Path, map: WindowMap) -> None:
     fields = in_xyz_order(map)
     if path.suffix.lower() == ".vtu":
         return _write_vtu(path, map, fields)
-    columns = {
+    columns = columns_in_xyz(fields)
+    write_csv(path, list(columns), [columns])
+
+
+def columns_in_xyz(fields: dict[str, Array]) -> dict[str, Array]:
+    """Return a column for each component of some rows in x, y, z order, named as ``qnt_xy``."""
+    return {
         "_".join([name, "".join("xyz"[k] for k in index)]).rstrip("_"): values[:, *index]
         for name, values in fields.items()
         for index in np.ndindex(values.shape[1:])
     }
-    write_csv(path, list(columns), [columns])
 
 
 def in_xyz_order(map: WindowMap) -> dict[str, Array]:

@@ -26,9 +26,6 @@ _GZIP_LEVEL = 1
 
 def write_nrrd(path: Path, layers: Layers) -> None:
     """Write raw NRRD. Lengths become millimeters, which ITK takes them for whatever the unit."""
-    layers = _in_unit_of_scan(layers)
-    unit = standard_unit(layers.unit)
-    saved_unit = "mm" if unit in METERS and not _is_unit_ignored(layers) else unit
     dtype, ndim = layers.dtype.newbyteorder("<"), len(layers.shape)
     channels = [len(layers.images)] * (len(layers.images) > 1)
     fields = {
@@ -40,7 +37,7 @@ def write_nrrd(path: Path, layers: Layers) -> None:
         "encoding": "raw",
     }
     if layers.spacing is not None:
-        origin, steps = _frame(layers, saved_unit)
+        origin, steps, saved_unit = frame_in_itk(layers)
         directions = [_vector(step[:ndim]) for step in steps.T]
         fields |= {"space": "left-posterior-superior"} if ndim == 3 else {"space dimension": ndim}
         fields["space directions"] = " ".join(["none"] * len(channels) + directions)
@@ -83,6 +80,14 @@ def write_nifti(path: Path, layers: Layers) -> None:
         for image in layers.images:
             for _, slab in layers._replace(images=[image]).slabs():
                 file.write(slab.astype(dtype, copy=False).data)
+
+
+def frame_in_itk(layers: Layers) -> tuple[Array, Array, str | None]:
+    """Return the origin, the steps and their unit, for a format whose unit ITK ignores."""
+    layers = _in_unit_of_scan(layers)
+    unit = standard_unit(layers.unit)
+    unit = "mm" if unit in METERS and not _is_unit_ignored(layers) else unit
+    return *_frame(layers, unit), unit
 
 
 def _is_unit_ignored(layers: Layers) -> bool:

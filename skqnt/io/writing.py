@@ -21,12 +21,13 @@ from ._images import Layers, write_tiff, write_zarr
 from ._medical import write_nifti, write_nrrd
 from ._meshes import write_on_mesh
 from ._placement import Placement
+from ._solver_grids import data_of_mhd, write_mhd, write_vti
 from .scan import Scan
 
 if TYPE_CHECKING:
     import skqnt
 
-_IMAGE_ENDINGS = ".tif or .zarr, or .nrrd, .nii or .nii.gz"
+_IMAGE_ENDINGS = ".tif or .zarr, or .nrrd, .nii, .nii.gz, .mhd or .vti"
 
 
 def write(
@@ -45,11 +46,12 @@ def write(
     ----------
     path : str or path
         For an image, a ``.tif`` that Fiji opens at the right scale, a ``.zarr``, or for ITK and
-        3D Slicer a ``.nrrd``, ``.nii`` or ``.nii.gz``. For a map, a
+        3D Slicer a ``.nrrd``, ``.nii`` or ``.nii.gz``. For solvers, a ``.vti`` that DAMASK reads,
+        or a ``.mhd`` with its ``.raw`` beside it. For a map, a
         ``.vtu`` with a cell per window, in which windows that overlap share the space between
         their centers; or a ``.csv`` with a row per window, and columns named as ``qnt_xy``.
         ``.zarr``, NIfTI and ``.vtu`` need the ``io`` extra.
-    map : array_like, Scan, MinkowskiMap, OrientationMap or TracedFibers
+    map : array_like, Scan, TracedFibers, or any map
         An image is 2D or 3D, of any size, and is read slab by slab. The phases that
         `restore_phases` finds in a volume become channels, and bool becomes 0 and 255.
         A map's vectors and tensors are written in x, y, z order, where x is the last array axis.
@@ -60,9 +62,11 @@ def write(
     unit : str, optional
         Its unit.
     mesh : str or path, optional
-        A mesh that meshio reads. The map's tensor and volume fraction are averaged over each of its
-        elements, and written with it, in the format that `path` ends in. Its points are x, y, z in
-        the map's unit of length, with the first voxel's center at zero.
+        An Abaqus input file, or a mesh that meshio reads. Its points are x, y, z in the map's unit
+        of length, with the first voxel's center at zero. The map is averaged over each element.
+        `path` is then a ``.vtu``, ``.vtk`` or ``.msh`` with the mesh, or a ``.csv`` by element
+        number. For a map of stiffness or conductivity, an ``.inp`` gives each element its material
+        and orientation in Abaqus or CalculiX.
 
     Examples
     --------
@@ -83,7 +87,7 @@ def write(
     if isinstance(map, Result) and (spacing is not None or unit is not None):
         raise TypeError("a map has its own spacing; spacing and unit are for images")
     if isinstance(map, WindowMap):
-        return write_map(path, map) if mesh is None else write_on_mesh(path, map, Path(mesh))
+        return write_map(path, map) if mesh is None else write_on_mesh(path, [map], Path(mesh))
     if hasattr(map, "centerlines"):
         return write_lines(path, map.centerlines, map.table)
     if path.suffix.lower() in (".vtu", ".csv"):
@@ -117,7 +121,10 @@ def write_layers(
     images = [check_image(image, may_be_color=False) for image in images]
     if unit is not None and spacing is None:
         raise ValueError("unit needs a spacing")
-    if path.exists() and any(map(path.samefile, files_behind(images[0]))):
+    written = [path, data_of_mhd(path)] if writer is write_mhd else [path]
+    if any(
+        own.samefile(file) for own in written if own.exists() for file in files_behind(images[0])
+    ):
         raise ValueError(f"will not overwrite {path}, from which the image is read")
     lengths = None if spacing is None else check_spacing(spacing, images[0].ndim)
     writer(path, Layers(images, lengths, unit, is_result, placement))
@@ -131,8 +138,10 @@ def image_writer(path: Path) -> Callable[[Path, Layers], None]:
     if path.name.lower().endswith((".nii", ".nii.gz")):
         require("nibabel", "io", "Writing NIfTI")
         return write_nifti
-    if path.suffix.lower() == ".nrrd":
-        return write_nrrd
+    if writer := {".nrrd": write_nrrd, ".mhd": write_mhd, ".vti": write_vti}.get(
+        path.suffix.lower()
+    ):
+        return writer
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise ValueError(f"an image's path must end in {_IMAGE_ENDINGS}, got {path.name!r}")
     return write_tiff

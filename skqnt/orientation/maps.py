@@ -40,6 +40,8 @@ class OrientationMap(WindowMap):
         For a profile through a volume, the main axis's angle in degrees in the plane of the other
         two array axes, from the first of those toward the second. It runs from -67.5 to 112.5, so
         that no usual ply lies at the limit.
+    phase : {'bright', 'dark'} or None
+        Which phase was taken for the fibers.
     """
 
     orientation: Array
@@ -49,6 +51,7 @@ class OrientationMap(WindowMap):
     spacing: tuple[float, ...]
     image_shape: tuple[int, ...] | None = None
     volume_fraction: Array | None = None
+    phase: str | None = None
 
     @property
     def ply_angle(self) -> Array | None:
@@ -143,6 +146,7 @@ def measure_orientation_map(planned: Planned, windows: Windows) -> OrientationMa
         spacing=segmentation.spacing,
         image_shape=segmentation.shape,
         volume_fraction=_fractions(segmentation, task.options, windows),
+        phase="bright" if segmentation.is_brightest else "dark",
     )
     return result._stamped(task.options.unit, task.options.ndim, segmentation.findings)
 

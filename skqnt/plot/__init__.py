@@ -1,5 +1,6 @@
 """Figures of tensors, maps, orientation fields and regions. They need matplotlib."""
 
+from ._moduli import young_modulus
 from .directions import pole_figure, profile
 from .fields import orientation_colors
 from .glyphs import glyph_map, tensor_glyph
@@ -12,4 +13,5 @@ __all__ = [
     "profile",
     "shape_diagram",
     "tensor_glyph",
+    "young_modulus",
 ]

@@ -52,7 +52,7 @@ def profile(
     if isinstance(result, MinkowskiProfile):
         check_choice("axis, for this profile,", axis, (None, result.along))
         return draw_trends({"": result}, COLORS, axes_or_new(ax))
-    if not isinstance(result, WindowMap):
+    if not isinstance(result, WindowMap) or not result._values().keys() & {"qnt", "orientation"}:
         raise TypeError("result must come from minkowski_map, orientation_map or minkowski_profile")
     (name, tensors), (_, weights), *_ = result._values().items()
     ndim = weights.ndim

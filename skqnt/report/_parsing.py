@@ -105,3 +105,8 @@ def strokes(text: str) -> str | dict[int, str]:
         return text
     pairs = (part.partition("=") for part in re.split(r",(?=-?\d+=)", text))
     return {int(number): file for number, _, file in pairs}
+
+
+def materials(text: str) -> tuple[float | tuple[float, ...], ...]:
+    """Return each phase's numbers, which colons join."""
+    return tuple(numbers(part.replace(":", ",")) for part in text.split(","))

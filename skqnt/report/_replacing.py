@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..io._geometry import ORDER_COMMENT
 from ..io._marks import ends_of, is_figure, is_result
+from ..io._solver_grids import is_data_of_mhd
 from ..io.scan import SLICE_SUFFIXES
 from ..scans.model import FILE_MARK
 
@@ -62,4 +63,6 @@ MESH = Kind("a mesh", lambda path: b"<VTKFile" in ends_of(path) or _is_text(path
 MESH_BESIDE = Kind("a mesh of skqnt's", lambda path: ORDER_COMMENT.encode() in ends_of(path))
 FIGURE = Kind("a figure of skqnt's", _is_figure)
 IMAGE = Kind("a result of skqnt's", is_result)
+CARDS = Kind("an include file of skqnt's", is_result)
+DATA_OF_HEADER = Kind("the voxels of a saved .mhd", is_data_of_mhd)
 MODEL = Kind("a scan model", lambda path: FILE_MARK.encode() in ends_of(path))

@@ -30,7 +30,7 @@ _OUTPUTS = {
     ".vtu": "vtk",
     ".tif": "save",
     ".tiff": "save",
-    **dict.fromkeys([".zarr", ".nrrd", ".nii", ".nii.gz"], "save"),
+    **dict.fromkeys([".zarr", ".nrrd", ".nii", ".nii.gz", ".vti", ".mhd"], "save"),
 }
 
 
@@ -114,7 +114,8 @@ class Report(Analysis):
         path : str or path
             ``.html`` is the page, and ``.json`` all fields. ``.csv`` is the main table; any others
             go to files beside it, as ``rock_summary.csv`` does for ``rock.csv``. ``.tif``,
-            ``.zarr``, ``.nrrd`` and ``.nii`` are the labels, or else the fractions. ``.vtu`` is the
+            ``.zarr``, ``.nrrd`` and ``.nii`` are the labels, or else the fractions; for solvers,
+            ``.vti`` and ``.mhd`` have each voxel's phase in place of those. ``.vtu`` is the
             map or the center lines, and ``.png``, ``.pdf`` or ``.svg`` a figure of all pictures.
         """
         from . import figure, saving
@@ -132,6 +133,27 @@ class Report(Analysis):
         saving.check_outputs(outputs, saving.inputs_of(self), self.request)
         pictures = [figure.pictures_of(self)] if outputs.report else []
         saving.save(outputs, [self], pictures, self._call())
+
+    def save_elements(self, path: str | os.PathLike[str], mesh: str | os.PathLike[str]) -> None:
+        """Write the map and any estimated properties, averaged over each element of a mesh.
+
+        Parameters
+        ----------
+        path : str or path
+            A ``.csv`` by element number, a ``.vtu``, or an ``.inp`` with each element's material
+            for Abaqus or CalculiX.
+        mesh : str or path
+            As in `skqnt.io.write`.
+        """
+        from . import saving
+
+        if not self.request.window:
+            raise ValueError("this report has no map; pass window to analyze")
+        flags = {".inp": "save_materials", ".vtu": "vtk"}
+        outputs = Outputs(
+            **{flags.get(Path(path).suffix.lower(), "save_elements"): os.fspath(path)}
+        )
+        saving.save(outputs, [self], [], "", os.fspath(mesh))
 
     def save_mask(self, path: str | os.PathLike[str]) -> None:
         """Write the mask in one of the formats that `save` has for images."""

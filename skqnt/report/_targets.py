@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .._shared.alerts import require
 from .._shared.drafts import is_stream
+from ..io._solver_grids import data_of_mhd
 from ..io._zarr import OWN_STORE, is_zarr, stray_file
 from ..io.writing import files_behind, image_writer
 from . import _replacing, page
@@ -31,6 +32,8 @@ _KINDS = {
     "save_mask": _replacing.IMAGE,
     "save_model": _replacing.MODEL,
     "save_thickness": _replacing.IMAGE,
+    "save_elements": _replacing.TABLE,
+    "save_materials": _replacing.CARDS,
 }
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
 
@@ -50,8 +53,8 @@ def check_outputs(outputs: Outputs, inputs: Sequence[str], request: Request | No
         raise ValueError(f"cannot write a workbook {outputs.csv}; spreadsheets open a .csv too")
     for path, kind in targets:
         check_output(path, inputs, kind is _replacing.IMAGE, kind)
-    if outputs.vtk:
-        require("meshio", "io", "--vtk")
+    if outputs.vtk or outputs.save_elements or outputs.save_materials:
+        require("meshio", "io", "--vtk" if outputs.vtk else "--mesh")
     if outputs.report:
         page.check_libraries()
 
@@ -61,6 +64,8 @@ def _targets(outputs: Outputs, request: Request | None) -> Iterator[tuple[str, K
     for flag, path in dataclasses.asdict(outputs).items():
         if path:
             yield path, _KINDS[flag]
+        if path and path.lower().endswith(".mhd"):
+            yield str(data_of_mhd(Path(path))), _replacing.DATA_OF_HEADER
     if request and outputs.csv and not is_stream(outputs.csv):
         for name in _tables_beside(request):
             yield beside(outputs.csv, name), _replacing.TABLE_BESIDE

@@ -197,6 +197,8 @@ class Outputs:
     save_mask: str | None = None
     save_model: str | None = None
     save_thickness: str | None = None
+    save_elements: str | None = None
+    save_materials: str | None = None
 
 
 def is_outline(mask: object) -> bool:

@@ -12,8 +12,10 @@ from .._engine.lazy import derived, read_inside
 from .._shared.aliases import Image
 from .._shared.drafts import is_stream, replacing
 from ..io import write
+from ..io._meshes import write_on_mesh
 from ..io.files import write_csv
 from ..io.writing import write_layers
+from ..scans.stacks import leading_phase
 from . import _replacing, page
 from ._results import Analysis, Failure
 from ._tables import sheets_of
@@ -54,10 +56,12 @@ def save(
         "vtk": lambda path: _save_geometry(path, last, mesh),
         "plot": lambda path: save_summary(path, last),
         "report": lambda path: _save_text(path, [page.to_html(reports, pictures, command)]),
-        "save": lambda path: write_image(Path(path), _measured_images(last)),
+        "save": lambda path: write_image(Path(path), _measured_images(last, path)),
         "save_mask": lambda path: write_image(Path(path), [last.mask]),
         "save_model": lambda path: _save_model(path, last),
         "save_thickness": lambda path: write_image(Path(path), [_thickness(last)]),
+        "save_elements": lambda path: _save_on_mesh(path, last, mesh),
+        "save_materials": lambda path: _save_on_mesh(path, last, mesh),
     }
     errors = []
     for flag, path in dataclasses.asdict(outputs).items():
@@ -88,9 +92,11 @@ def fractions_of(report: Analysis) -> list[Image]:
     ]
 
 
-def _measured_images(report: Analysis) -> list[Image]:
-    """Return the labels if there are any, and otherwise the fractions."""
-    if (labels := report.labels) is None:
+def _measured_images(report: Analysis, path: str) -> list[Image]:
+    """Return the labels if there are any, and otherwise the fractions; for a solver, the phases."""
+    if (labels := report.labels) is None and path.lower().endswith((".vti", ".mhd")):
+        return [_phase_indices(report)]
+    if labels is None:
         return fractions_of(report)
     rows = report.objects or getattr(report.results, "traces", None)
     is_few = rows is not None and len(rows.table["label"]) < 2**16
@@ -98,11 +104,34 @@ def _measured_images(report: Analysis) -> list[Image]:
     return [derived(read, labels, np.uint16 if is_few else labels.dtype)]
 
 
+def _phase_indices(report: Analysis) -> Image:
+    """Return each voxel's phase, from 0 for the darkest. All outside the mask is one more."""
+    assert report.segmentation is not None
+    phases, mask = report.segmentation.each_phase, report.mask
+    leading = leading_phase(phases)
+
+    def read(box: tuple[slice, ...]) -> Image:
+        return leading[box] if mask is None else np.where(mask[box], leading[box], len(phases))
+
+    return derived(read, leading, np.uint8)
+
+
+def _save_on_mesh(path: str, report: Analysis, mesh: str | None) -> None:
+    """Write the map, and any properties that were estimated from it."""
+    assert mesh is not None
+    properties = (getattr(report.results, name, None) for name in ("stiffness", "conductivity"))
+    maps = [report.results.map, *(found.map for found in properties if found)]
+    write_on_mesh(Path(path), maps, Path(mesh))
+
+
 def _save_geometry(path: str, report: Analysis, mesh: str | None) -> None:
     """Write the map or the center lines. If there are both, the lines go beside the map."""
     windows, traces = report.results.map, getattr(report.results, "traces", None)
     if windows is not None:
-        write(path, windows, mesh=mesh)
+        if mesh is None:
+            write(path, windows)
+        else:
+            _save_on_mesh(path, report, mesh)
         path = beside(path, LINES)
     if traces is not None:
         write(path, traces)

@@ -135,6 +135,12 @@ class Segmentation:
         """Whether the measured phase is or includes the brightest, as a solid does in X-rays."""
         return self.phase.name in ("bright", *(phase.name for phase in self.phases[-1:]))
 
+    @property
+    def each_phase(self) -> tuple[Phase, ...]:
+        """All phases from dark to bright, also of an image that has two."""
+        own, other = self.phase, self.phase.complement()
+        return self.phases or ((own, other) if own.name == "dark" else (other, own))
+
     def number_of(self, phase: Phase) -> str | float:
         """Return what the user calls a phase. With strokes, an index becomes their value."""
         is_painted = self.model and self.model.painted and not isinstance(phase.name, str)

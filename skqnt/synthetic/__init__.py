@@ -1,5 +1,7 @@
 """Generated microstructures whose true values are known."""
 
+from ._fields import RandomField, random_field
+from ._twins import like
 from .bodies import ball, box, cylinder, ellipsoid, torus
 from .fibers import FiberComposite, Fibers, fiber_composite
 from .grains import sand_grain
@@ -15,6 +17,7 @@ __all__ = [
     "FiberComposite",
     "Fibers",
     "PackingError",
+    "RandomField",
     "SandCore",
     "ball",
     "box",
@@ -22,6 +25,8 @@ __all__ = [
     "cylinder",
     "ellipsoid",
     "fiber_composite",
+    "like",
+    "random_field",
     "sand_core",
     "sand_grain",
     "scan",

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._shared.aliases import Array
 from .._shared.findings import note
 from .._shared.options import check_count, check_number, check_per_axis
 from .._shared.tensors import check_unit_tensors
+from ..morphology.sizes import SizeDistribution
 from ._arcs import Arcs
+from ._sizes import log_normal, measured_quantiles
 from .checks import check_fraction, check_length, check_shape
 from .packing import Packing, PackingError
 from .results import Exact
@@ -25,8 +26,6 @@ _TRIALS = 200  # The places that are tried for each new fiber.
 _MOST_FIBERS = 100_000
 #: Maximum standard deviation of lengths or diameters, as a share of their mean.
 _MAX_SPREAD = 1.0
-#: The distributions are cut at so many standard deviations of the logarithm.
-_CUTOFF = 2.5
 #: Maximum distance between two points of a center line, in diameters.
 _POINT_SPACING = 0.5
 
@@ -134,13 +133,14 @@ def fiber_composite(
     shape: tuple[int, ...],
     *,
     diameter: float,
-    aspect_ratio: float,
+    aspect_ratio: float | None = None,
     volume_fraction: float,
     orientation: ArrayLike | None = None,
     min_distance: float = 0.01,
     length_spread: float = 0,
     diameter_spread: float = 0,
     curvature: float = 0,
+    lengths: ArrayLike | SizeDistribution | None = None,
     depth: int = 1,
     rng: int | np.random.Generator | None = None,
 ) -> FiberComposite:
@@ -156,8 +156,8 @@ def fiber_composite(
         The shape of the 3D cell.
     diameter : float
         In voxels.
-    aspect_ratio : float
-        The fibers' length over their diameter.
+    aspect_ratio : float, optional
+        The fibers' length over their diameter. Give either this or `lengths`.
     volume_fraction : float
         Met to the nearest whole fiber.
     orientation : array_like, shape (3, 3), optional
@@ -171,6 +171,9 @@ def fiber_composite(
     curvature : float, optional
         Bend each fiber to an arc of this curvature, in 1 / voxels and in a random plane.
         `orientation` is then that of the lines between their ends.
+    lengths : array_like or SizeDistribution, optional
+        Measured lengths in voxels, such as the ``length_distribution`` of `skqnt.trace_fibers`. The
+        fibers get that distribution, however many they are.
     depth : int, optional
         The gray depth, as in `ellipsoid`.
     rng : int or numpy.random.Generator, optional
@@ -197,7 +200,13 @@ def fiber_composite(
     """
     shape, depth = check_shape(shape, (3,)), check_count("depth", depth)
     diameter = check_length("diameter", diameter)
-    length = diameter * check_length("aspect_ratio", aspect_ratio)
+    if (aspect_ratio is None) == (lengths is None) or (lengths is not None and length_spread):
+        raise ValueError("give either aspect_ratio, with any length_spread, or lengths")
+    quantiles = None if lengths is None else measured_quantiles(lengths)
+    if quantiles:
+        length = float(quantiles(_MOST_FIBERS).mean())
+    else:
+        length = diameter * check_length("aspect_ratio", aspect_ratio)
     volume_fraction = check_fraction("volume_fraction", volume_fraction)
     (gap,) = check_per_axis("min_distance", min_distance, 1)
     if gap < 0:
@@ -210,7 +219,7 @@ def fiber_composite(
     length_spread = check_number("length_spread", length_spread, 0, _MAX_SPREAD)
     diameter_spread = check_number("diameter_spread", diameter_spread, 0, _MAX_SPREAD)
     curvature = check_number("curvature", curvature)
-    mean_square = diameter**2 * np.mean(_log_normal(_MOST_FIBERS, diameter_spread) ** 2)
+    mean_square = diameter**2 * np.mean(log_normal(_MOST_FIBERS, diameter_spread) ** 2)
     share = np.pi / 4 * mean_square * length / math.prod(shape)
     count = round(volume_fraction / share)
     if not 1 <= count <= _MOST_FIBERS:
@@ -223,9 +232,11 @@ def fiber_composite(
     cell = np.array(shape, float)
     diameters, lengths = np.full(count, diameter), np.full(count, length)
     if length_spread:  # The longest come first, while there is room.
-        lengths = length * _log_normal(count, length_spread)[::-1]
+        lengths = length * log_normal(count, length_spread)[::-1]
+    elif quantiles:
+        lengths = quantiles(count)[::-1] * (length / quantiles(count).mean())
     if diameter_spread:
-        diameters = diameter * random.permutation(_log_normal(count, diameter_spread))
+        diameters = diameter * random.permutation(log_normal(count, diameter_spread))
     if curvature * lengths.max() > np.pi:
         raise ValueError(
             f"a curvature of {curvature:g} bends the longest fiber by more than half a turn"
@@ -269,14 +280,6 @@ def fiber_composite(
             "few_fibers", f"with {count} fibers the orientation is {miss:.1%} off the one asked for"
         )
     return composite
-
-
-def _log_normal(count: int, spread: float) -> Array:
-    """Return ascending, evenly spaced quantiles with the mean 1."""
-    tail = special.ndtr(-_CUTOFF)
-    deviates = special.ndtri(tail + (1 - 2 * tail) * (np.arange(count) + 0.5) / count)
-    values = np.exp(math.sqrt(math.log1p(spread**2)) * deviates)
-    return np.asarray(values / values.mean())
 
 
 def _with_roomy_places(packing: Packing, arcs: Arcs, random: np.random.Generator) -> Array:

@@ -156,7 +156,9 @@ def assert_callable_as(new, old, name):
     assert by_position[0][: len(by_position[1])] == by_position[1], name
     # A keyword may gain a position.
     keywords = [[n, "KEYWORD_ONLY", d] for n, k, d in new["parameters"] if k.endswith("KEYWORD")]
-    assert all(p in new["parameters"] + keywords for p in old["parameters"]), name
+    # And one that was required may gain a default.
+    required = [[n, k, EMPTY] for n, k, _ in new["parameters"]]
+    assert all(p in new["parameters"] + keywords + required for p in old["parameters"]), name
     added = [parameter for parameter in new["parameters"] if parameter not in old["parameters"]]
     assert all(default != EMPTY for _, _, default in added), name
     assert set(old.get("members", ())) <= set(new.get("members", ())), name

@@ -78,6 +78,8 @@ class TracedFibers(Result):
         The traces with two true ends that are shorter. They have no row and no label.
     speck_share : float
         The share of the fibers' phase that those specks hold.
+    volume_fraction : float
+        That phase's share of the image, or of the mask.
     findings : tuple of Finding
         What was warned of.
     """
@@ -97,6 +99,7 @@ class TracedFibers(Result):
     min_length: float = np.nan
     speck_count: int = 0
     speck_share: float = 0.0
+    volume_fraction: float = np.nan
 
     def __repr__(self) -> str:
         return described(self, brief=True)
@@ -246,6 +249,7 @@ def measure_traces(
         min_length=sorting.min_length,
         speck_count=int(sorting.is_speck.sum()),
         speck_share=float(painted.shares[sorting.is_speck].sum()),
+        volume_fraction=float(fibers.volume_fraction),
     )
     return result._stamped(options.unit, ndim)
 

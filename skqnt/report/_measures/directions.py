@@ -128,7 +128,10 @@ def fiber_method(job: Job) -> Method:
 
     estimator = job.request.estimator
     has_own_filter = is_chosen(estimator.filter, estimator.sigma)
-    return Method(order=job.request.order or 2, has_own_filter=has_own_filter)
+    return Method(
+        order=job.request.order or (2 if job.request.elastic is None else 4),
+        has_own_filter=has_own_filter,
+    )
 
 
 def _compute_orientation(job: Job) -> object:
