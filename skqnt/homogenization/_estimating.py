@@ -20,10 +20,10 @@ from ._results import Conductivity, ConductivityMap, Stiffness, StiffnessMap
 from ._structures import Measured, Structure, structure_of
 
 # These were fitted to the solvers' results, on real and on generated structures.
-#: The self-consistent estimate is off by up to this share of the gap between its bounds.
-_ERROR_PER_GAP = 0.2
+#: The self-consistent estimate is usually off by less than this share of the gap between its bounds.
+_ERROR_PER_GAP = 0.25
 #: That of Mori and Tanaka by this share of what the fibers add, times their volume fraction.
-_ERROR_PER_CROWDING = 1.0
+_ERROR_PER_CROWDING = 1.15
 #: An estimate that may be off by more than this share is warned of.
 _MAX_UNCERTAINTY = 0.15
 

@@ -16,7 +16,7 @@ from ._grid import Field, Grid, Index
 #: The iteration ends when the energy is estimated to be within this share of its limit.
 _TOLERANCE = 1e-3
 #: That estimate is what the last so many steps gained, or the last so large a share of all steps.
-_LEAST_STEPS, _LAST_SHARE = 3, 0.2
+_LEAST_STEPS, _LAST_SHARE = 5, 0.2
 #: An energy that has fallen to this share of its start is zero, as far as single precision tells.
 _NO_ENERGY = 2e-6
 #: The voxels that one thread works on at a time, so that its temporary arrays stay in the cache.

@@ -139,7 +139,7 @@ def maps():
 
 
 def peak():
-    setup = "image = noise(256); skqnt.homogenization.solve_stiffness(image[:9], [0, (1, 0)], max_steps=1)"
+    setup = "image = noise(256); skqnt.homogenization.solve_conductivity(image[:9], (1, 2))"
     memory(
         "conductivity 1:25, 256³", setup, "skqnt.homogenization.solve_conductivity(image, (1, 25))"
     )

@@ -228,7 +228,7 @@ def test_damask_and_itk_read_the_phases(shape):
 
 def test_the_raw_file_beside_a_header_is_nobody_elses():
     Path("scan.raw").write_bytes(b"\1\2")
-    for save in skqnt.analyze(np.eye(9) > 0).save, lambda name: write(name, np.eye(9)):
+    for save in skqnt.analyze(blobs((40, 40))).save, lambda name: write(name, np.eye(9)):
         with pytest.raises(FileExistsError, match="will not overwrite scan"):
             save("scan.mhd")
     assert Path("scan.raw").read_bytes() == b"\1\2" and not Path("scan.mhd").exists()

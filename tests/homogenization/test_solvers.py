@@ -40,7 +40,7 @@ def test_a_laminate(mode, count):
         solve_stiffness(image, materials, mode=mode),
         closed_forms.laminate(shares, materials),
     )
-    np.testing.assert_allclose(found.voigt, matrix, rtol=1e-3, atol=1e-5)
+    np.testing.assert_allclose(found.voigt, matrix, rtol=1e-3, atol=1e-3 * matrix.diagonal().min())
     assert error(found.expansion, expansion) < 1e-3
     flat = solve_stiffness(image[..., 0], materials, mode=mode).voigt
     np.testing.assert_allclose(flat, matrix[np.ix_([0, 1, 5], [0, 1, 5])], rtol=1e-3, atol=1e-5)

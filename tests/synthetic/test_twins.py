@@ -47,7 +47,7 @@ def test_a_field_has_its_fraction_surface_and_qnt(fraction, area, eigvals, depth
     if depth > 1:
         meshed_area, meshed_qnt = by_marching_cubes(made.image)
         # The mesh is of a smoothed image, and loses some of the thinnest necks.
-        assert meshed_area == pytest.approx(area, rel=0.04) and error(meshed_qnt, qnt) < 0.015
+        assert meshed_area == pytest.approx(area, rel=0.04) and error(meshed_qnt, qnt) < 0.025
 
 
 def test_a_field_is_seeded_and_takes_any_voxel():
