@@ -51,6 +51,8 @@ def folder(tmp_path_factory):
     tifffile.imwrite(folder / "probabilities.tif", ndimage.gaussian_filter(np.float32(body), 1))
     for name in "scanner", "painted":  # The commands that save these may run later.
         skqnt.fit_scan(images["rock"], strokes=strokes).save(folder / f"{name}.json")
+    nodes = "1, 0, 0, 0\n2, 60, 0, 0\n3, 0, 60, 0\n4, 0, 0, 60\n"
+    (folder / "part.inp").write_text(f"*NODE\n{nodes}*ELEMENT, TYPE=C3D4\n1, 1, 2, 3, 4\n")
     (folder / "masks").mkdir()
     for name in "rock", "cement":
         tifffile.imwrite(folder / f"masks/{name}.tif", np.indices(body.shape)[1] < 50)

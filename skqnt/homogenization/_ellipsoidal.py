@@ -35,7 +35,12 @@ class Estimates(NamedTuple):
 
 def with_soft_pores(values: Array) -> Array:
     """Return the phases' moduli or conductivities, of which none is 0."""
-    return np.asarray(np.maximum(values, PORE * values.max()))
+    return np.where(values > 0, values, PORE * values.max())
+
+
+def zero_level(values: Array) -> float:
+    """Return the level under which a result is only what is left of the pores' stand-ins."""
+    return 0.0 if values.all() else NEGLIGIBLE * float(values.max())
 
 
 def conductivities_on_axes(variances: Array, fractions: Array, conductivities: Array) -> Estimates:
@@ -50,7 +55,7 @@ def conductivities_on_axes(variances: Array, fractions: Array, conductivities: A
 
     every = np.arange(len(variances))
     lower, upper = (estimate(every, np.full((1, 3), end)) for end in (each.min(), each.max()))
-    return Estimates(_settled(estimate, upper, each.max()), lower, upper)
+    return Estimates(_settled(estimate, upper, zero_level(conductivities)), lower, upper)
 
 
 def stiffness_on_axes(variances: Array, fractions: Array, materials: Materials) -> Estimates:
@@ -81,7 +86,7 @@ def stiffness_on_axes(variances: Array, fractions: Array, materials: Materials) 
     reference = _settled(
         lambda rows, medium: _isotropic_part(estimate(rows, medium)[0]),
         _isotropic_part(upper),
-        moduli.max(),
+        zero_level(materials.shear),
     )
     value, thermal_stress = estimate(every, reference)
     return Estimates(value, lower, upper, thermal_stress)
@@ -106,15 +111,15 @@ def _isotropic_part(matrices: Array) -> Array:
     return np.column_stack([bulk, (np.einsum("nii", matrices) - 3 * bulk) / 10])
 
 
-def _settled(improve: Callable[[Array, Array], Array], start: Array, largest: float) -> Array:
+def _settled(improve: Callable[[Array, Array], Array], start: Array, zero: float) -> Array:
     """Return the medium that `improve` leaves as it is, in each row."""
     media, rows = start.copy(), np.arange(len(start))
     for _ in range(_MAX_ROUNDS):
         if not len(rows):
             break
-        improved = improve(rows, media[rows]).clip(PORE * largest)
+        improved = improve(rows, media[rows])
         is_moving = np.abs(improved - media[rows]) > _TOLERANCE * improved
-        is_moving &= improved > NEGLIGIBLE * largest / 100
+        is_moving &= improved > zero / 100
         media[rows] = improved
         rows = rows[is_moving.any(axis=1)]
     return media

@@ -13,14 +13,20 @@ from .._shared.findings import Collector, note
 from .._shared.maps import WindowMap
 from .._shared.notation import PAIRS, from_mandel, from_mandel_vector, mandel_rotation
 from ..orientation._tracing.traced import TracedFibers
-from ._ellipsoidal import NEGLIGIBLE, Estimates, conductivities_on_axes, stiffness_on_axes
+from ._ellipsoidal import (
+    NEGLIGIBLE,
+    Estimates,
+    conductivities_on_axes,
+    stiffness_on_axes,
+    zero_level,
+)
 from ._materials import Material, check_conductivities, check_materials, check_phase_count
 from ._mori_tanaka import Fibers, conductivity_of_fibers, stiffness_of_fibers
 from ._results import Conductivity, ConductivityMap, Stiffness, StiffnessMap
 from ._structures import Measured, Structure, structure_of
 
 # These were fitted to the solvers' results, on real and on generated structures.
-#: The self-consistent estimate is usually off by less than this share of the gap between its bounds.
+#: The self-consistent estimate is mostly within this share of the gap between its bounds.
 _ERROR_PER_GAP = 0.25
 #: That of Mori and Tanaka by this share of what the fibers add, times their volume fraction.
 _ERROR_PER_CROWDING = 1.15
@@ -80,7 +86,7 @@ def estimate_conductivity(
                 rows.axes * values[:, None] @ rows.axes.swapaxes(1, 2) for values in principal
             )
             found = Estimates(*(tensors[:, :ndim, :ndim] for tensors in turned))
-        found = _without_noise(found, each.max())
+        found = _without_noise(found, zero_level(each))
         each_matrix = np.multiply.outer(each, np.eye(ndim))
         shared = _shared_fields(structure, found, each_matrix, "solve_conductivity")
     tensor, lower, upper = map(structure.on_grid, found[:3])
@@ -143,7 +149,7 @@ def estimate_stiffness(
             found = _turned(
                 stiffness_on_axes(rows.variances, rows.fractions, each), rows.axes, ndim
             )
-        found = _without_noise(found, each.matrices().max())
+        found = _without_noise(found, zero_level(each.shear))
         shared = _shared_fields(structure, found, each.matrices(ndim), "solve_stiffness")
     expansion = None
     if each.expansion is not None and found.thermal_stress is not None:
@@ -170,9 +176,9 @@ def _turned(found: Estimates, axes: Array, ndim: int) -> Estimates:
     return Estimates(value, lower, upper, np.einsum("nij,nj->ni", rotation, found.thermal_stress))
 
 
-def _without_noise(found: Estimates, largest: float) -> Estimates:
+def _without_noise(found: Estimates, zero: float) -> Estimates:
     """Return with zeros what is left of the pores' stand-ins."""
-    value, lower, upper = (np.where(abs(x) < NEGLIGIBLE * largest, 0.0, x) for x in found[:3])
+    value, lower, upper = (np.where(abs(x) < zero, 0.0, x) for x in found[:3])
     return Estimates(value, lower, upper, found.thermal_stress)
 
 

@@ -144,7 +144,9 @@ def _means(equations: Equations, phases: Array, values: Array, load: int) -> Sol
                 _weights(n, k in axes)[part]
                 for k, (n, part) in enumerate(zip(grid.shape, box, strict=True))
             ]
-            sums.append([_weighted_sum(part, weights) for part in component])
+            sums.append(
+                [_weighted_sum(part, weights) for part in (*component, np.multiply(*component))]
+            )
             if not axes:
                 own = phases[box[0].start - 1 : box[0].stop - 1]
                 strain = component.strain[tuple(map(slice, own.shape))]
@@ -154,7 +156,8 @@ def _means(equations: Equations, phases: Array, values: Array, load: int) -> Sol
     sums, dilatations = (
         np.sum(parts, axis=0) for parts in zip(*_in_slabs(grid, add_up), strict=True)
     )
-    strain, stress = sums.T / phases.size
+    strain, stress, energies = sums.T / phases.size
+    stress[load] = energies.sum()  # They are equal, but the energy hardly feels rounding.
     return Solution(strain, stress, dilatations / phases.size, 0.0)
 
 

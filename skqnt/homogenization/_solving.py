@@ -31,6 +31,8 @@ from ._voxels import CONDUCTION_BYTES, ELASTICITY_BYTES, voxels_of, without_loos
 
 #: The default of `max_steps`. Pores take most: tens for a conductivity, hundreds for a strain.
 MAX_STEPS = 2000
+#: Beyond this ratio of two properties, single precision takes the smaller for 0.
+_MAX_CONTRAST = 1e5
 _MODES = ("nearest", "wrap")
 
 
@@ -170,6 +172,7 @@ def conductivity_on_voxels(
 ) -> Conductivity:
     """Solve for the phases of a segmentation."""
     ndim, scale = options.ndim, each.max()
+    _check_contrast("conductivities", each)
     axes = range(ndim) if axis is None else [check_choice("axis", axis, range(-ndim, ndim)) % ndim]
     voxels = voxels_of(segmentation, options, "conductivities", len(each), CONDUCTION_BYTES)
     phases, is_joined = without_loose_pieces(voxels.phases, each > 0, options)
@@ -193,6 +196,7 @@ def stiffness_on_voxels(
 ) -> Stiffness:
     """Solve for the phases of a segmentation."""
     ndim, scale, count = options.ndim, each.shear.max(), len(PAIRS[options.ndim])
+    _check_contrast("moduli", each.shear)
     voxels = voxels_of(segmentation, options, "materials", len(each.bulk), ELASTICITY_BYTES)
     phases, is_joined = without_loose_pieces(voxels.phases, each.shear > 0, options)
     scaled = Materials(each.bulk / scale, each.shear / scale, each.expansion)
@@ -232,6 +236,15 @@ def _segmented(image: Image, count: int, **keywords: object) -> tuple[Segmentati
             call.image, call.mask, call.options.spacing, phases[0], phases
         ), call.options
     return segment(call, Automatic(Restoration(default_phases=count))), call.options
+
+
+def _check_contrast(name: str, values: Array) -> None:
+    if (contrast := values.max() / values[values > 0].min()) > _MAX_CONTRAST:
+        raise ValueError(
+            f"the {name} differ by a factor of {contrast:.2g}, and the solver resolves up to "
+            f"{_MAX_CONTRAST:.0g}; if the largest's phase is connected, give 0 for the least, "
+            "and otherwise lower the largest, which then changes little"
+        )
 
 
 def _grid(phases: Array, options: Options) -> Grid:

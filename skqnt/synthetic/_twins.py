@@ -36,8 +36,8 @@ def like(
 
     Fibers give a `fiber_composite` with their fraction, diameter, lengths and orientation. Anything
     else gives a `random_field` with its fraction, surface and QNT. That keeps neither the shape of
-    the bodies nor how they are connected, so at a high contrast its properties can differ by a
-    quarter from the scan's, and with pores by more.
+    the bodies nor how they are connected, so at a high contrast its properties can differ by half
+    from the scan's, and with pores by more.
 
     Parameters
     ----------

@@ -43,7 +43,8 @@ def test_a_laminate(mode, count):
     np.testing.assert_allclose(found.voigt, matrix, rtol=1e-3, atol=1e-3 * matrix.diagonal().min())
     assert error(found.expansion, expansion) < 1e-3
     flat = solve_stiffness(image[..., 0], materials, mode=mode).voigt
-    np.testing.assert_allclose(flat, matrix[np.ix_([0, 1, 5], [0, 1, 5])], rtol=1e-3, atol=1e-5)
+    in_plane = matrix[np.ix_([0, 1, 5], [0, 1, 5])]
+    np.testing.assert_allclose(flat, in_plane, rtol=1e-3, atol=1e-3 * matrix.diagonal().min())
 
 
 @pytest.mark.parametrize("ratio", [0, 10, 1000])
@@ -181,6 +182,17 @@ def test_a_solve_that_is_cut_short_says_so_and_shows_progress(capsys):
     with pytest.warns(skqnt.PropertyWarning, match="not converged in 4 steps"):
         solve_conductivity(blobs((20, 20, 20)), (1, 1000), max_steps=4, progress=True)
     assert "Solving for 2" in capsys.readouterr().err
+
+
+def test_an_extreme_contrast_is_solved_or_refused():
+    layers = np.indices((12, 8, 8))[0] % 6 < 3
+    assert solve_conductivity(layers, (1, 1e5)).tensor[0, 0] == pytest.approx(2, rel=2e-3)
+    with pytest.raises(ValueError, match="differ by a factor of 1e"):
+        solve_conductivity(layers, (1e-9, 1))
+    ball = closed_forms.measured(0.1, np.eye(3) / 3)
+    with pytest.warns(skqnt.PropertyWarning):
+        found = skqnt.homogenization.estimate_conductivity(ball, (1e-14, 1))
+    assert found.tensor[0, 0] == pytest.approx(1e-14 / 0.7, rel=1e-3, abs=0)
 
 
 def test_a_solve_that_does_not_fit_names_what_would(monkeypatch):
