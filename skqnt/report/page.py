@@ -2,7 +2,6 @@
 
 import base64
 import math
-import numbers
 from collections.abc import Iterator, Sequence
 from importlib import resources
 from typing import NamedTuple
@@ -152,7 +151,8 @@ def _headline(view: View, entry: Entry) -> _Headline:
     ends = " to ".join(map(rounded, view.range_of(entry)))
     notes = [ends and f"range: {ends}", limits and f"95 %: {limits}", entry.note]
     note = "; ".join(filter(None, notes))
-    value = rounded(entry.value) if isinstance(entry.value, numbers.Real) else str(entry.value)  # type: ignore[arg-type]
+    parts = np.ravel(np.asarray(entry.value)).tolist()
+    value = ", ".join(rounded(x) if isinstance(x, int | float) else str(x) for x in parts)
     unit = _unit(entry.found.report, entry.quantity)
     return _Headline(entry.name, _capital(view.label(entry)), value, unit, note)
 
@@ -261,6 +261,8 @@ def _path(entry: Entry, path: str) -> str:
 
 
 def _number(value: object, path: str) -> Cell:
+    if isinstance(value, np.ndarray | tuple):  # One for each axis.
+        return Cell(", ".join(_number(part, "").text for part in value))
     if isinstance(value, bool | np.bool_):
         return Cell("yes" if value else "no", path)
     if isinstance(value, float | np.floating):

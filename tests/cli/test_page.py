@@ -19,7 +19,8 @@ HOSTILE = "<img src=x onerror=alert(1)> {{7}} & $x$.npy"
 JOBS = {
     "sizes": (
         lambda: scanned(shapes.gyroid((60,) * 3, 20), 0.7, 0.04),
-        "--restore --morphometry --resolution --intervals --objects --spacing 2 --unit <b>",
+        "--restore --morphometry --resolution --intervals --objects --spacing 2 --unit <b> "
+        "--elastic 3:0.35:8e-5 9:0.2:5e-6 --conductivity 0 1 --window 30",
     ),
     "phases": (
         lambda: multiphase.scanned_material("composite, 5 % voids", multiphase.SCANNERS[0]),

@@ -261,6 +261,7 @@ def test_the_command_takes_a_scan_of_fibers_to_a_mesh(command):
         "*CONDUCTIVITY" in Path("m.inp").read_text()
         and len(pd.read_csv("t_stiffness_map.csv")) == 2
     )
+    assert {"orientation-2-2", "orientation4-2-2-2-2"} <= set(found["map"])
     assert "by axis" in Path("p.html").read_text("utf-8")
 
 

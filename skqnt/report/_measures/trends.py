@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._shared.quantities import Quantity
+from ..._shared.results import as_columns
 from .. import _parsing
 from .._declaring import Columns, Field, Found, Job, Measure, Option, Panel, Remark, Role, Table
 from ..request import Request
@@ -18,8 +19,17 @@ if TYPE_CHECKING:
     from .._slices import Slice
 
 
-def _as_table(found: Found) -> object:
-    return found.result.to_table()
+def _as_table(found: Found) -> Columns:
+    """Return a profile's or a map's table. A fourth order stands after its second."""
+    table = dict(found.result.to_table())
+    fourth = [name for name in table if name.count("-") == 4]
+    if not fourth:
+        return table
+    second = found.result._second_order()
+    centers = {name: table.pop(name) for name in list(table) if name.startswith("center")}
+    last = {name.replace("orientation", "orientation4"): table.pop(name) for name in fourth}
+    second = as_columns({"orientation": second.reshape(-1, *second.shape[-2:])})
+    return centers | second | table | last
 
 
 def _check_profile(request: Request, shape: tuple[int, ...]) -> None:
@@ -89,7 +99,7 @@ def _compute_map(job: Job) -> object:
 
 def _brief_map(found: Found) -> Columns:
     """Return the windows' centers, where those differ, and the diagonals."""
-    table = found.result.to_table()
+    table = _as_table(found)
     centers = [name for name in table if name.startswith("center") and np.ptp(table[name]) > 0]
     wanted = re.compile(r"(qnt|orientation)-(.)-\2|volume_fraction|ply_angle")
     return {name: table[name] for name in (*centers, *filter(wanted.fullmatch, table))}
@@ -124,7 +134,7 @@ MAP = Measure(
             Quantity("windows"),
             csv_rank=2,
             brief=_brief_map,
-            added=lambda found: tuple(found.result._added_values()),
+            added=lambda found: (*found.result._added_values(), "orientation4"),
         ),
     ),
     pictures=_map_pictures,
