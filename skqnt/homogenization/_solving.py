@@ -27,7 +27,13 @@ from ._iterating import Solution, solve_load
 from ._materials import Material, Materials, check_conductivities, check_materials
 from ._mori_tanaka import layer_bounds
 from ._results import Conductivity, Stiffness
-from ._voxels import CONDUCTION_BYTES, ELASTICITY_BYTES, voxels_of, without_loose_pieces
+from ._voxels import (
+    CONDUCTION_BYTES,
+    ELASTICITY_BYTES,
+    note_if_steps_matter,
+    voxels_of,
+    without_loose_pieces,
+)
 
 #: The default of `max_steps`. Pores take most: tens for a conductivity, hundreds for a strain.
 MAX_STEPS = 2000
@@ -176,6 +182,7 @@ def conductivity_on_voxels(
     axes = range(ndim) if axis is None else [check_choice("axis", axis, range(-ndim, ndim)) % ndim]
     voxels = voxels_of(segmentation, options, "conductivities", len(each), CONDUCTION_BYTES)
     phases, is_joined = without_loose_pieces(voxels.phases, each > 0, options)
+    note_if_steps_matter(phases, each > 0)
     equations = Conduction(_grid(phases, options), phases, each / scale)
     loads = {k: (k,) for k in axes}
     solutions = _solve(equations, phases, loads, is_joined, max_steps, options)
@@ -199,6 +206,7 @@ def stiffness_on_voxels(
     _check_contrast("moduli", each.shear)
     voxels = voxels_of(segmentation, options, "materials", len(each.bulk), ELASTICITY_BYTES)
     phases, is_joined = without_loose_pieces(voxels.phases, each.shear > 0, options)
+    note_if_steps_matter(phases, each.shear > 0)
     scaled = Materials(each.bulk / scale, each.shear / scale, each.expansion)
     equations = Elasticity(_grid(phases, options), phases, scaled)
     solutions = _solve(

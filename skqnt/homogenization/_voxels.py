@@ -23,6 +23,9 @@ CONDUCTION_BYTES, ELASTICITY_BYTES = 45, 105
 _MAX_ROUNDING = 0.1
 #: A phase under this share of the image is not asked.
 _RARE_PHASE = 0.005
+#: Maximum share of a phase's voxels that are steps: they face a pore along every axis. Struts that
+#: are six voxels thick have as many. They are counted in a box of that side.
+_MAX_STEP_SHARE, _CHECKED_SIDE = 0.14, 200
 #: A crop that is advised leaves some of the memory free.
 _USABLE_MEMORY = 0.8
 
@@ -151,3 +154,22 @@ def without_loose_pieces(phases: Array, carries: Array, options: Options) -> tup
         spanning = np.setdiff1d(np.intersect1d(labels.take(0, axis), labels.take(-1, axis)), 0)
         is_kept[spanning], is_joined[axis] = True, len(spanning) > 0
     return np.where(is_kept[labels], phases, np.uint8(carries.argmin())), is_joined
+
+
+def note_if_steps_matter(phases: Array, carries: Array) -> None:
+    """Warn where slanted struts or channels are so thin that the voxels' stairs narrow them."""
+    if carries.all():
+        return
+    solid = carries[phases[Box.whole(phases.shape).part(_CHECKED_SIDE).slices]]
+    is_step, inner = solid.copy(), np.pad(solid, 1, "edge")
+    for axis in range(solid.ndim):
+        beside = (np.roll(inner, step, axis)[(slice(1, -1),) * solid.ndim] for step in (-1, 1))
+        is_step &= ~np.logical_and(*beside)
+    if (share := np.count_nonzero(is_step) / (np.count_nonzero(solid) or 1)) > _MAX_STEP_SHARE:
+        note(
+            "thin_bodies",
+            "the struts or channels are only a few voxels thick, so the solver's result may be too "
+            "low by 15% or more",
+            "scan more finely, or enlarge the volume fractions with skimage.transform.rescale",
+            step_share=share,
+        )

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 import skqnt
 from skqnt import synthetic
 from skqnt._engine import memory
+from skqnt._shared.findings import Collector
 from skqnt.homogenization import _voxels, solve_conductivity, solve_stiffness
 
 from ..media import field
@@ -182,6 +183,15 @@ def test_a_solve_that_is_cut_short_says_so_and_shows_progress(capsys):
     with pytest.warns(skqnt.PropertyWarning, match="not converged in 4 steps"):
         solve_conductivity(blobs((20, 20, 20)), (1, 1000), max_steps=4, progress=True)
     assert "Solving for 2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("side", "is_thin"), [(16, True), (48, False)])
+def test_thin_slanted_struts_warn(side, is_thin):
+    z, y, x = (np.indices((side,) * 3) + 0.5) * 2 * np.pi / side + 0.1
+    gyroid = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
+    with Collector(keep=True):
+        found = solve_conductivity(gyroid > np.quantile(gyroid, 0.8), (0, 1), mode="wrap", axis=0)
+    assert [finding.kind for finding in found.findings] == ["thin_bodies"] * is_thin
 
 
 def test_an_extreme_contrast_is_solved_or_refused():

@@ -28,6 +28,8 @@ RAW = scanned(IMAGE, 0.7, 0.04)
 OUTPUTS = {
     "mesh",
     "save_thickness",
+    "save_elements",
+    "save_materials",
     "json",
     "csv",
     "vtk",

@@ -150,7 +150,7 @@ def test_several_phases_report_their_fabric_and_intervals(command):
     "words",
     [
         ["a", "--interfaces", "--sigma", "2"],
-        ["a", "--interfaces", "--method", "learned"],
+        ["a", "--interfaces", "--method", "gradient"],
         ["a", "--filter", "none", "--sigma", "2"],
         ["--demo", "--channel", "0"],
     ],
