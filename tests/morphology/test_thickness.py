@@ -256,7 +256,9 @@ def two_readings_of_the_bone(data):
         pytest.param(
             "restored",
             "connectivity_density",
-            marks=pytest.mark.xfail(reason="a threshold without smoothing finds 30 % more loops"),
+            marks=pytest.mark.xfail(
+                strict=True, reason="a threshold without smoothing finds 30 % more loops"
+            ),
         ),
     ],
 )

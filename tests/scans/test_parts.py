@@ -123,7 +123,7 @@ def test_the_compartments_of_real_trabeculae(data, thickness, pores):
             {"axis": (0.643, 0, 0.766), "hole": 12},
             marks=[
                 pytest.mark.slow,
-                pytest.mark.xfail(reason="Ct.Ar is 5.1 % low, 1.3 by the hole"),
+                pytest.mark.xfail(strict=True, reason="Ct.Ar is 5.1 % low, 1.3 by the hole"),
             ],
         ),
         slow({"axis": (0.94, 0.2, 0.28), "length": 80}),
