@@ -47,7 +47,7 @@ def solve_conductivity(
     conductivities: ArrayLike,
     *,
     axis: int | None = None,
-    max_steps: int = 2000,
+    max_steps: int = MAX_STEPS,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -115,7 +115,7 @@ def solve_stiffness(
     image: Image,
     materials: Sequence[Material],
     *,
-    max_steps: int = 2000,
+    max_steps: int = MAX_STEPS,
     spacing: ArrayLike | None = None,
     mode: str = "nearest",
     mask: Image | None = None,
@@ -233,17 +233,13 @@ def _segmented(image: Image, count: int, **keywords: object) -> tuple[Segmentati
     """Return the phases of an image, or of a stack with the fractions of each."""
     values = as_image("image", image)
     is_stack = values.dtype.kind == "f" and values.shape[0] <= 4 and len(channels_of(values)) > 1
-    phases = split_stack(values, 0) if is_stack else ()
-    if phases:
-        image = (
-            image._replace(image=phases[0].values) if isinstance(image, Scan) else phases[0].values
-        )
-    call = check_call(image, **keywords)  # type: ignore[arg-type]
-    if phases:
-        return Segmentation(
-            call.image, call.mask, call.options.spacing, phases[0], phases
-        ), call.options
-    return segment(call, Automatic(Restoration(default_phases=count))), call.options
+    if not is_stack:
+        call = check_call(image, **keywords)  # type: ignore[arg-type]
+        return segment(call, Automatic(Restoration(default_phases=count))), call.options
+    phases = split_stack(values, 0)
+    first = image._replace(image=phases[0].values) if isinstance(image, Scan) else phases[0].values
+    layer, mask, options = check_call(first, **keywords)  # type: ignore[arg-type]
+    return Segmentation(layer, mask, options.spacing, phases[0], phases), options
 
 
 def _check_contrast(name: str, values: Array) -> None:

@@ -61,7 +61,7 @@ def read_mesh(path: Path) -> Mesh:
         mesh.info = [block.instance for block in blocks]
     else:
         mesh = _read_by_meshio(meshio, path)
-    if not any(_simplices_of(block.type) for block in mesh.cells):
+    if not _with_volume(mesh):
         raise ValueError(f"the mesh {path} has none of these elements: {', '.join(_SIMPLICES)}")
     if any(block.data.max(initial=0) >= len(mesh.points) for block in _with_volume(mesh)):
         raise ValueError(f"the mesh {path} has an element with a node that it does not define")

@@ -37,17 +37,9 @@ def as_phase(mask: Image, spacing: tuple[float, ...]) -> Segmentation:
     return Segmentation(mask, None, spacing, Phase("bright", "binary", mask, AS_MASK, (0, 1)))
 
 
-def _darkest(segmentation: Segmentation) -> Phase:
-    if segmentation.phases:
-        return segmentation.phases[0]
-    return (
-        segmentation.phase if segmentation.phase.name == "dark" else segmentation.phase.complement()
-    )
-
-
 def find_part(whole: Segmentation, options: Options) -> tuple[Image, int]:
     """Return the solid bodies of an image, with all that they enclose, and their number."""
-    dark = whole.of(_darkest(whole))
+    dark = whole.of(whole.each_phase[0])
     solid = whole.of(dark.phase.complement())
     faces = (
         [(*[slice(None)] * axis, slice(at, at + 1)) for at in (0, length - 1)]
@@ -121,7 +113,7 @@ def within_surface(
     """Return an image in a mask that ends at a surface. Its darkest phase is then its voids."""
     if is_dark and segmentation.phase.name == "bright":
         segmentation = segmentation.of(segmentation.phase.complement())
-    dark = _darkest(segmentation)
+    dark = segmentation.each_phase[0]
     function = functools.partial(_keep_voids, dark.reading)
     quiet = replace(options, mode="nearest", progress=False)
     filter = LocalFilter(function, (2,) * options.ndim, quiet, np.float32, gives_fractions=True)

@@ -104,6 +104,22 @@ def estimates():
     return outcomes
 
 
+def struts():
+    """One gyroid of 20 % solid on ever finer voxels."""
+    rows = [["Thickness", "Young's modulus", "Conductivity"]]
+    for side in 16, 32, 96:
+        z, y, x = (np.indices((side,) * 3) + 0.5) * 2 * np.pi / side + 0.1
+        gyroid = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
+        solid = gyroid > np.quantile(gyroid, 0.8)
+        figures = (
+            skqnt.morphometry(solid, mode="wrap").thickness,
+            homogenization.solve_stiffness(solid, [0, (1, 0.3)], mode="wrap").young_moduli[0],
+            homogenization.solve_conductivity(solid, (0, 1), mode="wrap").tensor[0, 0],
+        )
+        rows.append([f"{figure:.3g}" for figure in figures])
+    print_table(rows)
+
+
 def by_taufactor(pores):
     import taufactor
 
@@ -152,4 +168,4 @@ def peak():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_sections([estimates, diffusivity, maps, peak])
+    run_sections([estimates, struts, diffusivity, maps, peak])

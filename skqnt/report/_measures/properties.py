@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..._shared.notation import to_voigt
 from ..._shared.quantities import Quantity
 from ..._shared.results import as_columns
 from .. import _parsing
@@ -65,6 +66,8 @@ def _compute(job: Job, estimate: Callable[..., object], solve: Callable[..., obj
         return Property(whole)
     if has_fibers and earlier.fibers:
         return Property(whole, estimate(earlier.map, aspect_ratio=lengths))
+    if not (each or earlier.fibers):
+        return Property(whole, estimate(earlier.map))
     maps = [measure_map(phase, options, window) for phase in each or [segmentation]]
     return Property(whole, estimate(maps))
 
@@ -132,12 +135,6 @@ def _shared_fields(name: str, as_stored: Callable[[Any], object]) -> Iterator[Fi
 
 def _bound(end: str, as_stored: Callable[[Any], object], found: Found) -> object:
     return as_stored(getattr(found.result.whole, end))
-
-
-def _voigt(tensor: Any) -> object:
-    from ..._shared.notation import to_voigt
-
-    return to_voigt(tensor)
 
 
 def _map_table(name: str, meaning: str, columns: Callable[[Any], Columns], brief: str) -> Table:
@@ -262,7 +259,7 @@ STIFFNESS = Measure(
     compute=_compute_stiffness,
     fields=(
         Field("stiffness", "Voigt's matrix, in array-axis order.", "whole.voigt", role=Role.HIDDEN),
-        *_shared_fields("stiffness", _voigt),
+        *_shared_fields("stiffness", to_voigt),
         Field(
             "young_moduli",
             _SEE_STIFFNESS,
