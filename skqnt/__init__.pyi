@@ -47,6 +47,7 @@ from .regions.region import Region, regionprops
 from .regions.table import regionprops_table
 from .report._analyze import analyze
 from .report._comparing import Comparison, compare
+from .report._preview import Preview, preview
 from .report._report import Report
 from .scans.fitting import fit_scan
 from .scans.masks import sample_mask
@@ -69,6 +70,7 @@ __all__ = [
     "Objects",
     "OrientationField",
     "OrientationMap",
+    "Preview",
     "PropertyWarning",
     "ReadingWarning",
     "Region",
@@ -108,6 +110,7 @@ __all__ = [
     "orientation_from_qnt",
     "orientation_map",
     "plot",
+    "preview",
     "qnt_from_orientation",
     "quadratic_normal_tensor",
     "regionprops",

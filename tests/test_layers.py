@@ -24,7 +24,7 @@ LAYERS = [
     {"homogenization"},
     {"plot"},
     {"report"},
-    {"cli"},
+    {"cli", "_napari"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 FILES = {

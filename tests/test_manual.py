@@ -78,6 +78,9 @@ def test_they_are_found():
 @pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_command(folder, monkeypatch, command):
+    if "--view" in command:
+        assert command in (ROOT / "tests/viewer/test_launching.py").read_text("utf-8")
+        return
     monkeypatch.chdir(folder)
     assert main(shlex.split(command, comments=True)) == 0
 

@@ -53,13 +53,19 @@ class LocalFilter:
         """Return the filtered image."""
         return self.apply(image, mask, Box.whole(image.shape), self.options, title)
 
-    def later(self, image: Image, mask: Image | None) -> Image:
-        """Return the filtered image as a dask array if `image` is one, or as a lazy array."""
+    def later(self, image: Image, mask: Image | None, keeps_last: bool = False) -> Image:
+        """Return the filtered image as a dask array if `image` is one, or as a lazy array.
+
+        One that `keeps_last` filters a box only once for all the phases that are read from it.
+        """
         if is_dask(image):
             from .chunks import filter_chunks
 
             return filter_chunks(self, image, mask)
         read = functools.partial(_read_box, self, image, mask)
+        if keeps_last:
+            kept = functools.lru_cache(1)(lambda box: _read_box(self, image, mask, box.slices))
+            read = functools.partial(_read_kept, kept, image.ndim)
         side = round(_BOX_VOXELS ** (1 / image.ndim))
         chunks, shape = (side,) * image.ndim, image.shape
         if self.layers:
@@ -101,12 +107,18 @@ class LocalFilter:
         The next block overwrites those layers. What lies far from the mask may be left out.
         """
         cover = self.cover(image.shape)
-        steps = halve_to_fit(box.shape, _BOX_VOXELS, self.halo, (1,) * image.ndim, _PROPORTIONS)
-        if self.longest_side:
-            steps = [math.ceil(n / math.ceil(n / self.longest_side)) for n in box.shape]
-        boxes = cut_box(box, image.shape, steps)
+        boxes = cut_box(box, image.shape, self._block_shape(box.shape, image.shape))
         function = functools.partial(self._filter_block, cover, Arena())
         return filter(None, map_blocks_here(function, image, mask, cover, options, title, boxes))
+
+    def _block_shape(self, sides: Sequence[int], shape: Sequence[int]) -> list[int]:
+        if self.longest_side:
+            # With its halo, a slice of twice the side holds about as much as a cube does.
+            longest = self.longest_side * (2 if len(sides) == 3 and min(sides) == 1 else 1)
+            return [math.ceil(n / math.ceil(n / longest)) for n in sides]
+        # A single slice is as thick as its halo.
+        sides = np.maximum(sides, np.minimum(2 * np.array(self.halo), shape)).tolist()
+        return halve_to_fit(sides, _BOX_VOXELS, self.halo, (1,) * len(shape), _PROPORTIONS)
 
     def _filter_block(
         self, cover: Cover, arena: Arena, block: Block
@@ -143,3 +155,7 @@ def _read_box(
 ) -> Array:
     layers, box = where[: -image.ndim], Box.of_slices(where[-image.ndim :])
     return filter.apply(image, mask, box, replace(filter.options, progress=False))[layers]
+
+
+def _read_kept(kept: Callable[[Box], Array], ndim: int, where: tuple[slice, ...]) -> Array:
+    return kept(Box.of_slices(where[-ndim:]))[where[:-ndim]]

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._shared.alerts import progress_bar
+from .._shared.alerts import with_progress
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
@@ -72,7 +72,7 @@ def in_turn(
     blocks: Sequence[Result], title: str, options: Options, unit: str = "block"
 ) -> Iterable[Result]:
     """Return the blocks, with a progress bar if that is wanted."""
-    return progress_bar()(blocks, desc=title, unit=unit) if options.progress else blocks
+    return with_progress(blocks, title, unit, options.progress)
 
 
 def in_threads(

@@ -43,6 +43,7 @@ class Options:
     progress: bool
     phase: str | None = None
     unit: str | None = None  # As that of a `Result`.
+    is_lazy: bool = False  # Only a few boxes will be read, so no image is filtered ahead.
 
     @property
     def ndim(self) -> int:

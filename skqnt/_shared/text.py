@@ -27,3 +27,8 @@ def rounded(value: float, digits: int = 3) -> str:
         return f"{value:.{digits - 1}e}"
     decimals = digits - 1 - exponent
     return f"{round(value, decimals):,.{max(decimals, 0)}f}" if value else "0"
+
+
+def capitalized(text: str) -> str:
+    """Return a text whose first letter is a capital. The others stay, as in BV/TV."""
+    return text[:1].upper() + text[1:]

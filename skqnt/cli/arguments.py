@@ -5,13 +5,15 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..report._conflicts import find_conflicts
 from ..report._declaring import Option
+from ..report._jobs import JOBS
+from ..report._keywords import with_job
 from ..report._options import OF_FILES, all_options, option_groups
-from .measuring import make_request
+from .measuring import make_outputs, make_request
 
 #: These take one number or several, so a decimal comma would pass for a list of two.
 _ONE_OR_SEVERAL = ("--spacing", "--sigma")
@@ -42,14 +44,17 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "--compile", action="store_true", help="compile all kernels ahead, as for a container"
     )
+    parser.add_argument(
+        "--view", action="store_true", help="open one scan in napari, to check and to correct it"
+    )
     parser.add_argument("--version", action="version", version=f"skqnt {__version__}")
-    for title, options in option_groups().items():
-        group = parser.add_argument_group(title)
-        for option in options:
-            _add_option(group, option)
+    _add_options(parser)
     _add_outputs(parser)
 
     args = parser.parse_intermixed_args(_join_lists(parser, argv))
+    given = {name: value for name, value in vars(args).items() if name in all_options()}
+    defaults = {name: option.unset for name, option in all_options().items()}
+    vars(args).update(defaults | with_job(given), given=given)
     args.files = [file for word in args.files for file in _expanded(word)]
     for conflict in (*_conflicts_of_scans(args), *_conflicts_of_outputs(args)):
         parser.error(conflict)
@@ -59,21 +64,42 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return args
 
 
+class _FlagParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def parse_keywords(words: Sequence[str]) -> dict[str, Any]:
+    """Return the keywords of `skqnt.analyze` that some flags give."""
+    parser = _FlagParser(add_help=False, allow_abbrev=False)
+    _add_options(parser)
+    return vars(parser.parse_args(_join_lists(parser, words)))
+
+
 def _expanded(word: str) -> list[str]:
     """Return the files that a pattern names. The shells of Windows leave that to the program."""
     return [word] if os.path.lexists(word) else sorted(glob.glob(word)) or [word]
 
 
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the keywords of `analyze`. One that is not given stays unset, for a job to fill in."""
+    for title, options in option_groups().items():
+        group = parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
+        for option in options:
+            _add_option(group, option)
+
+
 def _add_option(group: argparse._ArgumentGroup, option: Option) -> None:
     help = option.help.replace("%", "%%")
     if option.is_switch:
-        group.add_argument(option.flag, action="store_true", help=help)
+        is_of_job = any(option.name in preset.keywords for preset in JOBS.values())
+        action = argparse.BooleanOptionalAction if is_of_job else "store_true"
+        group.add_argument(option.flag, action=action, help=help)  # type: ignore[arg-type]
     else:
         group.add_argument(
             option.flag,
             type=option.parse or str,
             choices=option.choices,
-            default=option.default,
             metavar=option.metavar,
             help=help,
         )
@@ -115,6 +141,8 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
 def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
     if args.compile and (args.files or args.demo):
         yield "--compile takes no scans"
+    if args.view:
+        yield from _conflicts_of_viewing(args)
     if bool(args.files) == args.demo and not args.compile:
         yield "give either one or more scans, or --demo"
     if args.demo:
@@ -125,6 +153,13 @@ def _conflicts_of_scans(args: argparse.Namespace) -> Iterator[str]:
         ):
             if getattr(args, option.name) != option.unset:
                 yield f"--demo takes no {option.flag}"
+
+
+def _conflicts_of_viewing(args: argparse.Namespace) -> Iterator[str]:
+    if len(args.files) != 1 or args.time == "all":
+        yield "--view takes one scan"
+    if args.json or args.mesh or any(vars(make_outputs(args)).values()):
+        yield "--view writes no files; save them from its window, or leave it out"
 
 
 def _conflicts_of_outputs(args: argparse.Namespace) -> Iterator[str]:

@@ -17,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._shared.alerts import EXPECTED_ERRORS
 from .._shared.garbage import without_garbage_collection
 from .._shared.text import printable
 from .arguments import parse
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from ..report._report import Report
     from ..report.request import Request
 
-#: Errors whose message is meant for the user.
-_EXPECTED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 #: The shell's convention for Ctrl-C.
 _INTERRUPTED = 130
 
@@ -41,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if args.view:
+            return _view(args)
         return _compile() if args.compile else _run(args, shlex.join(["skqnt", *words]))
     except KeyboardInterrupt:
         _complain("interrupted")
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except _EXPECTED as error:
+    except EXPECTED_ERRORS as error:
         is_of_file = isinstance(error, OSError) and error.filename and error.strerror
         _complain(f"error: {_cause('', error) if is_of_file else error}")
         return 1
@@ -59,6 +60,13 @@ def _compile() -> int:
 
     for name in compile_kernels():
         print(f"compiling: {name}", flush=True)
+    return 0
+
+
+def _view(args: Namespace) -> int:
+    from .._napari.launching import view
+
+    view(args.files[0], args.given)
     return 0
 
 
@@ -140,7 +148,7 @@ def _time_steps(file: str, args: Namespace) -> list[tuple[str, int | str | None]
     except ChoiceError as error:
         if "time" in error.counts:
             return [(file, time) for time in range(error.counts["time"])]
-    except _EXPECTED:  # Measuring it will say so.
+    except EXPECTED_ERRORS:  # Measuring it will say so.
         pass
     return [(file, None)]
 
@@ -190,7 +198,7 @@ def _cause(file: str, error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or file}: {error.strerror}"
-    return f"{file}: {error if isinstance(error, _EXPECTED) else repr(error)}"
+    return f"{file}: {error if isinstance(error, EXPECTED_ERRORS) else repr(error)}"
 
 
 def _complain(message: str) -> None:

@@ -16,9 +16,10 @@ Rows: TypeAlias = Mapping[str, object]
 
 #: So many rows are turned into text at once.
 _BATCH_ROWS = 1 << 14
-# What a spreadsheet would run as a formula, or turn into a number, date or truth value.
+# What a spreadsheet would run as a formula, or turn into a number, date or truth value. A version
+# such as 0.5.0 is none of those.
 _NOT_TEXT = re.compile(
-    r"[\t\r\n].*|\s*[=+\-@].*|[\d\s.,:/%e+-]*\d[\d\s.,:/%e+-]*|true|false"
+    r"[\t\r\n].*|\s*[=+\-@].*|(?!0\.\d\d?\.\d\d?$)[\d\s.,:/%e+-]*\d[\d\s.,:/%e+-]*|true|false"
     r"|[\d -]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]*\d+",
     re.DOTALL | re.IGNORECASE,
 )

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
 import re
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, ParamSpec
 
 from .._engine.inputs import as_image
+from .._shared.alerts import Watcher, watched_by
 from .._shared.aliases import Image
 from .._shared.findings import pass_on
-from .._shared.options import check_choice, check_number
+from .._shared.options import check_choice
 from .._shared.scans import Scan, scale_of
 from ..io.reading import is_headerless
-from ..minkowski.kinds import suggestion
 from ._conflicts import find_conflicts
+from ._jobs import JOBS
+from ._keywords import checked, with_job
 from ._options import OF_FILES, OF_RAW_FILES, all_options, make_request
 from ._report import Report
 from .opening import has_raw_mask
 from .request import Request
 from .running import run
+
+Arguments = ParamSpec("Arguments")
 
 
 class _Default(str):
@@ -33,6 +37,20 @@ class _Default(str):
 _BRIGHT = _Default("bright")
 
 
+def _with_job(function: Callable[Arguments, Report]) -> Callable[Arguments, Report]:
+    """Give a job's mask and morphometry, while a default can be told from a value that is given."""
+
+    @functools.wraps(function)
+    def analyze(*scan: Arguments.args, **given: Arguments.kwargs) -> Report:
+        if job := given.get("job"):
+            own = JOBS[str(check_choice("job", job, JOBS))].keywords
+            given = {name: own[name] for name in ("mask", "morphometry") if name in own} | given  # type: ignore[assignment]
+        return function(*scan, **given)
+
+    return analyze
+
+
+@_with_job
 def analyze(
     scan: str | os.PathLike[str] | Scan | Image,
     *,
@@ -41,7 +59,7 @@ def analyze(
     phase: str | float | None = _BRIGHT,
     morphometry: bool = False,
     method: str | None = "learned",
-    progress: bool = False,
+    progress: bool | Watcher = False,
     **options: Any,
 ) -> Report:
     """Measure a scan as the command does, and return its report.
@@ -67,13 +85,15 @@ def analyze(
         The estimator of all areas. The default is the most accurate, and has its own filter. A
         measure that cannot use it takes its own, and the report says so. None chooses by the other
         keywords, as the command does without ``--method``.
-    progress : bool, optional
-        Whether to show progress bars.
+    progress : bool or callable, optional
+        Whether to show progress bars. A function is called instead, as ``progress(title, done,
+        total)``, between the blocks of each step. An exception that it raises stops the run.
     **options
-        Any other flag, such as ``spacing=5.3``, ``unit='µm'``, ``phases=3``, ``objects=True``,
-        ``window=(None, 16, None)`` or ``crop=numpy.s_[:100, :, :]``. ``strokes``, ``thresholds``,
-        ``smoothing``, ``fraction`` and ``probabilities`` :doc:`correct the segmentation
-        </correcting>`. `Report.save` does what the flags for output do.
+        ``job`` stands for the usual keywords of :doc:`a field </jobs>`, and a keyword that is given
+        wins. Any other flag is one too, such as ``spacing=5.3``, ``unit='µm'``, ``phases=3``,
+        ``objects=True``, ``window=(None, 16, None)`` or ``crop=numpy.s_[:100, :, :]``. ``strokes``,
+        ``thresholds``, ``smoothing``, ``fraction`` and ``probabilities`` :doc:`correct the
+        segmentation </correcting>`. `Report.save` does what the flags for output do.
 
     Returns
     -------
@@ -93,21 +113,42 @@ def analyze(
     >>> report.tables["objects"]["equivalent_diameter_area"].round(), report.unit
     (array([60.]), 'µm')
     """
-    options |= {"restore": restore, "mask": mask, "morphometry": morphometry, "method": method}
-    options["phase"] = None if phase is _BRIGHT else phase
-    values = _checked(options)
+    named = {"restore": restore, "mask": mask, "morphometry": morphometry, "method": method}
+    named |= {"phase": phase, "progress": progress}
+    file, request, opened, watching = prepared(scan, options | named)
+    with watching:
+        report = run(file, request, opened)
+    pass_on(report.findings)
+    return report
+
+
+class Prepared(NamedTuple):
+    """The arguments of `run`, and the context in which a function is told of its progress."""
+
+    file: str
+    request: Request
+    scan: Scan | None
+    watching: AbstractContextManager[None]
+
+
+def prepared(scan: str | os.PathLike[str] | Scan | Image, given: Mapping[str, Any]) -> Prepared:
+    """Check the arguments of `analyze`."""
+    options = dict(given)
+    progress = options.pop("progress", False)
+    if options.get("phase") is _BRIGHT:
+        options["phase"] = None
+    values = {"method": "learned"} | with_job(checked(options))
     if isinstance(scan, str | os.PathLike):
         file, opened = os.fspath(scan), None
     else:
         file, opened = "array", _as_scan(scan, values)
-    request = make_request(values | {"progress": progress})
+    watcher = progress if callable(progress) else None
+    request = make_request(values | {"progress": False if watcher else progress})
     for conflict in find_conflicts(request):
         raise ValueError(_in_keywords(conflict))
     if opened is None:
         check_raw_options(request, [file])
-    report = run(file, request, opened)
-    pass_on(report.findings)
-    return report
+    return Prepared(file, request, opened, watched_by(watcher))
 
 
 def check_raw_options(request: Request, files: list[str]) -> None:
@@ -120,34 +161,6 @@ def check_raw_options(request: Request, files: list[str]) -> None:
             raise ValueError(
                 f"{files[0]} states its own {option.name}; {option.flag} is for raw files only"
             )
-
-
-def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the values as the command's parser would give them."""
-    known, values = all_options(), {}
-    for name, value in options.items():
-        if name not in known:
-            raise TypeError(f"analyze has no keyword {name!r}{suggestion(name, known)}")
-        if known[name].is_switch:
-            if not isinstance(value, bool | np.bool_):
-                raise TypeError(f"{name} must be True or False, got {value!r}")
-            value = bool(value)
-        elif isinstance(value, os.PathLike):
-            value = os.fspath(value)
-        elif isinstance(value, np.generic):
-            value = value.item()
-        elif isinstance(value, list | np.ndarray) and name not in ("mask", "strokes"):
-            value = tuple(np.asarray(value, object).tolist())
-        values[name] = value
-    if isinstance(values["phase"], str):
-        check_choice("phase, unless it is a number,", values["phase"], ("bright", "dark"))
-    elif values["phase"] is not None:
-        check_number("phase", values["phase"], -np.inf)
-    if values.get("time") == "all":
-        raise ValueError("a report is of one time step; call analyze for each, with time=0, 1, ...")
-    if isinstance(values.get("properties"), str):
-        values["properties"] = tuple(values["properties"].split(","))
-    return values
 
 
 def _as_scan(scan: Scan | Image, values: dict[str, Any]) -> Scan:

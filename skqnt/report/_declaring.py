@@ -51,6 +51,11 @@ class Option:
         return "--" + self.name.replace("_", "-")
 
     @property
+    def negation(self) -> str:
+        """The flag that turns off a job's switch."""
+        return "--no" + self.flag[1:]
+
+    @property
     def is_switch(self) -> bool:
         """Whether the flag takes no value."""
         return self.parse is None and self.choices is None

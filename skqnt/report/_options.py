@@ -6,12 +6,18 @@ from typing import Any, TypeVar
 
 from . import _parsing, _segmenters
 from ._declaring import Option
+from ._jobs import JOBS
 from ._measures import measures
 from ._parsing import NUMBER, RANGE
 from .request import Estimator, Gray, Request, Source
 
 Part = TypeVar("Part", Estimator, Gray, Source)
 
+_JOB = Option(
+    "job",
+    "the usual flags of a field, and its names for the results; a flag that is given wins",
+    choices=tuple(JOBS),
+)
 _PHASE = Option(
     "phase",
     "what to measure (default: bright); VALUE may be an index of --phases, or a stroke's value",
@@ -26,8 +32,8 @@ _OF_PLACE = (
         "inside the specimen's outline, in the largest cylinder there, "
         "inside a constant fill, in a part up to its surface, in a bone's trabecular or cortical "
         "region, or where FILE is not 0; {name} in FILE stands for each scan's name",
-        str,
-        "auto|cylinder|fill|part|trabecular|cortical|FILE",
+        _parsing.mask,
+        "auto|cylinder|fill|part|trabecular|cortical|FILE|none",
     ),
     Option("margin", "voxels to keep from such an outline (default: 3)", _parsing.voxels, "N"),
     Option(
@@ -94,6 +100,7 @@ OF_FILES = (*_OF_SEVERAL_IMAGES, *OF_RAW_FILES)
 def option_groups() -> dict[str, tuple[Option, ...]]:
     """Return all options, under the headings of ``--help``."""
     return {
+        "the job": (_JOB,),
         "gray values (a raw scan is restored by default)": (
             *_of_ways(),
             _segmenters.SMOOTHING,
@@ -145,7 +152,8 @@ def _filled(part: type[Part], values: Mapping[str, Any]) -> Part:
 def _declared() -> list[Option]:
     """Return the options that a request keeps by name, and in no field."""
     in_fields = {field.name for field in dataclasses.fields(Gray)}
-    return [option for option in (*_of_ways(), *_of_measures()) if option.name not in in_fields]
+    options = (_JOB, *_of_ways(), *_of_measures())
+    return [option for option in options if option.name not in in_fields]
 
 
 def _of_ways() -> tuple[Option, ...]:

@@ -1,5 +1,6 @@
 """Turn the text of a flag into its value."""
 
+import os
 import re
 from argparse import ArgumentTypeError
 
@@ -48,6 +49,11 @@ def phase(text: str) -> str | float:
     if not re.fullmatch(NUMBER, text):
         raise ArgumentTypeError(f"expected bright, dark or a gray value, got {text!r}")
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def mask(text: str) -> str | None:
+    """Return an outline's name or a file, or None for the word that turns off a job's mask."""
+    return None if text == "none" and not os.path.exists(text) else text
 
 
 def phases(text: str) -> int | str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import html
 import os
@@ -15,6 +14,7 @@ from .._engine.lazy import LazyStack
 from .._shared.aliases import Array, Image
 from ..io.writing import files_behind
 from ._declaring import Columns
+from ._repeating import python_call
 from ._results import Analysis
 from ._tables import SUMMARY, tables_of
 from .export import plain
@@ -46,6 +46,9 @@ class Report(Analysis):
     fractions : array of float32 or None
         The measured phase's share of each voxel, and 0 outside the mask. Where several phases have
         rows, they lie along a first axis. It is lazy if the scan is read from a file.
+    phase_image : array of uint8 or None
+        Each voxel's main phase, from 1 for the darkest or as the strokes number them, and 0 outside
+        the mask. It is lazy.
     mask : array of bool or None
         Where the scan was measured.
     labels : array of int or None
@@ -61,6 +64,9 @@ class Report(Analysis):
         The same for each of several phases.
     model : ScanModel or None
         The fitted scanner, if the scan was restored.
+    version, command : str
+        The version of skqnt that measured, and a command line that repeats the run. What was in
+        memory and not in a file stands in it in capitals, as ``SCAN`` does.
 
     Examples
     --------
@@ -104,6 +110,13 @@ class Report(Analysis):
         )
         return np.asarray(fractions) if is_in_memory else fractions
 
+    @property
+    def phase_image(self) -> Image | None:
+        """Each voxel's main phase."""
+        from .saving import numbered_phases
+
+        return self.segmentation and numbered_phases(self.segmentation)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as its path's ending says.
 
@@ -132,7 +145,7 @@ class Report(Analysis):
         outputs = Outputs(**{_OUTPUTS.get(ending, "plot"): path})
         saving.check_outputs(outputs, saving.inputs_of(self), self.request)
         pictures = [figure.pictures_of(self)] if outputs.report else []
-        saving.save(outputs, [self], pictures, self._call())
+        saving.save(outputs, [self], pictures, self._call)
 
     def save_elements(self, path: str | os.PathLike[str], mesh: str | os.PathLike[str]) -> None:
         """Write the map and any estimated properties, averaged over each element of a mesh.
@@ -171,6 +184,11 @@ class Report(Analysis):
             raise ValueError("this report has no thickness; pass morphometry=True to analyze")
         saving.save(Outputs(save_thickness=os.fspath(path)), [self], [], "")
 
+    @property
+    def _call(self) -> str:
+        """What made the report. Those of earlier releases have no command."""
+        return self.command or python_call(self.file, self.request)
+
     def _repr_html_(self) -> str:
         """Return the page in a frame of its own, which keeps its style out of the notebook."""
         from . import figure, page
@@ -179,25 +197,9 @@ class Report(Analysis):
             page.check_libraries()
         except ImportError as error:
             return f"<pre>{html.escape(to_text(self))}</pre><p>{html.escape(str(error))}</p>"
-        content = html.escape(page.to_html([self], [figure.pictures_of(self)], self._call()))
+        content = html.escape(page.to_html([self], [figure.pictures_of(self)], self._call))
         style = "width: 100%; height: 720px; border: 0"
         return f'<iframe title="skqnt report" style="{style}" srcdoc="{content}"></iframe>'
-
-    def _call(self) -> str:
-        """Return the call that makes this report."""
-        from ._options import all_options
-
-        request = self.request
-        values = {"mask": request.mask_name, "margin": request.margin, **request.choices}
-        for part in request.source, request.gray, request.estimator:
-            values |= {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-        values["method"] = self.options.method
-        given = [
-            f"{name}={values[name]!r}"
-            for name, option in all_options().items()
-            if values.get(name, option.unset) != option.unset
-        ]
-        return f"skqnt.analyze({', '.join([repr(self.file), *given])})"
 
 
 def _read_layers(layers: list[Image], box: tuple[slice, ...]) -> Array:

@@ -81,7 +81,8 @@ class Analysis:
     and `phases` each one of several. `labels` are those of the regions or the objects. `exact` are
     the true values of a generated body. `method_chosen_by` is the flag that chose the estimator,
     unless that was ``--method``. `placement` is where the file puts the box in space. A scan of a
-    study keeps its `sampling`, so that it can be compared without its images.
+    study keeps its `sampling`, so that it can be compared without its images. `version` is that
+    of the skqnt that measured, and `command` repeats the run; earlier releases stored neither.
     """
 
     file: str
@@ -103,6 +104,8 @@ class Analysis:
     specimens: dict[str, Array] | None = None
     placement: Placement | None = None
     sampling: Sampling | None = None
+    version: str | None = None
+    command: str | None = None
 
     @property
     def unit(self) -> str | None:

@@ -13,7 +13,7 @@ from .._shared.aliases import Image
 from . import _parsing
 from ._declaring import Option
 from ._parsing import NUMBER
-from .request import Request
+from .request import Gray, Request
 
 if TYPE_CHECKING:
     from ..scans._raw import Restoration
@@ -170,6 +170,8 @@ def choose_segmenter(request: Request, inputs: Inputs) -> Segmenter:
     from ..scans._raw import Automatic
     from ..scans._stored import OneValue
 
+    if request.job == "phases" and request.gray == Gray(phases="auto", phase=request.gray.phase):
+        return Automatic(_restoration(request, inputs))  # A job takes segmented images too.
     for way in WAYS:
         if way.flags_in(request):
             return way.make(request, inputs)

@@ -62,6 +62,8 @@ def sheets_of(reports: Sequence[Analysis | Failure]) -> dict[str, Sheet]:
             continue
         for name, own in _own_tables(report).items():
             parts.setdefault(name, []).extend(_with_source(part, name, report) for part in own)
+    runs = {report.file: _run_of(report) for report in measured}
+    parts[leading] = [{**part, **runs.get(str(part["file"]), {})} for part in parts[leading]]
     later = () if measured[0].request.properties or leading != "regions" else LATER_COLUMNS
 
     added = {
@@ -73,7 +75,8 @@ def sheets_of(reports: Sequence[Analysis | Failure]) -> dict[str, Sheet]:
     def place(table: str, column: str) -> tuple[bool, ...]:
         """Released columns keep their places, from whichever row they come."""
         is_added = column.startswith(added.get(table, ()))
-        return column == "error", is_added, column.endswith("_unit"), column.startswith(later)
+        is_unit, is_later = column.endswith("_unit"), column.startswith(later)
+        return column in ("version", "command"), column == "error", is_added, is_unit, is_later
 
     sheets = {}
     for name, rows in parts.items():
@@ -81,6 +84,11 @@ def sheets_of(reports: Sequence[Analysis | Failure]) -> dict[str, Sheet]:
         columns = dict.fromkeys(column for part in whole_first for column in part)
         sheets[name] = Sheet(sorted(columns, key=functools.partial(place, name)), rows)
     return sheets | {SUMMARY: _summary(reports, has_top_row=leading != SUMMARY)}
+
+
+def _run_of(report: Analysis) -> Rows:
+    """Return the last columns of the file that was asked for. The summary has them as fields."""
+    return {"version": report.version, "command": report.command} if report.version else {}
 
 
 def _leading_table(report: Analysis) -> str:

@@ -12,10 +12,11 @@ from .. import __version__
 from .._shared.alerts import require
 from .._shared.quantities import Quantity
 from .._shared.results import count_rows
-from .._shared.text import printable, rounded
+from .._shared.text import capitalized, printable, rounded
 from ..minkowski._differences import Difference
 from . import _declaring
-from ._declaring import Found, Measure, Needs, Remark, Role
+from ._declaring import Found, Remark, Role
+from ._headlines import headlines_of
 from ._measures.phases import phase_words
 from ._results import Analysis, Failure
 from ._showing import View, brief_columns, settings
@@ -63,16 +64,6 @@ class Table(NamedTuple):
     is_open: bool = False
 
 
-class _Headline(NamedTuple):
-    """One of the few numbers at the top, rounded for a reader."""
-
-    name: str
-    label: str
-    value: str
-    unit: str
-    note: str
-
-
 def check_libraries() -> None:
     """Say, before any work is done, what to install."""
     require("jinja2", "report", "The page")
@@ -109,7 +100,7 @@ def _scan(report: Analysis, pictures: list[Picture]) -> dict[str, object]:
     remarks = [remark for shown in views[""].sections for remark in shown.remarks]
     return {
         "file": printable(report.file),
-        "headlines": list(_headlines(report, views)),
+        "headlines": list(headlines_of(report)),
         "subject": lines[-1].text if report.measured and not report.phases else "",
         "settings": lines,
         "remarks": remarks,
@@ -117,44 +108,6 @@ def _scan(report: Analysis, pictures: list[Picture]) -> dict[str, object]:
         "tables": list(_tables(report, views)),
         "pictures": [(caption, base64.b64encode(png).decode()) for caption, png in pictures],
     }
-
-
-def _headlines(report: Analysis, views: dict[str, View]) -> Iterator[_Headline]:
-    """Yield the fraction of each phase, what the flags asked for, and then the surface."""
-    top, *phases = views.values()
-    for results, view in zip(report.phases, phases, strict=True):
-        (fraction,) = (entry for entry in view.numbers if entry.name == "volume_fraction")
-        yield _headline(view, fraction)._replace(label=f"Phase {results.name}")
-    entries = [entry for entry in top.numbers if entry.field.role is Role.HEADLINE]
-    if report.phases:
-        entries = [entry for entry in entries if _is_of_one_phase(entry)]
-    elif any(entry.label == "porosity" for entry in entries):  # One share is enough.
-        entries = [entry for entry in entries if entry.name != "volume_fraction" or top.aliases]
-    else:
-        entries = [entry for entry in entries if entry.name != "porosity"]
-    for entry in sorted(entries, key=lambda entry: entry.name == "specific_surface_area"):
-        headline = _headline(top, entry)
-        yield headline._replace(note=f"of {_of_phase(entry)}") if report.phases else headline
-
-
-def _is_of_one_phase(entry: Entry) -> bool:
-    return isinstance(entry.section, Measure) and entry.section.needs is Needs.MEASURED_PHASE
-
-
-def _of_phase(entry: Entry) -> str:
-    name = entry.found.results.name
-    return phase_words(entry.found) if isinstance(name, str) else f"phase {name}"
-
-
-def _headline(view: View, entry: Entry) -> _Headline:
-    limits = " to ".join(rounded(view.values[name]) for name in view.limits(entry))  # type: ignore[arg-type]
-    ends = " to ".join(map(rounded, view.range_of(entry)))
-    notes = [ends and f"range: {ends}", limits and f"95 %: {limits}", entry.note]
-    note = "; ".join(filter(None, notes))
-    parts = np.ravel(np.asarray(entry.value)).tolist()
-    value = ", ".join(rounded(x) if isinstance(x, int | float) else str(x) for x in parts)
-    unit = _unit(entry.found.report, entry.quantity)
-    return _Headline(entry.name, _capital(view.label(entry)), value, unit, note)
 
 
 def _study(study: Study) -> dict[str, object]:
@@ -208,11 +161,11 @@ def _comparison(reports: Sequence[Analysis]) -> Table:
     rows.append([Cell("Warnings"), *(Cell(str(len(report.findings))) for report in reports)])
     for name, label in labels.items():
         cells = [_figure(view, name, f"{k}/") for k, view in enumerate(views)]
-        rows.append([Cell(_capital(label)), *cells])
+        rows.append([Cell(capitalized(label)), *cells])
         ranges = [view.values.get(f"{name}_range") or () for view in views]
         if any(ranges):
             cells = [Cell(" to ".join(map(rounded, ends))) for ends in ranges]  # type: ignore[call-overload]
-            rows.append([Cell(f"{_capital(label)}, range"), *cells])
+            rows.append([Cell(f"{capitalized(label)}, range"), *cells])
     return Table("Comparison", ["", *(printable(report.file) for report in reports)], rows)
 
 
@@ -235,7 +188,7 @@ def _tables(report: Analysis, views: dict[str, View]) -> Iterator[Table]:
 
 def _rows_of(entry: Entry, report: Analysis, views: dict[str, View]) -> Iterator[list[Cell]]:
     """Yield a number's row, and one for each end of its range."""
-    label = _capital(entry.label if report.phases else views[""].label(entry))
+    label = capitalized(entry.label if report.phases else views[""].label(entry))
     unit = Cell(_unit(report, entry.quantity))
     yield [Cell(label), *(_figure(view, entry.name, path) for path, view in views.items()), unit]
     if entry.name == "porosity" or not all(view.range_of(entry) for view in views.values()):
@@ -279,7 +232,7 @@ def _tensor(entry: Entry, path: str, of_phase: str) -> Table:
         rows.append([Cell(f"axis {i}"), *map(Cell, texts, paths)])
     header = ["", *(f"axis {k}" for k in range(len(rows)))]
     is_asked_for = entry.field.role is Role.HEADLINE and not path
-    return Table(_capital(entry.label) + of_phase, header, rows, is_detail=not is_asked_for)
+    return Table(capitalized(entry.label) + of_phase, header, rows, is_detail=not is_asked_for)
 
 
 def _columns(entry: Entry, path: str, of_phase: str) -> Table:
@@ -302,12 +255,8 @@ def _columns(entry: Entry, path: str, of_phase: str) -> Table:
     )
     comes_first = report.measured is None or (count <= _FEW_ROWS and not path)
     is_detail = entry.field.role is Role.HIDDEN or not comes_first
-    return Table(_capital(entry.label) + of_phase, header, rows, remark, is_detail)
+    return Table(capitalized(entry.label) + of_phase, header, rows, remark, is_detail)
 
 
 def _unit(report: Analysis, quantity: Quantity) -> str:
     return printable(quantity.typeset_unit(report.unit, report.options.ndim))
-
-
-def _capital(label: str) -> str:
-    return label[:1].upper() + label[1:]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from .._shared.aliases import Image, InRange
 from .._shared.options import OUTLINES, SURFACE_OUTLINES
@@ -156,6 +156,11 @@ class Request:
         """Tell whether an option is set. A number counts even if it is 0, as an axis may be."""
         value = self.choices.get(name, getattr(self.gray, name, None))
         return value is not None and value is not False
+
+    @property
+    def job(self) -> str | None:
+        """The job's name. A stored request may be from before there were any."""
+        return cast("str | None", self.choices.get("job"))
 
     @property
     def reads_labels(self) -> bool:

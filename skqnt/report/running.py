@@ -1,8 +1,10 @@
 """Run a request: open the scan, decide once what it shows, and take the measures of that."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from .. import __version__
 from .._engine.inputs import Call, check_image
 from .._shared.findings import Collector
 from .._shared.scans import Scan
@@ -20,6 +22,7 @@ from ._declaring import Job, Measure, Needs
 from ._inputs import drawn_files, open_channels, open_painting, with_painting
 from ._measures import measures
 from ._options import completed
+from ._repeating import command_line
 from ._report import Report
 from ._results import PhaseResults, Results, Specimen
 from ._segmenters import Inputs, choose_segmenter
@@ -42,36 +45,66 @@ if TYPE_CHECKING:
 DEMO_TITLE = "demo: an ellipsoid with half-axes 12, 18 and 28 in a random pose"
 
 
+class Run(NamedTuple):
+    """A scan that is open and outlined. One of labels has no `segmenter`."""
+
+    report: Report
+    call: Call
+    segmenter: Segmenter | None
+    outline: Outline | None
+
+
 def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
-    request = with_mask_of(file, completed(request))
     with Collector(keep=True) as findings:
-        *others, placed = open_channels(file, scan, request)
-        whole = with_scale(placed.scan, request.source)
-        image = check_image(whole.image)
-        box = crop_box(image.shape, request.source.crop)
-        scan = whole._replace(image=cropped(image, box))
-        strokes = open_painting(request, image.shape, box)
-        note_if_rows_may_differ(file, drawn_files(request))
-        request = with_painting(request, strokes)
-        channels = [cropped(check_image(other.scan.image), box) for other in others]
-        inputs = Inputs(strokes, (*channels, scan.image) if channels else ())
-        method, chooser = choose_method(request)
-        call = Call(scan.image, None, checked_options(scan, request, method))
-        for measure in _asked_for(request):
-            measure.check(request, box.shape)
-        report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
-        if placed.placement:
-            report = replace(report, placement=placed.placement.moved_to(box.start))
-        segmenter = None if request.reads_labels else choose_segmenter(request, inputs)
-        if outline := open_mask(call, request, image.shape, box, placed, segmenter, strokes):
-            call = call._replace(mask=outline.mask)
-            report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
-        if segmenter is None:
-            report = _with_labels(report, call)
-        else:
-            report = _with_phases(report, call, segmenter, outline)
+        opened = open_run(file, request, scan)
+        report = _with_phases(opened) if opened.segmenter else _with_labels(opened)
     return replace(report, findings=tuple(findings))
+
+
+def open_run(
+    file: str,
+    request: Request,
+    scan: Scan | None,
+    open_outline: Callable[..., Outline | None] = open_mask,
+    is_lazy: bool = False,
+) -> Run:
+    """Open the scan and all that is given beside it, and find where to measure."""
+    request = with_mask_of(file, completed(request))
+    command = _command(file, request, scan)
+    *others, placed = open_channels(file, scan, request)
+    whole = with_scale(placed.scan, request.source)
+    image = check_image(whole.image)
+    box = crop_box(image.shape, request.source.crop)
+    scan = whole._replace(image=cropped(image, box))
+    strokes = open_painting(request, image.shape, box)
+    note_if_rows_may_differ(file, drawn_files(request))
+    request = with_painting(request, strokes)
+    channels = [cropped(check_image(other.scan.image), box) for other in others]
+    inputs = Inputs(strokes, (*channels, scan.image) if channels else ())
+    method, chooser = choose_method(request)
+    call = Call(scan.image, None, replace(checked_options(scan, request, method), is_lazy=is_lazy))
+    for measure in _asked_for(request):
+        measure.check(request, box.shape)
+    report = Report(file, scan, request, call.options, box, method_chosen_by=chooser)
+    report = replace(report, version=__version__, command=command)
+    if placed.placement:
+        report = replace(report, placement=placed.placement.moved_to(box.start))
+    segmenter = None if request.reads_labels else choose_segmenter(request, inputs)
+    if outline := open_outline(call, request, image.shape, box, placed, segmenter, strokes):
+        call = call._replace(mask=outline.mask)
+        report = replace(report, mask=outline.mask, specimen=_specimen(call, outline))
+    return Run(report, call, segmenter, outline)
+
+
+def _command(file: str, request: Request, scan: Scan | None) -> str:
+    """Return the command that repeats a run. An image in memory stands in it as SCAN."""
+    if scan is None:
+        return command_line(file, request)
+    if request.source.spacing is None and scan.spacing is not None:
+        scale = replace(request.source, spacing=scan.spacing, unit=request.source.unit or scan.unit)
+        request = replace(request, source=scale)
+    return command_line("--demo" if file == DEMO_TITLE else "SCAN", request)
 
 
 def run_demo(request: Request) -> Report:
@@ -117,11 +150,12 @@ def _specimen(call: Call, outline: Outline) -> Specimen:
     )
 
 
-def _segment(
-    call: Call, request: Request, segmenter: Segmenter, outline: Outline | None
-) -> tuple[Segmentation, bool]:
+def segment_run(run: Run) -> tuple[Segmentation, bool]:
     """Return the phases in a scan's mask, and whether that ends at a body's own surface."""
-    options = SegmentationOptions(request.gray.phase == "dark", ranges=True, warns_of_air=True)
+    request, (_, call, segmenter, outline) = run.report.request, run
+    assert segmenter is not None
+    has_ranges = not call.options.is_lazy
+    options = SegmentationOptions(request.gray.phase == "dark", has_ranges, warns_of_air=True)
     is_drawn = outline is not None and not is_outline(request.mask)
     if not (request.has_surface or (is_drawn and not request.gray.is_cut and has_skin(call))):
         return segment_with(call, segmenter, options), False
@@ -133,11 +167,10 @@ def _segment(
     return within_surface(whole, outline.mask, call.options, options.dark), True
 
 
-def _with_phases(
-    report: Report, call: Call, segmenter: Segmenter, outline: Outline | None
-) -> Report:
+def _with_phases(run: Run) -> Report:
+    report, call, _, outline = run
     request, gray = report.request, report.request.gray
-    segmentation, ends_at_surface = _segment(call, request, segmenter, outline)
+    segmentation, ends_at_surface = segment_run(run)
     if report.specimen and ends_at_surface:
         report = replace(report, specimen=replace(report.specimen, ends_at_surface=True))
     if request.morphometry and outline and outline.verdict and outline.verdict.specimens:
@@ -154,9 +187,7 @@ def _with_phases(
         has_rows &= gray.has_numbered_phases
 
     segmentation = with_corrections(segmentation, call.options)
-    each = segmentation.phases if has_rows else ()
-    if segmentation.model and segmentation.model.painted and each:
-        each = tuple(each[index] for index in segmentation.model.order)
+    each = segmentation.in_order(segmentation.phases) if has_rows else ()
     report = replace(report, shown=segmentation, model=segmentation.model)
     asked = _asked_for(request)
     of_each = [measure for measure in asked if measure.needs is Needs.EACH_PHASE]
@@ -202,7 +233,8 @@ def _measure_phase(
     return results
 
 
-def _with_labels(report: Report, call: Call) -> Report:
+def _with_labels(run: Run) -> Report:
+    report, call, *_ = run
     labels = as_labels(call, as_regions=not report.request.interfaces)
     report = replace(report, labels=labels, of_labels=Results())
     _take(_asked_for(report.request), Job(report, report.of_labels, options_for(report)))

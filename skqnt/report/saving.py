@@ -15,6 +15,7 @@ from ..io import write
 from ..io._meshes import write_on_mesh
 from ..io.files import write_csv
 from ..io.writing import write_layers
+from ..scans.image import Segmentation
 from ..scans.stacks import leading_phase
 from . import _replacing, page
 from ._results import Analysis, Failure
@@ -83,13 +84,19 @@ def save_json(path: str, report: Analysis) -> None:
 def fractions_of(report: Analysis) -> list[Image]:
     """Return the lazy fractions of each phase that has a row; 0 outside the mask."""
     assert report.segmentation is not None
-    phases = report.segmentation.phases if report.phases else [report.segmentation.phase]
-    if report.phases and report.model and report.model.painted:
-        phases = [phases[index] for index in report.model.order]
+    segmentation = report.segmentation
+    phases = segmentation.in_order(segmentation.phases) if report.phases else [segmentation.phase]
     return [
         derived(functools.partial(phase.fractions, mask=report.mask), phase.values, np.float32)
         for phase in phases
     ]
+
+
+def numbered_phases(segmentation: Segmentation) -> Image:
+    """Return each voxel's phase lazily, from 1 in the order of any strokes; 0 outside the mask."""
+    leading = leading_phase(segmentation.in_order(segmentation.each_phase))
+    numbers = derived(lambda box: np.asarray(leading[box]) + 1, leading, np.uint8)
+    return derived(functools.partial(read_inside, numbers, segmentation.mask), leading, np.uint8)
 
 
 def _measured_images(report: Analysis, path: str) -> list[Image]:

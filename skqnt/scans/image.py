@@ -141,6 +141,11 @@ class Segmentation:
         own, other = self.phase, self.phase.complement()
         return self.phases or ((own, other) if own.name == "dark" else (other, own))
 
+    def in_order(self, phases: tuple[Phase, ...]) -> tuple[Phase, ...]:
+        """Return all phases in the order of any strokes, given them from dark to bright."""
+        order = self.model.order if self.model and self.model.painted else ()
+        return tuple(phases[index] for index in order) if len(order) == len(phases) else phases
+
     def number_of(self, phase: Phase) -> str | float:
         """Return what the user calls a phase. With strokes, an index becomes their value."""
         is_painted = self.model and self.model.painted and not isinstance(phase.name, str)

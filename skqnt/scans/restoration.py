@@ -207,6 +207,8 @@ def filter_to_measure(filter: LocalFilter, call: Call) -> Restored:
     shape = (filter.layers or 1, *image.shape)
     if is_dask(image):
         fractions = filter.later(image, mask)
+    elif call.options.is_lazy:
+        fractions = filter.later(image, mask, keeps_last=True)
     elif math.prod(shape) <= _EXACT_VOXELS:
         fractions = filter.now(image, mask, "Restoring")
     elif (room := make_room(shape, np.uint8)) is not None:

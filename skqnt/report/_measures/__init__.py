@@ -48,6 +48,7 @@ SECTIONS: list[Section] = [
     specimens.CORTEX,
     specimens.SPECIMENS,
     scan.NOTES,
+    scan.RUN,
 ]
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..._shared.quantities import Quantity
 from ..._shared.results import count_rows
 from .. import _parsing
@@ -174,12 +176,13 @@ CONTACTS = Measure(
 def _compute_interfaces(job: Job) -> Columns:
     from ...regions.interfaces import measure_interfaces
 
-    phases, model = job.segmentation.phases, job.segmentation.model
-    if not (model and model.painted):
-        return measure_interfaces(phases, job.segmentation.mask, job.options)
-    painted = [phases[index] for index in model.order]
-    table = measure_interfaces(painted, job.segmentation.mask, job.options)
-    return table | {name: table[name] + 1 for name in table if name.startswith("label")}
+    segmentation = job.segmentation
+    phases = segmentation.in_order(segmentation.each_phase)
+    table = measure_interfaces(phases, segmentation.mask, job.options)
+    if not segmentation.phases:
+        return table
+    numbers = np.array([segmentation.number_of(phase) for phase in phases])
+    return table | {name: numbers[table[name]] for name in table if name.startswith("label")}
 
 
 INTERFACES = Measure(

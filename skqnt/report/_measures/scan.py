@@ -184,3 +184,15 @@ NOTES = Section(
         ),
     ),
 )
+RUN = Section(
+    name="run",
+    title="Every report",
+    when=of_report("version"),
+    fields=(
+        _setting(
+            "job", "That of ``--job``.", of_report("request.job"), when=of_report("request.job")
+        ),
+        _setting("version", "The version of skqnt that measured.", of_report("version")),
+        _setting("command", "A command line that repeats the run.", of_report("command")),
+    ),
+)
