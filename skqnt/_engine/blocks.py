@@ -12,6 +12,8 @@ from .._kernels.addresses import DTYPES
 from .._shared.aliases import Array, DType, Image, Indices
 from .boundaries import ZERO, source_indices
 from .boxes import Box
+from .inputs import is_dask
+from .keeping import to_read
 
 Result = TypeVar("Result")
 
@@ -128,7 +130,14 @@ def excerpt(image: Image, indices: Indices) -> Excerpt:
     """Bring the voxels at `indices` into memory. An array that kernels read stays put."""
     if is_readable(image):
         return Excerpt(np.asarray(image), indices)
-    return assemble(lambda where: image[where], indices, image.dtype)
+    if is_dask(image := to_read(image)):  # Each request to a cluster takes a while.
+        import dask
+
+        parts = list(itertools.product(*map(runs, indices)))
+        values = dask.compute(*(image[part] for part in parts))
+        read = dict(zip(map(Box.of_slices, parts), values, strict=True))
+        return assemble(lambda where: read[Box.of_slices(where)], indices, image.dtype)
+    return assemble(image.__getitem__, indices, image.dtype)
 
 
 class FlatRows(NamedTuple):
@@ -149,6 +158,7 @@ def flat_rows(values: Array) -> FlatRows:
 
 def gather(image: Image, indices: Indices) -> Array:
     """Return the voxels at `indices` on each axis; a view if they are a box of an array."""
+    image = to_read(image)
     if all((np.diff(axis) == 1).all() for axis in indices):
         return np.asarray(image[tuple(slice(int(i[0]), int(i[-1]) + 1) for i in indices)])
     if isinstance(image, np.ndarray):

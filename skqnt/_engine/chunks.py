@@ -19,6 +19,8 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.typing import Key
 from dask.utils import SerializableLock
 from numpy.typing import DTypeLike
 
@@ -28,6 +30,7 @@ from .._shared.options import Options
 from .blocks import Block, Cover, Excerpt, Result, assemble, excerpt, gather, runs
 from .boundaries import ZERO
 from .boxes import Box
+from .keeping import is_keeping, keep, resident
 from .lazy import LazyArray, checked
 from .threads import count_workers, is_limited
 
@@ -82,6 +85,11 @@ def with_checked_chunks(array: Image, dtype: DType) -> Image:
     return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, dtype))
 
 
+def in_working_chunks(image: Image) -> Image:
+    """Return a dask array in chunks that are worth a task."""
+    return _rechunked(image, _merged(image.chunks, (0,) * image.ndim))
+
+
 def map_chunks(
     function: Callable[[Block], Result],
     image: Image,
@@ -92,6 +100,9 @@ def map_chunks(
 ) -> list[Result]:
     """Return the result of `function` for each block, in a fixed order."""
     chunks = _merged(image.chunks, cover.halo)
+    if is_keeping() and mask is not None and resident(mask) is mask:
+        keep([mask], [_rechunked(mask, chunks)])
+    image, mask = resident(image), resident(mask)
     edges = [np.cumsum([0, *sizes]) for sizes in chunks]
     graph: Graph = {}
     names = [_add_array(graph, array, chunks) for array in (image, mask) if array is not None]
@@ -109,7 +120,7 @@ def map_chunks(
         if len(sources) == 1:
             results.append((f"skqnt-inside-{token}", len(results)))
             task = functools.partial(_measure_inside, function, cover, box, corner)
-            graph[results[-1]] = (task, *((name, *sources[0]) for name in names))
+            _add_task(graph, results[-1], task, [(name, *sources[0]) for name in names])
             continue
         seams[sources[0]].append((box, sources))
         for chunk, piece in pieces:
@@ -118,14 +129,14 @@ def map_chunks(
     for chunk, rims in wanted.items():
         corner = tuple(int(edge[i]) for edge, i in zip(edges, chunk, strict=True))
         cut = functools.partial(_cut, sorted(rims), corner)
-        graph[f"skqnt-rim-{token}", *chunk] = (cut, *((name, *chunk) for name in names))
+        _add_task(graph, (f"skqnt-rim-{token}", *chunk), cut, [(name, *chunk) for name in names])
     for group in seams.values():
         results.append((f"skqnt-seams-{token}", len(results)))
         task = functools.partial(_measure_seams, function, cover, [box for box, _ in group], edges)
         sources = sorted({chunk for _, chunks_of_box in group for chunk in chunks_of_box})
-        graph[results[-1]] = (task, *((f"skqnt-rim-{token}", *chunk) for chunk in sources))
+        _add_task(graph, results[-1], task, [(f"skqnt-rim-{token}", *chunk) for chunk in sources])
 
-    graph[f"skqnt-{token}"] = (_concatenate, results)
+    _add_task(graph, f"skqnt-{token}", _concatenate, results)
     workers = options.workers or (count_workers(None) if is_limited() else None)
     keywords = {} if workers is None else {"num_workers": workers}
     with _progress_bar(title) if options.progress else contextlib.nullcontext():
@@ -201,6 +212,16 @@ def _merged(chunks: Sequence[Sequence[int]], halo: Sequence[int]) -> Chunks:
         )
         merged[axis] = join(merged[axis], max(merged[axis]) + 1)
     return tuple(merged)
+
+
+def _add_task(
+    graph: Graph, key: Key, function: Callable[..., object], inputs: Sequence[Key]
+) -> None:
+    """Add a call with the results of other keys, of which a cluster may hold some already."""
+    held = (
+        graph[name] if isinstance(graph.get(name), TaskRef) else TaskRef(name) for name in inputs
+    )
+    graph[key] = Task(key, function, *held)
 
 
 def _add_array(graph: Graph, array: Image, chunks: Chunks) -> str:
@@ -284,7 +305,7 @@ def _measure_seams(
     return [function(cover.block(box, read, len(pools) > 1, workers=1)) for box in boxes]
 
 
-def _concatenate(lists: list[list[Result]]) -> list[Result]:
+def _concatenate(*lists: list[Result]) -> list[Result]:
     return [result for results in lists for result in results]
 
 

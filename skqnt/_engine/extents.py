@@ -43,6 +43,13 @@ def mask_extent(mask: Image, options: Options) -> MaskExtent:
     return joined_extent(list(map_blocks(_of_block, mask, None, cover, options, "Reading")))
 
 
+def with_extent(mask: Image, options: Options) -> Image:
+    """Return a lazy mask that knows its extent."""
+    measured = MeasuredMask(mask.__getitem__, mask.shape, bool, mask.chunks, base=mask)
+    measured.extent = mask_extent(mask, options)
+    return measured
+
+
 def joined_extent(parts: list[MaskExtent]) -> MaskExtent:
     """Return the extent of a mask from those of its parts."""
     boxes = [part.box for part in parts if part.box is not None]

@@ -15,6 +15,7 @@ from .blocks import flat_rows
 from .local import LocalFilter
 from .reading import Reading
 from .stencils import lifted
+from .walk import fractions_of
 
 #: Tiles are large, so that two workers seldom write beside each other.
 _TILE_VOXELS = 1 << 19
@@ -39,7 +40,9 @@ def _bridge_fractions(
 ) -> Array:
     assert mask is not None
     # One half is the only far value that treats a phase and its complement alike.
-    return bridge(reading.apply(values), mask, depth, workers, is_periodic, far=0.5)
+    return bridge(
+        fractions_of(reading, values, workers), mask, depth, workers, is_periodic, far=0.5
+    )
 
 
 def bridge(

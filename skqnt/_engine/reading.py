@@ -52,15 +52,18 @@ class Reading:
             return values > math.floor(middle) if is_rising else values < math.ceil(middle)
         return values > middle if is_rising else values < middle
 
-    def apply(self, values: Array) -> Array:
+    def apply(self, values: Array, target: Array | None = None) -> Array:
         """Return the fractions of a ramp as float32, as the kernels would load them."""
         exact = np.result_type(values.dtype, np.float32)
         with np.errstate(invalid="ignore", over="ignore"):  # Outside a mask, anything may stand.
-            fractions = np.subtract(values, self.low, dtype=exact, order="C")
+            in_place = target if exact == np.float32 else None
+            fractions = np.subtract(values, self.low, in_place, dtype=exact, order="C")
             if self.scale != 1:
                 fractions *= self.scale
             if self.clip:
                 np.clip(fractions, 0, 1, out=fractions)
+            if target is not None and in_place is None:
+                target[...] = fractions
             return fractions.astype(np.float32, copy=False)
 
 

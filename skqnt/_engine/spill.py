@@ -40,10 +40,15 @@ def make_room(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
         return None
 
 
-def room_for_labels(shape: tuple[int, ...]) -> Array:
-    """Return zeros of int32 as `make_room` does, or say what to do about the lack of room."""
-    labels = make_room(shape, np.int32)
-    if labels is None:
+def room_for(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return zeros as `make_room` does, or say what to do about the lack of room."""
+    room = make_room(shape, dtype)
+    if room is None:
         cause = "it has no room for the labels; set TMPDIR to a larger folder"
         raise OSError(errno.ENOSPC, cause, tempfile.gettempdir())
-    return labels
+    return room
+
+
+def room_for_labels(shape: tuple[int, ...]) -> Array:
+    """Return such zeros of int32."""
+    return room_for(shape, np.int32)

@@ -1,8 +1,11 @@
 """Cut an image into blocks that fit in memory, and apply a function to each."""
 
 import collections
+import contextlib
+import contextvars
 import math
 import mmap
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -15,6 +18,8 @@ from .._shared.options import Options
 from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
 from .boxes import Box, slabs
 from .inputs import is_dask
+from .keeping import with_kept
+from .reading import Reading
 from .threads import count_workers
 
 Item = TypeVar("Item")
@@ -26,6 +31,13 @@ _READ_BYTES = 1 << 27  # Of a block that comes from storage.
 _LEAST_HALOS = 4  # The least side of a block, in halos. Thinner ones repeat too much work.
 _SHARED_VOXELS = 1 << 19  # Of a slab that is worth handing to a thread.
 _MOST_BOXES_AT_ONCE = 8  # Each takes a few hundred megabytes.
+_TILE_PROPORTIONS = (1, 1, 6)
+_MAPPED_AT_ONCE = 1 << 21  # The system may map so many bytes of a file around one that is read.
+
+#: The lock that the threads of one `map_boxes` share.
+_reading: contextvars.ContextVar[contextlib.AbstractContextManager[object] | None] = (
+    contextvars.ContextVar("skqnt reading", default=None)
+)
 
 
 def map_blocks(
@@ -86,6 +98,7 @@ def in_threads(
     if workers <= 1:
         yield from map(function, items)
         return
+    function = with_kept(function)
     with ThreadPoolExecutor(workers) as pool:
         # One more is always waiting, but finished results do not pile up.
         running = collections.deque(pool.submit(function, item) for item in items[:workers])
@@ -99,8 +112,16 @@ def map_boxes(
     function: Callable[[Box], Result], boxes: Sequence[Box], title: str, options: Options
 ) -> Iterator[Result]:
     """Yield the result for each box in order, for work that cannot share a box among threads."""
-    workers = min(count_workers(options.workers), _MOST_BOXES_AT_ONCE)
-    results = in_threads(function, boxes, workers)
+    workers, lock = min(count_workers(options.workers), _MOST_BOXES_AT_ONCE), threading.RLock()
+
+    def with_lock(box: Box) -> Result:
+        token = _reading.set(lock)
+        try:
+            return function(box)
+        finally:
+            _reading.reset(token)
+
+    results = in_threads(with_lock, boxes, workers)
     for _, result in zip(in_turn(boxes, title, options), results, strict=True):
         yield result
 
@@ -110,6 +131,13 @@ def for_slabs(
 ) -> list[Result]:
     """Return the result for each slab of an array, whose temporary copies stay in the cache."""
     return list(in_threads(function, slabs(shape, _SHARED_VOXELS), workers))
+
+
+def fractions_of(reading: Reading, values: Array, workers: int) -> Array:
+    """Do as `Reading.apply`, on several threads."""
+    fractions = np.empty(values.shape, np.float32)
+    for_slabs(lambda slab: reading.apply(values[slab], fractions[slab]), values.shape, workers)
+    return fractions
 
 
 def copy_into(target: Array, values: Array, workers: int) -> None:
@@ -148,6 +176,13 @@ def halve_to_fit(
     return shape
 
 
+def cut_tiles(box: Box, shape: Sequence[int], most_voxels: int, halo: int) -> list[Box]:
+    """Cut a box into tiles with long rows, which touch few pages of a file."""
+    ndim = len(shape)
+    steps = halve_to_fit(box.shape, most_voxels, (halo,) * ndim, (1,) * ndim, _TILE_PROPORTIONS)
+    return cut_box(box, shape, steps)
+
+
 def gather_lightly(image: Image, indices: Indices, workers: int = 1) -> Array:
     """Do as `gather`, but keep few pages of a mapped file: a box touches whole planes of it."""
     if not isinstance(image, np.ndarray) or _memory_map(image) is None:
@@ -155,12 +190,22 @@ def gather_lightly(image: Image, indices: Indices, workers: int = 1) -> Array:
     values = np.empty([len(axis) for axis in indices], image.dtype)
 
     def read(slab: slice) -> None:
-        values[slab] = gather(image, (indices[0][slab], *indices[1:]))
-        release_pages(image)
+        planes = indices[0][slab]
+        values[slab] = gather(image, (planes, *indices[1:]))
+        release_pages(image, slice(planes.min(), planes.max() + 1))
 
     parts = slabs((len(values), *image.shape[1:]), _COPY_BYTES // image.itemsize)
     list(in_threads(read, parts, workers))
     return values
+
+
+def read_box(image: Image, box: Box, workers: int = 1) -> Array:
+    """Return a box of any image, in any thread."""
+    if isinstance(image, np.ndarray):
+        return gather_lightly(image, box.indices, workers)
+    # Some libraries' files cannot be read from two threads at once.
+    with _reading.get() or contextlib.nullcontext():
+        return gather(image, box.indices)
 
 
 def _block_shape(image: Image, mask: Image | None, cover: Cover) -> list[int]:
@@ -200,8 +245,18 @@ def _memory_map(array: Image) -> np.memmap | None:
     return None
 
 
-def release_pages(array: Image) -> None:
-    """Keep a file's pages from piling up in this process. Private changes must stay."""
+def release_pages(array: Image, planes: slice | None = None) -> None:
+    """Keep a file's pages from piling up in this process. Private changes must stay.
+
+    A thread names its own `planes`, and so leaves the other threads the pages that they work on.
+    """
     mapped: Image = _memory_map(array)
-    if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
-        mapped.base.madvise(mmap.MADV_DONTNEED)
+    if mapped is None or mapped.mode == "c" or not hasattr(mmap, "MADV_DONTNEED"):
+        return
+    start, stop = 0, len(mapped.base)
+    if planes is not None and isinstance(array, np.ndarray):
+        origin = np.frombuffer(mapped.base, np.uint8, 1).ctypes.data
+        low, high = np.lib.array_utils.byte_bounds(array[planes])
+        start = max(low - origin, 0) // _MAPPED_AT_ONCE * _MAPPED_AT_ONCE
+        stop = min(high - origin + _MAPPED_AT_ONCE, stop)
+    mapped.base.madvise(mmap.MADV_DONTNEED, start, stop - start)

@@ -6,58 +6,7 @@ Lengths are in units of the voxel's shortest edge.
 import numpy as np
 
 from .._shared.aliases import Array
-from .compiler import inlined
-from .contacts import Vector
-from .lanes import WIDTH, any_lane, load, minimum, sqrt, store
-
-
-@inlined
-def _along_row(row: Array, is_body: Array, edge: float, farthest: float) -> None:
-    """Write the squared distance to the nearest voxel of the row that is no body."""
-    distance = np.float32(farthest)
-    for x in range(len(is_body)):
-        distance = distance + np.float32(edge) if is_body[x] else np.float32(0)
-        row[x] = distance
-    distance = np.float32(farthest)
-    for x in range(len(is_body) - 1, -1, -1):
-        distance = min(distance + np.float32(edge), row[x], np.float32(farthest))
-        row[x] = distance * distance
-
-
-@inlined
-def _across_rows(source: Array, at: int, stride: int, place: int, length: int, edge: float):  # type: ignore[no-untyped-def]
-    """Return a vector of least squared distances. The search ends where no row can be nearer."""
-    least = load(source, at)
-    for step in range(1, max(place + 1, length - place)):
-        square = (step * edge) ** 2
-        if not any_lane(least > square):
-            break
-        if step <= place:
-            least = minimum(least, load(source, at - step * stride) + square)
-        if place + step < length:
-            least = minimum(least, load(source, at + step * stride) + square)
-    return least
-
-
-def measure_depth(
-    is_body: Array, edges: Vector, farthest: float, scratch: Array, depth: Array
-) -> None:
-    """Write each voxel's distance to the nearest one that is no body, up to `farthest`.
-
-    `depth` and `scratch` are flat zeros, whose rows are padded to whole vectors.
-    """
-    planes, rows, width = is_body.shape
-    pitch = len(depth) // (planes * rows)
-    for z in range(planes):
-        for y in range(rows):
-            _along_row(depth[(z * rows + y) * pitch :], is_body[z, y], edges[2], farthest)
-        for y in range(rows):
-            for at in range((z * rows + y) * pitch, (z * rows + y) * pitch + width, WIDTH):
-                store(scratch, at, _across_rows(depth, at, pitch, y, rows, edges[1]))
-    for y in range(rows):
-        for z in range(planes):
-            for at in range((z * rows + y) * pitch, (z * rows + y) * pitch + width, WIDTH):
-                store(depth, at, sqrt(_across_rows(scratch, at, rows * pitch, z, planes, edges[0])))
+from .runs import root
 
 
 def find_basins(depth: Array, steps: Array, inverse_lengths: Array, basins: Array) -> int:
@@ -121,14 +70,6 @@ def find_necks(
     return True
 
 
-@inlined
-def _root(owners: Array, basin: int) -> int:
-    while owners[basin] != basin:
-        owners[basin] = owners[owners[basin]]
-        basin = owners[basin]
-    return basin
-
-
 def join_basins(
     pairs: Array, necks: Array, summits: Array, least: float, share: float, owners: Array
 ) -> None:
@@ -137,9 +78,9 @@ def join_basins(
     Two stay apart if the lower summit exceeds their neck by `least`, and by a `share` of itself.
     """
     for k in range(len(necks)):
-        first, second = _root(owners, pairs[k, 0]), _root(owners, pairs[k, 1])
+        first, second = root(owners, pairs[k, 0]), root(owners, pairs[k, 1])
         lower, higher = (first, second) if summits[first] < summits[second] else (second, first)
         if summits[lower] - necks[k] < max(least, share * summits[lower]):
             owners[lower] = higher
     for basin in range(len(owners)):
-        owners[basin] = _root(owners, basin)
+        owners[basin] = root(owners, basin)

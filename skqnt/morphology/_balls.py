@@ -12,7 +12,7 @@ from .._engine.boxes import Box
 from .._engine.extents import bounding_box
 from .._engine.stencils import lifted
 from .._engine.tiles import aligned_zeros
-from .._engine.walk import cut_box, for_slabs, gather_lightly, halve_to_fit, in_turn
+from .._engine.walk import cut_box, for_slabs, fractions_of, gather_lightly, halve_to_fit, in_turn
 from .._kernels import balls as kernel
 from .._kernels.ball_fitting import BATCH_SIZE
 from .._kernels.distances import (
@@ -191,9 +191,10 @@ def _read(segmentation: Segmentation, region: Box, options: Options) -> Array:
     none = (0,) * options.ndim
     cover = Cover(segmentation.shape, none, none, options.mode)
     indices = cover.indices(region, for_mask=True)
-    fractions = segmentation.phase.reading.apply(gather_lightly(segmentation.phase.values, indices))
+    phase, workers = segmentation.phase, threads.count_workers(options.workers)
+    fractions = fractions_of(phase.reading, gather_lightly(phase.values, indices, workers), workers)
     if segmentation.mask is not None:
-        fractions[~gather_lightly(segmentation.mask, indices)] = UNSEEN
+        np.copyto(fractions, UNSEEN, where=~gather_lightly(segmentation.mask, indices))
     for axis, read in enumerate(cover.indices(region)):
         np.moveaxis(fractions, axis, 0)[read == ZERO] = 0
     return fractions.reshape(lifted(region.shape, 1))

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._engine.lazy import derived
 from .._engine.reading import AS_MASK
+from .._engine.spill import room_for
 from .._engine.walk import release_pages
 from .._shared.aliases import Array
 from .._shared.findings import note
 from .._shared.options import Options
-from ..scans._pieces import Pieces, label_pieces
-from ..scans.image import Segmentation
+from ..scans._pieces import Labeling, Pieces
+from ..scans.image import Phase, Segmentation
 
 #: A speck has fewer voxels than this, in a phase of which one piece holds at least this share.
 _SPECK_VOXELS, _MAIN_SHARE = 100, 0.5
@@ -23,10 +24,14 @@ def without_specks(
     segmentation: Segmentation, options: Options, connectivity: int, size: float
 ) -> Segmentation:
     """Return the phase, lazily, without its pieces of fewer voxels than `size`."""
-    labels, pieces = label_pieces(segmentation, options, connectivity)
-    read = functools.partial(_read, segmentation, labels, np.append(False, pieces.voxels < size))
-    values = derived(read, labels, np.float32)
-    return segmentation.of(segmentation.phase._replace(values=values, reading=AS_MASK))
+    labeling = Labeling(segmentation, options, connectivity)
+    is_speck = labeling.pieces.voxels < size
+    if not is_speck.any():
+        return segmentation
+    in_speck = labeling.paint(is_speck, room_for(segmentation.shape, bool))
+    phase = segmentation.phase
+    values = derived(functools.partial(_read, phase, in_speck), in_speck, np.float32)
+    return segmentation.of(phase._replace(values=values, reading=AS_MASK))
 
 
 def check_specks(pieces: Pieces, diameter: float, room: float, name: str, options: Options) -> None:
@@ -44,10 +49,8 @@ def check_specks(pieces: Pieces, diameter: float, room: float, name: str, option
         )
 
 
-def _read(
-    segmentation: Segmentation, labels: Array, is_speck: Array, box: tuple[slice, ...]
-) -> Array:
-    fractions = segmentation.phase.fractions(box)
-    fractions[is_speck[labels[box]]] = 0
-    release_pages(labels)
+def _read(phase: Phase, in_speck: Array, box: tuple[slice, ...]) -> Array:
+    fractions = phase.fractions(box)
+    fractions[in_speck[box]] = 0
+    release_pages(in_speck)
     return fractions

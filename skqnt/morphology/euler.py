@@ -11,6 +11,7 @@ import numpy as np
 from .._engine.blocks import Block, Cover
 from .._engine.boxes import slabs
 from .._engine.corners import cells_of_corner
+from .._engine.depth import peeled
 from .._engine.inputs import check_call
 from .._engine.reading import Reading
 from .._engine.turning import has_short_rows
@@ -134,29 +135,36 @@ def _sum_block(
         cells = cells_of_corner(voxels, connectivity, once=True)
         return Corners(sum(weight * _count(held) for weight, held in cells), 0)
 
-    total = count = 0.0
-    for depth, weight in enumerate(weights):
-        inside = _eroded(inside, by_corners=depth % 3 == 0, mode=cover.mode) if depth else inside
-        whole = functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
-        count += weight * _count(whole)
-        for slab in slabs(whole.shape, _SLAB_BYTES):
-            part = {offset: bits[slab] & whole[slab] for offset, bits in voxels.items()}
-            cells = cells_of_corner(part, connectivity)
-            total += weight * sum(share * _count(held) for share, held in cells)
-    return Corners(total, count)
+    wholes = []
+    for depth in range(len(weights)):
+        inside = _eroded(inside, depth % 3 == 0, cover.mode, block.workers) if depth else inside
+        wholes.append(
+            functools.reduce(np.bitwise_and, _around_corners(inside, cover, block).values())
+        )
+    deepest = wholes[-1]
+    total = sum(weights) * sum(
+        _sum_cells(voxels, deepest[slab], slab, connectivity)
+        for slab in slabs(deepest.shape, _SLAB_BYTES)
+    )
+    rim = np.unravel_index(np.flatnonzero(wholes[0] != deepest), deepest.shape)
+    for weight, whole in zip(weights[:-1], wholes, strict=False):
+        total += weight * _sum_cells(voxels, whole[rim] & ~deepest[rim], rim, connectivity)
+    return Corners(total, sum(w * _count(whole) for w, whole in zip(weights, wholes, strict=True)))
 
 
-def _eroded(inside: Array, by_corners: bool, mode: str) -> Array:
+def _sum_cells(
+    voxels: dict[tuple[int, ...], Array], counted: Array, where: object, connectivity: int
+) -> float:
+    """Return what the `counted` corners add, among those of some bytes."""
+    part = {offset: bits[where] & counted for offset, bits in voxels.items()}  # type: ignore[call-overload]
+    return sum(share * _count(held) for share, held in cells_of_corner(part, connectivity))
+
+
+def _eroded(inside: Array, by_corners: bool, mode: str, workers: int) -> Array:
     """Take a voxel off a mask's rim, but not at the image's edge."""
-    eroded = inside.copy()
-    for axis in range(inside.ndim):
-        source = np.moveaxis(eroded.copy() if by_corners else inside, axis, 0)
-        target = np.moveaxis(eroded, axis, 0)
-        target[1:] &= source[:-1]
-        target[:-1] &= source[1:]
-        if mode == "wrap":
-            target[[0, -1]] &= source[[-1, 0]]
-    return eroded
+    if mode != "wrap":
+        return peeled(inside, by_corners, workers)
+    return peeled(np.pad(inside, 1, "wrap"), by_corners, workers)[(slice(1, -1),) * inside.ndim]
 
 
 def _around_corners(flags: Array, cover: Cover, block: Block) -> dict[tuple[int, ...], Array]:

@@ -96,5 +96,9 @@ def split_phase(
     connectivity: int = 1,
 ) -> Array:
     """Return the labels of the measured phase's grains."""
-    neck = _SCALED_NECK if neck_depth is None or neck_depth is NECK_DEPTH else Neck(neck_depth, 0)
-    return label_grains(Leveled.of(segmentation, options), neck, connectivity)
+    return label_grains(Leveled.of(segmentation, options), neck_of(neck_depth), connectivity)[0]
+
+
+def neck_of(neck_depth: float | None) -> Neck:
+    """Return the neck that is split."""
+    return _SCALED_NECK if neck_depth is None or neck_depth is NECK_DEPTH else Neck(neck_depth, 0)

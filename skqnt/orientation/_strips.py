@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.depth import depth_in
+from .._engine.runs import label
 from .._shared.aliases import Array
 
 #: Strips cross if they enclose this share of the gaps that strips laid at random would.
@@ -33,9 +35,7 @@ class _Widths(NamedTuple):
 
 def do_strips_cross(is_phase: Array, edges: Array) -> bool:
     """Tell whether a phase is a net of equally wide strips. Its pixels have these `edges`."""
-    from scipy import ndimage
-
-    gaps = ndimage.label(np.pad(~is_phase, 1, constant_values=True))[0]
+    gaps = label(np.pad(~is_phase, 1, constant_values=True))[0]
     enclosed = np.count_nonzero(np.bincount(gaps.ravel())[2:] >= _MIN_GAP_PIXELS)
     if enclosed < _MIN_GAPS:
         return False
@@ -50,9 +50,7 @@ def do_strips_cross(is_phase: Array, edges: Array) -> bool:
 
 def _widths(is_phase: Array, edges: Array) -> _Widths:
     """Return the phase's width along its middle lines, as three quantiles."""
-    from scipy import ndimage
-
-    depths = ndimage.distance_transform_edt(is_phase, edges)
+    depths = depth_in(is_phase, edges, float(np.dot(is_phase.shape, edges)))
     slopes = np.hypot(*np.gradient(depths, *edges))[is_phase]
     is_middle = slopes <= max(_MAX_MIDDLE_SLOPE, slopes.min())
     return _Widths(*np.quantile(2 * depths[is_phase][is_middle], [0.2, 0.5, 0.8]))

@@ -1,11 +1,16 @@
 """How stiff a structure is in each direction."""
 
+from __future__ import annotations
+
 import itertools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..homogenization import Stiffness
 from .axes import COLORS, Axes, axes_or_new
+
+if TYPE_CHECKING:  # The command need not wait for the solvers.
+    from ..homogenization import Stiffness
 
 _ANGLES = np.linspace(0, 2 * np.pi, 361)
 
@@ -35,6 +40,8 @@ def young_modulus(stiffness: Stiffness, *, ax: Axes | None = None) -> Axes:
     >>> len(skqnt.plot.young_modulus(stiffness).lines)
     3
     """
+    from ..homogenization import Stiffness
+
     if not isinstance(stiffness, Stiffness) or stiffness.tensor.ndim != 4:
         raise TypeError("stiffness must be a whole structure's, from skqnt.homogenization")
     ax, axes = axes_or_new(ax), np.eye(len(stiffness.tensor))

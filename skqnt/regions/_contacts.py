@@ -11,11 +11,15 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.labels.pairs import Interfaces
-from .._engine.walk import cut_box, halve_to_fit, map_boxes
+from .._engine.walk import cut_tiles, map_boxes
+from .._kernels.compiler import entry
 from .._kernels.interfaces import AREA, MOMENT
+from .._kernels.sampling import sample_lines
 from .._shared.aliases import Array
 from ..scans._leveled import USUAL_BLUR, Leveled
 from ..scans._volumes import GAUSSIAN_REACH
+
+_sample_lines = entry(sample_lines)
 
 #: The voxels of a tile.
 _TILE_VOXELS = 1 << 22
@@ -56,10 +60,8 @@ def judge_contacts(found: Interfaces, leveled: Leveled) -> Contacts:
     normals = _unit(found.sums[:, MOMENT - ndim : MOMENT])
     centers = np.nan_to_num(found.centroids)
     gaps = np.zeros(len(centers))
-    voxels = np.clip(np.rint(centers), 0, np.array(shape) - 1)
-    tiles = cut_box(
-        Box.whole(shape), shape, halve_to_fit(shape, _TILE_VOXELS, (1,) * ndim, (1,) * ndim)
-    )
+    voxels = np.clip(np.rint(centers), leveled.specimen.start, np.array(leveled.specimen.stop) - 1)
+    tiles = cut_tiles(leveled.specimen, shape, _TILE_VOXELS, 1)
     areas = found.sums[:, AREA].clip(0)
     radii = np.sqrt(areas / np.pi) if ndim == 3 else areas / 2
     look = functools.partial(_look_in_tile, leveled, voxels, centers, normals, radii)
@@ -80,8 +82,6 @@ def _look_in_tile(
     leveled: Leveled, voxels: Array, centers: Array, normals: Array, radii: Array, tile: Box
 ) -> tuple[Array, Array, Array]:
     """Return the rows of a tile's contacts, their normals and their gaps."""
-    from scipy import ndimage
-
     rows = np.flatnonzero(((voxels >= tile.start) & (voxels < tile.stop)).all(axis=1))
     ndim, normals = centers.shape[1], normals[rows]
     if not len(rows):
@@ -94,20 +94,15 @@ def _look_in_tile(
         np.ceil(reach * unit + GAUSSIAN_REACH * further_blur).astype(int).tolist(),
         Box.whole(leveled.segmentation.shape),
     )
-    gray, centers = leveled.leveled(box), (centers[rows] - box.start) / unit
-    if further_blur.max() > _NO_BLUR:
-        volumes = leveled.volumes(box)
-        gray = volumes.view(volumes.blur(volumes.load(gray), further_blur))
+    volumes, centers = leveled.volumes(box), (centers[rows] - box.start) / unit
+    scan = leveled.leveled_volume(box, volumes)
+    gray = volumes.view(volumes.blur(scan, further_blur) if further_blur.max() > _NO_BLUR else scan)
     grid = np.array(list(np.ndindex((5,) * (ndim - 1)))) - 2.0
     grid = grid[np.linalg.norm(grid, axis=1) < _PATCH_RADIUS]
 
     def look(across: Array) -> _Gap:
         feet = centers[:, None] + grid @ across
-        points = feet[:, :, None] + _STATIONS[:, None] * normals[:, None, None]
-        places = np.moveaxis(points * unit, -1, 0)
-        return _fit_gap(
-            ndimage.map_coordinates(gray, places, order=1, mode="nearest"), grid, variance
-        )
+        return _fit_gap(_along_lines(gray, feet * unit, normals * unit), grid, variance)
 
     # A wide contact shows its direction only at its rim.
     for _ in range(_ROUNDS):
@@ -120,6 +115,15 @@ def _look_in_tile(
         gap = look(across)
         centers = centers + np.einsum("nk,nki->ni", gap.narrowest, across)
     return rows, normals, gap.width
+
+
+def _along_lines(gray: Array, feet: Array, steps: Array) -> Array:
+    """Return the gray values at the stations of each contact's lines."""
+    if gray.ndim == 2:
+        gray, feet, steps = gray[None], np.insert(feet, 0, 0, -1), np.insert(steps, 0, 0, -1)
+    lines = np.empty((*feet.shape[:2], len(_STATIONS)), np.float32)
+    _sample_lines(gray, *map(np.ascontiguousarray, (feet, steps)), _STATIONS, lines)
+    return lines
 
 
 def _equal_resolution(leveled: Leveled) -> tuple[Array, float, float]:

@@ -5,6 +5,8 @@ import functools
 import numpy as np
 
 from .._engine.blocks import Block, Cover
+from .._engine.boxes import Box
+from .._engine.depth import peeled
 from .._engine.lazy import derived, read_inside
 from .._engine.walk import gather_lightly, map_blocks
 from .._shared.aliases import Array, Image
@@ -19,16 +21,19 @@ def masked(labels: Image, mask: Image) -> Image:
 def labels_at_rim(labels: Image, mask: Image, options: Options) -> Array:
     """Return the labels that have a voxel in the mask beside one outside it."""
     mode = "wrap" if options.mode == "wrap" else "nearest"
-    cover = Cover(labels.shape, (1,) * options.ndim, (0,) * options.ndim, mode)
-    return np.concatenate(list(map_blocks(_at_rim, labels, mask, cover, options, "Reading")))
+    halo, none = (1,) * options.ndim, (0,) * options.ndim
+    cover = Cover(labels.shape, halo, none, mode, own_edges=mode != "wrap")
+    at_rim = functools.partial(_at_rim, cover)
+    return np.concatenate(list(map_blocks(at_rim, labels, mask, cover, options, "Reading")))
 
 
-def _at_rim(block: Block) -> Array:
+def _at_rim(cover: Cover, block: Block) -> Array:
     assert block.mask is not None
-    labels, inside = gather_lightly(*block.image), gather_lightly(*block.mask)
-    core = (slice(1, -1),) * inside.ndim
-    is_inner = inside[core].copy()
-    for axis in range(inside.ndim):
-        for side in slice(None, -2), slice(2, None):
-            is_inner &= inside[(*core[:axis], side, *core[axis + 1 :])]
-    return np.unique(labels[core][inside[core] & ~is_inner]).astype(np.int64)
+    inside = gather_lightly(*block.mask)
+    is_at_rim = inside > peeled(inside, workers=block.workers)
+    read = Box.of_stretches(cover.with_halo(*pair) for pair in enumerate(block.box.stretches))
+    core = block.box.seen_from(read.start)
+    places = np.unravel_index(np.flatnonzero(is_at_rim[core.slices]), core.shape)
+    labels, indices = block.image
+    voxels = (axis[at + first] for axis, at, first in zip(indices, places, core.start, strict=True))
+    return np.unique(labels[tuple(voxels)]).astype(np.int64)

@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from .._engine.blocks import Block, Cover
-from .._engine.walk import gather_lightly, map_blocks
+from .._engine.boxes import slabs
+from .._engine.walk import gather_lightly, in_threads, map_blocks
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 
@@ -17,6 +18,8 @@ _THICKNESS = 4
 _SOLID = 0.8
 #: The variance of the points within one voxel.
 _VOXEL_VARIANCE = 1 / 12
+#: The voxels that a thread looks through at a time.
+_SLAB_VOXELS = 1 << 22
 
 
 def are_resolved(
@@ -37,8 +40,19 @@ def are_resolved(
 
 
 def _hold_a_ball(block: Block) -> Array:
+    data, (planes, *others) = block.image
+
+    def in_slab(slab: slice) -> Array:
+        return _with_a_ball(
+            gather_lightly(data, (planes[slab.start : slab.stop + _THICKNESS - 1], *others))
+        )
+
+    parts = slabs([len(axis) for axis in block.image.indices], _SLAB_VOXELS)
+    return np.concatenate(list(in_threads(in_slab, parts, block.workers)))
+
+
+def _with_a_ball(labels: Array) -> Array:
     """Return the labels that hold a ball four voxels across: a cross of bars, two by four."""
-    labels = gather_lightly(*block.image)
     if min(labels.shape) < _THICKNESS:
         return np.zeros(0, np.int64)
     ndim = labels.ndim

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._engine.inputs import check_call
 from .._engine.labels.pairs import Interfaces, measure_pairs
+from .._engine.runs import renumber
+from .._engine.threads import count_workers
 from .._shared.aliases import Array, Image, InRange
 from .._shared.findings import Collector, note
 from .._shared.options import Options, check_connectivity, check_number, with_method
@@ -16,10 +18,11 @@ from .._shared.quantities import Quantity
 from .._shared.results import Result, as_columns, described
 from .._shared.tensors import positive_part
 from ..minkowski.estimators import whole_extent
+from ..morphology._basins import label_grains
 from ..morphology.sizes import SizeDistribution
-from ..morphology.splitting import check_neck_depth, split_phase
+from ..morphology.splitting import check_neck_depth, neck_of
 from ..scans._leveled import Leveled
-from ..scans._pieces import count_voxels, label_pieces, renumber
+from ..scans._pieces import Labeling
 from ..scans._segmenting import segment
 from ..scans._stored import AsStored
 from ..scans.image import Segmentation
@@ -197,25 +200,24 @@ def measure_objects(
     check_number("min_size", min_size)
     options = replace(options, mode="constant")
     leveled = Leveled.of(segmentation, options)
-    labels, pieces = label_pieces(segmentation, options, connectivity)
-    has_gray = not leveled.is_binary
-    bodies = sum_fractions(labels, len(pieces.voxels), leveled, has_gray and not split)
-    shares = bodies.volumes / (
-        whole_extent(segmentation.shape, segmentation.mask, options) or np.nan
-    )
-
-    voxels = pieces.voxels
+    labeling = Labeling(segmentation, options, connectivity)
+    pieces = labeling.pieces
     if split:
-        del labels
-        labels = split_phase(segmentation, options, neck_depth, connectivity)
-        voxels = count_voxels(labels)[1:]
-        bodies = sum_fractions(labels, len(voxels), leveled, has_gray)
+        labels, (voxels, firsts) = label_grains(leveled, neck_of(neck_depth), connectivity)
+        holders = labeling.at(firsts[voxels > 0])
+    else:
+        labels, voxels, holders = labeling.labels(), pieces.voxels, np.arange(len(pieces.voxels))
+    bodies = sum_fractions(labels, len(voxels), leveled, with_surface=not leveled.is_binary)
+    of_pieces = np.bincount(holders, bodies.volumes[1:][voxels > 0], len(pieces.voxels))
+    whole = whole_extent(segmentation.shape, segmentation.mask, options) or np.nan
+    shares = np.append(bodies.volumes[0], of_pieces) / whole
+
     kept = np.flatnonzero(voxels >= max(min_size, 1))
     kept = kept[np.argsort(-bodies.volumes[1:][kept], kind="stable")] if is_part else kept
     if not np.array_equal(kept, np.arange(len(voxels))):
         numbers = np.zeros(len(voxels), int)
         numbers[kept] = np.arange(len(kept)) + 1
-        renumber(labels, numbers)
+        renumber(labels, numbers, count_workers(options.workers))
     volume = float(bodies.volumes.sum())
     bodies = Bodies(*(values[1:][kept] for values in bodies))
     added = (*ADDED_COLUMNS, "distance_to_surface") if is_part else ADDED_COLUMNS

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.boxes import Box
+from .._engine.runs import label
 from .._shared.aliases import Array
 from .._shared.text import printable
 from ..plot.axes import AS_TEXT, COLORS, Axes, choose_slice, matplotlib, show_slice
@@ -56,7 +57,7 @@ class Slice(NamedTuple):
         is_rare = _rare_voxels(report, self.where)
         if is_rare is None:
             return []
-        bodies = measure.regionprops(measure.label(is_rare))
+        bodies = measure.regionprops(label(is_rare, 2)[0])
         widest = _SMALL_BODY * max(is_rare.shape)
         small = [body.centroid for body in bodies if body.equivalent_diameter_area < widest]
         return small if len(small) <= _MAX_RINGS else []
@@ -104,8 +105,6 @@ def _rare_voxels(report: Analysis, where: tuple[slice | int, ...]) -> Array | No
 
 def _find_focus(report: Analysis) -> list[int]:
     """Return a voxel in the largest rare body that some slices show, or else the middle one."""
-    from scipy import ndimage
-
     shape = report.scan.image.shape
     focus, most = [length // 2 for length in shape], 0
     places = sorted({int(z) for z in np.linspace(0, shape[0] - 1, _SEARCHED_SLICES + 2)[1:-1]})
@@ -116,7 +115,7 @@ def _find_focus(report: Analysis) -> list[int]:
         is_rare = _rare_voxels(report, where)
         if is_rare is None:
             break
-        bodies = ndimage.label(is_rare)[0]
+        bodies = label(is_rare)[0]
         sizes = np.bincount(bodies.ravel())[1:]
         if sizes.max(initial=0) > most:
             most = sizes.max()
@@ -260,9 +259,9 @@ def length_unit(report: Analysis) -> str:
 
 def add_unit(ax: Axes, report: Analysis) -> None:
     """Add the unit to the labels that name an axis."""
-    for label in ax.xaxis.label, ax.yaxis.label:
-        if "axis" in label.get_text():
-            label.set(text=f"{label.get_text()} ({length_unit(report)})", **AS_TEXT)
+    for text in ax.xaxis.label, ax.yaxis.label:
+        if "axis" in text.get_text():
+            text.set(text=f"{text.get_text()} ({length_unit(report)})", **AS_TEXT)
 
 
 def _show(ax: Axes, report: Analysis, part: Slice, picture: Array, **style: object) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._engine.boxes import Box
+from .._engine.extents import with_extent
 from .._engine.inputs import Call, as_image, check_mask, is_dask
 from .._engine.lazy import LazyArray, derived
 from .._engine.packing import packed
@@ -137,11 +138,11 @@ def open_mask(
         return None
     if is_outline(request.mask):
         margin = MARGIN if request.margin is None else check_margin(request.margin)
-        outline = find_outline(
-            call, request.mask, margin, box.size <= _HELD_VOXELS, segmenter, strokes
-        )
-        if isinstance(outline.mask, LazyArray) and not is_dask(call.image):
-            return outline._replace(mask=packed(outline.mask, call.options))
+        is_held = box.size <= _HELD_VOXELS and not is_dask(call.image)  # Workers draw their own.
+        outline = find_outline(call, request.mask, margin, is_held, segmenter, strokes)
+        if isinstance(outline.mask, LazyArray):
+            prepare = with_extent if is_dask(call.image) else packed
+            return outline._replace(mask=prepare(outline.mask, call.options))
         return outline
     source = request.mask
     if isinstance(source, str):

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import __version__
-from .._engine.inputs import Call, check_image
+from .._engine.inputs import Call, check_image, is_dask
+from .._engine.keeping import is_keeping, keep, keeping
 from .._shared.findings import Collector
 from .._shared.scans import Scan
 from ..io._xradia import note_if_rows_may_differ
@@ -56,7 +57,7 @@ class Run(NamedTuple):
 
 def run(file: str, request: Request, scan: Scan | None = None) -> Report:
     """Measure a file, or a `scan` under that name. Findings stay on the report, and do not warn."""
-    with Collector(keep=True) as findings:
+    with Collector(keep=True) as findings, keeping(scan and scan.image):
         opened = open_run(file, request, scan)
         report = _with_phases(opened) if opened.segmenter else _with_labels(opened)
     return replace(report, findings=tuple(findings))
@@ -82,6 +83,10 @@ def open_run(
     request = with_painting(request, strokes)
     channels = [cropped(check_image(other.scan.image), box) for other in others]
     inputs = Inputs(strokes, (*channels, scan.image) if channels else ())
+    if is_keeping() and is_dask(scan.image):
+        from .._engine.chunks import in_working_chunks
+
+        keep([scan.image], [in_working_chunks(scan.image)])
     method, chooser = choose_method(request)
     call = Call(scan.image, None, replace(checked_options(scan, request, method), is_lazy=is_lazy))
     for measure in _asked_for(request):

@@ -1,16 +1,16 @@
 """Read boxes of a phase from several threads: its fractions, and the gray values behind them."""
 
 import functools
-import threading
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from .._engine.boxes import Box, sampled_slabs, slabs
+from .._engine.extents import bounding_box
 from .._engine.stencils import lifted
-from .._engine.walk import gather_lightly
-from .._shared.aliases import Array, Image
+from .._engine.walk import read_box
+from .._shared.aliases import Array
 from .._shared.options import Options
 from ._resolution import Resolution
 from ._volumes import Volumes
@@ -51,8 +51,6 @@ class Leveled:
     options: Options
     around: int = 0
     own: int = 1
-    #: Some file formats cannot be read from two threads at once.
-    _lock: threading.Lock = field(default_factory=threading.Lock, kw_only=True)
 
     @classmethod
     def of(cls, segmentation: Segmentation, options: Options) -> Self:
@@ -64,8 +62,12 @@ class Leveled:
     @functools.cached_property
     def is_binary(self) -> bool:
         """Whether next to all voxels are empty or full."""
-        with self._lock:
-            return is_binary(self.segmentation)
+        return is_binary(self.segmentation)
+
+    @functools.cached_property
+    def specimen(self) -> Box:
+        """The box around the mask."""
+        return bounding_box(self.segmentation.shape, self.segmentation.mask, self.options)
 
     @property
     def model(self) -> ScanModel | None:
@@ -115,26 +117,35 @@ class Leveled:
 
     def inside(self, box: Box) -> Array | None:
         """Return the mask in a box."""
-        return None if self.segmentation.mask is None else self._read(self.segmentation.mask, box)
+        return None if self.segmentation.mask is None else read_box(self.segmentation.mask, box)
 
-    def fractions(self, box: Box) -> Array:
+    def fractions(self, box: Box, target: Array | None = None) -> Array:
         """Return the phase's share of each voxel of a box; 0 outside the mask."""
         phase, inside = self.segmentation.phase, self.inside(box)
-        fractions = phase.reading.apply(self._read(phase.values, box))
-        return fractions if inside is None else np.where(inside, fractions, np.float32(0))
+        values = read_box(phase.values, box)
+        target = np.empty(box.shape, np.float32) if target is None else target
+        phase.reading.apply(values, target)
+        if inside is not None:
+            np.copyto(target, 0, where=~inside)
+        return target
 
     def leveled(self, box: Box) -> Array:
         """Return a box with the phase at 1 and that around it at 0; 0 outside the mask."""
-        model, inside = self.model, self.inside(box)
-        if model is None:
-            return self.fractions(box)
-        raw, volumes = self._read(self.segmentation.image, box), self.volumes(box)
-        raw = raw if inside is None else np.where(inside, raw, raw.dtype.type(0))
-        low, high = model.relative_levels[[self.around, self.own]].tolist()
-        values = volumes.view(volumes.level(raw, model, box.indices)) - np.float32(low)
-        values /= high - low
-        return values if inside is None else np.where(inside, values, np.float32(0))
+        volumes = self.volumes(box)
+        return volumes.view(self.leveled_volume(box, volumes))
 
-    def _read(self, image: Image, box: Box) -> Array:
-        with self._lock:
-            return gather_lightly(image, box.indices)
+    def leveled_volume(self, box: Box, volumes: Volumes) -> Array:
+        """Return the same as a volume that can be filtered."""
+        model = self.model
+        if model is None:
+            return volumes.load(self.fractions(box))
+        volume = volumes.level(read_box(self.segmentation.image, box), model, box.indices)
+        values, inside = volumes.view(volume), self.inside(box)
+        low, high = model.relative_levels[[self.around, self.own]].tolist()
+        if (low, high) != (0, 1):
+            values -= np.float32(low)
+            values /= high - low
+        if inside is not None:
+            np.copyto(values, 0, where=~inside)
+        volumes.close(volume)
+        return volume

@@ -5,23 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.boxes import SLAB_VOXELS, Box, sampled_slabs, slabs
+from .._engine.boxes import Box, sampled_slabs
+from .._engine.depth import peeled
 from .._engine.inputs import Call
-from .._engine.lazy import derived
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
-from .._engine.spill import make_room
-from .._engine.walk import release_pages
+from .._engine.spill import room_for
 from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from ._leveled import Leveled
-from ._outline.fill import erode
-from ._pieces import are_bodies, label_pieces
+from ._pieces import Labeling, are_bodies
 from ._ranging import with_ranges_in_mask
 from ._scanner.sample import TooLittleToFit
 from ._source import GrayImage, SegmentationOptions
 from ._stored import ramp
 from .image import Phase, Segmentation
+from .restoration import filter_to_measure
 
 #: Maximum share of a face of the image that a part fills, on the two faces of some axis.
 _MAX_FACE_SHARE = 0.05
@@ -50,31 +49,14 @@ def find_part(whole: Segmentation, options: Options) -> tuple[Image, int]:
             "the outline 'part' needs air on two opposite sides, but the solid reaches a face of "
             "each axis, as in a crop; leave the mask out, or take 'auto'"
         )
-    labels, spaces = label_pieces(dark, options, 1)
-    filled = _picked(labels, np.append(True, ~spaces.is_cut), whole.mask)
-    del labels
-    labels, bodies = label_pieces(as_phase(filled, whole.spacing), options, 1)
-    if not len(bodies.voxels):
+    spaces = Labeling(dark, options, 1)
+    is_outside = spaces.paint(spaces.pieces.is_cut, room_for(whole.shape, bool))
+    outside = replace(as_phase(is_outside, whole.spacing), mask=whole.mask)
+    bodies = Labeling(outside.of(outside.phase.complement()), options, 1)
+    if not len(bodies.pieces.voxels):
         raise ValueError("the outline 'part' found no solid")
-    is_large = are_bodies(bodies.voxels)
-    return _picked(labels, np.append(False, is_large), None), int(is_large.sum())
-
-
-def _picked(labels: Array, is_picked: Array, mask: Image | None) -> Image:
-    """Flag the voxels of some labels in a mask."""
-
-    def read(box: tuple[slice, ...]) -> Array:
-        picked = is_picked.take(labels[box])
-        release_pages(labels)
-        return np.asarray(picked if mask is None else picked & mask[box])
-
-    flags = make_room(labels.shape, bool)
-    if flags is None:
-        return derived(read, labels, bool)
-    for slab in slabs(labels.shape):
-        flags[slab] = read((slab,))
-        release_pages(flags)
-    return flags
+    is_large = are_bodies(bodies.pieces.voxels)
+    return bodies.paint(is_large, room_for(whole.shape, bool)), int(is_large.sum())
 
 
 def has_skin(call: Call) -> bool:
@@ -117,10 +99,8 @@ def within_surface(
     function = functools.partial(_keep_voids, dark.reading)
     quiet = replace(options, mode="nearest", progress=False)
     filter = LocalFilter(function, (2,) * options.ndim, quiet, np.float32, gives_fractions=True)
-    values = filter.later(dark.values, mask)
-    if values.size <= SLAB_VOXELS:
-        values = values[Box.whole(values.shape).slices]
-    dark = dark._replace(values=values, reading=AS_MASK)
+    (values,), reading = filter_to_measure(filter, Call(dark.values, mask, quiet))
+    dark = dark._replace(values=values, reading=reading)
     solid = dark._replace(name="dark").complement()
     others = (
         [solid._replace(name=segmentation.phases[1].name)]
@@ -136,15 +116,14 @@ def within_surface(
     return with_ranges_in_mask(segmentation, Call(segmentation.image, mask, quiet))
 
 
-def _without_skin(inside: Array) -> Array:
-    deeper = np.array(inside)
-    erode(deeper, 1)
-    return deeper
+def _without_skin(inside: Array, workers: int = 1) -> Array:
+    return peeled(inside, by_corners=True, workers=workers)
 
 
 def _clear_skin(
     reading: Reading, values: Array, mask: Array | None, indices: Indices, workers: int
 ) -> Array:
+    """Clear a mask's outer layer. Only stored reports still hold this."""
     assert mask is not None
     return np.where(_without_skin(mask), reading.apply(values), np.float32(0))
 
@@ -156,8 +135,10 @@ def _keep_voids(
 
     Elsewhere the solid is only dim, as under a core's end faces and along its edges.
     """
-    fractions = _clear_skin(reading, values, mask, indices, workers)
-    is_far_from_voids = fractions <= 0.5
-    erode(is_far_from_voids, 1)
-    fractions[is_far_from_voids] = 0
+    assert mask is not None
+    deeper = _without_skin(mask, workers)
+    is_far_from_voids = _without_skin(~(reading.is_mostly(values) & deeper), workers)
+    places = np.unravel_index(np.flatnonzero(deeper > is_far_from_voids), values.shape)
+    fractions = np.zeros(values.shape, np.float32)
+    fractions[places] = reading.apply(values[places])
     return fractions

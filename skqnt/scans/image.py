@@ -6,10 +6,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._engine.boxes import Box
+from .._engine.keeping import to_read
 from .._engine.reading import Reading
 from .._engine.threads import count_workers
 from .._engine.turning import turned_axes, turned_image
-from .._engine.walk import release_pages
+from .._engine.walk import read_box
 from .._shared.aliases import Array, Image
 from .._shared.findings import Finding
 from ._correction import Correction
@@ -58,7 +60,7 @@ class Phase(NamedTuple):
 
     def fractions(self, where: Where, mask: Image | None = None) -> Array:
         """Return the fractions of a part of the image, as a new array; 0 outside a `mask`."""
-        fractions = self.reading.apply(np.asarray(self.values[where]))
+        fractions = self.reading.apply(np.asarray(to_read(self.values)[where]))
         if mask is not None:
             fractions[~np.asarray(mask[where])] = 0
         return fractions
@@ -153,9 +155,11 @@ class Segmentation:
 
     def solid(self, where: slice | tuple[slice, ...]) -> Array:
         """Flag the voxels of a box that lie in the mask, and that the phase mostly fills."""
-        solid = self.phase.reading.is_mostly(np.asarray(self.phase.values[where]))
-        release_pages(self.phase.values)
-        return solid if self.mask is None else solid & np.asarray(self.mask[where])
+        parts = [*(where if isinstance(where, tuple) else [where]), *[slice(None)] * 2]
+        ends = zip(parts, self.shape, strict=False)
+        box = Box.of_stretches(part.indices(length)[:2] for part, length in ends)
+        solid = self.phase.reading.is_mostly(read_box(self.phase.values, box))
+        return solid if self.mask is None else solid & read_box(self.mask, box)
 
     def turned(self, workers: int | None) -> "Segmentation":
         """Return the measured phase alone, with its axes in the order of `_engine.turning`."""

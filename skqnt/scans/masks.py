@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.boxes import sampled_slabs
+from .._engine.boxes import Box, sampled_slabs
 from .._engine.inputs import Call, check_call, is_mapped
 from .._engine.lazy import LazyArray
 from .._engine.local import LocalFilter
+from .._engine.runs import label
 from .._shared.aliases import Array, Image, Indices
 from .._shared.findings import note
 from .._shared.options import OUTLINES, check_choice, check_count
@@ -225,8 +226,12 @@ def _drawn(
     function = functools.partial(_mask_box, spans, margin, shape=shape)
     filter = LocalFilter(function, (margin,) * image.ndim, options, bool)
     if image.dtype.kind != "f":  # Its values are not needed again.
-        image = LazyArray(np.broadcast_to(False, image.shape).__getitem__, image.shape, bool)
+        image = LazyArray(_blank, image.shape, bool)
     return filter.now(image, None, "Masking") if in_memory else filter.later(image, None)
+
+
+def _blank(box: tuple[slice, ...]) -> Array:
+    return np.broadcast_to(False, Box.of_slices(box).shape)
 
 
 def _without_fill(call: Call, in_memory: bool) -> Call:
@@ -288,7 +293,7 @@ def _largest_cylinder(call: Call, surface: Shape | None, spans: Array | None) ->
 
     if isinstance(surface, Surface):
         grid, depth = surface
-        pieces = ndimage.label(depth > 0)[0]
+        pieces = label(depth > 0)[0]
         is_other = (pieces > 0) & (
             pieces != np.bincount(pieces.ravel(), minlength=2)[1:].argmax() + 1
         )

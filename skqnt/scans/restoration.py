@@ -12,6 +12,7 @@ import numpy as np
 from .._engine.boxes import Box, slabs
 from .._engine.extents import refuse_gaps
 from .._engine.inputs import Call, check_call, is_dask, is_mapped
+from .._engine.keeping import is_keeping, keep, resident
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room
@@ -206,8 +207,8 @@ def filter_to_measure(filter: LocalFilter, call: Call) -> Restored:
     image, mask, _ = call = with_open_edges(call)
     shape = (filter.layers or 1, *image.shape)
     if is_dask(image):
-        fractions = filter.later(image, mask)
-    elif call.options.is_lazy:
+        return _by_chunks(filter, call, as_bytes=math.prod(shape) > _EXACT_VOXELS)
+    if call.options.is_lazy:
         fractions = filter.later(image, mask, keeps_last=True)
     elif math.prod(shape) <= _EXACT_VOXELS:
         fractions = filter.now(image, mask, "Restoring")
@@ -217,6 +218,27 @@ def filter_to_measure(filter: LocalFilter, call: Call) -> Restored:
     else:
         fractions = filter.later(image, mask)
     return Restored([fractions[k] for k in range(filter.layers)] or [fractions], AS_MASK)
+
+
+def _by_chunks(filter: LocalFilter, call: Call, as_bytes: bool) -> Restored:
+    """Return dask arrays with the values that an image in memory gets. A cluster keeps them."""
+
+    def layers_of(image: Image, mask: Image | None) -> list[Image]:
+        fractions = filter.later(image, mask)
+        if as_bytes:
+            fractions = fractions.map_blocks(_as_bytes, meta=np.empty((0,) * fractions.ndim, "u1"))
+        return [fractions[k] for k in range(filter.layers)] or [fractions]
+
+    layers = layers_of(call.image, call.mask)
+    if is_keeping() and not call.options.is_lazy:
+        keep(layers, layers_of(resident(call.image), resident(call.mask)))
+    return Restored(layers, Reading(0.0, float(_FULL_BYTE)) if as_bytes else AS_MASK)
+
+
+def _as_bytes(fractions: Array) -> Array:
+    rounded = np.empty(fractions.shape, np.uint8)
+    for_slabs(functools.partial(_store_bytes, rounded, fractions), fractions.shape, workers=1)
+    return rounded
 
 
 def restore_box(call: Call, model: ScanModel, box: Box) -> Array:

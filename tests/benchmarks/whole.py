@@ -27,7 +27,7 @@ def rock():
 
 
 def sand():
-    return synthetic.sand_core(PERIOD, grains=216, depth=2, rng=0).image
+    return synthetic.sand_core((PERIOD,) * 3, grains=216, depth=2, rng=0).image
 
 
 def casting():

@@ -7,8 +7,9 @@ from scipy import ndimage
 from skimage import measure
 
 import skqnt
-from skqnt._engine import boxes, walk
+from skqnt._engine import walk
 from skqnt._engine.inputs import check_call
+from skqnt.scans import _pieces
 from skqnt.scans import _pieces as pieces
 from skqnt.scans._segmenting import segment
 
@@ -74,7 +75,7 @@ def test_pieces_are_scipys_in_any_slabs(shape, seed, by_faces, voxels):
     expected, _ = ndimage.label(image, ndimage.generate_binary_structure(len(shape), connectivity))
     call, labels = check_call(image), np.zeros(shape, np.int32)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(boxes, "SLAB_VOXELS", voxels)
+        patch.setattr(_pieces, "SLAB_VOXELS", voxels)
         found = pieces.find_pieces(segment(call), call.options, connectivity, labels)
     np.testing.assert_array_equal(labels, expected)
     np.testing.assert_array_equal(found.voxels, np.bincount(expected.ravel())[1:])
@@ -88,7 +89,7 @@ def test_pieces_that_a_masks_rim_cuts(seed, voxels):
     labels, count = ndimage.label(image & mask)
     call = check_call(image, mask=mask)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(boxes, "SLAB_VOXELS", voxels)
+        patch.setattr(_pieces, "SLAB_VOXELS", voxels)
         found = pieces.find_pieces(segment(call), call.options, 1)
     numbers = np.arange(1, count + 1)
     rim = mask & ~ndimage.binary_erosion(mask)

@@ -9,7 +9,9 @@ from scipy import ndimage
 
 import skqnt
 from skqnt import synthetic
-from skqnt.morphology import _basins
+from skqnt._engine import boxes
+from skqnt._engine.depth import depth_in
+from skqnt.morphology import _basins, _grain_depths
 
 from .. import sands
 from ..reference import grains
@@ -91,7 +93,7 @@ def test_long_and_flat_grains_stay_whole():
 
 def test_the_depth_is_scipys():
     body = ndimage.binary_dilation(grains((20, 33, 37), 9) % 3 > 0)
-    found = _basins.depth_in(body, np.array([2.5, 1, 1.2]), 200.0)
+    found = depth_in(body, np.array([2.5, 1, 1.2]), 200.0)
     np.testing.assert_allclose(
         found, ndimage.distance_transform_edt(body, (2.5, 1, 1.2)), rtol=1e-5
     )
@@ -101,7 +103,8 @@ def test_tiles_give_the_grains_of_the_whole(monkeypatch):
     image = sands.binned(sands.sand(16, 16, 100).fine > 0)
     whole = skqnt.split_grains(image)
     monkeypatch.setattr(_basins, "TILE_VOXELS", 40**3)
-    monkeypatch.setattr(_basins, "_FIRST_HALO", 6)
+    monkeypatch.setattr(_grain_depths, "_TILE_VOXELS", 40**3)
+    monkeypatch.setattr(boxes, "SLAB_VOXELS", 40**3)
     tiled = skqnt.split_grains(image)
     np.testing.assert_array_equal(tiled, skqnt.split_grains(image, workers=1))
     shared = np.zeros((whole.max() + 1, tiled.max() + 1))

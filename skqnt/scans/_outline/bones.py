@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..._engine.depth import closed, dilated, eroded, signed_depth
 from ..._engine.inputs import Call
+from ..._engine.runs import label
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._gray.statistics import otsu_threshold
@@ -107,7 +108,7 @@ def _threshold(gray: Array) -> float:
 
 
 def _without_debris(is_bone: Array) -> Array:
-    pieces = ndimage.label(is_bone)[0]
+    pieces = label(is_bone)[0]
     sizes = np.bincount(pieces.ravel(), minlength=2)
     sizes[0] = 0
     if not sizes.any():
@@ -134,7 +135,7 @@ def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
     core = eroded(hull, edges, _HOLLOW_DEPTH * radius)
     for share in _OUTER_BALLS:
         ball = max(share * radius, _MIN_OUTER_BALL)
-        spaces = ndimage.label(eroded(~is_bone, edges, ball))[0]
+        spaces = label(eroded(~is_bone, edges, ball))[0]
         corners = spaces[np.ix_(*[[0, -1]] * spaces.ndim)]
         if np.count_nonzero(corners) <= corners.size / 2:
             raise NoCortex("the bright phase reaches the image's corners, as in a crop")
@@ -148,7 +149,7 @@ def _envelope(is_bone: Array, edges: Array) -> tuple[Array, float]:
 def _trabecular_region(whole: Array, is_bone: Array, edges: Array, radius: float) -> Array:
     """Return the marrow, closed over its trabeculae."""
     pore, ball = max(_PORE_BALL * radius, _MIN_PORE_BALL), _INNER_BALL * radius
-    spaces = ndimage.label(eroded(whole & ~is_bone, edges, pore))[0]
+    spaces = label(eroded(whole & ~is_bone, edges, pore))[0]
     sizes = np.bincount(spaces.ravel(), minlength=2)
     sizes[0] = 0
     centers = (sizes > _MIN_SPACE * sizes.sum())[spaces]

@@ -7,6 +7,8 @@ sleeve removes the whole sleeve, and one on a skin that was cut off brings all t
 import numpy as np
 from scipy import ndimage
 
+from ..._engine.depth import depth_in
+from ..._engine.runs import label
 from ..._shared.aliases import Array
 from .._strokes.strokes import OUTSIDE, Strokes
 from .detection import Detection, SceneType, tidied
@@ -85,12 +87,12 @@ def corrected(detection: Detection, strokes: Strokes, shape: tuple[int, ...]) ->
 
 
 def _distance_to(cells: Array) -> Array:
-    return np.asarray(ndimage.distance_transform_edt(~cells))
+    return depth_in(~cells, np.ones(3), sum(cells.shape))
 
 
 def _without_painted_pieces(region: Array, outside: Array, inside: Array) -> Array:
     """Return a region without the pieces that have only strokes of outside, if others are left."""
-    pieces = ndimage.label(region)[0]
+    pieces = label(region)[0]
     left = region & ~np.isin(pieces, np.setdiff1d(pieces[outside], pieces[inside]))
     return left if (left & inside).any() else region
 
@@ -137,7 +139,7 @@ def _without(region: Array, removed: Array, inside: Array) -> Array:
     """Return a region less some cells, their blurred edges, and the unpainted pieces beside."""
     left = region & ~removed
     rounded = ndimage.binary_dilation(ndimage.binary_erosion(left, border_value=1))
-    pieces = ndimage.label(rounded if rounded.any() else left)[0]
+    pieces = label(rounded if rounded.any() else left)[0]
     if pieces[inside].any():
         touched = np.unique(pieces[ndimage.binary_dilation(removed, iterations=2)])
         pieces[np.isin(pieces, np.setdiff1d(touched, pieces[inside]))] = 0

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize, spatial
+from scipy import optimize, spatial
 
+from ..._engine.depth import depth_in
 from ..._shared.aliases import Array, Image, Indices
 from ..._shared.options import Options
 from .binning import Grid, bin_image
@@ -152,7 +153,7 @@ def _upright(region: Array, grid: Grid) -> Cylinder:
     """Return the first axis, through the thickest place of a region's usual cross-section."""
     shares = region.mean(axis=0) if region.ndim == 3 else region
     section = np.pad(shares >= shares.max() / 2, 1)
-    depth = ndimage.distance_transform_edt(section, grid.sides[-2:])
+    depth = depth_in(section, np.array(grid.sides))
     middle = np.argwhere(depth > depth.max() - min(grid.sides) / 2).mean(axis=0) - 1
     center = grid.to_voxels(np.append(len(region) / 2, middle)[-region.ndim :])
     return Cylinder(center, np.eye(3)[0, -region.ndim :])

@@ -7,6 +7,7 @@ would lower the porosity. In a notch, some cells are surely outside.
 import numpy as np
 from scipy import ndimage, spatial
 
+from ..._engine.runs import label
 from ..._shared.aliases import Array
 from .binning import Grid
 from .network import MAX_NO_CHANCE
@@ -20,7 +21,7 @@ _BATCH_PRODUCTS = 1 << 15
 
 def without_dents(chance: Array) -> Array:
     """Return each cell's chance of being specimen, raised to that of lying in a convex hull."""
-    pieces, count = ndimage.label(chance > 0.5)
+    pieces, count = label(chance > 0.5)
     is_in_doubt = (chance > MAX_NO_CHANCE) & (chance < 1 - MAX_NO_CHANCE)
     is_near = ndimage.binary_dilation(is_in_doubt)
     filled = chance

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._engine.inputs import Call, holds_fractions
 from ..._engine.lazy import derived
+from ..._engine.runs import label
 from ..._shared.aliases import Array, Image
 from .._gray.content import Kind, classify
 from .._gray.survey import survey_image
@@ -169,9 +170,7 @@ def _expected_count(chances: Array) -> float:
 
 def tidied(region: Array) -> tuple[Array, int]:
     """Return a region without debris and with all that its sections enclose, and its pieces."""
-    from scipy import ndimage
-
-    labels = ndimage.label(region)[0]
+    labels = label(region)[0]
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
     is_kept = are_bodies(sizes) & (sizes > 0)
     kept = np.append(False, is_kept)[labels]
@@ -183,10 +182,8 @@ def tidied(region: Array) -> tuple[Array, int]:
 
 def _filled(sections: Array) -> Array:
     """Fill the holes of each plane. This takes one pass, unlike `ndimage.binary_fill_holes`."""
-    from scipy import ndimage
-
-    joins = ndimage.generate_binary_structure(3, 1)
-    joins[::2] = False
-    framed = np.pad(~sections, [(0, 0), (1, 1), (1, 1)], constant_values=True)
-    gaps = ndimage.label(framed, joins)[0]
+    planes, rows, columns = sections.shape
+    framed = np.zeros((planes, rows + 3, columns + 2), bool)  # An empty row parts the planes.
+    framed[:, :-1] = np.pad(~sections, [(0, 0), (1, 1), (1, 1)], constant_values=True)
+    gaps = label(framed.reshape(-1, columns + 2))[0].reshape(framed.shape)[:, :-1]
     return np.asarray(gaps[:, 1:-1, 1:-1] != gaps[:, :1, :1])

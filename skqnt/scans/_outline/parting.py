@@ -5,6 +5,7 @@ from scipy import ndimage, spatial
 
 from ..._engine.depth import closed, depth_in, signed_depth
 from ..._engine.inputs import Call
+from ..._engine.runs import label
 from ..._engine.stencils import lifted
 from ..._shared.aliases import Array
 from .._gray.statistics import otsu_threshold
@@ -33,7 +34,7 @@ def parted(call: Call, surface: Surface, specimens: int) -> tuple[Surface, int]:
     region = (depth > 0) & np.isfinite(gray)
     if not region.any():
         return surface, specimens
-    pieces = ndimage.label(region & (gray > otsu_threshold(gray[region])))[0]
+    pieces = label(region & (gray > otsu_threshold(gray[region])))[0]
     sizes = np.bincount(pieces.ravel())[1:]
     large = np.flatnonzero(sizes > _MIN_SHARE * sizes.sum())
     if len(large) <= specimens or sizes[large].sum() < _MIN_TOTAL * sizes.sum():

@@ -112,6 +112,7 @@ def _pooling(rays: Rays, workers: int) -> sparse.csr_array:
 
 def _depths(rays: Rays, rim: Array, region: Array, grid: Grid, reach: int) -> Array:
     """Return how deep each cell lies under the tangent plane of its nearest ray."""
+    # Unlike `depth_in`, SciPy also says which cell is the nearest.
     distances, nearest = ndimage.distance_transform_edt(~rim, grid.sides, return_indices=True)
     depths = np.where(region, distances, -distances).astype(np.float32)
     # Further off, the rim itself is near enough, and a plane may belong to another side.

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._engine import runs
 from ..._engine.boxes import Box
 from ..._shared.aliases import Array
 
@@ -108,8 +109,6 @@ class Strokes(NamedTuple):
 
 def _connected(keys: Array, values: Array, shape: Array) -> Array:
     """Label the patches of equal values among voxels with ascending flat indices."""
-    from scipy.sparse import coo_array, csgraph
-
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
     offsets = np.array(list(itertools.product((-1, 0, 1), repeat=len(shape)))) @ strides
     pairs = []
@@ -117,9 +116,7 @@ def _connected(keys: Array, values: Array, shape: Array) -> Array:
         others = np.searchsorted(keys, keys + offset).clip(max=len(keys) - 1)
         joined = np.flatnonzero((keys[others] == keys + offset) & (values[others] == values))
         pairs.append([joined, others[joined]])
-    rows, columns = np.concatenate(pairs, axis=1)
-    graph = coo_array((np.ones(len(rows), bool), (rows, columns)), (len(keys),) * 2)
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+    return runs.joined(np.concatenate(pairs, axis=1).T, len(keys))
 
 
 def _cut_up(numbers: Array, number: int, places: Array) -> None:
