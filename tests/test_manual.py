@@ -36,7 +36,7 @@ def folder(tmp_path_factory):
     folder, body = tmp_path_factory.mktemp("manual"), blobs((60, 64, 70), sigma=3)
     labels = grains(body.shape, 20)
     images = {"grains": labels, "electrode": labels % 3}
-    images["rock"] = images["cement"] = scanned(body, 0.8, 0.05)
+    images["rock"] = images["foam"] = images["cement"] = scanned(body, 0.8, 0.05)
     images["wet_sand"] = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])
     for name, image in (images | {"plate": scanned(fibers(6, 80).image, 0.8, 0.05)}).items():
         tifffile.imwrite(folder / f"{name}.tif", image)

@@ -1,12 +1,9 @@
 """Refuse work that would not fit in memory, before the system ends the process for it."""
 
 import contextlib
-import math
 import os
-from pathlib import Path
 
-#: Where Linux states the limit of a container or a cluster's job.
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from .control_groups import memory_quota
 
 
 def check_memory(needed: float, work: str, remedy: str) -> None:
@@ -21,13 +18,10 @@ def check_memory(needed: float, work: str, remedy: str) -> None:
 
 def memory_limit() -> float:
     """Return the least of the machine's memory and the limits on this process, as far as known."""
-    limits = [math.inf]
+    limits = [memory_quota()]
     with contextlib.suppress(AttributeError, ValueError, OSError, ImportError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for path in _GROUP_LIMITS:
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
     return min(limit for limit in limits if limit > 0)

@@ -15,6 +15,7 @@ import numpy as np
 from .._kernels.compiler import Function, callback, compile_for
 from .._kernels.planes import NO_LIMIT
 from .._kernels.workers import pack, work_packed
+from .control_groups import core_quota
 
 # Calling it releases the GIL.
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
@@ -24,19 +25,22 @@ _compiled: dict[Any, tuple[Function, Any]] = {}
 
 
 def count_workers(workers: int | None) -> int:
-    """Return how many threads to use: no more than numba may."""
-    try:
-        numba.threading_layer()
-    except ValueError:  # No pool, so nobody called set_num_threads. Asking would start it.
-        cores = int(numba.config.NUMBA_NUM_THREADS)
-    else:
-        cores = int(numba.get_num_threads())
-    return cores if workers is None else min(workers, cores)
+    """Return how many threads to use: no more than numba may, or than a quota keeps busy."""
+    cores = min(_count_numba_threads(), core_quota())
+    return int(cores if workers is None else min(workers, cores))
 
 
 def is_limited() -> bool:
     """Tell whether the host program keeps numba to fewer threads than there are cores."""
-    return bool(count_workers(None) < numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    return bool(_count_numba_threads() < numba.config.NUMBA_DEFAULT_NUM_THREADS)
+
+
+def _count_numba_threads() -> int:
+    try:
+        numba.threading_layer()
+    except ValueError:  # No pool, so nobody called set_num_threads. Asking would start it.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def run(job: Any, tiles: int, workers: int, batch: int = NO_LIMIT) -> None:
@@ -82,10 +86,6 @@ def _compile(job: Any) -> tuple[Function, Any]:
     # A quicker key than numba's type. The packing refuses a job that differs otherwise.
     key = tuple(getattr(field, "dtype", type(field)) for field in (job, *job))
     if key not in _compiled:
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError(
-                "skqnt's kernels exist only as compiled code; unset NUMBA_DISABLE_JIT to use them"
-            )
         kind, types = numba.typeof(job), numba.types
         pointers = (types.CPointer(kind), types.CPointer(types.int64))
         functions = (

@@ -6,20 +6,21 @@ kernel gets files of its own, named by all that the code depends on, and a check
 
 import contextlib
 import functools
-import hashlib
 import re
 import sys
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 
 from .._shared.garbage import without_garbage_collection
-from .shortcuts import KernelCompiler, QuickCache
+from .fallback import cache_of, kernel_compiler
+from .seals import digest, is_sealed, seal, stem_of
 
 _SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _OURS = re.compile(r"\w+\.\w+_[0-9a-f]{12,}-.*\.(nbi|nbc|sum)")
@@ -33,30 +34,28 @@ def cached(
 ) -> Any:
     """Compile a function for Python or `for_c` to call, through the cache if there is one."""
     if numba.config.DISABLE_JIT:
-        return function
+        raise RuntimeError(
+            "skqnt's kernels exist only as compiled code; unset NUMBA_DISABLE_JIT to use them"
+        )
     # Processes that add to one index at the same time can corrupt it, so none is shared.
     named = types.FunctionType(function.__code__, function.__globals__)
-    variant = _digest([repr(signature).encode(), _target().encode()])
+    variant = digest([repr(signature).encode(), _target().encode()])
     named.__qualname__ = f"{function.__name__}_{_sources()}{variant}"
-    stem = f"{Path(function.__code__.co_filename).stem}.{named.__qualname__}"
     try:
-        cache = QuickCache(named)
+        cache = cache_of(named)
         folder = Path(cache.cache_path)
-        seal = folder / f"{stem}-files.sum"
-        if not _is_sealed(seal, stem):
+        if not is_sealed(folder, named):
             for listener in miss_listeners:
                 listener(signature)
-        if not _is_sealed(seal, stem):
-            _clear(folder, stem)
+        if not is_sealed(folder, named):
+            _clear(folder, stem_of(named))
             _announce()
         compiled = _compile(named, signature, flags, for_c, cache)
     except (RuntimeError, OSError):  # No cache folder is writable, or the disk is full.
         _announce()
         return _compile(named, signature, flags, for_c, None)
     with contextlib.suppress(OSError):
-        checksum = _checksum(folder, stem)
-        if not seal.exists() or seal.read_bytes() != checksum:
-            seal.write_bytes(checksum)
+        seal(folder, named)
     return compiled
 
 
@@ -65,16 +64,18 @@ def _compile(
     signature: Any,
     flags: dict[str, Any],
     for_c: bool,
-    cache: QuickCache | None,
+    cache: FunctionCache | None,
 ) -> Any:
     if for_c:
         compiled = CFunc(
-            function, (signature.args, signature.return_type), {}, flags, KernelCompiler
+            function, (signature.args, signature.return_type), {}, flags, kernel_compiler
         )
     else:
-        compiled = numba.njit(**flags, pipeline_class=KernelCompiler)(function)
+        compiled = numba.njit(**flags, pipeline_class=kernel_compiler)(function)
     if cache:
-        compiled.enable_caching()
+        # The first serves if numba renames the attribute. It refuses a read-only folder.
+        with contextlib.suppress(RuntimeError):
+            compiled.enable_caching()
         compiled._cache = cache
     with without_garbage_collection():
         if for_c:
@@ -91,14 +92,6 @@ def _announce() -> None:
     if sys.stderr is not None and sys.stderr.isatty():
         message = "compiling for this processor, which takes some seconds at first use"
         print(f"skqnt: {message}; `skqnt --compile` does it all ahead", file=sys.stderr, flush=True)
-
-
-def _is_sealed(seal: Path, stem: str) -> bool:
-    return seal.exists() and seal.read_bytes() == _checksum(seal.parent, stem)
-
-
-def _checksum(folder: Path, stem: str) -> bytes:
-    return _digest(path.read_bytes() for path in sorted(folder.glob(f"{stem}-*.nb[ic]"))).encode()
 
 
 def _clear(folder: Path, stem: str) -> None:
@@ -124,8 +117,4 @@ def _target() -> str:
 @functools.cache
 def _sources() -> str:
     kernels = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return _digest([numba.__version__.encode(), *kernels])
-
-
-def _digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:10]
+    return digest([numba.__version__.encode(), *kernels])

@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import overload
 
 from .cache import cached
-from .shortcuts import HelperCompiler
+from .fallback import helper_compiler
 
 Function = Callable[..., Any]
 
@@ -22,7 +22,7 @@ _FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-_HELPER_FLAGS = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+_HELPER_FLAGS = _FLAGS | {"no_cpython_wrapper": True, "pipeline_class": helper_compiler}
 
 
 def helper(function: Function) -> Function:

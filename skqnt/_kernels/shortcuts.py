@@ -1,11 +1,17 @@
 """Spare numba the work that these kernels do not need, as it compiles them and loads them.
 
-Each shortcut overrides a private method. A numba that no longer calls it is only slower.
+Each shortcut overrides private parts of numba. Only `fallback` imports this module, and it takes
+numba's own compiler and cache where one fails.
 """
+
+from pathlib import Path
+from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import caching, codegen, compiler, compiler_machinery
 from numba.core.base import BaseContext
+
+from .seals import is_sealed
 
 #: The passes that fuse expressions of whole arrays and inline closures. Kernels have neither.
 _NEEDLESS_PASSES = ("nopython_rewrites", "inline_closure_likes")
@@ -72,11 +78,37 @@ class HelperCompiler(KernelCompiler):
     library_class = _LinkedOnly
 
 
+class _AlsoReadOnly:
+    """Makes one of numba's locators accept a folder that is not writable, but has the kernel."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        super().__init__(function, file)  # type: ignore[call-arg]
+        self._kernel = function
+
+    def ensure_cache_path(self) -> None:
+        if not is_sealed(Path(self.get_cache_path()), self._kernel):  # type: ignore[attr-defined]
+            super().ensure_cache_path()  # type: ignore[misc]
+
+    def get_source_stamp(self) -> str:
+        """Return the name, which covers the sources. A container's image may change their dates."""
+        return str(self._kernel.__qualname__)
+
+
+class _InReadOnlyFolders(caching.CompileResultCacheImpl):
+    _locator_classes = tuple(
+        type(locator.__name__, (_AlsoReadOnly, locator), {})
+        for locator in caching.CompileResultCacheImpl._locator_classes
+    )
+
+
 class QuickCache(caching.FunctionCache):
     """Loads a kernel without first importing all that numba can compile, and SciPy with it."""
 
+    _impl_class = _InReadOnlyFolders
+
     def load_overload(self, signature: object, context: BaseContext) -> object:
         """Return the compiled function, or None."""
-        if hasattr(self, "_load_overload"):
+        try:
             return self._load_overload(signature, context)
-        return super().load_overload(signature, context)
+        except Exception:  # numba's own way raises again, unless the shortcut was at fault.
+            return super().load_overload(signature, context)

@@ -25,7 +25,7 @@ from .quantities import MinkowskiQuantities
 _FACTORS = (Fraction(3, 2), Fraction(2))
 #: A coarse image needs a few voxels on each axis.
 _LEAST_SIDE = 12
-#: The most that a settled result moves in the first step. The fraction's limit is the lesser of a
+#: The most that a converged result moves in the first step. The fraction's limit is the lesser of a
 #: difference and a share of the rarer phase. That of the surface parts simulated scans that are
 #: 10 % low from those within 3 %.
 _FRACTION_STEP, _FRACTION_SHARE, _SURFACE_SHARE, _QNT_STEP = 0.01, 0.1, 0.065, 0.02
@@ -42,7 +42,7 @@ class ResolutionStudy(Result):
     volume_fraction, specific_surface_area : ndarray, shape (3,)
     qnt : ndarray, shape (3, ndim, ndim)
     converged : dict
-        For each of those three names, whether it has settled: whether voxels 1.5 times as long
+        For each of those three names, whether it has converged: whether voxels 1.5 times as long
         move the fraction by less than 0.01, the surface by less than 6.5 %, and each entry of the
         QNT by less than 0.02.
     findings : tuple of Finding
@@ -73,10 +73,10 @@ def resolution_study(
     workers: int | None = None,
     progress: bool = False,
 ) -> ResolutionStudy:
-    """Measure again as coarser scanners would have seen the sample, and say what has settled.
+    """Measure again as coarser scanners would have seen the sample, and say what has converged.
 
     A result that moves with the voxel size would move on in a finer scan, so it holds at this
-    resolution only. One that has settled may still miss detail far below a voxel, which no image
+    resolution only. One that has converged may still miss detail far below a voxel, which no image
     can know. The method is ``'learned'``.
 
     Parameters
@@ -112,13 +112,13 @@ def resolution_study(
 
 
 def verdict(study: ResolutionStudy, name: str) -> str:
-    """Return whether a result has settled, with the change that this was judged by."""
+    """Return whether a result has converged, with the change that this was judged by."""
     first, second = getattr(study, name)[:2]
     change = f"{np.abs(second - first).max():.3f}"
     if name == "specific_surface_area":
         change = f"{second / (first or np.nan) - 1:+.0%}"
-    settled = "settled" if study.converged[name] else "not settled"
-    return f"{settled} ({change} at {float(_FACTORS[0]):g} times the voxel)"
+    word = "converged" if study.converged[name] else "not converged"
+    return f"{word} ({change} at {float(_FACTORS[0]):g} times the voxel)"
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -157,7 +157,7 @@ def measure_resolution(
 
 def note_if_unsettled(study: ResolutionStudy) -> None:
     """Note the results that depend on the voxel size, where they stand beside error bars."""
-    if unsettled := [name for name, settled in study.converged.items() if not settled]:
+    if unsettled := [name for name, has_converged in study.converged.items() if not has_converged]:
         names = " and the ".join(unsettled).replace("_", " ")
         message = f"the {names} would change with the voxel size, which no interval covers"
         remedy = "state the voxel size, compare only scans of one resolution, or scan more finely"

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._shared.aliases import Array
 from .._shared.maps import WindowMap
-from .._shared.text import listed
 from ..minkowski.resolution import ResolutionStudy, verdict
 from ..morphology.sizes import SizeDistribution
 from ..plot import glyph_map, pole_figure, profile, shape_diagram, tensor_glyph
 from ..plot.axes import AS_TEXT, COLORS, Axes
 from ..plot.directions import draw_trends
 from ._declaring import Panel
+from ._methods import thresholds_of
 from ._results import Analysis, Results
 from ._slices import PHASE_COLORS, add_unit, length_unit
 
@@ -39,25 +39,26 @@ def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
     # With an edge, and from one voxel up, the two bars of a segmented image show too.
     ax.hist(values, bins, color="0.55", edgecolor="0.55", linewidth=1.5, log=True)
     ax.set_ylim(bottom=0.7)
-    if segmentation.model:
-        levels = segmentation.model.levels
-        for index, level in enumerate(levels):
-            color = PHASE_COLORS[index] if len(levels) > 2 else COLORS[0]
-            number = segmentation.model.painted[index] if segmentation.model.painted else index
+    thresholds = segmentation.cuts
+    if model := segmentation.model:
+        for index, level in enumerate(model.levels):
+            color = PHASE_COLORS[index] if len(model.levels) > 2 else COLORS[0]
+            number = model.painted[index] if model.painted else index
             ax.axvline(level, color=color, linewidth=2.5, label=f"phase {number}: {level:.5g}")
-        if len(levels) > 2:
-            ax.legend()
-        title = "fitted levels" if len(levels) > 2 else f"fitted levels {listed(levels)}"
+        title, thresholds = "fitted gray levels", thresholds_of(model)
     elif segmentation.phase.in_range:
         low, high = segmentation.phase.in_range
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)
         title = f"ramp from {low:.5g} (empty) to {high:.5g} (full)"
+    elif segmentation.phase.rule == "value":
+        ax.axvline(segmentation.phase.name, color=COLORS[0])
+        title = f"value {segmentation.phase.name:g}"
     else:
-        rule = segmentation.phase.rule
-        marks = [segmentation.phase.name] if rule == "value" else segmentation.cuts
-        for mark in marks:
-            ax.axvline(mark, color=COLORS[0])
-        title = " ".join([rule, *(f"{mark:g}" for mark in marks)])
+        title = segmentation.phase.rule
+    for threshold in thresholds:
+        ax.axvline(threshold, color="black", linestyle="--", label=f"threshold: {threshold:.5g}")
+    if segmentation.model or thresholds:
+        ax.legend(fontsize="small", loc="lower center", framealpha=0.9)
     ax.locator_params("x", nbins=5)  # Five-digit values would run into each other.
     ax.set(xlabel="gray value", ylabel="voxels in these slices", title=title)
 
@@ -193,7 +194,10 @@ def draw_zingg(ax: Axes, report: Analysis, table: dict[str, Array]) -> None:
     rows = np.flatnonzero(_is_whole(table))
     rows = rows[:: len(rows) // _MOST_POINTS + 1]
     ratios = {name: table[name][rows] for name in ("elongation", "flatness")}
-    shape_diagram(ratios, ax=ax, kind="zingg", s=8).set_title("Zingg's classes")
+    if len(rows):
+        shape_diagram(ratios, ax=ax, kind="zingg", s=8).set_title("Zingg's classes")
+    else:
+        ax.set_axis_off()
 
 
 def draw_contacts(ax: Axes, report: Analysis, objects: "Objects") -> None:

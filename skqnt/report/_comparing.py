@@ -202,7 +202,7 @@ def _note_if_unlike(first: Sampling, second: Sampling, scale: float) -> None:
             "unlike_scans",
             f"the scans' voxels differ in size ({listed(a.spacing)}, against "
             f"{listed(np.multiply(b.spacing, scale).tolist())}), and finer ones show more surface",
-            "check with resolution=True or --resolution that the results have settled",
+            "check with resolution=True or --resolution that the results have converged",
             ratio=ratio,
         )
     for name in "phase", "method":

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from .._shared.quantities import Quantity, quantity_of
+from ._jobs import job_names
 from .request import Request
 
 if TYPE_CHECKING:
@@ -103,6 +104,11 @@ class Found(NamedTuple):
     results: Results
     report: Analysis
 
+    @property
+    def names(self) -> Mapping[str, str]:
+        """What the job's field calls some of these results."""
+        return job_names(self.report.request.job, getattr(self.results, "name", None))
+
 
 class Role(enum.Enum):
     """Where people see a field."""
@@ -179,8 +185,9 @@ class Remark(NamedTuple):
 class Section:
     """A part of a report. It is there `when` that holds, and by default when it has a result.
 
-    `aliases` returns what a discipline calls any fields of the report. Where it `is_new`, such a
-    report did not have it before format version 5, and so has its fields after all older ones.
+    `methods` returns its sentences in the page's paragraph of methods. `aliases` returns what a
+    discipline calls any fields of the report. Where it `is_new`, such a report did not have it
+    before format version 5, and so has its fields after all older ones.
     """
 
     name: str
@@ -188,6 +195,7 @@ class Section:
     fields: tuple[Field, ...] = ()
     remarks: Callable[[Found], Iterable[Remark]] = lambda _: ()
     pictures: Callable[[Found, Sequence[Slice]], Iterable[Panel]] = lambda *_: ()
+    methods: Callable[[Found], str] = lambda _: ""
     aliases: Callable[[Found], Mapping[str, str]] = lambda _: {}
     when: Callable[[Found], object] = lambda found: found.result is not None
     since: int = FORMAT

@@ -46,17 +46,25 @@ _NAMES_OF_VOIDS = {
 } | _sizes("object_diameter", "void diameter")
 _NAMES_OF_GRAINS = {
     "volume_fraction": "packing fraction",
-    "porosity": "porosity",
+    "porosity": "space between grains",
     "objects_count": "grains",
 } | _sizes("object_diameter", "grain diameter")
 
 JOBS = {
     "rock": Preset(_OF_PORES, _names_of_pores("pore size", "thickness of the solid")),
     "foam": Preset(_OF_PORES, _names_of_pores("cell size", "wall or strut thickness")),
-    "bone": Preset(_OF_SIZES),  # The morphometry has bone's names.
-    "fibers": Preset(_IN_SPECIMEN | {"orientation": True, "fibers": True}),
+    "bone": Preset(_OF_SIZES, {"porosity": "marrow space"}),  # The morphometry adds BV/TV etc.
+    "fibers": Preset(
+        _IN_SPECIMEN | {"orientation": True, "fibers": True},
+        {"volume_fraction": "fiber volume fraction", "porosity": "matrix and voids"},
+    ),
     "grains": Preset(_IN_SPECIMEN | {"objects": True, "split": True}, _NAMES_OF_GRAINS),
     "voids": Preset(_OF_VOIDS | {"min_size": _LEAST_VOID_VOXELS}, _NAMES_OF_VOIDS),
     "part": Preset(_OF_VOIDS | {"mask": "part"}, _NAMES_OF_VOIDS),
     "phases": Preset(_IN_SPECIMEN | {"phases": "auto", "interfaces": True}),
 }
+
+
+def job_names(job: str | None, phase: object) -> Mapping[str, str]:
+    """Return what a job's field calls the results of a phase; nothing if that is not its own."""
+    return JOBS[job].names if job and phase == JOBS[job].phase else {}

@@ -170,7 +170,7 @@ def choose_segmenter(request: Request, inputs: Inputs) -> Segmenter:
     from ..scans._raw import Automatic
     from ..scans._stored import OneValue
 
-    if request.job == "phases" and request.gray == Gray(phases="auto", phase=request.gray.phase):
+    if request.gray == Gray(phases="auto", phase=request.gray.phase):
         return Automatic(_restoration(request, inputs))  # A job takes segmented images too.
     for way in WAYS:
         if way.flags_in(request):

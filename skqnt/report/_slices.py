@@ -50,6 +50,31 @@ class Slice(NamedTuple):
         """Whether the close-up is all of it."""
         return self.close_up.shape == self.values.shape
 
+    def shows_outline(self, in_close_up: bool = False) -> bool:
+        """Tell whether the mask's outline runs through it."""
+        inside = self.inside[self.close_up.slices] if in_close_up else self.inside
+        return bool(min(self.inside.shape) > 1 and inside.any() and not inside.all())
+
+    def shows_surface(self, report: Analysis) -> bool:
+        """Tell whether the measured surface runs through its close-up."""
+        measured = self.measured_in_close_up(report)
+        has_area = min(measured.shape) > 1 and measured.count()
+        return bool(has_area and measured.min() < 0.5 < measured.max())
+
+    def shows_labels(self, report: Analysis) -> bool:
+        """Tell whether any label lies in it."""
+        assert report.labels is not None
+        return bool(np.asarray(report.labels[self.where or ...])[self.inside].any())
+
+    def measured_in_close_up(self, report: Analysis) -> np.ma.MaskedArray:
+        """Return the measured phase's fractions there, within the mask."""
+        assert report.segmentation is not None
+        index: list[slice | int] = list(self.close_up.slices)
+        if self.where:
+            index.insert(len(self.where) - 1, self.where[-1])
+        fractions = report.segmentation.phase.fractions(tuple(index))
+        return np.ma.masked_where(~self.inside[self.close_up.slices], fractions)
+
     def rings(self, report: Analysis) -> list[tuple[float, float]]:
         """Return the centers of the rare bodies that are too small to be seen, in voxels."""
         from skimage import measure
@@ -130,7 +155,7 @@ def draw_gray(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     darkest = part.values.min(where=np.isfinite(part.values), initial=values.min())
     darkest = max(darkest, values.min() - np.ptp(values) / 2)
     _show(ax, report, part, part.values, cmap="gray", vmin=darkest, vmax=values.max())
-    if min(part.inside.shape) > 1 and part.inside.any() and not part.inside.all():
+    if part.shows_outline():
         sizes = np.take(report.options.spacing, part.axes)
         down, across = (np.arange(n) * h for n, h in zip(part.inside.shape, sizes, strict=True))
         ax.contour(across, down, part.inside, [0.5], colors=[_OUTLINE_COLOR], linewidths=1.4)
@@ -159,19 +184,13 @@ def _draw_rings(ax: Axes, report: Analysis, part: Slice) -> None:
 
 def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Outline the phase in the close-up of a slice, and show only that."""
-    segmentation = report.segmentation
-    assert segmentation is not None
     draw_gray(ax, report, part, values)
-    middle = part.close_up.slices
-    index: list[slice | int] = list(middle)
-    if part.where:
-        index.insert(len(part.where) - 1, part.where[-1])
-    fractions = segmentation.phase.fractions(tuple(index))
-    measured = np.ma.masked_where(~part.inside[middle], fractions)
-    height, width = np.take(segmentation.spacing, part.axes)
-    down, across = np.r_[middle[0]] * height, np.r_[middle[1]] * width
-    if min(measured.shape) > 1 and measured.count() and measured.min() < 0.5 < measured.max():
-        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.7)
+    if part.shows_surface(report):
+        rows, columns = part.close_up.slices
+        height, width = np.take(report.options.spacing, part.axes)
+        down, across = np.r_[rows] * height, np.r_[columns] * width
+        measured = part.measured_in_close_up(report)
+        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.9)
     _zoom(ax, report, part)
 
 
@@ -188,8 +207,8 @@ def draw_phases(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     _show(ax, report, part, picture.clip(0, 1))
 
 
-def draw_disagreement(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
-    """Color the voxels of a close-up whose phase is not the same in all readings."""
+def disputed_voxels(report: Analysis, part: Slice) -> Array:
+    """Flag the voxels of a close-up whose phase is not the same in all plausible segmentations."""
     segmentation = report.segmentation
     assert segmentation is not None
     stretches = list(part.close_up.slices)
@@ -200,9 +219,14 @@ def draw_disagreement(ax: Axes, report: Analysis, part: Slice, values: Array) ->
     in_close_up = disagreement(segmentation, report.options, Box.of_slices(stretches))
     differs = np.zeros(part.values.shape, bool)
     differs[part.close_up.slices] = in_close_up.reshape(part.close_up.shape)
+    return np.asarray(differs & part.inside)
+
+
+def draw_marked(ax: Axes, report: Analysis, part: Slice, values: Array, marks: Array) -> None:
+    """Color some voxels of a close-up."""
     draw_gray(ax, report, part, values)
-    picture = np.zeros((*differs.shape, 4))
-    picture[differs & part.inside] = matplotlib("colors").to_rgba(COLORS[0])
+    picture = np.zeros((*marks.shape, 4))
+    picture[marks] = matplotlib("colors").to_rgba(COLORS[0])
     _show(ax, report, part, picture, interpolation="nearest")
     _zoom(ax, report, part)
 
@@ -243,13 +267,13 @@ def draw_object(ax: Axes, report: Analysis, row: int) -> None:
     ax.set_title(f"{part.title}: {diameter:.3g} across, {depth:.3g} deep")
 
 
-def draw_thickness(ax: Axes, report: Analysis, thickness: Array) -> None:
+def draw_thickness(ax: Axes, report: Analysis, thickness: Array, name: str = "thickness") -> None:
     """Color the middle slice by the local thickness."""
     where, axes = choose_slice(report.scan.image.shape, 0, None)
     part = Slice(where, axes, thickness, thickness > 0, Box.whole(thickness.shape))
     _show(ax, report, part, np.ma.masked_less_equal(thickness, 0), cmap="viridis", vmin=0)
     bar = ax.figure.colorbar(ax.images[-1], ax=ax, shrink=0.8)
-    bar.set_label(f"local thickness ({length_unit(report)})", **AS_TEXT)
+    bar.set_label(f"local {name} ({length_unit(report)})", **AS_TEXT)
 
 
 def length_unit(report: Analysis) -> str:

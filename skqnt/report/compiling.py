@@ -1,12 +1,13 @@
 """Compile every kernel ahead of its first use, by running it on a small image."""
 
+import collections
 import contextlib
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeAlias
 
 import numpy as np
 from numba import types
@@ -22,6 +23,8 @@ from .._shared.options import check_options
 from ..minkowski.estimators import sum_whole
 from ..scans._surfaces import as_phase
 
+_Process: TypeAlias = subprocess.Popen[bytes]
+
 _LABEL_DTYPES = (np.uint8, np.uint16, np.int32, np.uint32, np.int64)
 #: A filter this wide is computed in double precision, by kernels of their own.
 _WIDE_SIGMA = 12
@@ -32,16 +35,16 @@ def compile_kernels() -> Iterator[str]:
 
     numba compiles on one thread at a time, so each further core gets a process that takes jobs too.
     """
-    helpers = min(count_workers(None), len(_JOBS)) - 1
-    with tempfile.TemporaryDirectory() as claims, contextlib.ExitStack() as stack:
-        started = [stack.enter_context(_helper("_take_jobs", claims)) for _ in range(helpers)]
-        done = []
-        for name in _unclaimed(claims):
+    count = min(count_workers(None), len(_JOBS)) - 1
+    waiting, done = collections.deque(_JOBS), []
+    with ThreadPoolExecutor(max(count, 1)) as pool, contextlib.ExitStack() as stack:
+        helpers = filter(None, [stack.enter_context(_helper()) for _ in range(count)])
+        handing_out = [pool.submit(_hand_out, _taken_from(waiting), helper) for helper in helpers]
+        for name in _taken_from(waiting):
             yield name
             _run(name)
             done.append(name)
-        for process in filter(None, started):
-            process.wait()
+        wait(handing_out)
     for name in [name for name in _JOBS if name not in done]:
         yield name
         _run(name)  # This only loads the kernels, unless the helper failed.
@@ -50,14 +53,19 @@ def compile_kernels() -> Iterator[str]:
 @contextlib.contextmanager
 def compiling_beside(method: str) -> Iterator[None]:
     """If the kernels that restore must be compiled, have a second core compile a method's too."""
-    helpers: list[subprocess.Popen[bytes] | None] = []
+    busy: list[_Process] = []
+    has_started = False
 
     def on_miss(signature: object) -> None:
+        nonlocal has_started
         if _job_of(signature) is Sweep:
-            for helper in filter(None, helpers):
-                helper.wait()
-        elif not helpers:
-            helpers.append(stack.enter_context(_helper("_measure_fractions", method)))
+            if busy:
+                _await_answer(busy.pop())
+        elif not has_started:
+            has_started = True
+            helper = stack.enter_context(_helper())
+            if helper and _ask(helper, _measure_fractions, method):
+                busy.append(helper)
 
     with contextlib.ExitStack() as stack:
         if count_workers(None) > 1:
@@ -81,16 +89,19 @@ def _measure_fractions(method: str) -> None:
 
 
 @contextlib.contextmanager
-def _helper(function: str, argument: str) -> Iterator[subprocess.Popen[bytes] | None]:
-    """Call a function of this module in a process that ends with the context, if one can start."""
-    code = f"import sys; from {__name__} import {function}; {function}(sys.argv[1])"
+def _helper() -> Iterator[_Process | None]:
+    """Start a process that calls this module's functions, if one can start.
+
+    It ends with the context. It also ends with this process, however that is stopped.
+    """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     try:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code, argument],
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
             env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
     except OSError:
@@ -103,19 +114,48 @@ def _helper(function: str, argument: str) -> Iterator[subprocess.Popen[bytes] | 
             process.kill()
 
 
-def _take_jobs(claims: str) -> None:
-    for name in _unclaimed(claims):
-        _run(name)
+def _serve() -> None:
+    """Be the helper. Its input closes when the process that started it ends."""
+    answers, sys.stdout = sys.stdout, sys.stderr  # numba may print.
 
-
-def _unclaimed(claims: str) -> Iterator[str]:
-    """Yield the jobs that no other process has taken. Only one can make a job's folder."""
-    for name in _JOBS:
+    def call(function: str, argument: str) -> None:
         try:
-            Path(claims, name).mkdir()
-        except FileExistsError:
-            continue
-        yield name
+            globals()[function](argument)
+        finally:
+            print(file=answers, flush=True)
+
+    pool = ThreadPoolExecutor(1)
+    for line in sys.stdin:
+        pool.submit(call, *line.strip().split(maxsplit=1))
+    os._exit(0)
+
+
+def _ask(helper: _Process, function: Callable[[str], None], argument: str) -> bool:
+    """Have a helper start a call, and tell whether it is still there to do so."""
+    assert helper.stdin is not None
+    try:
+        return bool(helper.stdin.write(f"{function.__name__} {argument}\n".encode()))
+    except (OSError, ValueError):
+        return False
+
+
+def _await_answer(helper: _Process) -> bool:
+    """Wait for the end of a call, and tell whether the helper lived to see it."""
+    assert helper.stdout is not None
+    return bool(helper.stdout.readline())
+
+
+def _hand_out(names: Iterator[str], helper: _Process) -> None:
+    for name in names:
+        if not (_ask(helper, _run, name) and _await_answer(helper)):
+            return
+
+
+def _taken_from(waiting: collections.deque[str]) -> Iterator[str]:
+    """Yield the jobs that no other thread has taken."""
+    with contextlib.suppress(IndexError):
+        while True:
+            yield waiting.popleft()
 
 
 def _run(name: str) -> None:
@@ -154,6 +194,14 @@ def _raw_scans(body: Array) -> None:
     skqnt.restore_phases(raw, skqnt.ScanModel(0, 1, 0.7, 0.05, levels=(0, 0.5, 1)))
 
 
+def _specimens(body: Array) -> None:
+    """Run the jobs on a block in air, which has an outline, pores and a depth."""
+    block = np.pad(body | (np.indices(body.shape)[1] > 8), 8)
+    raw = np.rint(1000 + 1000 * _noisy(block)).astype(np.uint16)
+    for job in "bone", "grains", "part":
+        skqnt.analyze(raw, job=job)
+
+
 def _fibers(body: Array) -> None:
     skqnt.fiber_orientation(body)
     skqnt.trace_fibers(body, diameter=4)
@@ -181,4 +229,5 @@ _JOBS: dict[str, Callable[[Array], object]] = {
     "fibers": _fibers,
     "thickness": lambda body: skqnt.local_thickness(body),
     "reading": _reading,
+    "specimens": _specimens,
 }

@@ -44,6 +44,8 @@ class Entry(NamedTuple):
     @property
     def label(self) -> str:
         """What people call it."""
+        if self.name in self.found.names:
+            return self.found.names[self.name]
         own = self.field.label
         return own(self.found) if own else self.quantity.name(self.found.report.options.ndim)
 

@@ -15,12 +15,15 @@ from ..io._marks import FIGURE_MARK
 from ..plot.axes import AS_TEXT, Axes, matplotlib
 from . import _slices
 from ._declaring import Panel as Panel
+from ._measures.phases import OUTLINE_IS_BLUE, SURFACE_IS_ORANGE
 from ._results import Analysis
 from ._study import Study, draw_study, study_of
 from .fields import sections_of
 
 #: A panel's side in inches.
 _INCHES = 4.2
+#: That of a slice on the page, which the reader must be able to judge the phases by.
+_SLICE_INCHES = 6.5
 _DPI = 120
 #: The panels in a row of the summary.
 _COLUMNS = 3
@@ -39,6 +42,7 @@ class Picture(NamedTuple):
 
     caption: str
     png: bytes
+    is_slice: bool = False
 
 
 def figure_formats() -> list[str]:
@@ -61,10 +65,10 @@ def save_summary(path: str, report: Analysis) -> None:
     rows = math.ceil(len(panels) / columns)
     title = textwrap.wrap(printable(report.file), _LETTERS_PER_PANEL * max(columns, 2))
     legend = []
-    if any(panel.draw is _slices.draw_surface for panel in panels):
+    if any(SURFACE_IS_ORANGE in panel.caption for panel in panels):
         legend.append("orange: the measured surface")
-    if report.mask is not None:
-        legend.append("blue: the mask's outline")
+    if any(OUTLINE_IS_BLUE in panel.caption for panel in panels):
+        legend.append("blue: the specimen's outline")
     title += [f"({'; '.join(legend)})"] if legend else []
     size = (_INCHES * max(columns, 2), _INCHES * rows + 0.25 * len(title))
     figure = matplotlib("figure").Figure(figsize=size, layout="constrained")
@@ -81,11 +85,10 @@ def save_summary(path: str, report: Analysis) -> None:
 
 def pictures_of(report: Analysis) -> list[Picture]:
     """Return each panel as a picture of its own."""
-    pictures = []
+    pictures: list[Picture] = []
     for panel in _panels(report):
-        png = io.BytesIO()
-        excuse = _attempt(panel, functools.partial(_render, panel, report, png))
-        pictures.append(Picture(excuse, b"") if excuse else Picture(panel.caption, png.getvalue()))
+        if excuse := _attempt(panel, functools.partial(_add_picture, pictures, panel, report)):
+            pictures.append(Picture(excuse, b""))
     return pictures
 
 
@@ -103,10 +106,18 @@ def study_chart(study: Study) -> bytes:
     return png.getvalue()
 
 
-def _render(panel: Panel, report: Analysis, file: IO[bytes]) -> None:
+def _add_picture(pictures: list[Picture], panel: Panel, report: Analysis) -> None:
+    """Add a panel's picture, unless it turns out to have nothing to show."""
     figure = matplotlib("figure").Figure(figsize=(_INCHES, _INCHES), layout="constrained")
-    panel.draw(figure.add_subplot(projection=_projection(panel)), report, *panel.arguments)
-    _save(figure, file, format="png", metadata={"Software": None})
+    ax = figure.add_subplot(projection=_projection(panel))
+    panel.draw(ax, report, *panel.arguments)
+    if not ax.has_data():
+        return
+    if is_slice := bool(ax.images):
+        figure.set_size_inches(_SLICE_INCHES, _SLICE_INCHES)
+    png = io.BytesIO()
+    _save(figure, png, format="png", metadata={"Software": None})
+    pictures.append(Picture(panel.caption, png.getvalue(), is_slice))
 
 
 def _attempt(panel: Panel, draw: Callable[[], None]) -> str:

@@ -4,6 +4,7 @@ import base64
 import math
 from collections.abc import Iterator, Sequence
 from importlib import resources
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from . import _declaring
 from ._declaring import Found, Remark, Role
 from ._headlines import headlines_of
 from ._measures.phases import phase_words
+from ._methods import methods_of
 from ._results import Analysis, Failure
 from ._showing import View, brief_columns, settings
 from ._slices import length_unit
@@ -86,7 +88,7 @@ def to_html(
         failures=[(printable(file), printable(cause)) for file, cause in failures],
         study=_study(study_of(measured)) if len(measured) > 1 else None,
         command=printable(command),
-        version=__version__,
+        version=next((report.version for report in measured if report.version), __version__),
     )
     return str(page)
 
@@ -100,14 +102,21 @@ def _scan(report: Analysis, pictures: list[Picture]) -> dict[str, object]:
     remarks = [remark for shown in views[""].sections for remark in shown.remarks]
     return {
         "file": printable(report.file),
+        "name": printable(PurePath(report.file).name or report.file),
+        "methods": methods_of(report),
         "headlines": list(headlines_of(report)),
         "subject": lines[-1].text if report.measured and not report.phases else "",
         "settings": lines,
         "remarks": remarks,
         "findings": report.findings,
         "tables": list(_tables(report, views)),
-        "pictures": [(caption, base64.b64encode(png).decode()) for caption, png in pictures],
+        "slices": [_encoded(picture) for picture in pictures if picture.is_slice],
+        "charts": [_encoded(picture) for picture in pictures if not picture.is_slice],
     }
+
+
+def _encoded(picture: Picture) -> tuple[str, str]:
+    return picture.caption, base64.b64encode(picture.png).decode()
 
 
 def _study(study: Study) -> dict[str, object]:
@@ -198,7 +207,7 @@ def _rows_of(entry: Entry, report: Analysis, views: dict[str, View]) -> Iterator
             _number(view.range_of(entry)[index], f"{path}{entry.name}_range/{index}")
             for path, view in views.items()
         )
-        yield [Cell(f"{label}, {end} reading"), *cells, unit]
+        yield [Cell(f"{label}, {end} in its range"), *cells, unit]
 
 
 def _figure(view: View, name: str, path: str) -> Cell:

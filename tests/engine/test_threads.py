@@ -127,10 +127,14 @@ print(len(started))
 def test_without_the_compiler_the_error_says_so():
     code = """
 skqnt.synthetic, skqnt.regionprops, skqnt.orientation_field
-try:
-    measure()
-except RuntimeError as error:
-    print(error)
+import numpy as np
+body = np.indices((20, 20, 20)).sum(axis=0) % 9 < 5
+names = ["split_grains", "sample_mask", "local_thickness", "restore", "find_objects"]
+for call in [lambda _: measure(), *(getattr(skqnt, name) for name in names)]:
+    try:
+        call(body)
+    except RuntimeError as error:
+        print(error)
 """
     output = run_python(SETUP + code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert "unset NUMBA_DISABLE_JIT" in output
+    assert output.count("unset NUMBA_DISABLE_JIT") == 6

@@ -57,4 +57,4 @@ def test_a_surface_that_falls_by_seven_percent_has_not_settled(command):
     first, second, _ = found["resolution"]["specific_surface_area"]
     assert second / first == pytest.approx(0.93, abs=0.005)
     text = command(raw, "--restore", "--resolution", as_json=False)
-    assert "not settled (-7% at 1.5 times the voxel)" in text
+    assert "not converged (-7% at 1.5 times the voxel)" in text

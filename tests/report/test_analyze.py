@@ -4,7 +4,6 @@ import inspect
 import json
 import pickle
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ import skqnt
 from skqnt.cli.arguments import parse
 from skqnt.cli.measuring import make_keywords
 
-from .. import multiphase, parts, shapes
+from .. import multiphase, shapes
 from ..reference import blobs, grains
 from ..released.record import flags
 from ..scanned import scanned
@@ -39,47 +38,17 @@ OUTPUTS = {
     "save_mask",
     "save_model",
 }
-JOBS_PAGE = (Path(__file__).parents[2] / "doc/jobs.rst").read_text("utf-8")
-COMMANDS = re.findall(r"^   \$ skqnt (.*)", JOBS_PAGE, re.MULTILINE)
-CALLS = re.findall(r"^   report = (skqnt\.analyze\(.*?\))$", JOBS_PAGE, re.MULTILINE | re.DOTALL)
-#: The real scan that stands for each file of that page.
-REAL = {
-    "rock.tif": "bentheimer_2um.tif",
-    "slices": "bone_slices",
-    "plate.tif": "molded_plate.tif",
-    "cement.tif": "cement.tif",
-    "sand.raw": "sand_200x200x100_uint8.raw",
-    "grains.tif": "5_ROI_Segmented.mhd",
-    "wet_sand.tif": "real/soil_3d.tif",
-    "electrode.tif": "electrode.tiff",
-}
-#: There is no real scan of these.
-GENERATED = {"casting.tif": lambda: parts.part("ring", 9), "femur.tif": lambda: parts.whole_bone(8)}
 
 
 def test_every_flag_is_a_keyword_with_its_default():
-    names = {flag[2:].replace("-", "_") for flag in flags()}
+    names = {flag[2:].replace("-", "_") for flag in flags() if not flag.startswith("--no-")}
     keywords = dict(inspect.signature(skqnt.analyze).parameters)
-    assert names - OUTPUTS - {"demo", "compile", "version"} == set(keywords) - {"scan", "progress"}
+    assert names - OUTPUTS - {"demo", "compile", "version", "view"} == set(keywords) - {
+        "scan",
+        "progress",
+    }
     unset = make_keywords(parse(["scan.tif"])) | {"method": "learned", "phase": "bright"}
     assert all(keywords[name].default == value for name, value in unset.items())
-
-
-def test_each_job_has_a_command_that_names_its_method_and_a_call():
-    assert len(COMMANDS) == len(CALLS) > 6 and all("--method" in line for line in COMMANDS)
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
-@pytest.mark.parametrize(("line", "call"), list(zip(COMMANDS, CALLS, strict=False)))
-def test_a_job_on_its_real_scan(data, command, line, call):
-    name, *words = shlex.split(line)
-    path = name if name in GENERATED else str(data / REAL[name])
-    if name in GENERATED:
-        tifffile.imwrite(path, GENERATED[name]().raw, photometric="minisblack")
-    printed = command(path, *words)
-    report = eval(call.replace(f'"{name}"', repr(path)))
-    assert report.to_dict() == printed and len(pd.DataFrame(report.to_table()))
 
 
 @pytest.mark.parametrize(
@@ -104,7 +73,8 @@ def test_a_report_is_the_commands_json(command, words, keywords):
     printed = command(RAW, "--method", "learned", *words.split())
     assert skqnt.analyze(Path("scan.npy"), **keywords).to_dict() == printed
     report = skqnt.analyze(RAW, **keywords)
-    assert report.to_dict() == printed | {"file": "array"}
+    assert report.to_dict() == printed | {"file": "array", "command": report.command}
+    assert report.command == printed["command"].replace("scan.npy", "SCAN")
     report.save("report.json")
     assert json.loads(Path("report.json").read_text()) == report.to_dict()
 
@@ -133,7 +103,7 @@ def test_a_report_holds_its_images_and_tables(tmp_path):
         report.save(tmp_path / name)  # Its own kind is replaced.
     report.save_mask(tmp_path / "mask.tif")
     assert np.array_equal(skqnt.io.read(tmp_path / "a.tif"), report.labels)
-    assert "objects=True" in (tmp_path / "a.html").read_text("utf-8")
+    assert "--objects" in (tmp_path / "a.html").read_text("utf-8")
     assert pickle.loads(pickle.dumps(report.without_images())).to_dict() == report.to_dict()
     for name, message in ("a.xlsx", "must end in"), ("a.vtu", "window"):
         with pytest.raises(ValueError, match=message):

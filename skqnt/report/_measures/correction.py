@@ -92,4 +92,9 @@ CORRECTION = Measure(
         ),
     ),
     remarks=_remarks,
+    methods=lambda found: (
+        "The directions were corrected for the scan's unequal resolution along its axes."
+        if _is_corrected(found)
+        else ""
+    ),
 )

@@ -77,6 +77,10 @@ INTERVALS = Measure(
         ),
     ),
     pictures=_interval_pictures,
+    methods=lambda _: (
+        "The 95 % confidence intervals and the test of isotropy follow from the scatter within "
+        "the scan, and cover sampling only."
+    ),
     remarks=lambda _: [Remark("", "The 95 % intervals cover sampling only.")],
 )
 
@@ -119,6 +123,7 @@ FABRIC = Measure(
         Field("fabric_eigvecs", "Its axes.", lambda f: eigensystem(f.result)[1], role=Role.HIDDEN),
     ),
     remarks=lambda found: axes_remarks("fabric", *eigensystem(found.result)),
+    methods=lambda _: "The fabric tensor is a fit to the mean intercept length in 48 directions.",
 )
 
 
@@ -234,5 +239,6 @@ ORIENTATION = Measure(
         ),
     ),
     remarks=_fiber_remarks,
+    methods=lambda _: "The fibers' orientation tensor was computed with the structure tensor.",
     pictures=_fiber_pictures,
 )

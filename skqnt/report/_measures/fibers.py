@@ -62,11 +62,21 @@ def _remarks(found: Found) -> Iterator[Remark]:
             yield Remark("the two diameters", _WHY_TWO_DIAMETERS)
 
 
+def _methods(found: Found) -> str:
+    if not _is_volume(found):
+        return "The center and the diameter of each fiber were found in the section."
+    return (
+        "Each fiber's center line was traced. The mean lengths and their distribution are "
+        "corrected for the fibers that the sample's edge cuts (Kaplan–Meier estimator)."
+    )
+
+
 def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
     for part in slices:
-        yield Panel("Each fiber in a color of its own.", _slices.draw_labels, (part,))
+        if part.shows_labels(found.report):
+            yield Panel("Each fiber in a color of its own.", _slices.draw_labels, (part,))
     if len(found.result.table["label"]):
         if _is_volume(found):
             yield Panel("The fibers' lengths.", _charts.draw_lengths, (found.result,))
@@ -141,5 +151,6 @@ TRACES = Measure(
         ),
     ),
     remarks=_remarks,
+    methods=_methods,
     pictures=_pictures,
 )

@@ -14,6 +14,7 @@ from .._declaring import Columns, Field, Found, Job, Measure, Needs, Option, Pan
 from ..request import Request
 
 if TYPE_CHECKING:
+    from .._results import Analysis
     from .._slices import Slice
 
 #: A CSV of the usual columns has these after the file and the unit.
@@ -51,14 +52,15 @@ def count_of(things: str) -> Field:
 
 
 def label_pictures(
-    table: Columns, slices: Sequence[Slice], with_sizes: bool = True
+    report: Analysis, table: Columns, slices: Sequence[Slice], with_sizes: bool = True
 ) -> Iterator[Panel]:
     """Yield the labels in some slices, and the charts that a table has the columns for."""
     from ...morphology.sizes import SizeDistribution
     from .. import _charts, _slices
 
     for part in slices:
-        yield Panel("Each label in a color of its own.", _slices.draw_labels, (part,))
+        if part.shows_labels(report):
+            yield Panel("Each object in a color of its own.", _slices.draw_labels, (part,))
     diameters = table.get("equivalent_diameter_area")
     if with_sizes and diameters is not None and "volume" in table:
         sizes = {"diameter": SizeDistribution.of(diameters, table["volume"])}
@@ -132,7 +134,7 @@ REGIONS = Measure(
             column_quantity=region_quantity,
         ),
     ),
-    pictures=lambda found, slices: label_pictures(found.result, slices),
+    pictures=lambda found, slices: label_pictures(found.report, found.result, slices),
 )
 
 
@@ -169,7 +171,7 @@ CONTACTS = Measure(
     compute=_compute_contacts,
     preferred_method="projection",
     fields=(count_of("interfaces"), _TABLE_OF_INTERFACES),
-    pictures=lambda _, slices: label_pictures({}, slices),
+    pictures=lambda found, slices: label_pictures(found.report, {}, slices),
 )
 
 
@@ -194,4 +196,5 @@ INTERFACES = Measure(
     compute=_compute_interfaces,
     preferred_method="projection",
     fields=(_TABLE_OF_INTERFACES,),
+    methods=lambda _: "The area of the interface was measured for each pair of phases.",
 )

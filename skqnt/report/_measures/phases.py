@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 #: Hardening lifts pores above the outer air by up to this share of the contrast.
 _LIKE_AIR = 0.15
 
+SURFACE_IS_ORANGE = " The measured surface is orange."
+OUTLINE_IS_BLUE = " The specimen's outline is blue."
+
 _hidden = functools.partial(Field, role=Role.HIDDEN)
 
 
@@ -86,7 +89,9 @@ def _estimator(found: Found) -> str:
 
 def _remarks(found: Found) -> Iterator[Remark]:
     yield from axes_remarks("QNT", found.result.eigvals, found.result.eigvecs)
-    yield Remark("", "These directions are surface normals. Fibers lie along the last.")
+    has_fibers = getattr(found.results, "fibers", None) or getattr(found.results, "traces", None)
+    meaning = "Fibers lie along the last." if has_fibers else "Most surface faces along the first."
+    yield Remark("", f"These directions are surface normals. {meaning}")
 
 
 def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
@@ -98,19 +103,20 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     values = _slices.values_in(slices)
     is_numbered = report.model is not None or report.request.gray.has_numbered_phases
     in_color = is_numbered and 2 < len(report.segmentation.phases) <= len(PHASE_COLORS)
-    outline = "" if report.mask is None else " The mask's outline is blue."
     for part in slices:
         if in_color or not part.is_seen_whole:
-            rings = " Small bodies have rings." if part.rings(report) else ""
-            yield Panel(f"The scan.{outline}{rings}", _slices.draw_overview, (part, values))
-    for part in slices:
+            caption = "The scan." + OUTLINE_IS_BLUE * part.shows_outline()
+            caption += " Small bodies have rings." * bool(part.rings(report))
+            yield Panel(caption, _slices.draw_overview, (part, values))
         if in_color:
             caption = "The phases, colored as in the histogram."
             yield Panel(caption, _slices.draw_phases, (part, values))
         else:
-            caption = f"The measured surface is orange.{outline}"
+            caption = "The scan." if part.is_seen_whole else "A close-up."
+            caption += SURFACE_IS_ORANGE * part.shows_surface(report)
+            caption += OUTLINE_IS_BLUE * part.shows_outline(in_close_up=True)
             yield Panel(caption, _slices.draw_surface, (part, values))
-    yield Panel("The gray values, and how they were read.", _charts.draw_histogram, (values,))
+    yield Panel("The gray values, and how they were segmented.", _charts.draw_histogram, (values,))
     if getattr(found.results, "fibers", None) is None:
         title = f"QNT of the surface normals, β = {found.result.beta:.3f}"
         yield _charts.glyph_panel(found.result.qnt, title)

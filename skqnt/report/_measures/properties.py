@@ -124,6 +124,13 @@ def _method(found: Found) -> str:
     return f"{whole.method} estimate, which may be off by {doubt}"
 
 
+def _methods(name: str, found: Found) -> str:
+    whole = found.result.whole
+    if whole.box is not None:
+        return f"The effective {name} was solved for on the voxels."
+    return f"The effective {name} is a mean-field estimate ({whole.method})."
+
+
 def _shared_fields(name: str, as_stored: Callable[[Any], object]) -> Iterator[Field]:
     for end in "lower", "upper":
         value = functools.partial(_bound, end, as_stored)
@@ -214,6 +221,7 @@ CONDUCTIVITY = Measure(
         ),
     ),
     remarks=lambda found: [Remark("the conductivity is", _method(found))],
+    methods=functools.partial(_methods, "conductivity"),
 )
 
 
@@ -296,5 +304,6 @@ STIFFNESS = Measure(
         ),
     ),
     remarks=lambda found: [Remark("the stiffness is", _method(found))],
+    methods=functools.partial(_methods, "stiffness"),
     pictures=_stiffness_pictures,
 )

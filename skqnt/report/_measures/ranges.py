@@ -38,8 +38,9 @@ def _porosity_range(found: Found) -> tuple[float, float] | None:
 def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _slices
 
-    caption = "Other readings of the gray values give the orange voxels to another phase."
-    yield Panel(caption, _slices.draw_disagreement, (slices[0], _slices.values_in(slices)))
+    if (differs := _slices.disputed_voxels(found.report, slices[0])).any():
+        caption = "Other plausible segmentations give the orange voxels to another phase."
+        yield Panel(caption, _slices.draw_marked, (slices[0], _slices.values_in(slices), differs))
 
 
 RANGES = Measure(
@@ -72,6 +73,7 @@ RANGES = Measure(
         ),
     ),
     pictures=_pictures,
+    methods=lambda _: "The ranges state how far other plausible segmentations move each result.",
 )
 
 

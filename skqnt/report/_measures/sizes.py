@@ -95,7 +95,8 @@ def _cortex(found: Found) -> Cortex | None:
 def _bone_names(found: Found) -> dict[str, str]:
     from ...morphology.morphometry import BONE_NAMES
 
-    return BONE_NAMES if found.results.is_solid and _cortex(found) is None else {}
+    may_be_bone = found.report.request.job in (None, "bone") and found.results.is_solid
+    return BONE_NAMES if may_be_bone and _cortex(found) is None else {}
 
 
 def _bone_table(found: Found) -> Columns:
@@ -108,12 +109,24 @@ def _bone_table(found: Found) -> Columns:
 def _morphometry_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
-    yield Panel("The local thickness.", _slices.draw_thickness, (found.results.thickness_slice,))
+    thickness, separation = (found.names.get(name, name) for name in ("thickness", "separation"))
+    caption = f"The local {thickness}: the diameter of the largest ball that fits at each point."
+    yield Panel(caption, _slices.draw_thickness, (found.results.thickness_slice, thickness))
     sizes = {
-        "thickness": found.result.thickness_distribution,
-        "separation": found.result.separation_distribution,
+        thickness: found.result.thickness_distribution,
+        separation: found.result.separation_distribution,
     }
     yield Panel("The sizes by volume.", _charts.draw_sizes, (sizes,))
+
+
+def _morphometry_methods(found: Found) -> str:
+    least = found.report.request.min_size
+    specks = f", without specks of fewer than {least} voxels" if least else ""
+    return (
+        "Thickness and separation are the mean diameters of the largest inscribed balls "
+        f"(Hildebrand and Rüegsegger, 1997){specks}. The connectivity density follows from the "
+        "Euler number."
+    )
 
 
 _SEE_MORPHOMETRY = "See `skqnt.Morphometry`."
@@ -159,6 +172,7 @@ MORPHOMETRY = Measure(
             is_stored=False,
         ),
     ),
+    methods=_morphometry_methods,
     aliases=_bone_names,
     pictures=_morphometry_pictures,
 )
@@ -210,12 +224,15 @@ def _object_pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
     objects = found.result
+    if not len(objects.table["label"]):
+        return
     if "distance_to_surface" in objects.table:
         for row in range(min(len(objects.table["label"]), _SHOWN_VOIDS)):
-            yield Panel(f"Object {row + 1} by size, in its ring.", _slices.draw_object, (row,))
-    yield from label_pictures(objects.table, slices if _is_split(found) else slices[:1], False)
+            yield Panel(f"The ring marks number {row + 1} by size.", _slices.draw_object, (row,))
+    shown = slices if _is_split(found) else slices[:1]
+    yield from label_pictures(found.report, objects.table, shown, False)
     yield Panel(
-        "The sizes of whole objects, which allow for the edge.", _charts.draw_grading, (objects,)
+        "The sizes of the objects that the edge does not cut.", _charts.draw_grading, (objects,)
     )
     if found.report.options.ndim == 3:
         yield Panel("The whole objects in Zingg's classes.", _charts.draw_zingg, (objects.table,))
@@ -238,6 +255,19 @@ def _object_remarks(found: Found) -> Iterator[Remark]:
     yield Remark("the objects' phase", phase_words(found))
     yield Remark("of the objects", f"{cut} are cut, and {small} too small for a shape")
     yield Remark("joins faces", f"along axis {axes}" if axes else "along no axis")
+
+
+def _object_methods(found: Found) -> str:
+    request = found.report.request
+    how = "The connected pieces of the phase were labeled"
+    if _is_split(found):
+        how = "Touching grains were separated by a watershed of the distance to their surface"
+    least = request.min_size
+    small = f", and those of fewer than {least} voxels were left out" if least else ""
+    return (
+        f"{how}{small}. The size distributions hold the uncut objects, each weighted for its "
+        "chance of lying wholly within the sample (Miles and Lantuéjoul)."
+    )
 
 
 OBJECTS = Measure(
@@ -322,5 +352,6 @@ OBJECTS = Measure(
         ),
     ),
     remarks=_object_remarks,
+    methods=_object_methods,
     pictures=_object_pictures,
 )

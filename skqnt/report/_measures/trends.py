@@ -173,7 +173,7 @@ def _resolution_remarks(found: Found) -> Iterator[Remark]:
 def _resolution_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
     from .._charts import draw_resolution
 
-    caption = "What coarser scans would give. The solid step decides what has settled."
+    caption = "What coarser scans would give. The solid step decides what has converged."
     yield Panel(caption, draw_resolution, (found.result,))
 
 
@@ -195,7 +195,7 @@ RESOLUTION = Measure(
             },
             role=Role.HIDDEN,
         ),
-        Field("converged", "Which of those have settled.", role=Role.HIDDEN),
+        Field("converged", "Which of those have converged.", role=Role.HIDDEN),
         Table(
             "coarser_scans",
             "The same as a table, with a row for each voxel size.",
@@ -206,4 +206,7 @@ RESOLUTION = Measure(
     ),
     remarks=_resolution_remarks,
     pictures=_resolution_pictures,
+    methods=lambda _: (
+        "The dependence on the voxel size was tested by measuring simulated coarser scans."
+    ),
 )
