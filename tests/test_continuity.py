@@ -31,6 +31,7 @@ def summary(name, image):
     return [np.nanmean(np.abs(array)) for array in numbers(result)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEASURES)
 @settings(max_examples=3)
 @given(places, st.sampled_from([0.01, 1.0]))

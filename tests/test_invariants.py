@@ -191,6 +191,7 @@ def test_nor_do_nan_and_infinity(name):
     assert_alike(measure(name, spoiled, mask=MASK, **keywords), expected, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEASURES)
 @few
 @given(st.sampled_from(["nearest", "constant", "wrap"]), st.booleans())
@@ -216,6 +217,7 @@ def test_an_inverted_scan_is_restored_to_the_complement():
     assert skqnt.restore(RAW).mean() + skqnt.restore(-RAW).mean() == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL)
 @few
 @given(st.sampled_from([">u2", "i4", "u4", "i8", "u8", "f4", "f8"]))
@@ -233,6 +235,7 @@ def assert_dask_agrees(name, chunks, **shared):
         assert_alike(found, measure(name, image, **keywords, **shared), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL)
 @settings(max_examples=2)
 @given(st.sampled_from([(14, 40, 25), (30, 17, 44)]), st.sampled_from(["wrap", "nearest"]))

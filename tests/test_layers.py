@@ -47,6 +47,7 @@ def imports(module):
                     yield target, alias.name
 
 
+@pytest.mark.slow
 def test_no_import_points_up():
     for module in FILES:
         for target, name in imports(module):

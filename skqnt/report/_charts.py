@@ -12,7 +12,6 @@ from ..plot import glyph_map, pole_figure, profile, shape_diagram, tensor_glyph
 from ..plot.axes import AS_TEXT, COLORS, Axes
 from ..plot.directions import draw_trends
 from ._declaring import Panel
-from ._methods import thresholds_of
 from ._results import Analysis, Results
 from ._slices import PHASE_COLORS, add_unit, length_unit
 
@@ -45,7 +44,7 @@ def draw_histogram(ax: Axes, report: Analysis, values: Array) -> None:
             color = PHASE_COLORS[index] if len(model.levels) > 2 else COLORS[0]
             number = model.painted[index] if model.painted else index
             ax.axvline(level, color=color, linewidth=2.5, label=f"phase {number}: {level:.5g}")
-        title, thresholds = "fitted gray levels", thresholds_of(model)
+        title, thresholds = "fitted gray levels", model.cuts
     elif segmentation.phase.in_range:
         low, high = segmentation.phase.in_range
         ax.axvspan(low, high, color=COLORS[0], alpha=0.2, zorder=0)

@@ -32,14 +32,6 @@ def methods_of(report: Analysis) -> str:
     return printable(" ".join(filter(None, sentences)))
 
 
-def thresholds_of(model: ScanModel) -> tuple[float, ...]:
-    """Return the gray values at which one phase gives way to the next; a classifier has none."""
-    if model.classifier:
-        return ()
-    share = model.threshold if len(model.levels) == 2 else 0.5
-    return tuple(np.add(model.levels[:-1], share * np.diff(model.levels)).tolist())
-
-
 def _scan(report: Analysis) -> str:
     spacing, elements = report.options.spacing, "voxels" if report.options.ndim == 3 else "pixels"
     size = " × ".join(map(str, report.scan.image.shape)) + f" {elements}"
@@ -82,7 +74,7 @@ def _by_model(model: ScanModel, fraction: float | None) -> Iterator[str]:
     if model.classifier:
         yield "A classifier of gray value and texture, trained on the strokes, segmented the image."
     elif model.smoothing or fraction is not None:
-        yield _thresholded(model.smoothing, thresholds_of(model))
+        yield _thresholded(model.smoothing, model.cuts)
     else:
         widths = np.unique(np.round(model.blur, 2))
         blur = f"{widths[0]:g}" + f" to {widths[-1]:g}" * (len(widths) > 1)

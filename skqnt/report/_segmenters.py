@@ -167,11 +167,11 @@ WAYS = [
 
 def choose_segmenter(request: Request, inputs: Inputs) -> Segmenter:
     """Return the way that a request asks for. By default, a raw scan is restored."""
-    from ..scans._raw import Automatic
+    from ..scans._raw import AnyPhases, Automatic
     from ..scans._stored import OneValue
 
     if request.gray == Gray(phases="auto", phase=request.gray.phase):
-        return Automatic(_restoration(request, inputs))  # A job takes segmented images too.
+        return AnyPhases(_restoration(request, inputs))
     for way in WAYS:
         if way.flags_in(request):
             return way.make(request, inputs)

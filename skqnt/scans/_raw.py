@@ -201,6 +201,19 @@ class Automatic:
         return AsStored(joins_labels=True).segment(gray)
 
 
+@dataclass(frozen=True)
+class AnyPhases:
+    """Find an image's phases. If its values are labels, they are those phases."""
+
+    restoration: Restoration
+
+    def segment(self, gray: GrayImage) -> Segmentation:
+        """Return the bright phase, with each phase beside it."""
+        if gray.is_raw or gray.content.kind is not Kind.LABELS:
+            return self.restoration.segment(gray)
+        return Automatic(self.restoration).segment(gray)
+
+
 def with_model(
     segmentation: Segmentation, options: Options, model: ScanModel, index: int
 ) -> Segmentation:

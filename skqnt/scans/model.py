@@ -135,6 +135,14 @@ class ScanModel(Result):
         self.__dict__.update({"levels": (state["low"], state["high"])} | state)
 
     @property
+    def cuts(self) -> tuple[float, ...]:
+        """The gray values at which one phase gives way to the next. A classifier has none."""
+        if self.classifier:
+            return ()
+        share = self.threshold if len(self.levels) == 2 else 0.5
+        return tuple(np.add(self.levels[:-1], share * np.diff(self.levels)).tolist())
+
+    @property
     def relative_levels(self) -> Array:
         """The levels on a scale from 0 to 1."""
         return (np.array(self.levels) - self.low) / (self.high - self.low)

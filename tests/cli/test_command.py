@@ -122,6 +122,7 @@ def test_an_existing_output_survives_failure(run, monkeypatch):
     assert "cannot write" in run("mask.npy", "--csv", "nowhere/out.csv", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("image", [RAW, RAW[0]])
 def test_plot(run, image):
     np.save(r"$\broken{$.npy", image)
@@ -152,6 +153,7 @@ def test_every_real_scan(run, data):
     assert [record["spacing"][0] for record in records] == [1, 1, 1, 1, 2, 1]
 
 
+@pytest.mark.slow
 def test_phases_masks_and_restoring(run):
     def record(*words):
         return json.loads(run(*words, "--json").out)
@@ -177,8 +179,8 @@ def test_intervals_and_fabric(run):
         json.loads(run("big.npy", *flags, "--json").out)
         for flags in ([], ["--intervals", "--fabric"])
     )
-    assert list(more)[: len(plain) - 1] == list(plain)[:-1]
-    assert list(more)[-2:] == ["warnings", "by_box_size"]
+    assert list(more)[: len(plain) - 3] == list(plain)[:-3]
+    assert list(more)[-4:] == ["warnings", "by_box_size", "version", "command"]
     assert more["beta_low"] == skqnt.minkowski_intervals(image).beta[0]
     assert more["fabric"] == skqnt.fabric_tensor(image).tolist()
     assert all(

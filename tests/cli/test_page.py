@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright import sync_api
 
 from .. import multiphase, shapes
 from ..reference import grains
 from ..scanned import scanned
+
+sync_api = pytest.importorskip("playwright.sync_api")
 
 #: Nothing leaves this machine, whatever the browser would like to fetch for itself.
 OFFLINE = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-background-networking"]

@@ -23,6 +23,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_heals(run, tmp_path):
     assert (run(), run()) == ("compiled", "loaded")
     (index,), (code,) = tmp_path.rglob("*.pack_*.nbi"), tmp_path.rglob("*.work_packed_*.nbc")
@@ -36,6 +37,7 @@ def test_a_damaged_cache_heals(run, tmp_path):
     assert foreign.exists() and not stale.exists()
 
 
+@pytest.mark.slow
 def test_processors_are_kept_apart(run, tmp_path):
     assert (run(), run(NUMBA_CPU_NAME="generic"), run()) == ("compiled", "compiled", "loaded")
     assert len(list(tmp_path.rglob("*.pack_*.nbi"))) == 2
@@ -53,6 +55,7 @@ sys.addaudithook(refuse)
 """
 
 
+@pytest.mark.slow
 def test_a_filled_cache_is_loaded_once_it_is_read_only(run, tmp_path):
     assert run() == "compiled"
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}

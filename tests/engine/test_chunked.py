@@ -48,6 +48,7 @@ def store(request, tmp_path, monkeypatch):
         yield put
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gradient", "projection"])
 @pytest.mark.parametrize("mode", MODES)
 def test_any_storage_equals_memory(store, method, mode):
@@ -108,6 +109,7 @@ def test_an_array_beside_a_dask_array_need_not_be_thread_safe():
     np.testing.assert_allclose(table["intensity_mean"], means)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_volume(monkeypatch):
     monkeypatch.undo()
     chunk = blobs((256, 256, 256), sigma=1)

@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import dask.array as da
-import netCDF4
 import nibabel
 import numpy as np
 import pytest
@@ -18,6 +17,8 @@ import skqnt
 from skqnt._engine.lazy import LazyArray
 
 from ..reference import blobs, error, grains, gray_blobs
+
+netCDF4 = pytest.importorskip("netCDF4")
 
 SHAPE = (20, 26, 31)
 IMAGE, MASK, GRAY, LABELS = blobs(SHAPE), blobs(SHAPE, 1), gray_blobs(SHAPE), grains(SHAPE, 7)
@@ -36,6 +37,7 @@ def assert_same_tables(measured, expected):
         np.testing.assert_allclose(measured[name], expected[name], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Sending large graph")  # Of the test's own from_array.
 def test_persisted_on_a_cluster():
     large = np.tile(blobs((128,) * 3), (4, 2, 2))

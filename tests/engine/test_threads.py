@@ -42,6 +42,7 @@ print(set(results) == {expected})
     assert run_python(SETUP + code, env=os.environ | {"NUMBA_THREADING_LAYER": layer}) == "True\n"
 
 
+@pytest.mark.slow
 @posix
 def test_fork_after_someone_elses_parallel_code():
     code = """
@@ -53,6 +54,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert run_python(SETUP + code) == "True\n"
 
 
+@pytest.mark.slow
 @posix
 def test_ctrl_c():
     code = """
@@ -73,6 +75,7 @@ def test_import_is_lazy():
     assert run_python(code) == "set()\n"
 
 
+@pytest.mark.slow
 def test_runs_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "skqnt"
     shutil.copytree(Path(skqnt.__file__).parent, package, ignore=shutil.ignore_patterns("__pyc*"))
@@ -95,6 +98,7 @@ print(threading.active_count())
     assert run_python(SETUP + code) == "1\n"
 
 
+@pytest.mark.slow
 @posix
 def test_a_forked_child_can_run_its_own_parallel_code():
     code = """

@@ -126,6 +126,7 @@ def test_fibers_equal_homopy(aspect_ratio):
     )
 
 
+@pytest.mark.slow
 def test_measured_lengths_equal_homopy_and_the_solver():
     oriented, traced = fibers()
     lengths = traced.length_distribution

@@ -6,12 +6,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import damask
 import meshio
 import numpy as np
 import pandas as pd
 import pytest
-import SimpleITK
 from scipy.spatial.transform import Rotation
 
 import skqnt
@@ -21,6 +19,9 @@ from skqnt.io import read, write
 
 from ..reference import blobs, error
 from .closed_forms import GLASS, POLYAMIDE
+
+damask = pytest.importorskip("damask")
+SimpleITK = pytest.importorskip("SimpleITK")
 
 pytestmark = pytest.mark.filterwarnings("ignore::skqnt.PropertyWarning")
 MATERIALS = [POLYAMIDE, GLASS]
@@ -234,6 +235,7 @@ def test_the_raw_file_beside_a_header_is_nobody_elses():
     assert Path("scan.raw").read_bytes() == b"\1\2" and not Path("scan.mhd").exists()
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_scan_of_fibers_to_a_mesh(command):
     state = np.diag([0.05, 0.15, 0.8])
     packing = synthetic.fiber_composite(
@@ -265,6 +267,7 @@ def test_the_command_takes_a_scan_of_fibers_to_a_mesh(command):
     assert "by axis" in Path("p.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solve", [False, True])
 def test_a_report_has_the_numbers_of_the_functions(solve):
     labels = 40 * (blobs((24, 26, 28)) * 1 + blobs((24, 26, 28), 1)).astype(np.uint8)

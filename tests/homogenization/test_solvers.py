@@ -48,6 +48,7 @@ def test_a_laminate(mode, count):
     np.testing.assert_allclose(flat, in_plane, rtol=1e-3, atol=1e-3 * matrix.diagonal().min())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0, 10, 1000])
 def test_a_cubic_array_of_balls_conducts_as_rayleigh_says(ratio):
     ball = synthetic.ball(64, diameter=53).image
@@ -59,6 +60,7 @@ def test_a_cubic_array_of_balls_conducts_as_rayleigh_says(ratio):
         np.testing.assert_allclose(found, expected * np.eye(3), rtol=0.02, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("material", [(0, 0), GLASS[:2]])
 def test_a_cubic_array_of_balls_has_the_bulk_modulus_of_hashin(material):
     # An array differs from his coated ball by the fraction to the power 13 / 3.
@@ -144,6 +146,7 @@ def test_a_porous_solid_expands_as_its_material_does():
     np.testing.assert_allclose(found.expansion, GLASS[2] * np.eye(3), atol=1e-4 * GLASS[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solve", "each"), [(solve_conductivity, (0, 1)), (solve_stiffness, MATERIALS)]
 )

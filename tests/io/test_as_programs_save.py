@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import zlib
+from pathlib import Path
 
 import imageio.v3 as imageio
 import numpy as np
@@ -239,7 +240,8 @@ def test_three_phases_are_never_fractions(data, capsys):
     record, _ = command(capsys, data / "files/three_phases.tiff", "--csv", "a.csv")
     shares = [phase["volume_fraction"] for phase in record["phases"]]
     assert shares == pytest.approx([0.375, 0.238, 0.387], abs=1e-3)
-    assert len(rows := np.loadtxt("a.csv", str)) == 4 and "beta,in_range-0,in_range-1," in rows[0]
+    rows = Path("a.csv").read_text("utf-8").splitlines()
+    assert len(rows) == 4 and "beta,in_range-0,in_range-1," in rows[0]
     electrode = tifffile.imread(data / "electrode.tiff")[:64] // 85
     for codes in itertools.permutations([0, 128, 255]):
         np.save("a.npy", np.uint8(codes)[electrode])

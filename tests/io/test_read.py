@@ -4,12 +4,13 @@ import sys
 import imageio.v3 as imageio
 import numpy as np
 import pytest
-import SimpleITK
 import tifffile
 import zarr
 
 import skqnt
 from skqnt.io import read
+
+SimpleITK = pytest.importorskip("SimpleITK")
 
 VOLUME = np.random.default_rng(0).integers(0, 60_000, (12, 30, 41), np.uint16)
 

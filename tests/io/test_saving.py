@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import SimpleITK
 import tifffile
 import zarr
 
@@ -17,6 +16,8 @@ from skqnt.io.scan import METERS
 
 from .. import multiphase, shapes
 from ..scanned import scanned
+
+SimpleITK = pytest.importorskip("SimpleITK")
 
 VOLUME = np.arange(5 * 6 * 7).reshape(5, 6, 7)
 
@@ -90,6 +91,7 @@ def test_what_is_saved_measures_the_same(command, suffix):
     assert np.bincount(labels.ravel())[1:].tolist() == objects["num_pixels"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["phases.tif", "phases.zarr", "phases.nrrd", "phases.nii"])
 def test_phases_become_channels(command, name):
     raw = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])

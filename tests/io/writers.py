@@ -4,21 +4,26 @@ import json
 import shutil
 
 import h5py
-import hdf5plugin
 import imageio.v3 as imageio
-import mrcfile
 import nibabel
 import numpy as np
-import pydicom
-import SimpleITK
+import pytest
 import tifffile
 import zarr
-from vtkmodules import vtkCommonDataModel, vtkIOLegacy, vtkIOXML
-from vtkmodules.util.numpy_support import numpy_to_vtk
 
 import skqnt
 
 from .compound_files import write_compound_file
+
+numpy_to_vtk = pytest.importorskip("vtkmodules.util.numpy_support").numpy_to_vtk
+
+vtkCommonDataModel = pytest.importorskip("vtkmodules.vtkCommonDataModel")
+vtkIOLegacy = pytest.importorskip("vtkmodules.vtkIOLegacy")
+vtkIOXML = pytest.importorskip("vtkmodules.vtkIOXML")
+pydicom = pytest.importorskip("pydicom")
+mrcfile = pytest.importorskip("mrcfile")
+hdf5plugin = pytest.importorskip("hdf5plugin")
+SimpleITK = pytest.importorskip("SimpleITK")
 
 ALL = ("u1", "i2", "u2", "i4", "f4", "f8")
 

@@ -20,6 +20,7 @@ def flat(intervals):
     return np.hstack([getattr(intervals, name) for name in names])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Gaussian field", "2D field"])
 def test_coverage(name):
     shares = coverage(name, 60)

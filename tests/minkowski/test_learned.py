@@ -118,6 +118,7 @@ def test_berea_keeps_its_area_when_binned(data):
     assert binned == pytest.approx(skqnt.surface_area(rock, method="learned"), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_tiny_fit(tmp_path):
     found = [fit.prepare(seed) for seed in range(33)]
     layers = fit.fit(found, 6, log=str)

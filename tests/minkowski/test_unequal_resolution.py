@@ -29,6 +29,7 @@ def small_rock():
     return rock(0, stretch=1.3, size=64).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scanner", [LIKE_THE_REAL_SAND, LONG_VOXELS, slow(UNEQUAL[-1])], ids=str)
 def test_an_isotropic_sand_is_isotropic(scanner):
     sand = sands.sand(14, 24, 108)
@@ -44,6 +45,7 @@ def test_an_isotropic_sand_is_isotropic(scanner):
     assert "unequal_resolution" not in kinds(report) and "corrected for" in repr(report)
 
 
+@pytest.mark.slow
 def test_touching_balls_on_long_voxels():
     offsets = np.indices((160,) * 3) / 2 - 0.25 - 39.5
     nearest = 22 * np.rint(offsets / 22).clip(-1, 1)
@@ -60,6 +62,7 @@ def test_nine_in_ten_are_within_two_percent_and_the_others_warn():
     assert len(far) <= len(outcomes) / 10 and all(found.is_warned for found in far)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fibers 6, aligned", slow("layers"), slow("rock, stretched")])
 def test_a_real_anisotropy_is_kept(name):
     for scanner in EQUAL:
@@ -115,6 +118,7 @@ def test_a_picture_is_corrected_too():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.permutations(range(3)), st.sampled_from([1e-6, 1, 300]))
 def test_axes_and_units_are_alike(order, scale):

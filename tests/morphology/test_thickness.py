@@ -1,5 +1,4 @@
 import functools
-import itertools
 
 import numpy as np
 import pytest
@@ -17,6 +16,7 @@ from skqnt.scans._segmenting import segment
 from .. import shapes
 from ..reference import blobs
 from ..scanned import scanned
+from ..targets import Miss, assert_meets
 
 
 def mean(image, **options):
@@ -32,19 +32,14 @@ def test_bodies_in_random_poses(kind, size):
         assert mean(gray) == pytest.approx(size, abs=max(0.3, 0.02 * size))
 
 
-SMALL_BALLS = pytest.mark.xfail(reason="up to 0.9 too small: a dozen voxels hardly tell the size")
+SMALL_BALLS = {("ball", 3): Miss(1.0, "a dozen voxels hardly tell the size")}
 
 
-@pytest.mark.parametrize(
-    ("kind", "size"),
-    [
-        pytest.param(kind, size, marks=[SMALL_BALLS] if (kind, size) == ("ball", 3) else [])
-        for kind, size in itertools.product(["plate", "rod", "ball"], [3, 4.4, 7, 14])
-    ],
-)
+@pytest.mark.parametrize("size", [3, 4.4, 7, 14])
+@pytest.mark.parametrize("kind", ["plate", "rod", "ball"])
 def test_binary_bodies_in_random_poses(kind, size):
-    for seed in 10, 11:
-        assert mean(shapes.body(kind, size, seed) > 0.5) == pytest.approx(size, abs=0.6)
+    errors = [mean(shapes.body(kind, size, seed) > 0.5) - size for seed in (10, 11)]
+    assert_meets(np.abs(errors).max(), 0.6, SMALL_BALLS.get((kind, size)))
 
 
 @pytest.mark.parametrize("phase", ["bright", "dark"])
@@ -77,10 +72,10 @@ def test_a_plate_flush_with_the_face_counts_as_the_others():
     assert thickness[:6].max() == pytest.approx(thickness[14:20].mean(), rel=0.02)
 
 
-@pytest.mark.xfail(reason="27.5 to 28.4 by the pose: the stairs' inner corners stop the ball")
 def test_a_binary_ball_on_long_voxels():
     ball = shapes.body("ball", 30, 0, (4, 1, 1)) > 0.5
-    assert mean(ball, spacing=(4, 1, 1)) == pytest.approx(30, abs=2)
+    miss = Miss(2.7, "the stairs' inner corners stop the ball")
+    assert_meets(abs(mean(ball, spacing=(4, 1, 1)) - 30), 2, miss)
 
 
 def test_the_connectivity_of_a_plug_hardly_depends_on_its_mask(data):
@@ -121,6 +116,7 @@ def distances_by_lines(nearest, points, spacing):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", [(1.0, 1.0, 1.0), (2.5, 1.0, 1.3)])
 @pytest.mark.parametrize("shape", [(20, 33, 41), (150, 9, 37), (1, 210, 70)])
 @pytest.mark.parametrize("share", [0.5, 0.003], ids=["near", "far"])
@@ -177,9 +173,9 @@ def test_a_crop_of_a_periodic_structure_gives_the_whole(make, loops):
         assert crop.thickness == pytest.approx(whole.thickness, rel=0.04)
         assert crop.connectivity_density * 14**3 == pytest.approx(loops, rel=0.05)
         separations.append(crop.separation)
-    if make is shapes.lattice and separations != pytest.approx([whole.separation] * 2, rel=0.04):
-        pytest.xfail("up to 9 % low: the spaces are a sixth of the crop, which cuts their balls")
-    assert separations == pytest.approx([whole.separation] * 2, rel=0.04)
+    miss = Miss(0.095, "the spaces are a sixth of the crop, which cuts their balls")
+    error = np.abs(np.divide(separations, whole.separation) - 1).max()
+    assert_meets(error, 0.04, miss if make is shapes.lattice else None)
 
 
 def test_specks_and_cavities_are_no_loops():
@@ -220,6 +216,7 @@ def test_no_surface():
     assert mean(np.ones((9, 40, 40), bool), mode="constant") == pytest.approx(9, abs=0.6)
 
 
+@pytest.mark.slow
 def test_the_command(command):
     image = shapes.gyroid((60,) * 3, 20)
     expected = skqnt.morphometry(1 - image, spacing=2)
@@ -246,23 +243,16 @@ def two_readings_of_the_bone(data):
     }
 
 
+OUT_OF_RANGE = {
+    ("restored", "connectivity_density"): Miss(0.7, "an unsmoothed threshold finds 30 % more loops")
+}
+
+
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
-@pytest.mark.parametrize(
-    ("reading", "name"),
-    [
-        *(("cut", name) for name in ("thickness", "connectivity_density", "structure_model_index")),
-        ("restored", "thickness"),
-        ("restored", "structure_model_index"),
-        pytest.param(
-            "restored",
-            "connectivity_density",
-            marks=pytest.mark.xfail(
-                strict=True, reason="a threshold without smoothing finds 30 % more loops"
-            ),
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", ["thickness", "connectivity_density", "structure_model_index"])
+@pytest.mark.parametrize("reading", ["cut", "restored"])
 def test_two_readings_of_the_bone_lie_in_each_others_ranges(data, reading, name):
     reports = two_readings_of_the_bone(data)
     low, high = reports[reading][f"{name}_range"]
-    assert all(low <= fields[name] <= high for fields in reports.values())
+    beyond = max(max(low - fields[name], fields[name] - high) for fields in reports.values())
+    assert_meets(beyond / (high - low), 0, OUT_OF_RANGE.get((reading, name)))

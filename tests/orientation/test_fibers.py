@@ -7,8 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import skqnt
 from skqnt import fiber_orientation
@@ -140,10 +138,12 @@ def test_tensors_at_points(make):
 
 @pytest.mark.parametrize("options", [{}, {"order": 4, "step": 6}])
 def test_vtk_reads_what_we_write(tmp_path, options):
+    vtk = pytest.importorskip("vtkmodules.vtkIOXML")
+    vtk_to_numpy = pytest.importorskip("vtkmodules.util.numpy_support").vtk_to_numpy
     rods = np.broadcast_to(blobs((30, 40)), (20, 30, 40))
     found = skqnt.orientation_map(rods, 10, spacing=(3, 2, 1), **options)
     skqnt.io.write(tmp_path / "map.vtu", found)
-    reader = vtkXMLUnstructuredGridReader()
+    reader = vtk.vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(tmp_path / "map.vtu"))
     reader.Update()
     grid = reader.GetOutput()
@@ -164,6 +164,7 @@ def test_a_failed_write_leaves_the_file(tmp_path, monkeypatch):
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_the_command_maps(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("raw.npy", ~RAW)
@@ -182,6 +183,7 @@ def test_pole_figure():
     assert (row, column) == pytest.approx((32, 32 + 32 * 2**0.5 * np.sin(np.pi / 8)), abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_raw", [False, True])
 @pytest.mark.parametrize(("width", "cover"), [(8, 0.24), (8, 0.53), (14, 0.4), (8, 0.7)])
 def test_fibers_that_cross_in_a_picture(width, cover, is_raw):

@@ -13,6 +13,7 @@ from ..packings import blurred_scan, packing
 RAW = blurred_scan(packing(5, 6, 0.1, size=64))
 
 
+@pytest.mark.slow
 def test_the_command_gives_rows_lines_and_labels(command):
     outputs = ["--csv", "a.csv", "--vtk", "a.vtu", "--save", "a.tif", "--report", "a.html"]
     fields = command(RAW, "--fibers", "--spacing", 2, *outputs)

@@ -30,6 +30,7 @@ from ..packings import (
 )
 from ..reference import blobs
 from ..scanned import foam
+from ..targets import Miss, assert_meets
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*longer than the scan can tell")
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
@@ -54,18 +55,15 @@ def mixed():
         slow((6, 14, 0.23, PLANAR)),
         slow((6, 3, 0.25)),
         slow((12, 5, 0.25, ISOTROPIC, 160)),
-        pytest.param(
-            (4, 3, 0.25),
-            marks=[pytest.mark.slow, pytest.mark.xfail(reason="96 %: such stubs hide their axis")],
-        ),
+        slow((4, 3, 0.25)),
     ],
     ids=str,
 )
 def test_straight_fibers_are_found(recipe, scanner):
     composite = packing(*recipe)
     found = score(trace_fibers(SCANNERS[scanner](composite)), composite)
-    assert found.found >= 0.97 and found.false <= 0.03
     assert abs(found.diameter) < 0.05 and found.tensor < 0.02
+    assert found.found >= 0.97 and found.false <= 0.03
 
 
 def test_each_row_is_its_fiber():
@@ -92,6 +90,7 @@ def test_curved_fibers():
     assert np.median(traced.table["curvature"]) == pytest.approx(0.02, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "scanner"),
     [
@@ -143,6 +142,7 @@ def test_long_voxels():
     assert found.found >= 0.97 and found.false <= 0.03 and abs(found.diameter) < 0.05
 
 
+@pytest.mark.slow
 def test_voids_are_no_fibers():
     composite = mixed()[0]
     is_void = ndimage.binary_erosion(blobs(composite.image.shape, 1, sigma=4), iterations=3)
@@ -152,7 +152,10 @@ def test_voids_are_no_fibers():
     assert found.found >= 0.97 and found.false <= 0.03 and abs(found.diameter) < 0.05
 
 
-FAINT_GAPS = pytest.mark.xfail(reason="85 to 92 % found, 13 to 20 % false: noise hides such gaps")
+FAINT_GAPS = {
+    (4, 0.5): Miss(0.15, "noise hides such gaps"),
+    (4, 0.6): Miss(0.26, "noise hides such gaps"),
+}
 DENSE = [
     (5, 0.45),
     (6, 0.6),
@@ -161,6 +164,7 @@ DENSE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scanner", ["scan", slow("ct_scan"), "binary"])
 @pytest.mark.parametrize("recipe", [*DENSE, slow((4, 0.5)), slow((4, 0.6))], ids=str)
 def test_dense_fibers_have_their_phase_and_size(recipe, scanner):
@@ -172,23 +176,18 @@ def test_dense_fibers_have_their_phase_and_size(recipe, scanner):
     assert result.volume_fraction == pytest.approx(composite.image.mean(), abs=0.03)
 
 
-@pytest.mark.parametrize(
-    "recipe",
-    [
-        *DENSE,
-        *(pytest.param((4, share), marks=[pytest.mark.slow, FAINT_GAPS]) for share in (0.5, 0.6)),
-    ],
-    ids=str,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("recipe", [*DENSE, *map(slow, FAINT_GAPS)], ids=str)
 def test_dense_fibers_are_found_and_too_long_to_tell(recipe):
     composite = ply(*recipe, size=56)
     traced = trace_fibers(blurred_scan(composite))
     found = score(traced, composite)
-    assert found.found >= 0.9 and found.false <= 0.1
     assert abs(found.diameter) < 0.05 and found.tensor < 0.02
     assert np.isnan(traced.mean_length) and kinds(traced) == ["long_fibers"]
+    assert_meets(max(1 - found.found, found.false), 0.1, FAINT_GAPS.get(recipe))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*off the one asked for")
 def test_the_misalignment_of_dense_short_fibers():
     composite = packing(4, 20, 0.4, ALIGNED, 64)
@@ -232,18 +231,16 @@ def test_a_mask_cuts_fibers_as_the_edge_does():
     assert masked.mean_length == pytest.approx(cropped.mean_length, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "make",
+    ("make", "miss"),
     [
-        lambda: packing(4, 10, 0.2),
-        lambda: ply(8, 0.45),
-        pytest.param(
-            lambda: ply(5, 0.45),
-            marks=pytest.mark.xfail(reason="seams break 1.3 of 100 thin, touching fibers"),
-        ),
+        (lambda: packing(4, 10, 0.2), None),
+        (lambda: ply(8, 0.45), None),
+        (lambda: ply(5, 0.45), Miss(0.03, "seams break a few thin, touching fibers")),
     ],
 )
-def test_tiles_give_the_fibers_of_the_whole(make, monkeypatch):
+def test_tiles_give_the_fibers_of_the_whole(make, miss, monkeypatch):
     raw = blurred_scan(make())
     whole = trace_fibers(raw)
     monkeypatch.setattr(marching, "TILE_VOXELS", raw.size // 8)
@@ -252,8 +249,9 @@ def test_tiles_give_the_fibers_of_the_whole(make, monkeypatch):
     np.testing.assert_array_equal(tiled.labels, alone.labels)
     assert tiled.table["length"].sum() == pytest.approx(whole.table["length"].sum(), rel=0.01)
     truth = make()
-    assert score(tiled, truth).found == pytest.approx(score(whole, truth).found, abs=0.01)
-    assert score(tiled, truth).false <= score(whole, truth).false + 0.01
+    of_tiles, of_whole = score(tiled, truth), score(whole, truth)
+    change = max(abs(of_tiles.found - of_whole.found), of_tiles.false - of_whole.false)
+    assert_meets(change, 0.01, miss)
 
 
 @settings(max_examples=4)
@@ -343,9 +341,10 @@ def test_labeled_fibers_come_back(data):
     assert np.median(np.abs(traced / published - 1)) < 0.05
 
 
-@pytest.mark.xfail(reason="the table's end points lie up to a radius inside the short fibers")
 def test_each_labeled_fiber_has_its_published_length(data):
-    np.testing.assert_allclose(*lengths_beside_the_table(data), rtol=0.05)
+    traced, published = lengths_beside_the_table(data)
+    miss = Miss(0.22, "the table's end points lie up to a radius inside the short fibers")
+    assert_meets(np.abs(traced / published - 1).max(), 0.05, miss)
 
 
 def test_the_plate(data):

@@ -16,16 +16,13 @@ from skqnt.morphology import _basins, _grain_depths
 from .. import sands
 from ..reference import grains
 from ..scanned import foam, scanned
+from ..targets import Miss, assert_meets
 from .test_objects import drawn
 
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 MODEL = skqnt.ScanModel(20_000, 30_000, 0.8, 0.05)
 ROUND = [(16, 16, 100), slow((8, 32, 140))]
 ANGULAR = [(16, 16, 100, True), (8, 32, 140, True)]
-
-
-def missed(recipe, reason):
-    return pytest.param(recipe, marks=[pytest.mark.slow, pytest.mark.xfail(reason=reason)])
 
 
 @functools.cache
@@ -41,24 +38,19 @@ def test_the_grains_and_their_sizes(recipe):
     assert abs(errors.coordination) < 0.5
 
 
-@pytest.mark.parametrize(
-    "recipe",
-    [*ROUND, slow(ANGULAR[0]), missed(ANGULAR[1], "88 %: small grains lie flat on large ones")],
-    ids=str,
-)
+@pytest.mark.parametrize("recipe", [*ROUND, *map(slow, ANGULAR)], ids=str)
 def test_each_grain_overlaps_its_true_one(recipe):
-    assert errors_of(recipe).overlapping > 0.95
+    miss = Miss(0.13, "small grains lie flat on large ones") if recipe == ANGULAR[1] else None
+    assert_meets(1 - errors_of(recipe).overlapping, 0.05, miss)
 
 
-@pytest.mark.parametrize(
-    "recipe",
-    [*ROUND, *(missed(r, "5 to 7°: a flat contact shows only at its rim") for r in ANGULAR)],
-    ids=str,
-)
+@pytest.mark.parametrize("recipe", [*ROUND, *map(slow, ANGULAR)], ids=str)
 def test_the_contacts_normals(recipe):
-    assert errors_of(recipe).degrees < 5
+    miss = Miss(7.5, "a flat contact shows only at its rim") if recipe in ANGULAR else None
+    assert_meets(errors_of(recipe).degrees, 5, miss)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [6, 8])
 def test_a_small_grain_on_a_large_one(size):
     counts = []

@@ -65,6 +65,7 @@ def test_a_regions_interfaces_add_up_to_its_area():
     assert ratios.min() > 1 and ratios.max() < 1.1
 
 
+@pytest.mark.slow
 @given(
     st.permutations(range(14)),
     st.permutations(range(3)),

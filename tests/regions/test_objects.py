@@ -33,6 +33,7 @@ def drawn(shape, centers, diameters):
     return image.clip(0, 1)
 
 
+@pytest.mark.slow
 def test_the_voids_of_a_scan(command):
     random = np.random.default_rng(0)
     centers = (np.array(list(np.ndindex(5, 5, 8))) + 0.5) * 26 + random.uniform(-1, 1, (200, 3))
@@ -86,6 +87,7 @@ def test_open_pores_and_the_mask():
     assert not len(skqnt.find_objects(np.zeros((4, 5), bool), split=True).table["label"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gap", "contacts"), [(-0.5, 1), (1.0, 0)])
 def test_the_least_gap_that_the_manual_states(gap, contacts):
     for seed in range(4):

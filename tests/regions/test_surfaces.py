@@ -41,6 +41,7 @@ def medley(shape, seed):
     return labels
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=120)
 @given(
@@ -59,6 +60,7 @@ def test_any_labels_in_any_layout(shape, seed, mode, dtype, layout, spacing, sig
     assert_each_as_alone(labels, layout(labels.astype(dtype)), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["constant", "wrap"])
 @pytest.mark.parametrize("shape", [(150, 140, 330), (1500, 1300)])
 def test_labels_larger_than_a_tile_or_a_chunk(shape, mode, monkeypatch):

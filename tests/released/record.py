@@ -19,7 +19,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import SimpleITK
+import pytest
 import tifffile
 from scipy import ndimage
 
@@ -167,6 +167,7 @@ def flags():
 
 def write_scans():
     """Write the files that `results` and `outputs` read, in the current folder."""
+    SimpleITK = pytest.importorskip("SimpleITK")
     gray = BODY.astype(np.uint8) * 255
     tifffile.imwrite("stack.tif", gray, compression="zlib")
     SimpleITK.WriteImage(SimpleITK.GetImageFromArray(gray), "volume.mha")

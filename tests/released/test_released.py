@@ -14,6 +14,7 @@ import pytest
 
 import skqnt
 
+from ..targets import Miss, assert_meets
 from . import record
 
 EMPTY = "<class 'inspect._empty'>"
@@ -255,6 +256,7 @@ def today(make):
     return make()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 def test_results_stay(release):
     old, new = stored(release, "results"), record.contents(record.results())
@@ -272,6 +274,7 @@ def test_results_stay(release):
         assert_extends(found, expected, name, RESULT_TOLERANCES[name])
 
 
+@pytest.mark.slow
 def test_json_and_csv_stay(release):
     def rows(text):
         found = csv.DictReader(text.splitlines())
@@ -303,15 +306,13 @@ def test_json_and_csv_stay(release):
         assert_extends(*tables, name, OUTPUT_TOLERANCES[name])
 
 
-@pytest.mark.xfail(
-    strict=True, reason="2.9 %: the ramp's area was 4 % low, but its volume was right"
-)
 @pytest.mark.parametrize("release", ["082af8f"], indirect=True)
 def test_the_default_keeps_its_volume(release):
     new, old = (
         found["no fill"]["json"] for found in (today(record.outputs), stored(release, "outputs"))
     )
-    assert new["volume"] == pytest.approx(old["volume"], rel=AUTOMATIC)
+    miss = Miss(0.032, "the ramp's area was 4 % low, but its volume was right")
+    assert_meets(abs(new["volume"] / old["volume"] - 1), AUTOMATIC, miss)
 
 
 @pytest.mark.parametrize("release", ["082af8f"], indirect=True)
@@ -328,6 +329,7 @@ def test_every_flag_of_the_last_release_is_recorded():
     assert set(flags) - used == {"--compile", "--version"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["306edbd", "082af8f"], indirect=True)
 def test_saved_images_open_and_are_saved_as_before(release):
     record.save_images()

@@ -51,6 +51,7 @@ def test_every_flag_is_a_keyword_with_its_default():
     assert all(keywords[name].default == value for name, value in unset.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "keywords"),
     [
@@ -79,6 +80,7 @@ def test_a_report_is_the_commands_json(command, words, keywords):
     assert json.loads(Path("report.json").read_text()) == report.to_dict()
 
 
+@pytest.mark.slow
 def test_a_report_holds_its_images_and_tables(tmp_path):
     mask = np.indices(IMAGE.shape)[2] < 30
     scan = skqnt.io.Scan(RAW, (2, 2, 2), "µm")
@@ -176,6 +178,7 @@ def test_one_degree_of_anisotropy(command):
     assert degree == skqnt.degree_of_anisotropy(skqnt.fabric_tensor(IMAGE, sigma=3))
 
 
+@pytest.mark.slow
 def test_bones_names_are_for_the_solid_only(command):
     solid = shapes.gyroid((40,) * 3, 20)
     record = command(solid, "--morphometry", "--csv", "bone.csv", "--report", "bone.html")
@@ -191,6 +194,7 @@ def test_bones_names_are_for_the_solid_only(command):
     assert "BV/TV" not in text and "Tb." not in text and not Path("pores_bone.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_objects_of_several_phases_say_whose_they_are(command):
     raw = multiphase.scanned_material("wet sand", multiphase.SCANNERS[0])
     words = ["--phases", 3, "--objects", "--report", "a.html", "--csv", "a.csv"]

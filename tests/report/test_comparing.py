@@ -63,6 +63,7 @@ def test_a_difference_holds_the_true_one():
     assert found.p < 1e-3
 
 
+@pytest.mark.slow
 def test_a_turn_of_the_fibers_is_found():
     with Collector(keep=True):
         turned, same = compare(fibers(0, 0), fibers(20, 1)), compare(fibers(0, 0), fibers(0, 2))

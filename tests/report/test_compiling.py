@@ -29,6 +29,7 @@ def test_every_job_runs_here_if_no_helper_does(executable, monkeypatch):
     assert list(compiling.compile_kernels()) == ran and sorted(ran) == list("abc")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(threads.count_workers(None) < 2, reason="one core gets no helper")
 @pytest.mark.parametrize("words", ["--compile", "scan.npy --restore"])
 def test_nothing_stays_after_sigterm(tmp_path, words):

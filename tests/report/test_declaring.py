@@ -59,7 +59,7 @@ def test_a_toy_measure_is_in_every_view(declared, command):
     assert "--slices" in flags()
     record = command(wedge, *words)
     assert record["fullest_slice"] == 40 and len(record["slices"]["volume"]) == 9
-    assert list(record)[-3:] == ["warnings", "fullest_slice", "slices"]
+    assert list(record)[-3:] == ["command", "fullest_slice", "slices"]
     assert pd.read_csv("a.csv")["fullest_slice"][0] == 40
     assert pd.read_csv("a_slices.csv")["volume"].tolist() == record["slices"]["volume"]
     assert "fullest slice 40 mm^3" in " ".join(command(wedge, *words, as_json=False).split())

@@ -93,6 +93,7 @@ def test_a_given_keyword_wins(command):
     assert "pore size" not in repr(report) and "BV/TV" not in repr(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "names", "foreign"),
     [
@@ -115,6 +116,7 @@ def test_an_unknown_job_is_named():
         skqnt.analyze(RAW, job="sandstone")
 
 
+@pytest.mark.slow
 def test_each_output_has_the_version_and_a_command_that_repeats_the_run(command):
     flags = ["--job", "bone", "--spacing", "2", "--unit", "µm", "--crop", "4:44", ":", ":"]
     printed = command(RAW, *flags, "--csv", "a.csv", "--report", "a.html")
@@ -127,6 +129,7 @@ def test_each_output_has_the_version_and_a_command_that_repeats_the_run(command)
     assert f"skqnt {skqnt.__version__}" in page and "skqnt scan.npy --job bone" in page
 
 
+@pytest.mark.slow
 def test_the_page_is_titled_by_the_scan_and_says_what_was_done(tmp_path):
     np.save(path := tmp_path / "core 7.npy", RAW)
     page = page_of(
@@ -139,6 +142,7 @@ def test_the_page_is_titled_by_the_scan_and_says_what_was_done(tmp_path):
     assert "deconvolution" not in methods and "outline" not in methods
 
 
+@pytest.mark.slow
 def test_no_caption_speaks_of_what_is_not_shown():
     def captions(image, **keywords):
         return " ".join(

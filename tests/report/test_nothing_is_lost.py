@@ -8,7 +8,6 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
-import SimpleITK
 import tifffile
 import zarr
 from hypothesis import given, settings
@@ -20,6 +19,8 @@ from skqnt.io import read, write
 
 from ..io import writers
 from ..reference import blobs
+
+SimpleITK = pytest.importorskip("SimpleITK")
 
 Z, Y, X = np.indices((24, 26, 40))
 RODS = np.hypot(Z % 12 - 6, Y % 13 - 6) < 3
@@ -64,6 +65,7 @@ PATHS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.fixed_dictionaries({}, optional=PATHS), st.sampled_from(["--objects", "--fibers"]))
 def test_any_outputs_leave_all_other_files(outputs, job):

@@ -14,7 +14,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import SimpleITK
 import tifffile
 from PIL import Image
 
@@ -27,6 +26,8 @@ from skqnt.report import _charts, _slices, figure
 
 from ..reference import blobs, grains
 from ..scanned import scanned
+
+SimpleITK = pytest.importorskip("SimpleITK")
 
 IMAGE = blobs((20, 30, 32), sigma=3)
 BYTES = IMAGE * np.uint8(255)
@@ -81,6 +82,7 @@ def test_no_file_of_another_kind_is_replaced(refusal):
         assert "will not overwrite" in refusal("b.tif", *words.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "output",
     [
@@ -133,6 +135,7 @@ def test_threads_write_into_one_folder(suffix):
     assert not list(Path().glob(".*"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="Windows has no such signal")
 @pytest.mark.parametrize("name", ["out.tif", "out.zarr"])
 def test_sigterm_leaves_no_draft(name):
@@ -151,6 +154,7 @@ def test_sigterm_leaves_no_draft(name):
     assert sorted(path.name for path in Path().iterdir()) == ["a.tif", "b.tif"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it limits the size of files")
 @pytest.mark.parametrize("name", ["--save out.tif", "--report out.html", "--plot out.png"])
 def test_a_write_without_room_names_the_file_and_keeps_the_others(name):
@@ -202,6 +206,7 @@ def test_each_table_gets_a_file(command, words, main_table, others):
     assert summary["warnings"][0] == " ".join(warning["kind"] for warning in record["warnings"])
 
 
+@pytest.mark.slow
 def test_a_batch_shows_a_failed_scan_and_a_failed_picture(monkeypatch, capsys):
     def fail(*_):
         raise RuntimeError("no ink")
@@ -246,6 +251,7 @@ def test_work_that_cannot_fit_is_refused_before_a_voxel_is_read(monkeypatch):
     assert 1e8 < memory.memory_limit() < 1e15
 
 
+@pytest.mark.slow
 def test_a_long_table_is_streamed():
     random, rows = np.random.default_rng(0), 200_000
     table = {"label": np.arange(rows), "x": random.random(rows), "flag": random.random(rows) < 0.5}
@@ -267,6 +273,7 @@ def test_a_long_column_is_the_same_json_in_pieces(command, monkeypatch):
     assert json.dumps(command("scan.npy", "--labels")) == json.dumps(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["结果.tif", "结果.ome.tif", "结果.zarr"])
 def test_chinese_makes_no_noise_and_comes_back(capsys, name):
     Path("a.tif").rename("岩石.tif")
@@ -290,6 +297,7 @@ def test_a_headline_has_three_digits(value, text):
     assert rounded(value) == text
 
 
+@pytest.mark.slow
 def test_nothing_in_a_picture_is_clipped():
     name = "a very long name of a scan, " * 7 + ".npy"
     np.save(name, np.tile(RAW[:, :, :6], (1, 8, 1)))

@@ -46,6 +46,7 @@ def case(name):
 CASES = "plain, job, crop, phases, swapped strokes, thresholds, section, labels, texture, part"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES.split(", "))
 def test_a_preview_is_what_would_be_measured(name):
     image, keywords = case(name)
@@ -73,6 +74,7 @@ def test_a_slice_is_restored_once_for_all_phases(monkeypatch):
     assert len(restored) == 1 and restored[0] < 80
 
 
+@pytest.mark.slow
 def test_the_outline_is_kept_until_strokes_move_it(monkeypatch):
     opened, open_mask = [], _preview.open_mask
     monkeypatch.setattr(_preview, "open_mask", lambda *a: opened.append(1) or open_mask(*a))

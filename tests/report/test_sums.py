@@ -51,6 +51,7 @@ def halves(shape, mask=None):
     return labels if mask is None else labels * mask
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(0, 999),

@@ -58,6 +58,7 @@ def test_no_pose_moves_a_real_scan(data, name):
         np.testing.assert_allclose(posed, upright, atol=0.005)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.permutations(range(3)), st.sets(st.integers(0, 2)), st.integers(0, 3))
 def test_no_pose_moves_the_levels(order, reversed_axes, seed):
@@ -89,6 +90,7 @@ def test_a_labeled_image_is_near_or_warns(data, name):
     assert image.share_error(report.fractions) <= 0.05 or names_strokes(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("matrix", "noise"), [(0.2, 0.02), (0.3, 0.05), (0.5, 0.03)])
 @pytest.mark.parametrize("diameters", [(5, 5.1), (8, 8.1)])
 def test_rare_voids_beside_many_fibers(matrix, noise, diameters):
@@ -114,6 +116,7 @@ def test_specks_do_not_hide_a_faint_phase_under_cupping(contrast, cupping):
     assert names_strokes(report) and "air" not in kinds(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["model", "physics"])
 @pytest.mark.parametrize(("fringes", "width", "texture"), [(5, 3, 0.3), (3, 8, 0.25), (4, 4, 0.2)])
 def test_wide_fringes_on_a_textured_solid(simulator, fringes, width, texture):
@@ -174,6 +177,7 @@ def test_labels_with_a_slope_are_whole_numbers(tmp_path):
     ).measured.quantities.volume == pytest.approx(6**3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.8, 1, 1.3])
 def test_a_saved_model_on_another_gray_scale_warns(scale):
     raw = scanned(body("sand"), 0.8, 0.05) - 17_000.0

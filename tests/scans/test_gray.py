@@ -93,6 +93,7 @@ def scanned_ball(size, noise, seed=0):
     return ball, ndimage.gaussian_filter(ball.image, 0.8) + noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [40, 64, 128, 200])
 @pytest.mark.parametrize("dark", [False, True])
 def test_auto_on_a_noisy_ball(size, dark):

@@ -16,6 +16,7 @@ RAW = scanned(IDEAL, 0.7, 0.03)
 RADIUS = np.hypot(*np.indices((90, 90)) - 44.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", [0, 65_535, np.nan])
 @pytest.mark.parametrize("wrap", [np.asarray, lambda image: da.from_array(image, 50)])
 def test_the_fill_is_found_and_is_no_surface(fill, wrap):

@@ -10,7 +10,6 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-import SimpleITK
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -26,10 +25,12 @@ from ..hard_outlines import CASES, hard_case
 from ..io import writers
 from ..random_specimens import whole_specimen
 from ..reference import blobs
+from ..targets import Miss, assert_meets
 
-MISSES_THE_LIMIT = pytest.mark.xfail(
-    reason="the outline rounds off the inner corner of a porous bracket, and is confident of it"
-)
+SimpleITK = pytest.importorskip("SimpleITK")
+
+ROUNDED = "the outline rounds off the inner corner of a porous bracket, and is confident of it"
+SILENT_MISSES = {341: Miss(0.0125, ROUNDED), 5002: Miss(0.016, ROUNDED)}
 QUICK = ("core with one void", "core with a skin", "three cores, 7 apart", "segmented, pores alone")
 WHOLE = {
     **dict.fromkeys(["battery_cell.tif", "lump_in_air.tif", "scroll_in_air.tif"], 0.93),
@@ -55,6 +56,7 @@ def assert_outlines(mask, case, kept=0.6):
     assert case.inside[mask].mean() > 0.995 and mask[case.inside].mean() > kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in CASES]
 )
@@ -67,6 +69,7 @@ def test_a_hard_specimen_gets_its_outline(name):
     assert case.error(mask) == pytest.approx(case.error(true), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_skin_stays_and_a_sleeve_is_reported(command):
     case = hard_case("core with a skin")
     record = command(case.raw, "--mask", "auto", "--margin", 0, "--restore", "--csv", "a.csv")
@@ -118,15 +121,12 @@ def test_three_cores_are_three_and_a_crop_takes_one(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed",
-    [5000, 5001, 5003, 5004, 5005, *(pytest.param(k, marks=MISSES_THE_LIMIT) for k in (341, 5002))],
-)
+@pytest.mark.parametrize("seed", [341, *range(5000, 5006)])
 def test_a_random_specimen_is_right_or_warned_of(seed):
     case = whole_specimen(seed)
     with skqnt._shared.findings.Collector(keep=True) as findings:
         mask = sample_mask(case.raw)
-    assert findings or abs(case.error(mask)) < 0.01
+    assert_meets(0 if findings else abs(case.error(mask)), 0.01, SILENT_MISSES.get(seed))
 
 
 @pytest.mark.filterwarnings("ignore:left out .* as a sleeve")
@@ -179,6 +179,7 @@ def test_doubt_is_warned_of(command, monkeypatch):
     assert kinds(record) == ["unsure_outline"] and "--crop" in record["warnings"][0]["remedy"]
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.permutations(range(3)), st.sets(st.integers(0, 2)))
 def test_a_mask_turns_with_its_specimen(order, flips):

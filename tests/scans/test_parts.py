@@ -19,6 +19,7 @@ from skqnt.scans._inserts import without_inserts
 from .. import parts
 from ..reference import blobs
 from ..specimens import binned, rock
+from ..targets import Miss, assert_meets
 
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
@@ -27,6 +28,7 @@ def kinds(report):
     return [finding.kind for finding in report.findings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe", [("bracket", 12), slow(("ring", 50, (4, 10))), slow(("cut bar", 2, (4, 6)))], ids=str
 )
@@ -42,6 +44,7 @@ def test_a_part_has_its_volume_and_each_void(recipe):
     np.testing.assert_allclose(voids.distance_to_surface[rows], part.depths, atol=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe",
     [
@@ -76,6 +79,7 @@ def test_the_end_faces_of_the_concrete_core_are_no_voids(data):
     assert found.beta > 0.9 and 1000 < found.volume < 1600
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.UndefinedWarning")
 def test_a_part_without_voids_has_none(tmp_path):
     report = skqnt.analyze(parts.part("ring", 0).raw, mask="part", phase="dark", objects=True)
@@ -83,6 +87,7 @@ def test_a_part_without_voids_has_none(tmp_path):
     report.save(tmp_path / "part.png")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 def test_the_skin_in_a_true_outline_is_no_void():
     part = parts.part("bracket", 3, (4, 6))
@@ -111,6 +116,10 @@ def test_the_compartments_of_real_trabeculae(data, thickness, pores):
     assert outer["cortical_porosity"] == pytest.approx(bone.porosity, abs=0.005)
 
 
+TILTED_WITH_HOLE = {"axis": (0.643, 0, 0.766), "hole": 12}
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 @pytest.mark.parametrize(
     "recipe",
@@ -119,13 +128,7 @@ def test_the_compartments_of_real_trabeculae(data, thickness, pores):
         {"axis": (0, 0, 1), "hole": 12},
         slow({"axis": (0.45, 0.766, 0.46)}),
         slow({"axis": (0.643, 0, 0.766)}),
-        pytest.param(
-            {"axis": (0.643, 0, 0.766), "hole": 12},
-            marks=[
-                pytest.mark.slow,
-                pytest.mark.xfail(strict=True, reason="Ct.Ar is 5.1 % low, 1.3 by the hole"),
-            ],
-        ),
+        slow(TILTED_WITH_HOLE),
         slow({"axis": (0.94, 0.2, 0.28), "length": 80}),
     ],
     ids=str,
@@ -133,11 +136,12 @@ def test_the_compartments_of_real_trabeculae(data, thickness, pores):
 def test_a_cortex_is_measured_across_its_own_axis(recipe):
     report = skqnt.analyze(parts.shaft(**recipe), mask="cortical", restore=True, morphometry=True)
     row = pd.DataFrame(report.tables["bone"]).iloc[0]
-    assert row["Ct.Ar"] == pytest.approx(np.pi * (34**2 - 26**2), rel=0.05)
     assert row["Tt.Ar"] == pytest.approx(np.pi * 34**2, rel=0.05)
     assert row["Ct.Th"] == pytest.approx(8, rel=0.05)
     np.testing.assert_allclose(report.to_dict()["bone_axis"], recipe["axis"], atol=0.03)
     assert row[["Tb.Th", "Tb.Sp", "SMI"]].isna().all() and "Tb." not in repr(report)
+    miss = Miss(0.055, "the hole takes 1.3 % of the area") if recipe == TILTED_WITH_HOLE else None
+    assert_meets(abs(row["Ct.Ar"] / (np.pi * (34**2 - 26**2)) - 1), 0.05, miss)
 
 
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
@@ -155,6 +159,7 @@ def test_nan_in_a_mask_is_outside():
     assert report.specimen.volume == inside.sum() and "specimens" not in report.tables
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 def test_a_whole_bone_names_its_compartments():
     bone = bone_of_8()
@@ -164,25 +169,15 @@ def test_a_whole_bone_names_its_compartments():
     assert "cortex" in kinds(skqnt.analyze(bone.raw, mask="auto", restore=True, morphometry=True))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
-@pytest.mark.parametrize(
-    "marrow",
-    [
-        0,
-        pytest.param(
-            0.2,
-            marks=[
-                pytest.mark.slow,
-                pytest.mark.xfail(reason="1.3 % for 1.8: filled, thin pores are faint"),
-            ],
-        ),
-    ],
-)
+@pytest.mark.parametrize("marrow", [0, slow(0.2)])
 def test_a_cortex_as_the_mask(marrow):
     bone = parts.whole_bone(8, pores=8, marrow=marrow)
     fields = skqnt.analyze(bone.raw, mask=bone.cortical, restore=True, morphometry=True).to_dict()
     assert fields["thickness"] == pytest.approx(8, rel=0.05)
-    assert 1 - fields["volume_fraction"] == pytest.approx(bone.porosity, abs=0.005)
+    miss = Miss(0.0061, "filled, thin pores are faint") if marrow else None
+    assert_meets(abs(1 - fields["volume_fraction"] - bone.porosity), 0.005, miss)
 
 
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
@@ -204,6 +199,7 @@ def cores(porosities, centers=((64, 64),), shape=(64, 128, 128)):
     return synthetic.scan(binned(solid), blur=0.7, noise=0.04, rng=0), true
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outline", "make"),
     [
@@ -219,6 +215,7 @@ def test_an_outline_that_does_not_apply_is_refused(outline, make):
         skqnt.sample_mask(make(), outline=outline)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 @pytest.mark.parametrize(
     "layout",

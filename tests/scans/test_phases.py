@@ -19,12 +19,19 @@ from .. import multiphase
 from ..multiphase import LIMITS, SCANNERS, Errors, Values, scanned_material, truth
 from ..scanned import scanned
 from ..specimens import binned, rock
+from ..targets import assert_meets
 
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
-#: These miss the limits with some scanners, as the manual says.
+THIN_BINDER = "its binder, two to three voxels thick, loses some of its volume"
+FINELY_MIXED = "the two solids are finely mixed"
+#: By material and scanner: these miss the limits, by at most so many times. The manual says so.
 MISSES = {
-    "electrode": "its binder, two to three voxels thick, loses up to 11 % of its volume",
-    "two solids": "a fraction is off by up to 0.016",
+    ("electrode", 0): Miss(1.35, THIN_BINDER),
+    ("electrode", 1): Miss(2.25, THIN_BINDER),
+    ("electrode", 2): Miss(1.2, THIN_BINDER),
+    ("electrode", 3): Miss(1.35, THIN_BINDER),
+    ("two solids", 1): Miss(1.7, FINELY_MIXED),
+    ("two solids", 3): Miss(1.4, FINELY_MIXED),
 }
 
 
@@ -43,6 +50,7 @@ def composite():
     return scanned_material("composite, 5 % voids", SCANNERS[0])
 
 
+@pytest.mark.slow
 @unwarned
 @pytest.mark.parametrize(
     ("name", "scanner"), list(grid(multiphase.MATERIALS | multiphase.HELD_OUT))
@@ -52,10 +60,7 @@ def test_fractions_and_areas(name, scanner):
     assert fractions.dtype == np.float32 and fractions.min() >= 0
     np.testing.assert_allclose(fractions.sum(axis=0), 1, atol=1e-5)
     errors = Errors.of(Values.of(fractions), truth(name))
-    is_within = (np.array(errors) < LIMITS).all()
-    if name in MISSES and not is_within:
-        pytest.xfail(MISSES[name])
-    assert is_within, errors
+    assert_meets(np.divide(errors, LIMITS).max(), 1, MISSES.get((name, SCANNERS.index(scanner))))
 
 
 @unwarned
@@ -135,6 +140,7 @@ def test_tiles_chunks_and_files_give_the_whole(composite, monkeypatch, tmp_path)
     np.testing.assert_allclose(lazy[1:, 3], whole[1:, 3], atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_disk", [True, False])
 def test_a_large_scan_gives_the_same_report(composite, command, monkeypatch, has_disk):
     expected = command(composite, "--phases", 3)["phases"]
@@ -146,6 +152,7 @@ def test_a_large_scan_gives_the_same_report(composite, command, monkeypatch, has
             assert found[name] == pytest.approx(phase[name], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_row_per_phase(composite, command):
     flags = [
         "--restore",
@@ -172,6 +179,7 @@ def test_the_command_gives_a_row_per_phase(composite, command):
     assert main(["scan.npy", "--phases", "3", "--phase", "3"]) == 1
 
 
+@pytest.mark.slow
 def test_fibers_are_found_among_voids(composite, command):
     voids, _, fibers = truth("composite, 5 % voids").fractions
     found = skqnt.fiber_orientation(composite)
@@ -186,6 +194,7 @@ def test_fibers_are_found_among_voids(composite, command):
     np.testing.assert_allclose(darker.tensor, found.tensor, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--restore"]])
 @pytest.mark.parametrize("name", ["composite, 0.5 % voids", "wet sand", "dense inclusions"])
 def test_two_phases_of_three_are_warned_of(command, name, flags):

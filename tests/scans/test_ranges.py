@@ -16,6 +16,7 @@ from skqnt._engine import local
 
 from .. import flawed, multiphase, specimens
 from ..flawed import scan_body, true_values
+from ..targets import Miss, assert_meets
 
 pytestmark = pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 SHAPE = flawed.SHAPES[3]
@@ -34,6 +35,7 @@ def tight_rock():
     return specimens.rock(SHAPE, 0, 0.12, 3.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["model", "physics"])
 @pytest.mark.parametrize("flaw", [{"texture": 0.25}, {"fringes": 2.5, "fringe_width": 3}], ids=str)
 def test_strong_texture_and_fringes(tight_rock, simulator, flaw):
@@ -45,6 +47,7 @@ def test_strong_texture_and_fringes(tight_rock, simulator, flaw):
     assert found["specific_surface_area"] == pytest.approx(surface, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flaw", [{"texture": 0.06}, {"texture": 0.12}, {"fringes": 0.6}, {"fringes": 1.2}], ids=str
 )
@@ -68,6 +71,7 @@ def test_flat_gray_is_a_share_and_has_no_surface():
     assert finding.kind == "misfit" and "levels" not in finding.remedy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["model", "physics"])
 def test_walls_of_one_and_a_half_voxels(simulator):
     body = specimens.foam(SHAPE, 0, 24, 1.5)
@@ -76,6 +80,7 @@ def test_walls_of_one_and_a_half_voxels(simulator):
     assert is_near or holds(found["volume_fraction_range"], body.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scanner", multiphase.SCANNERS[3:])
 def test_two_thin_solids_and_pores(scanner):
     body = multiphase.material("two solids", 1)
@@ -103,6 +108,7 @@ def wet_paper():
     return np.where(fibers, 1, 0.62 * is_wet)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [wood_with_bore_holes, wet_paper])
 def test_a_third_phase_is_found_and_no_remedy_repeats_the_request(make):
     raw = scan_body(make(), "physics", 0, 0.8, 0.06, texture=0.04)
@@ -133,13 +139,15 @@ def test_the_ranges_hold_the_truth_and_errors_warn():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="up to 0.011 and 9 %: clean scans do lose up to 9 % of their surface")
-def test_clean_scans_have_narrow_ranges():
-    for seed in range(50, 65):
-        outcome = flawed.outcome("none", seed)
-        assert outcome.fraction_spread < 0.01 and outcome.surface_spread < 0.05
+@pytest.mark.parametrize(
+    ("spread", "target", "limit"), [("fraction_spread", 0.01, 0.012), ("surface_spread", 0.05, 0.1)]
+)
+def test_clean_scans_have_narrow_ranges(spread, target, limit):
+    widest = max(getattr(flawed.outcome("none", seed), spread) for seed in range(50, 65))
+    assert_meets(widest, target, Miss(limit, "clean scans do lose up to 9 % of their surface"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reading",
     [{}, {"threshold": 22_500}, {"in_range": (24_000, 29_000)}, {"restore": True}],
@@ -162,6 +170,7 @@ def test_a_segmented_image_has_none():
         assert "volume_fraction_range" not in skqnt.analyze(body, **reading).to_dict()
 
 
+@pytest.mark.slow
 def test_the_command_and_the_page_show_them(command):
     raw = flawed.flawed("microporosity", 1).raw
     flags = ["--restore", "--spacing", 2, "--report", "a.html", "--csv", "a.csv"]
@@ -179,6 +188,7 @@ def noisy():
     return raw, fit_scan(raw, smoothing=1.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [(), (20_000, 26_000, 30_000)])
 def test_thresholded_tiles_and_chunks_equal_the_whole(noisy, monkeypatch, levels):
     raw = np.tile(flawed.flawed("microporosity", 0).raw[:30], (1, 2, 2))
@@ -210,6 +220,7 @@ def test_pose_and_gray_scale_change_nothing(noisy, order, gain, offset):
     np.testing.assert_allclose(levels, model.levels, atol=0.02 * (model.high - model.low))
 
 
+@pytest.mark.slow
 def test_the_fit_says_which_way_it_went_and_can_be_told(noisy):
     assert fit_scan(flawed.flawed("none", 0).raw).smoothing == 0
     assert fit_scan(noisy[0]).smoothing > 0 and fit_scan(noisy[0], smoothing=0).smoothing == 0

@@ -25,6 +25,7 @@ def kinds(result):
     return [finding.kind for finding in result.findings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fine", "roughness"), [(1, 0.3), (1.5, 0.5), (1.5, 0.8)])
 def test_auto_on_rough_rock_names_restore(fine, roughness):
     rock = rough_rock(72, fine, roughness)
@@ -34,6 +35,7 @@ def test_auto_on_rough_rock_names_restore(fine, roughness):
     assert np.abs(errors(skqnt.restore(raw), rock)).max() < 6
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(["u2", "i4", "i8", "u8", "f4", "f8"]), st.booleans())
 def test_dark_fibers_in_any_dtype(dtype, is_raw):
@@ -79,6 +81,7 @@ def test_a_fill_is_no_edge_for_the_structure_tensor():
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -160,6 +163,7 @@ def test_a_flag_that_cannot_act_is_refused(words):
         main(words)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skqnt.ReadingWarning")
 @pytest.mark.parametrize("extreme", [0, 65_535])
 def test_one_extreme_voxel_leaves_one_reading(extreme):

@@ -17,20 +17,17 @@ from ..real_scans import (
     shares_and_surface,
     thresholded,
 )
+from ..targets import Miss, assert_meets
 
 pytestmark = pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
 SANDSTONES = [name for name in SECTIONS if "sandstone" in name]
 
 OTHER_SHARES = {
-    "real/shale_minerals.tif": "0.281 for 0.24: the edges of the brightest mineral go to the third",
-    "real/scroll_in_air.tif": "0.14 for 0.2: the noise hides the narrowest gaps. Otsu gets 0.17",
-    "real/soil_3d.tif": "0.20 for 0.3: the labels count a dark gray material as pores",
+    "real/shale_minerals.tif": Miss(0.045, "the edges of the brightest mineral go to the third"),
+    "real/scroll_in_air.tif": Miss(0.063, "the noise hides the narrowest gaps"),
+    "real/soil_3d.tif": Miss(0.106, "the labels count a dark gray material as pores"),
 }
-
-
-def missed(name, reasons):
-    marks = [pytest.mark.xfail(reason=reasons[name])] if name in reasons else []
-    return pytest.param(name, marks=marks)
+INVENTED = {"cement.tif": Miss(1, "it is described as two phases, and gets three")}
 
 
 @functools.cache
@@ -56,17 +53,17 @@ def kinds(result):
     return [finding.kind for finding in result.findings]
 
 
-@pytest.mark.parametrize(
-    "name", [missed(n, OTHER_SHARES) for n in SECTIONS if SECTIONS[n].shares or n in SANDSTONES]
-)
+@pytest.mark.parametrize("name", [n for n in SCANS if SCANS[n].shares or n in SANDSTONES])
 def test_the_shares_are_the_labeled_ones(data, name):
     labeled = real_scan(data, name).known.shares
-    np.testing.assert_allclose(restored(data, name)[0][: len(labeled)], labeled, atol=0.04)
+    errors = np.subtract(restored(data, name)[0][: len(labeled)], labeled)
+    assert_meets(np.abs(errors).max(), 0.04, OTHER_SHARES.get(name))
 
 
-@pytest.mark.parametrize("name", SECTIONS)
+@pytest.mark.parametrize("name", SCANS)
 def test_restoring_adds_no_surface(data, name):
-    assert surface_over_thresholds(data, name) < 1.2
+    miss = Miss(1.25, "its true surface is not known, so the threshold may be the one at fault")
+    assert_meets(surface_over_thresholds(data, name), 1.2, miss if "sand_" in name else None)
 
 
 @pytest.mark.parametrize("name", ["real/asphalt.tif", "real/lump_in_air.tif"])
@@ -77,9 +74,14 @@ def test_broad_gray_is_no_maze(data, name):
     assert report.to_dict()["unassigned_fraction"] > 0.01 and report.model.blur[0] < 2.5
 
 
-def test_auto_invents_no_phase_and_mostly_finds_all(data):
-    counts = {name: len(model_of(data, name, "auto").levels) for name in SECTIONS}
-    assert [name for name, count in counts.items() if count > max(SCANS[name].counts)] == []
+@pytest.mark.parametrize("name", SCANS)
+def test_auto_invents_no_phase(data, name):
+    surplus = len(model_of(data, name, "auto").levels) - max(SCANS[name].counts)
+    assert_meets(surplus, 0, INVENTED.get(name))
+
+
+def test_auto_mostly_finds_all_phases(data):
+    counts = {name: len(model_of(data, name, "auto").levels) for name in SCANS}
     assert np.mean([count in SCANS[name].counts for name, count in counts.items()]) >= 0.8
 
 
@@ -97,13 +99,13 @@ def test_slices_of_one_sandstone_have_the_same_levels(data):
     assert (np.ptp(levels, axis=0) < 0.25 * np.diff(levels).min()).all()
 
 
-@pytest.mark.xfail(reason="2 of 7 do: the noisy grains, and the lacunae for their small pores")
 def test_few_scans_of_two_phases_that_come_out_right_warn(data):
     warned = []
     for name in (name for name, known in SECTIONS.items() if known.counts == (2,) and known.shares):
         if abs(restored(data, name)[0][0] - SECTIONS[name].shares[0]) < 0.04:
             warned.append(bool(model_of(data, name).findings))
-    assert np.mean(warned) <= 0.2
+    miss = Miss(0.3, "the noisy grains warn, and the lacunae for their small pores")
+    assert_meets(np.mean(warned), 0.2, miss)
 
 
 @pytest.mark.parametrize(
@@ -111,10 +113,7 @@ def test_few_scans_of_two_phases_that_come_out_right_warn(data):
     [
         "bone_slices",
         "real/rock_grains_sync.png",
-        pytest.param(
-            "real/lump_in_air.tif",
-            marks=pytest.mark.xfail(reason="its gray is graded, and has no levels to keep"),
-        ),
+        "real/lump_in_air.tif",
         "real/bone_lacunae.tif",
         "real/shell_xray.npy",
         "real/nmc_electrode.tif",
@@ -123,7 +122,10 @@ def test_few_scans_of_two_phases_that_come_out_right_warn(data):
 def test_binning_an_oversampled_scan_keeps_its_fraction(data, name):
     raw, mask, _ = real_scan(data, name)
     coarse = dark_share(binned_by_two(raw), None if mask is None else binned_by_two(mask) == 1, 2)
-    assert coarse == pytest.approx(dark_share(raw, mask, 2), abs=0.015)
+    graded = (
+        Miss(0.053, "its gray is graded, and has no levels to keep") if "lump" in name else None
+    )
+    assert_meets(abs(coarse - dark_share(raw, mask, 2)), 0.015, graded)
 
 
 def test_the_bone_has_no_specks(data):

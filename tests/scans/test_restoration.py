@@ -23,6 +23,7 @@ SMALL = scanned(blobs((30, 41, 52), sigma=3), 0.9, 0.08)
 UNEQUAL_BLUR = pytest.mark.filterwarnings("ignore:the scan is .* times as sharp")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "blur", "noise", "shading", "flaw"),
     [
@@ -40,6 +41,7 @@ def test_restored_scans_measure_as_the_ideal_image(name, blur, noise, shading, f
     assert (np.abs(found) < [7, 4, 3]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "restore"])
 @pytest.mark.parametrize(
     ("name", "blur", "noise"),
@@ -101,6 +103,7 @@ def test_axes_are_alike(order):
     np.testing.assert_allclose(turned, restore(SMALL, model).transpose(order), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["nearest", "wrap"])
 @pytest.mark.parametrize("blur", [0.5, 1.0])
 def test_tiles_chunks_and_files_equal_the_whole(monkeypatch, tmp_path, mode, blur):

@@ -53,6 +53,7 @@ def disk():
     return raw, specimens.binned(inside) >= 0.5, solid[inside].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed", "tilt"), CASES)
 @pytest.mark.filterwarnings("ignore:left out .* as a sleeve")
 def test_a_specimen_is_found_and_measured_or_warned_of(command, name, seed, tilt):
@@ -74,6 +75,7 @@ def test_a_specimen_is_found_and_measured_or_warned_of(command, name, seed, tilt
     assert warning["kind"] == "air" and "--mask auto" in warning["remedy"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["composite core", "plate"])
 def test_fibers_in_a_specimen(command, name):
     scan = specimen(name)
@@ -114,6 +116,7 @@ def lone_objects():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ball", "loose grains", "few fibers"])
 def test_lone_objects_and_sparse_crops_have_no_outside(command, name):
     body = lone_objects()[name]
@@ -174,6 +177,7 @@ def test_a_dicom_series_with_padding(command, tmp_path):
     assert record["volume_fraction"] == pytest.approx(bone[:, field].mean(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_only_a_dark_phase_like_the_air_is_called_porosity(command):
     for name, word in ("rock core", "porosity"), ("composite core", "dark phase"):
         text = command(specimen(name).raw, "--restore", "--mask", "auto", as_json=False)
@@ -232,7 +236,7 @@ def test_a_crop_is_the_cropped_image(command):
     raw = disk()[0]
     record = command(raw, "--crop", "60:-60", "80:190", "--restore")
     assert (record.pop("crop_start"), record.pop("crop_stop")) == ([60, 80], [180, 190])
-    assert record == command(raw[60:-60, 80:190], "--restore")
+    assert record == command(raw[60:-60, 80:190], "--restore") | {"command": record["command"]}
 
 
 @pytest.mark.parametrize("ranges", [["0:300", ":"], ["5:5", ":"], [":"]])
@@ -242,6 +246,7 @@ def test_a_bad_crop_is_named(ranges, tmp_path, capsys):
     assert "--crop" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_radial_profile_shows_hardening_until_it_is_restored(command):
     y, x = np.indices((500, 500)) / 2
     inside = np.hypot(y - 120, x - 130) < 110

@@ -34,6 +34,7 @@ def kinds(found):
     return [warning["kind"] for warning in found["warnings"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [(24_000,), (22_000, 28_000), (20e3, 22e3, 25e3, 28e3, 30e3)])
 def test_thresholds_count_the_voxels_between_them(cuts, command):
     shares = np.bincount(np.digitize(RAW, cuts, right=True).ravel()) / RAW.size
@@ -44,6 +45,7 @@ def test_thresholds_count_the_voxels_between_them(cuts, command):
     assert one["volume_fraction"] == pytest.approx(shares[1], abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.floats(0.7, 4), st.sampled_from([(24_000,), (23_500, 26_500)]))
 def test_smoothing_is_scipys_gaussian(sigma, cuts):
@@ -61,6 +63,7 @@ def test_a_smoothed_threshold_has_no_stairs():
     assert found["surface_area"] == pytest.approx(ball.exact.surface_area, rel=0.015)
 
 
+@pytest.mark.slow
 def test_smoothing_in_blocks_and_in_a_mask(monkeypatch):
     mask = np.hypot(*np.indices(RAW.shape[1:]) - 50) < 45
     keywords = {"thresholds": (23_000, 27_000), "smoothing": 2, "mask": mask}
@@ -117,6 +120,7 @@ def test_only_bad_levels_are_reported(levels, is_bad):
     assert any("fit badly" in finding.message for finding in model.findings) == is_bad
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(-0.04, 0.04), st.sampled_from(["bright", "dark"]), st.booleans())
 def test_a_known_fraction_is_met(excess, phase, is_masked):
@@ -161,6 +165,7 @@ def test_one_probability_is_cut_at_one_half(full):
     assert abs(soft.mean() - found["volume_fraction"]) > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 3, 5])
 def test_each_channel_is_a_phase(count, tmp_path, command):
     soft = probabilities(count).astype(np.float32)
@@ -208,6 +213,7 @@ def test_an_edited_model_is_used_or_refused(tmp_path):
         assert (np.diff(shares) < -0.01).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [{}, {"restore": True}, {"threshold": 25_000}, {"phases": 2}])
 @pytest.mark.parametrize("is_drawn", [False, True])
 def test_a_part_has_ranges(keywords, is_drawn):

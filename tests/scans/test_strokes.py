@@ -55,6 +55,7 @@ def test_edges_lie_within_voxels():
     assert learned == pytest.approx(of_binary, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("make", [rough, three_levels])
 def test_a_wrong_stroke_is_pointed_out(make, seed):
@@ -69,6 +70,7 @@ def test_a_wrong_stroke_is_pointed_out(make, seed):
     assert np.abs(right - wrong).mean() < 0.01 and len(pixels[-1]) > 24
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.permutations([1, 2, 3]))
 def test_the_phases_are_in_the_order_of_the_strokes(order):
@@ -85,6 +87,7 @@ def test_the_phases_are_in_the_order_of_the_strokes(order):
     assert middle["volume_fraction"] == pytest.approx(np.mean(labels == 1), abs=0.01)
 
 
+@pytest.mark.slow
 def test_of_two_phases_the_second_is_measured():
     raw = scanned(body("sand"), 0.8, 0.05)
     labels = body("sand")
@@ -130,6 +133,7 @@ def test_strokes_in_a_slice_of_any_axis(order):
     assert np.abs(turned - restore(raw, strokes=strokes)).mean() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_masked", [False, True])
 @pytest.mark.parametrize("swapped", [False, True])
 def test_blocks_give_the_whole_images_result(is_masked, swapped, monkeypatch, tmp_path):
@@ -183,6 +187,7 @@ def test_the_next_stroke_lies_where_the_result_is_in_doubt():
     assert "One more stroke" in repr(report)
 
 
+@pytest.mark.slow
 def test_every_kind_of_file(tmp_path, command):
     raw, _, strokes = rough()
     plane, expected = strokes[20], restore(raw, strokes=strokes)
@@ -261,6 +266,7 @@ def test_one_stroke_of_each_phase_is_enough():
     assert Labeled(raw, labels, None).overlap(fractions) > 0.95
 
 
+@pytest.mark.slow
 def test_every_measure_takes_a_classified_scan():
     raw, _, strokes = rough()
     measures = {"objects": True, "split": True, "morphometry": True, "resolution": True}

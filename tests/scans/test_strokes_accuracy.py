@@ -16,6 +16,7 @@ from skqnt._shared.findings import Collector
 from .. import flawed, painting
 from ..painting import TEXTURES, in_rounds, strokes_inside, textured
 from ..real_scans import LABELED, Labeled, labeled_image
+from ..targets import Miss, assert_meets
 
 
 @functools.cache
@@ -51,11 +52,11 @@ def test_strokes_do_not_spoil_the_automatic_result(data, name):
     image, outcomes = painted_results(data, name)
     automatic = restore_phases(image.raw, phases=image.count, mask=image.mask)
     loss = image.overlap(automatic) - min(outcome.overlap for outcome in outcomes)
-    if name == "cortex_3d" and 0.03 < loss < 0.05:
-        pytest.xfail("up to 0.04: its gray drifts from slice to slice, and one slice is painted")
-    assert loss <= 0.03
+    drifting = Miss(0.05, "its gray drifts from slice to slice, and one slice is painted")
+    assert_meets(loss, 0.03, drifting if name == "cortex_3d" else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flaw", ["none", "fringes", "streaks", "strong noise", "oversampling", "several"]
 )
@@ -87,6 +88,7 @@ def test_the_ranges_hold_on_simulated_scans():
     assert held >= 0.9 * len(cases)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("texture", TEXTURES)
 def test_texture_alone_tells_the_phases_apart(texture):
     errors = []
@@ -132,6 +134,7 @@ def test_the_root_in_the_soil(data):
     assert root[radius > 22].mean() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(400, 400), (48, 150, 150)])
 def test_pores_get_no_film_of_a_rough_phase(shape):
     noise = np.random.default_rng(1).normal(size=(3, *shape))
@@ -147,6 +150,7 @@ def test_pores_get_no_film_of_a_rough_phase(shape):
     np.testing.assert_allclose(chunked, whole, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30, 36))
 def test_a_threshold_through_a_texture_does_not_pass_for_right(seed):
     raw, labels = textured(seed, *TEXTURES["smooth and rough"])

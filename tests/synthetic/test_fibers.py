@@ -47,6 +47,7 @@ def test_image_labels_and_exact_values_agree():
     assert error(measured, fine.exact.tensor) < 0.03
 
 
+@pytest.mark.slow
 def test_directions_are_angular_central_gaussian():
     scales = np.array([3.0, 1.0, 0.4])
     p = np.random.default_rng(0).standard_normal((400_000, 3)) * scales

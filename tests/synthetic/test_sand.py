@@ -9,6 +9,7 @@ from skqnt.synthetic import PackingError, sand_core, sand_grain
 from ..reference import error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_grains(seed):
     grain = sand_grain(depth=3, rng=seed)
