@@ -12,8 +12,8 @@ from .._kernels.addresses import DTYPES
 from .._shared.aliases import Array, DType, Image, Indices
 from .boundaries import ZERO, source_indices
 from .boxes import Box
-from .inputs import is_dask
 from .keeping import to_read
+from .lazy import is_dask
 
 Result = TypeVar("Result")
 

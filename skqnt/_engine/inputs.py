@@ -2,7 +2,6 @@
 
 import functools
 import os
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._shared.aliases import Array, DType, Image, InRange
 from .._shared.findings import note, outside_caller
 from .._shared.options import Options, check_options
 from .._shared.scans import Scan, scale_of
-from .lazy import MASKED, LazyArray
+from .lazy import MASKED, LazyArray, is_dask
 
 _NETCDF_MASKS = {"_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
 
@@ -124,11 +123,6 @@ def as_image(name: str, image: Image) -> Image:
         return np.asarray(image)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array") from error
-
-
-def is_dask(image: Image) -> bool:
-    """Tell whether this is a dask array, without importing dask."""
-    return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def is_mapped(image: Image) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -164,3 +165,8 @@ class LazyStack(LazyArray):
 
 def _read_layer(stack: LazyStack, index: int, box: tuple[slice, ...]) -> Image:
     return stack[index, *box]
+
+
+def is_dask(image: Image) -> bool:
+    """Tell whether this is a dask array, without importing dask."""
+    return isinstance(image, getattr(sys.modules.get("dask.array"), "Array", ()))

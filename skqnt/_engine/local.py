@@ -14,8 +14,7 @@ from .._shared.options import Options
 from .blocks import Block, Cover
 from .boxes import Box
 from .extents import box_around
-from .inputs import is_dask
-from .lazy import LazyArray, LazyStack
+from .lazy import LazyArray, LazyStack, is_dask
 from .reuse import Arena
 from .threads import count_workers
 from .walk import copy_into, cut_box, gather_lightly, halve_to_fit, map_blocks_here

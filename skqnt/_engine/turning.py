@@ -11,8 +11,7 @@ import numpy as np
 from .._shared.aliases import Array, Image
 from .._shared.options import Options
 from .boxes import slabs
-from .inputs import is_dask
-from .lazy import LazyArray
+from .lazy import LazyArray, is_dask
 from .walk import for_slabs
 
 Item = TypeVar("Item")

@@ -17,8 +17,8 @@ from .._shared.aliases import Array, Image, Indices
 from .._shared.options import Options
 from .blocks import Block, Cover, Result, excerpt, gather, is_readable, working_dtype
 from .boxes import Box, slabs
-from .inputs import is_dask
 from .keeping import with_kept
+from .lazy import is_dask
 from .reading import Reading
 from .threads import count_workers
 

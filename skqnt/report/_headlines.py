@@ -7,6 +7,7 @@ import numpy as np
 
 from .._shared.text import capitalized, printable, rounded
 from ._declaring import Measure, Needs, Role
+from ._jobs import JOBS
 from ._measures.phases import phase_words
 from ._results import Analysis
 from ._showing import View
@@ -30,6 +31,8 @@ def headlines_of(report: Analysis) -> Iterator[Headline]:
         (fraction,) = (entry for entry in view.numbers if entry.name == "volume_fraction")
         yield _headline(view, fraction)._replace(label=f"Phase {results.name}")
     entries = [entry for entry in top.numbers if entry.field.role is Role.HEADLINE]
+    if job := report.request.job:
+        entries = [entry for entry in entries if entry.name not in JOBS[job].details]
     if report.phases:
         entries = [entry for entry in entries if _is_of_one_phase(entry)]
     elif any(entry.label == "porosity" for entry in entries):  # One share is enough.
@@ -51,7 +54,10 @@ def _of_phase(entry: Entry) -> str:
 
 
 def _headline(view: View, entry: Entry) -> Headline:
-    limits = " to ".join(rounded(view.values[name]) for name in view.limits(entry))  # type: ignore[arg-type]
+    sampled = entry
+    if entry.name == "porosity" and entry.found.results.name == "dark":  # The two are one.
+        (sampled,) = (other for other in view.numbers if other.name == "volume_fraction")
+    limits = " to ".join(rounded(view.values[name]) for name in view.limits(sampled))  # type: ignore[arg-type]
     ends = " to ".join(map(rounded, view.range_of(entry)))
     notes = [ends and f"range: {ends}", limits and f"95 %: {limits}", entry.note]
     note = "; ".join(filter(None, notes))

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 
 class Preset(NamedTuple):
-    """A job's keywords, and the `names` of some fields. Those hold only for the job's own phase."""
+    """A job's keywords, and the `names` of some fields. Those hold only for the job's own phase.
+
+    Its `details` are fields that would stand first in another report, but say little in this one.
+    """
 
     keywords: Mapping[str, object]
     names: Mapping[str, str] = {}
+    details: tuple[str, ...] = ()
 
     @property
     def phase(self) -> object:
@@ -58,7 +62,11 @@ JOBS = {
         _IN_SPECIMEN | {"orientation": True, "fibers": True},
         {"volume_fraction": "fiber volume fraction", "porosity": "matrix and voids"},
     ),
-    "grains": Preset(_IN_SPECIMEN | {"objects": True, "split": True}, _NAMES_OF_GRAINS),
+    "grains": Preset(
+        _IN_SPECIMEN | {"objects": True, "split": True},
+        _NAMES_OF_GRAINS,
+        ("open_fraction", "closed_fraction"),
+    ),
     "voids": Preset(_OF_VOIDS | {"min_size": _LEAST_VOID_VOXELS}, _NAMES_OF_VOIDS),
     "part": Preset(_OF_VOIDS | {"mask": "part"}, _NAMES_OF_VOIDS),
     "phases": Preset(_IN_SPECIMEN | {"phases": "auto", "interfaces": True}),

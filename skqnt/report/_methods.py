@@ -15,6 +15,8 @@ _ESTIMATORS = {
     "projection": "skqnt's projection estimator",
     "learned": "skqnt's projection estimator with its learned correction",
 }
+#: Less would be rounded to 0 %.
+_NOTABLE_SHADING = 0.005
 #: Where each automatic outline ends.
 _OUTLINES = {
     "auto": "The specimen's outline was found automatically",
@@ -71,6 +73,8 @@ def _segmentation(report: Analysis) -> Iterator[str]:
 def _by_model(model: ScanModel, fraction: float | None) -> Iterator[str]:
     source = ", guided by painted strokes" if model.painted else ""
     yield f"The gray levels of {len(model.levels)} phases were {listed(model.levels)}{source}."
+    if model.shading > _NOTABLE_SHADING:
+        yield f"A shading of {model.shading:.0%} of the contrast was fitted and removed."
     if model.classifier:
         yield "A classifier of gray value and texture, trained on the strokes, segmented the image."
     elif model.smoothing or fraction is not None:
@@ -96,6 +100,6 @@ def _estimator(report: Analysis) -> str:
     if report.measured is None and report.regions is None:
         return "The area of the interface was measured for each pair of labels."
     return (
-        f"Surface areas and the quadratic normal tensor ({_PAPER}) were computed with "
+        f"Surface areas and the quadratic normal tensor ({_PAPER}) were computed by "
         f"{_ESTIMATORS[report.options.method]}."
     )

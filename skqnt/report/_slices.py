@@ -15,6 +15,8 @@ from ._results import Analysis
 
 #: From dark to bright, in colors that color-blind readers tell apart.
 PHASE_COLORS = ("#1B1B3A", "#009E73", "#E69F00", "#CC79A7")
+#: This marks the axes that show a slice.
+SLICE = "slice"
 #: The sky blue of Okabe and Ito shows on black and on white.
 _OUTLINE_COLOR = "#56B4E9"
 #: A close-up is so many mean chords of the rarer phase wide. Lines then hide none of its walls.
@@ -237,6 +239,7 @@ def _zoom(ax: Axes, report: Analysis, part: Slice) -> None:
     top, left = (np.array(part.close_up.start) - 0.5) * sizes
     bottom, right = (np.array(part.close_up.stop) - 0.5) * sizes
     ax.set(xlim=(left, right), ylim=(bottom, top))
+    ax.locator_params(nbins=5)
     ax.set_title(part.title + ("" if part.is_seen_whole else ", close up"))
 
 
@@ -272,7 +275,7 @@ def draw_thickness(ax: Axes, report: Analysis, thickness: Array, name: str = "th
     where, axes = choose_slice(report.scan.image.shape, 0, None)
     part = Slice(where, axes, thickness, thickness > 0, Box.whole(thickness.shape))
     _show(ax, report, part, np.ma.masked_less_equal(thickness, 0), cmap="viridis", vmin=0)
-    bar = ax.figure.colorbar(ax.images[-1], ax=ax, shrink=0.8)
+    bar = ax.figure.colorbar(ax.images[-1], cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(f"local {name} ({length_unit(report)})", **AS_TEXT)
 
 
@@ -290,7 +293,7 @@ def add_unit(ax: Axes, report: Analysis) -> None:
 
 def _show(ax: Axes, report: Analysis, part: Slice, picture: Array, **style: object) -> None:
     show_slice(ax, picture, part.axes, report.scan.spacing, report.options.ndim, **style)
-    ax.set_title(part.title)
+    ax.set(title=part.title, gid=SLICE)
     # A narrow slice has room for few ticks.
     height, width = np.multiply(part.values.shape, np.take(report.options.spacing, part.axes))
     ax.locator_params("x", nbins=max(round(5 * min(width / height, 1)), 1), min_n_ticks=1)

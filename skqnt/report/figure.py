@@ -113,7 +113,7 @@ def _add_picture(pictures: list[Picture], panel: Panel, report: Analysis) -> Non
     panel.draw(ax, report, *panel.arguments)
     if not ax.has_data():
         return
-    if is_slice := bool(ax.images):
+    if is_slice := ax.get_gid() == _slices.SLICE:
         figure.set_size_inches(_SLICE_INCHES, _SLICE_INCHES)
     png = io.BytesIO()
     _save(figure, png, format="png", metadata={"Software": None})

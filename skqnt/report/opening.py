@@ -10,8 +10,8 @@ import numpy as np
 
 from .._engine.boxes import Box
 from .._engine.extents import with_extent
-from .._engine.inputs import Call, as_image, check_mask, is_dask
-from .._engine.lazy import LazyArray, derived
+from .._engine.inputs import Call, as_image, check_mask
+from .._engine.lazy import LazyArray, derived, is_dask
 from .._engine.packing import packed
 from .._shared.aliases import Image
 from .._shared.findings import Collector, pass_on

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import __version__
-from .._engine.inputs import Call, check_image, is_dask
+from .._engine.inputs import Call, check_image
 from .._engine.keeping import is_keeping, keep, keeping
+from .._engine.lazy import is_dask
 from .._shared.findings import Collector
 from .._shared.scans import Scan
 from ..io._xradia import note_if_rows_may_differ

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._engine.boxes import Box, slabs
 from .._engine.extents import refuse_gaps
-from .._engine.inputs import Call, check_call, is_dask, is_mapped
+from .._engine.inputs import Call, check_call, is_mapped
 from .._engine.keeping import is_keeping, keep, resident
+from .._engine.lazy import is_dask
 from .._engine.local import LocalFilter
 from .._engine.reading import AS_MASK, Reading
 from .._engine.spill import make_room

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._engine.boxes import Box
-from .._engine.inputs import check_image, is_dask
-from .._engine.lazy import LazyArray, LazyStack, derived
+from .._engine.inputs import check_image
+from .._engine.lazy import LazyArray, LazyStack, derived, is_dask
 from .._engine.reading import AS_MASK
 from .._shared.aliases import Array, Image
 from .._shared.options import check_choice

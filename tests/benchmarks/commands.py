@@ -1,6 +1,5 @@
 """Whole processes, from a file to the printed result, beside a script with the fastest peer."""
 
-import functools
 import os
 import subprocess
 import sys
@@ -9,10 +8,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-import tifffile
 
-from .. import multiphase, sands
-from .jobs import raw_core, raw_fibers, raw_rock
+from . import whole
 from .timing import race, run_sections
 
 READ = "import sys, numpy as np, tifffile; raw = tifffile.imread(sys.argv[1])\n"
@@ -32,17 +29,30 @@ DIP_PHASES = (
     + "labels = np.digitize(smooth, threshold_multiotsu(np.asarray(smooth), 3)) + 1\n"
     + MEASURE.format("dip.Image(labels.astype('u4'))")
 )
-PORESPY = (
-    THRESHOLD
-    + "import porespy; solid = np.asarray(solid)\n"
-    + "print([porespy.filters.local_thickness(p)[p].mean() for p in (solid, ~solid)])"
-)
 DIRECTIONS = (
     READ
     + "import structure_tensor as st\n"
     + "print(st.eig_special_3d(st.structure_tensor_3d(raw.astype('f4'), 1, 2))[1].mean())"
 )
+GAUGE = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 RESTORED = "--mask auto --restore --method learned"
+#: Each job's material, its flags, and the peer's script.
+JOBS = {
+    "plain": (whole.rock, RESTORED, DIP_AREA),
+    "morphometry": (whole.rock, f"{RESTORED} --morphometry", None),
+    "rock": (whole.rock, "--job rock", None),
+    "bone": (whole.bone, "--job bone", None),
+    "voids": (whole.casting, "--job voids", DIP_VOIDS),
+    "part": (whole.casting, "--job part", DIP_VOIDS),
+    "grains": (whole.sand, "--job grains", DIP_GRAINS),
+    "phases": (whole.wet_sand, "--job phases", DIP_PHASES),
+    "orientation": (whole.composite, "--job fibers --no-fibers", DIRECTIONS),
+    "fibers": (whole.composite, "--job fibers", None),
+}
+#: A process of more seconds than this is not repeated.
+LONG = 15
 
 
 def python(*words, **environment):
@@ -52,51 +62,64 @@ def python(*words, **environment):
     subprocess.run(command, check=True, capture_output=True, env=environment)
 
 
-def compare(title, raw, flags, peer, rounds=3):
-    """Race the command against a peer's script, and against a process that only reads the file."""
-    with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(path := Path(folder, "scan.tif"), raw, photometric="minisblack")
-        del raw
-        contenders = {
-            f"skqnt {each}"[:47]: functools.partial(python, "-m", "skqnt", path, *each.split())
-            for each in flags
-        }
-        contenders[peer[0]] = functools.partial(python, "-c", peer[1], path)
-        contenders["one read of the file"] = functools.partial(python, "-c", READ, path)
-        best = race(title, contenders, rounds)
-    reads = (seconds / best["one read of the file"] for seconds in best.values())
-    print("  in reads:", ", ".join(f"{count:.0f}" for count in reads))
+def process(*words):
+    """Return a process's seconds, and its peak memory in MB. Linux only."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    # A child's peak starts at its parent's size, so a small process stands between.
+    command = [sys.executable, "-S", "-c", GAUGE, sys.executable, *map(str, words)]
+    start = time.perf_counter()
+    done = subprocess.run(command, check=True, capture_output=True, env=environment, text=True)
+    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
 
 
-def mirrored(piece, size):
-    if piece.dtype.kind == "f":
-        piece = (20_000 + 10_000 * piece).astype(np.uint16)
-    return np.pad(piece, [(0, size - length) for length in piece.shape], "symmetric")
+def best_of(rounds, contenders):
+    """They take turns, so that a busy spell of the machine hits all alike. Slow ones run once."""
+    best = dict.fromkeys(contenders, (np.inf, 0))
+    for _ in range(rounds):
+        for name, words in contenders.items():
+            if not LONG < best[name][0] < np.inf:
+                best[name] = min(best[name], process(*words))
+    return best
 
 
-def core():
-    compare("A core in air, 512³", raw_core(512), [RESTORED], ("DIPlib", DIP_AREA))
+def command(path, flags):
+    return ["-m", "skqnt", path, *flags.split()]
 
 
-def large_core():
-    compare("A core in air, 1024³", raw_core(1024), [RESTORED], ("DIPlib", DIP_AREA), 1)
+def chosen_jobs():
+    """Those that flags such as ``--grains`` name, or all."""
+    return {name: job for name, job in JOBS.items() if f"--{name}" in sys.argv} or JOBS
 
 
 def jobs():
-    """Those of the manual, at 256³."""
-    rock = f"--phase dark --intervals --resolution {RESTORED}"
-    compare("Rock", raw_core(256), [rock], ("DIPlib", DIP_AREA), 1)
-    bone = 50_000 - raw_rock(256)  # The pores become the struts.
-    compare("Bone", bone, [f"--morphometry --min-size 100 {RESTORED}"], ("PoreSpy", PORESPY), 1)
-    fibers = [f"{job} --mask auto --method learned" for job in ("--orientation", "--fibers")]
-    compare("Fibers", raw_fibers(256), fibers, ("structure-tensor", DIRECTIONS), 1)
-    voids = f"--phase dark --objects --min-size 8 {RESTORED}"
-    compare("Voids", raw_rock(256), [voids], ("DIPlib", DIP_VOIDS), 1)
-    sand = mirrored(sands.sand(16, 32, 128).scan(), 256)
-    compare("Grains", sand, [f"--objects --split {RESTORED}"], ("DIPlib", DIP_GRAINS), 1)
-    wet = mirrored(multiphase.scanned_material("wet sand", multiphase.SCANNERS[2]), 256)
-    phases = "--phases auto --interfaces --mask auto --method learned"
-    compare("Phases", wet, [phases], ("DIPlib, multi-Otsu", DIP_PHASES), 1)
+    print("\nWhole specimens in air, 512³")
+    for name, (material, flags, peer) in chosen_jobs().items():
+        path = whole.file_of(material)
+        contenders = {"skqnt": command(path, flags)} | (
+            {"peer": ["-c", peer, path]} if peer else {}
+        )
+        best = best_of(5 if name == "plain" else 2, contenders)
+        (seconds, peak), line = best["skqnt"], ""
+        if peer:
+            line = f"; peer {best['peer'][0]:5.1f} s {best['peer'][1]:5.0f} MB"
+            line += f", {best['peer'][0] / seconds:.2f} x"
+        print(f"  {name:<12}{seconds:5.1f} s {peak:5.0f} MB{line}", flush=True)
+
+
+def scaling():
+    print("\nTen times the voxels: 1280 slices of 256², over 128")
+    for name, (material, flags, _) in chosen_jobs().items():
+        files = {planes: whole.file_of(material, 256, planes) for planes in (128, 1280)}
+        best = best_of(1, {planes: command(path, flags) for planes, path in files.items()})
+        short, long = best[128][0], best[1280][0]
+        print(f"  {name:<12}{short:5.1f} s,{long:5.1f} s:{long / short:5.1f} x", flush=True)
+
+
+def large():
+    print("\nWhole specimens in air, 1024³")
+    for name, (material, flags, _) in chosen_jobs().items():
+        seconds, peak = process(*command(whole.file_of(material, 1024), flags))
+        print(f"  {name:<12}{seconds:5.1f} s {peak:5.0f} MB", flush=True)
 
 
 def small():
@@ -113,7 +136,7 @@ def small():
 def first_run():
     print("\nWith an empty compile cache")
     with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(path := Path(folder, "scan.tif"), raw_core(256)[:128])
+        path = whole.file_of(whole.rock, 256, 128)
         for number, words in enumerate([[path, *RESTORED.split()], ["--compile"]]):
             start = time.perf_counter()
             python("-m", "skqnt", *words, NUMBA_CACHE_DIR=os.path.join(folder, str(number)))
@@ -121,4 +144,4 @@ def first_run():
 
 
 if __name__ == "__main__":
-    run_sections([core, large_core, jobs, small, first_run])
+    run_sections([jobs, scaling, large, small, first_run])

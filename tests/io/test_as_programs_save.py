@@ -71,6 +71,7 @@ def test_a_data_bar_of_unknown_height():
 
 
 def test_metaimage(tmp_path):
+    pytest.importorskip("SimpleITK")
     head = "ObjectType = Image\nNDims = 3\nDimSize = 41 30 6\nElementType = MET_UCHAR\n"
     text = "BinaryData = False\nElementDataFile = LOCAL\n" + " ".join(map(str, VOLUME.ravel()))
     (tmp_path / "a.mha").write_text(f"{head}{text}\n")
@@ -84,6 +85,8 @@ def test_metaimage(tmp_path):
 
 
 def test_nrrd(tmp_path):
+    pytest.importorskip("SimpleITK")
+
     def nrrd(lines):
         head = f"NRRD0004\ntype: uint8\ndimension: 3\nsizes: 41 30 6\nencoding: raw\n{lines}\n\n"
         (tmp_path / "a.nrrd").write_bytes(head.encode() + VOLUME.tobytes())

@@ -8,7 +8,6 @@ import warnings
 
 import h5py
 import numpy as np
-import pydicom
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +17,8 @@ from skqnt.io.scan import FileError
 
 from . import writers
 from .writers import WRITERS
+
+pydicom = pytest.importorskip("pydicom")
 
 VOLUME = np.random.default_rng(0).integers(0, 30_000, (12, 30, 41), np.uint16)
 SPACING = (2.0, 1.0, 0.5)

@@ -6,7 +6,6 @@ import zlib
 
 import nibabel
 import numpy as np
-import pydicom
 import pytest
 import tifffile
 
@@ -14,6 +13,8 @@ import skqnt
 from skqnt.io import read
 
 from . import writers
+
+pydicom = pytest.importorskip("pydicom")
 
 VOLUME = np.arange(5 * 6 * 7, dtype=np.uint16).reshape(5, 6, 7) // 9
 HEADERS = {

@@ -9,7 +9,6 @@ import sys
 import h5py
 import numpy as np
 import olefile
-import pydicom
 import pytest
 import tifffile
 import zarr
@@ -22,6 +21,8 @@ from skqnt.io import read
 from skqnt.io.scan import FileError
 
 from . import writers
+
+pydicom = pytest.importorskip("pydicom")
 
 VOLUME = np.random.default_rng(0).integers(0, 250, (6, 8, 10), np.uint8)
 SIZES = {"z": 3.0, "y": 2.0, "x": 0.5}

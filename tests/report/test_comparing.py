@@ -130,6 +130,7 @@ def test_the_chart_of_a_study_has_error_bars_and_the_turn():
 
 
 def test_a_study_takes_scans_of_other_voxel_sizes(command):
+    pytest.importorskip("SimpleITK")
     for name, seed, size in ("a.nrrd", 0, 2), ("b.nrrd", 1, 3):
         skqnt.io.write(name, sample(seed).astype(np.uint8), spacing=size, unit="µm")
     command("a.nrrd", "b.nrrd", "--report", "study.html")

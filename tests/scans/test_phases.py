@@ -19,7 +19,7 @@ from .. import multiphase
 from ..multiphase import LIMITS, SCANNERS, Errors, Values, scanned_material, truth
 from ..scanned import scanned
 from ..specimens import binned, rock
-from ..targets import assert_meets
+from ..targets import Miss, assert_meets
 
 unwarned = pytest.mark.filterwarnings("ignore::skqnt.ResolutionWarning")
 THIN_BINDER = "its binder, two to three voxels thick, loses some of its volume"

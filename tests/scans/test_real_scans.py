@@ -62,7 +62,7 @@ def test_the_shares_are_the_labeled_ones(data, name):
 
 @pytest.mark.parametrize("name", SCANS)
 def test_restoring_adds_no_surface(data, name):
-    miss = Miss(1.25, "its true surface is not known, so the threshold may be the one at fault")
+    miss = Miss(1.25, "the true surface is not known, so either may be at fault")
     assert_meets(surface_over_thresholds(data, name), 1.2, miss if "sand_" in name else None)
 
 
