@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .._shared.aliases import Image
+from .lazy import is_dask
 from .memory import memory_limit
 
 Item = TypeVar("Item")
@@ -33,7 +34,7 @@ _kept: contextvars.ContextVar[_Kept | None] = contextvars.ContextVar("skqnt kept
 @contextlib.contextmanager
 def keeping(image: Image) -> Iterator[None]:
     """Let `keep` act, if an image is a dask array whose work goes to a cluster."""
-    room = _room_on_cluster() if _is_dask(image) else 0
+    room = _room_on_cluster() if is_dask(image) else 0
     token = _kept.set(_Kept(room, {}) if room else None)
     try:
         yield
@@ -65,7 +66,7 @@ def resident(array: Image) -> Image:
 
 def to_read(array: Image) -> Image:
     """Return what a box of an array is best read from. Any but a dask array is at hand here."""
-    return resident(array) if _is_dask(array) else array
+    return resident(array) if is_dask(array) else array
 
 
 def with_kept(function: Callable[[Item], Result]) -> Callable[[Item], Result]:
@@ -77,10 +78,6 @@ def with_kept(function: Callable[[Item], Result]) -> Callable[[Item], Result]:
         return function(item)
 
     return call
-
-
-def _is_dask(array: Image) -> bool:
-    return hasattr(array, "__dask_graph__")
 
 
 def _room_on_cluster() -> float:

@@ -2,6 +2,7 @@ import asyncio
 import os
 import time
 import tracemalloc
+import uuid
 
 import dask
 import dask.array as da
@@ -16,6 +17,7 @@ import skqnt
 from skqnt._engine import chunks, walk
 
 from ..reference import MODES, blobs, error, grains
+from ..scanned import scanned
 
 SHAPE = (20, 26, 31)
 IMAGE, MASK, LABELS = blobs(SHAPE).astype(np.uint8) * 255, blobs(SHAPE, 1), grains(SHAPE, 7) % 7
@@ -154,6 +156,31 @@ def test_distributed_cluster_survives_a_restart(tmp_path):
             return await asyncio.gather(*jobs)
 
         assert error(asyncio.run(both())[0], expected) < 1e-5
+
+
+def counted(chunk, folder):
+    (folder / uuid.uuid4().hex).touch()
+    return chunk
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skqnt.SkqntWarning")
+def test_a_cluster_reads_each_chunk_once_and_gives_the_same_report(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    raw = scanned(blobs((64, 64, 64), sigma=3), 0.7, 0.04)
+    keywords = {"mask": "auto", "phase": "dark", "objects": True, "morphometry": True}
+    expected = skqnt.analyze(raw, **keywords).to_dict()
+    lazy = da.from_array(raw, 32).map_blocks(counted, tmp_path, meta=raw[:0, :0, :0])
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, scheduler_port=0, **settings) as cluster, Client(cluster):
+        report = skqnt.analyze(lazy, **keywords)
+        assert len(list(tmp_path.iterdir())) <= lazy.npartitions + 1  # One tells the dtype.
+    found = report.to_dict()
+    for name in "volume", "surface_area", "beta", "thickness", "euler_number":
+        assert found[name] == pytest.approx(expected[name], rel=1e-6)
+    assert found["objects"]["volume"] == pytest.approx(expected["objects"]["volume"], rel=1e-6)
+    # The report outlives the cluster.
+    assert np.asarray(report.fractions).sum() == pytest.approx(found["volume"], rel=1e-3)
 
 
 def test_progress_and_the_synchronous_scheduler(capsys):
