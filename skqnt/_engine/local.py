@@ -112,9 +112,7 @@ class LocalFilter:
 
     def _block_shape(self, sides: Sequence[int], shape: Sequence[int]) -> list[int]:
         if self.longest_side:
-            # With its halo, a slice of twice the side holds about as much as a cube does.
-            longest = self.longest_side * (2 if len(sides) == 3 and min(sides) == 1 else 1)
-            return [math.ceil(n / math.ceil(n / longest)) for n in sides]
+            return [math.ceil(n / math.ceil(n / self.longest_side)) for n in sides]
         # A single slice is as thick as its halo.
         sides = np.maximum(sides, np.minimum(2 * np.array(self.halo), shape)).tolist()
         return halve_to_fit(sides, _BOX_VOXELS, self.halo, (1,) * len(shape), _PROPORTIONS)

@@ -42,14 +42,13 @@ def add_strokes(widget, strokes):
     wait(widget)
 
 
-def fit_and_slab(widget):
+def fit_and_slab(image, mask, strokes):
     """The library's own calls for the same slice."""
-    preview, strokes = widget.session.preview, widget.session.settings.painted.strokes
-    image = widget.session.source.scan.image
-    with timed("  beside it: fit_scan, and one slice of restore"):
-        model = skqnt.fit_scan(image, strokes=strokes, mask=preview.mask)
-        skqnt.restore(image, model, mask=preview.mask)[MIDDLE]
-    print("    with a classifier" if model.classifier else "    with gray levels")
+    start = time.perf_counter()
+    model = skqnt.fit_scan(image, strokes=strokes, mask=mask)
+    skqnt.restore(image, model, mask=mask)[MIDDLE]
+    title = "fit_scan and one slice, " + ("classified" if model.classifier else "by gray levels")
+    print(f"  {title:<52}{time.perf_counter() - start:7.2f} s", flush=True)
 
 
 def correcting():
@@ -73,16 +72,19 @@ def correcting():
     add_strokes(widget, strokes_inside(phases.clip(0), 4, 0, in_core))
     with timed("a preview after more strokes"):
         add_strokes(widget, strokes_inside(phases.clip(0), 1, 1, in_core))
-    fit_and_slab(widget)
+    painted = [widget.session.settings.painted.strokes]
     # Strokes that count the walls of the pores to those need a classifier.
     walls = (np.roll(phases, 3, 0) < phases) & in_core & (np.indices(phases.shape)[0] % 64 < 2)
     with timed("a preview after strokes against the gray values"):
         add_strokes(widget, walls.astype(np.uint8))
-    fit_and_slab(widget)
+    painted.append(widget.session.settings.painted.strokes)
     widget.viewer.layers["strokes"].undo()
+    wait(widget)
     with timed("measuring the whole scan"):
         click(widget.measure_button)
         wait(widget)
+    for strokes in painted:
+        fit_and_slab(widget.session.source.scan.image, widget.session.preview.mask, strokes)
     widget.viewer.close()
 
 
