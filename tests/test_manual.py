@@ -1,5 +1,6 @@
 """The manual's commands and scripts run, on simulated files of the names that it uses."""
 
+import importlib.metadata
 import re
 import shlex
 import subprocess
@@ -69,6 +70,21 @@ def folder(tmp_path_factory):
 def test_each_kind_of_warning_is_listed():
     listed = re.findall(r"  ``(\w+)``  ", (ROOT / "doc/warnings.rst").read_text("utf-8"))
     assert sorted(listed) == sorted(kind for kinds in KINDS.values() for kind in kinds)
+
+
+def test_each_command_of_the_readme_is_run():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    lines = "".join(re.findall(r"```sh\n(.*?)```", readme, re.DOTALL)).splitlines()
+    scripts = "".join(path.read_text("utf-8") for path in (ROOT / ".ci").iterdir())
+    patterns = re.findall(r"grep -m 1 -E '(.*?)' \S*README.md", scripts)
+    run_by_scripts = [next(line for line in lines if re.match(each, line)) for each in patterns]
+    others = [line for line in lines if line not in run_by_scripts]
+    assert others and all(line.removeprefix(".venv/bin/skqnt ") in COMMANDS for line in others)
+
+
+def test_the_version_is_the_latest_in_the_manual():
+    listed = re.findall(r"^(\d+\.\d+\.\d+) ", (ROOT / "doc/install.rst").read_text("utf-8"), re.M)
+    assert listed[0] == skqnt.__version__ == importlib.metadata.version("skqnt")
 
 
 def test_they_are_found():

@@ -3,7 +3,7 @@ From a scan of a molded plate to its stiffness through the wall
 ===============================================================
 
 In an injection-molded plate, the fibers near both faces follow the flow, and those in the core lie
-across it. So the plate's stiffness changes through its wall. Here a made-up scan of such a plate
+across it. So the plate's stiffness changes through its wall. Here a synthetic scan of such a plate
 goes to Young's modulus in each layer, and to a material for each element of a mesh.
 """
 

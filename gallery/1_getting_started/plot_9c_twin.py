@@ -2,7 +2,7 @@
 A scan beside its synthetic twin
 ================================
 
-A simulation often needs a periodic cell, or many samples of one material. A *twin* is a made-up
+A simulation often needs a periodic cell, or many samples of one material. A *twin* is a synthetic
 structure that has the scan's volume fraction, surface and QNT. It does not have the shape of the
 scan's bodies, or their connections, and this example shows when that matters.
 """

@@ -11,6 +11,7 @@ from .._engine.inputs import Call, as_image, check_mask
 from .._engine.labels.pairs import Interfaces, measure_pairs
 from .._engine.lazy import derived
 from .._engine.reading import AS_MASK
+from .._engine.threads import count_workers
 from .._kernels.interfaces import AREA, DYADS, MOMENT
 from .._shared.aliases import Array, Image
 from .._shared.options import Options, check_choice, check_options
@@ -160,7 +161,7 @@ def measure_interfaces(
     phases: Sequence[Phase], mask: Image | None, options: Options, separator: str = "-"
 ) -> dict[str, Array]:
     """Return the table of the interfaces between phases that are given by their fractions."""
-    found = measure_pairs(leading_phase(phases), mask, options)
+    found = measure_pairs(leading_phase(phases, count_workers(options.workers)), mask, options)
     _, own = _measure_each([phases[0].complement(), *phases[1:]], mask, options)
     return _table(
         found, balanced(found.pairs, interface_tensors(found, options), own), options, separator

@@ -192,7 +192,7 @@ def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None
         height, width = np.take(report.options.spacing, part.axes)
         down, across = np.r_[rows] * height, np.r_[columns] * width
         measured = part.measured_in_close_up(report)
-        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=0.9)
+        ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=1.2)
     _zoom(ax, report, part)
 
 

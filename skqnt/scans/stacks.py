@@ -9,6 +9,7 @@ from .._engine.boxes import Box
 from .._engine.inputs import check_image
 from .._engine.lazy import LazyArray, LazyStack, derived, is_dask
 from .._engine.reading import AS_MASK
+from .._engine.walk import for_slabs, read_box
 from .._shared.aliases import Array, Image
 from .._shared.options import check_choice
 from .image import Phase
@@ -53,7 +54,7 @@ def channels_of(image: Image) -> list[Image]:
     return layers if np.allclose(sums, full, rtol=_SUM_TOLERANCE) else [image]
 
 
-def leading_phase(phases: Sequence[Phase]) -> Image:
+def leading_phase(phases: Sequence[Phase], workers: int = 1) -> Image:
     """Return a lazy image of the index of the phase that fills most of each voxel."""
     first = phases[0].values
     if is_dask(first):
@@ -61,16 +62,25 @@ def leading_phase(phases: Sequence[Phase]) -> Image:
 
         layers = [phase.values for phase in phases]
         return da.map_blocks(functools.partial(_lead, phases), *layers, dtype=np.uint8)
-    return derived(lambda box: _lead(phases, *(p.values[box] for p in phases)), first, np.uint8)
+
+    def read(where: tuple[slice, ...]) -> Array:
+        box = Box.of_slices(where)
+        return _lead(phases, *(read_box(phase.values, box) for phase in phases), workers=workers)
+
+    return derived(read, first, np.uint8)
 
 
-def _lead(phases: Sequence[Phase], *values: Array) -> Array:
-    most = phases[0].reading.apply(np.asarray(values[0]))
-    leader = np.zeros(most.shape, np.uint8)
-    for index in range(1, len(phases)):
-        fractions = phases[index].reading.apply(np.asarray(values[index]))
-        leader[fractions > most] = index
-        np.maximum(most, fractions, out=most)
+def _lead(phases: Sequence[Phase], *values: Array, workers: int = 1) -> Array:
+    leader = np.zeros(values[0].shape, np.uint8)
+
+    def decide(slab: slice) -> None:
+        most = phases[0].reading.apply(values[0][slab])
+        for index in range(1, len(phases)):
+            fractions = phases[index].reading.apply(values[index][slab])
+            np.copyto(leader[slab], index, where=fractions > most)
+            np.maximum(most, fractions, out=most)
+
+    for_slabs(decide, leader.shape, workers)
     return leader
 
 

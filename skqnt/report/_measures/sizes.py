@@ -106,10 +106,14 @@ def _bone_table(found: Found) -> Columns:
     return {name: np.array([value]) for name, value in row.items()}
 
 
+def _names_of_sizes(found: Found) -> list[str]:
+    return [found.names.get(name, name) for name in ("thickness", "separation")]
+
+
 def _morphometry_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
     from .. import _charts, _slices
 
-    thickness, separation = (found.names.get(name, name) for name in ("thickness", "separation"))
+    thickness, separation = _names_of_sizes(found)
     caption = f"The local {thickness}: the diameter of the largest ball that fits at each point."
     yield Panel(caption, _slices.draw_thickness, (found.results.thickness_slice, thickness))
     sizes = {
@@ -122,8 +126,9 @@ def _morphometry_pictures(found: Found, _: Sequence[Slice]) -> Iterator[Panel]:
 def _morphometry_methods(found: Found) -> str:
     least = found.report.request.min_size
     specks = f", without specks of fewer than {least} voxels" if least else ""
+    thickness, separation = _names_of_sizes(found)
     return (
-        "Thickness and separation are the mean diameters of the largest inscribed balls "
+        f"The {thickness} and the {separation} are mean diameters of the largest inscribed balls "
         f"(Hildebrand and Rüegsegger, 1997){specks}. The connectivity density follows from the "
         "Euler number."
     )
