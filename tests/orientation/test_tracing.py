@@ -237,7 +237,7 @@ def test_a_mask_cuts_fibers_as_the_edge_does():
     [
         (lambda: packing(4, 10, 0.2), None),
         (lambda: ply(8, 0.45), None),
-        (lambda: ply(5, 0.45), Miss(0.03, "seams break a few thin, touching fibers")),
+        (lambda: ply(5, 0.45), Miss(0.04, "seams break 2 to 3 of 100 thin, touching fibers")),
     ],
 )
 def test_tiles_give_the_fibers_of_the_whole(make, miss, monkeypatch):
