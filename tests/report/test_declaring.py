@@ -64,7 +64,7 @@ def test_a_toy_measure_is_in_every_view(declared, command):
     assert pd.read_csv("a_slices.csv")["volume"].tolist() == record["slices"]["volume"]
     assert "fullest slice 40 mm^3" in " ".join(command(wedge, *words, as_json=False).split())
     page = Path("a.html").read_text("utf-8")
-    assert "Fullest slice<br><strong>40.0</strong> mm³" in page
+    assert "Fullest slice<br><strong>40.0</strong> <span>mm³" in page
     assert 'data-field="slices/volume/8"' in page and "The volume by slice." in page
     assert skqnt.analyze(wedge, slices=True).tables["slices"]["volume"][-1] == 320
     assert "fullest_slice" not in command(wedge)
