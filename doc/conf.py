@@ -49,7 +49,9 @@ html_static_path = ["_static"]
 html_css_files = ["wide_code.css"]
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 8}
-html_sidebars = {page: [] for page in ("install", "jobs", "accuracy", "speed", "contributing")}
+html_sidebars = {
+    page: [] for page in ("install", "jobs", "glossary", "accuracy", "speed", "contributing")
+}
 
 
 def write_table(name, widths, rows):

@@ -14,6 +14,7 @@ from numba import types
 
 import skqnt
 
+from .._engine.depth import depth_by_slabs
 from .._engine.threads import count_workers
 from .._kernels.cache import miss_listeners
 from .._kernels.sweep import Sweep
@@ -200,6 +201,9 @@ def _specimens(body: Array) -> None:
     raw = np.rint(1000 + 1000 * _noisy(block)).astype(np.uint16)
     for job in "bone", "grains", "part":
         skqnt.analyze(raw, job=job)
+    # A depth is carried from slab to slab only in a larger image.
+    large = np.tile(body, (9, 8, 8))
+    next(depth_by_slabs(large, np.ones(3), check_options(3), ""))
 
 
 def _fibers(body: Array) -> None:
