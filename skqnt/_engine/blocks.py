@@ -78,6 +78,10 @@ class Cover:
             return max(start - halo, 0), min(stop + halo, length)
         return start - halo, stop + halo
 
+    def box_with_halo(self, box: Box) -> Box:
+        """Return all that is read for a box."""
+        return Box.of_stretches(self.with_halo(*pair) for pair in enumerate(box.stretches))
+
     def axis_indices(self, axis: int, stretch: tuple[int, int], for_mask: bool) -> Array:
         """Return the voxels that a stretch reads. Where the image is zero, the mask goes on."""
         mode = "nearest" if for_mask and self.mode == "constant" else self.mode

@@ -120,7 +120,7 @@ class LocalFilter:
     def _filter_block(
         self, cover: Cover, arena: Arena, block: Block
     ) -> tuple[Box, list[Array]] | None:
-        read = Box.of_stretches(cover.with_halo(*pair) for pair in enumerate(block.box.stretches))
+        read = cover.box_with_halo(block.box)
         mask = None if block.mask is None else gather_lightly(*block.mask, block.workers)
         needed = self._near_mask(read.shape, mask)
         place = needed and block.box.shared_with(needed.moved_by(read.start))

@@ -5,7 +5,6 @@ import functools
 import numpy as np
 
 from .._engine.blocks import Block, Cover
-from .._engine.boxes import Box
 from .._engine.depth import peeled
 from .._engine.lazy import derived, read_inside
 from .._engine.walk import gather_lightly, map_blocks
@@ -31,7 +30,7 @@ def _at_rim(cover: Cover, block: Block) -> Array:
     assert block.mask is not None
     inside = gather_lightly(*block.mask)
     is_at_rim = inside > peeled(inside, workers=block.workers)
-    read = Box.of_stretches(cover.with_halo(*pair) for pair in enumerate(block.box.stretches))
+    read = cover.box_with_halo(block.box)
     core = block.box.seen_from(read.start)
     places = np.unravel_index(np.flatnonzero(is_at_rim[core.slices]), core.shape)
     labels, indices = block.image

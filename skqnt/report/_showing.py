@@ -144,7 +144,7 @@ def _reading(report: Analysis, results: Results) -> str:
     if results.rule == "probabilities":
         return "probabilities: each place goes to its likeliest phase"
     if report.model and results.rule == "fraction":
-        cut = np.interp(report.model.threshold, (0, 1), report.model.levels)
+        (cut,) = report.model.cuts
         return f"raw scan, cut at {cut:.5g} for the fraction {gray.fraction:g}"
     if report.model and report.model.classifier:
         return f"raw scan, classified; the phases' levels are {listed(report.model.levels)}"

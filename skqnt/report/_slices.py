@@ -57,25 +57,21 @@ class Slice(NamedTuple):
         inside = self.inside[self.close_up.slices] if in_close_up else self.inside
         return bool(min(self.inside.shape) > 1 and inside.any() and not inside.all())
 
-    def shows_surface(self, report: Analysis) -> bool:
-        """Tell whether the measured surface runs through its close-up."""
-        measured = self.measured_in_close_up(report)
-        has_area = min(measured.shape) > 1 and measured.count()
-        return bool(has_area and measured.min() < 0.5 < measured.max())
-
     def shows_labels(self, report: Analysis) -> bool:
         """Tell whether any label lies in it."""
         assert report.labels is not None
         return bool(np.asarray(report.labels[self.where or ...])[self.inside].any())
 
-    def measured_in_close_up(self, report: Analysis) -> np.ma.MaskedArray:
-        """Return the measured phase's fractions there, within the mask."""
+    def around_surface(self, report: Analysis) -> np.ma.MaskedArray | None:
+        """Return the measured fractions in its close-up, if their surface runs through that."""
         assert report.segmentation is not None
         index: list[slice | int] = list(self.close_up.slices)
         if self.where:
             index.insert(len(self.where) - 1, self.where[-1])
         fractions = report.segmentation.phase.fractions(tuple(index))
-        return np.ma.masked_where(~self.inside[self.close_up.slices], fractions)
+        measured = np.ma.masked_where(~self.inside[self.close_up.slices], fractions)
+        has_area = min(measured.shape) > 1 and measured.count()
+        return measured if has_area and measured.min() < 0.5 < measured.max() else None
 
     def rings(self, report: Analysis) -> list[tuple[float, float]]:
         """Return the centers of the rare bodies that are too small to be seen, in voxels."""
@@ -187,11 +183,10 @@ def _draw_rings(ax: Axes, report: Analysis, part: Slice) -> None:
 def draw_surface(ax: Axes, report: Analysis, part: Slice, values: Array) -> None:
     """Outline the phase in the close-up of a slice, and show only that."""
     draw_gray(ax, report, part, values)
-    if part.shows_surface(report):
+    if (measured := part.around_surface(report)) is not None:
         rows, columns = part.close_up.slices
         height, width = np.take(report.options.spacing, part.axes)
         down, across = np.r_[rows] * height, np.r_[columns] * width
-        measured = part.measured_in_close_up(report)
         ax.contour(across, down, measured, [0.5], colors=COLORS[:1], linewidths=1.2)
     _zoom(ax, report, part)
 

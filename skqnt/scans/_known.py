@@ -86,7 +86,7 @@ def _mean(phase: Phase, call: Call) -> float:
 
 
 def _note_doubts(model: ScanModel, automatic: ScanModel, error: float) -> None:
-    cut = model.low + model.threshold * (model.high - model.low)
+    (cut,) = model.cuts
     place = (cut - automatic.low) / (automatic.high - automatic.low)
     remedy = f"the fraction may count pores below the resolution; if it does not, {PAINT}"
     if error:

@@ -9,7 +9,7 @@ from .._engine.boxes import Box, slabs
 from .._engine.depth import peeled
 from .._engine.extents import bounding_box
 from .._engine.runs import Runs, joined
-from .._engine.runs import renumber as renumber
+from .._engine.runs import renumber as renumber  # A released path leads here.
 from .._engine.spill import room_for_labels
 from .._engine.walk import map_boxes, read_box, release_pages
 from .._shared.aliases import Array

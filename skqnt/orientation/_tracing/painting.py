@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.boxes import Box
+from ..._engine.runs import renumber
 from ..._engine.walk import cut_box, halve_to_fit, map_boxes, release_pages
 from ..._kernels.compiler import entry
 from ..._kernels.fiber_painting import find_nearest_segments
 from ..._shared.aliases import Array
-from ...scans._pieces import renumber
 from . import marching
 from .contrast import Contrast
 from .lines import Lines

@@ -113,7 +113,7 @@ def _pictures(found: Found, slices: Sequence[Slice]) -> Iterator[Panel]:
             yield Panel(caption, _slices.draw_phases, (part, values))
         else:
             caption = "The scan." if part.is_seen_whole else "A close-up."
-            caption += SURFACE_IS_ORANGE * part.shows_surface(report)
+            caption += SURFACE_IS_ORANGE * (part.around_surface(report) is not None)
             caption += OUTLINE_IS_BLUE * part.shows_outline(in_close_up=True)
             yield Panel(caption, _slices.draw_surface, (part, values))
     yield Panel("The gray values, and how they were segmented.", _charts.draw_histogram, (values,))
